@@ -1,0 +1,67 @@
+"""Test harvest intervals on real tags with a known answer.
+
+Keep a random quarter of the decoded tags, and estimate by tag code how many there were. Every
+tagged fish then counts as a fish, so theta is 1 and the chance of finding one is a quarter.
+
+    python benchmarks/harvest_thinning.py [--repeats 3]
+"""
+
+import argparse
+import os
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import fishtally as ft
+from fishtally.validation.scores import interval_score
+
+DATA = Path(os.environ.get("FISHTALLY_TEST_DATA", "../shared/data")) / "harvest"
+KEPT, LEVEL = 0.25, 0.9
+
+
+def thinned(survey, rng):
+    losses = ["marked", "heads", "tags", "decoded"]
+    strata = survey.strata.drop(columns=losses).assign(catch=survey.strata["sampled"] / KEPT)
+    tagged = survey.cohorts["released"] * survey.cohorts["tagged_fraction"]
+    cohorts = survey.cohorts.assign(tagged_fraction=1.0, visible_fraction=1.0, released=tagged)
+    kept = rng.binomial(survey.recovered.astype(int), KEPT)
+    recoveries = survey.recoveries.assign(recovered=kept)
+    return ft.HarvestSurvey(strata=strata, cohorts=cohorts, recoveries=recoveries, strict=False)
+
+
+def repeat(survey, seed):
+    truth = survey.recoveries.groupby("cohort")["recovered"].sum()
+    sample = thinned(survey, np.random.default_rng(seed))
+    classic = ft.estimate(sample).summary().iloc[0]
+    for method in ("closed-form", "hierarchical"):
+        result = ft.estimate(sample, method, seed=seed)
+        table = result.summary("cohort", LEVEL).set_index("cohort").loc[truth.index]
+        yield {
+            "method": method,
+            "coverage": truth.between(table["lower"], table["upper"]).mean(),
+            "score": interval_score(table["lower"], table["upper"], truth, LEVEL).mean(),
+            "shift": abs(result.summary()["estimate"][0] - classic["estimate"]) / classic["se"],
+            "converged": result.diagnostics is None or result.diagnostics.passed,
+        }
+
+
+def main():
+    parser = argparse.ArgumentParser(description=__doc__)
+    parser.add_argument("--repeats", type=int, default=3)
+    repeats = parser.parse_args().repeats
+    for name in ("california-2010", "washington-2011"):
+        survey = ft.read_harvest(DATA / name)
+        rows = pd.DataFrame([row for seed in range(repeats) for row in repeat(survey, seed)])
+        table = rows.groupby("method").agg(
+            coverage=("coverage", "mean"),
+            score=("score", "mean"),
+            largest_shift_of_total_in_se=("shift", "max"),
+            converged=("converged", "mean"),
+        )
+        table["score_ratio"] = table["score"] / table.loc["closed-form", "score"]
+        print(name, table.round(3).to_string(), sep="\n", flush=True)
+
+
+if __name__ == "__main__":
+    main()

@@ -1,0 +1,37 @@
+"""Every difference between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+
+import warnings
+from collections.abc import Mapping
+from importlib import import_module
+from typing import Any
+
+import xarray as xr
+
+with warnings.catch_warnings():
+    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1 on import.
+    import arviz
+
+_MODULES = {"pm": "pymc", "pt": "pytensor.tensor"}
+_DATA_TREE = not arviz.__version__.startswith("0.")
+
+
+def __getattr__(name: str) -> Any:
+    """Supply ``pm`` and ``pt``, after ArviZ has been imported quietly."""
+    if name not in _MODULES:
+        raise AttributeError(name)
+    return import_module(_MODULES[name])
+
+
+def to_trace(groups: Mapping[str, xr.Dataset]) -> Any:
+    """Wrap groups as a DataTree, or as InferenceData on the older stack."""
+    return xr.DataTree.from_dict(dict(groups)) if _DATA_TREE else arviz.InferenceData(**groups)
+
+
+def group(trace: Any, name: str) -> xr.Dataset:
+    """Take one group of a trace as a Dataset."""
+    return trace[name].to_dataset() if _DATA_TREE else trace[name]
+
+
+def elpd(loo: Any) -> float:
+    """Take the expected log predictive density from the result of ``arviz.loo``."""
+    return float(loo.elpd if _DATA_TREE else loo.elpd_loo)

@@ -1,0 +1,34 @@
+"""Seeds, and the redrawing of quantities that come with a coefficient of variation."""
+
+import secrets
+from numbers import Integral
+
+import numpy as np
+
+from fishtally._arrays import Floats, ratio
+from fishtally.errors import InputError
+
+
+def settle_seed(seed: int | None) -> int:
+    """Check a seed, or draw one so that it can be recorded."""
+    if seed is None:
+        return secrets.randbelow(2**31)
+    if not isinstance(seed, Integral) or seed < 0:
+        raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
+    return int(seed)
+
+
+def error_factors(
+    rng: np.random.Generator, cv: Floats, draws: int, floor: Floats | float = 0.0
+) -> Floats:
+    """Draw factors with mean 1 and the given CVs, one row per draw.
+
+    Each is `floor` plus a gamma variate, so that a catch never falls below its own sample.
+    """
+    room = np.broadcast_to(1.0 - floor, cv.shape)
+    varies = (cv > 1e-12) & (room > 0)
+    factors = np.ones((draws, len(cv)))
+    shape = ratio(room, cv * varies, 1.0)[varies] ** 2
+    gamma = rng.standard_gamma(shape, (draws, len(shape))) / shape
+    factors[:, varies] = 1 + room[varies] * (gamma - 1)
+    return factors

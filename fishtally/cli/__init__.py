@@ -1,0 +1,35 @@
+"""The command line. It parses arguments, calls the library and prints."""
+
+import os
+import sys
+import warnings
+from collections.abc import Sequence
+
+from fishtally.errors import FishtallyWarning, InputError
+
+__all__ = ["main"]
+
+
+def main(arguments: Sequence[str] | None = None) -> None:
+    """Run a command. The exit status is 0 done, 1 a check failed, 2 bad input, 130 interrupted."""
+    from fishtally.cli.app import app
+
+    for stream in (sys.stdout, sys.stderr):
+        if hasattr(stream, "reconfigure"):  # A Windows code page cannot show every label.
+            stream.reconfigure(errors="backslashreplace")
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore", FishtallyWarning)  # They are printed as notes.
+            app(arguments, prog_name="fishtally")
+    except InputError as error:
+        from fishtally.cli.output import say
+
+        say(f"Error: {error}")
+        sys.exit(2)
+    except MemoryError:
+        print("Error: out of memory. Ask for fewer draws, or group by less.", file=sys.stderr)
+        sys.exit(2)
+    except KeyboardInterrupt:
+        sys.exit(130)
+    except BrokenPipeError:  # As in `fishtally ... | head`.
+        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

@@ -1,0 +1,77 @@
+"""Assemble the commands: each action, for each design."""
+
+import inspect
+from collections.abc import Callable
+from importlib import import_module
+from typing import Annotated, Any
+
+import typer
+
+from fishtally import __version__
+from fishtally.cli import estimating, examples, studying, validating
+from fishtally.cli.inputs import Job, gather
+from fishtally.designs import DESIGNS
+
+_SETTINGS: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
+
+app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_SETTINGS)
+validate = typer.Typer(help=inspect.getdoc(validating), **_SETTINGS)
+coverage = typer.Typer(help=inspect.getdoc(studying), **_SETTINGS)
+
+
+def _print_version(wanted: bool) -> None:
+    if wanted:
+        print(f"fishtally {__version__}")
+        raise typer.Exit
+
+
+@app.callback()
+def _root(
+    version: Annotated[
+        bool, typer.Option("--version", callback=_print_version, help="Print the version.")
+    ] = False,
+) -> None:
+    """Estimates and intervals from samples of a catch or a run, classical and Bayesian.
+
+    \b
+    Example:
+      fishtally harvest --example chinook-1989 --by cohort --method closed-form,posterior
+    """  # noqa: D301  (Click needs the backspace, to keep the lines as they are.)
+
+
+def _command(design: str, setup: Callable[..., Any], action: Callable[..., None]) -> Any:
+    """Join the options for input, those of the action and those of the design in one command."""
+    own = [
+        list(inspect.signature(function).parameters.values())[skip:]
+        for function, skip in ((gather, 0), (action, 1), (setup, 0))
+    ]
+
+    def command(**given: Any) -> None:
+        inputs, acting, specific = ({p.name: given[p.name] for p in group} for group in own)
+        action(Job(design, gather(**inputs), setup(**specific)), **acting)
+
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for group in own for p in group]
+    command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
+    command.__annotations__ = {p.name: p.annotation for p in parameters}
+    return command
+
+
+def _add_design(design: str) -> None:
+    module = import_module(f"fishtally.cli.{design}")
+    for group, action, words in (
+        (app, estimating.estimate, f"{design} {module.EXAMPLE}"),
+        (validate, validating.validate, f"validate {design} {module.EXAMPLE}"),
+        (coverage, studying.coverage, f"coverage {design} {module.EXAMPLE} --replicates 200"),
+    ):
+        question = inspect.getdoc(module.setup if group is app else action)
+        text = f"{question}\n\n\b\nExample:\n  fishtally {words}"
+        group.command(design, help=text)(_command(design, module.setup, action))
+    if hasattr(module, "add_commands"):
+        module.add_commands(app)
+
+
+for _design in DESIGNS:
+    _add_design(_design)
+app.add_typer(validate, name="validate")
+app.add_typer(coverage, name="coverage")
+app.command()(examples.examples)

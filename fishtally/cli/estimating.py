@@ -1,0 +1,84 @@
+"""``fishtally DESIGN``: estimate by one or more methods."""
+
+from pathlib import Path
+from typing import Annotated
+
+from typer import Exit, Option
+
+from fishtally import designs
+from fishtally.cli import options as o
+from fishtally.cli.inputs import Job, Outcome
+from fishtally.errors import InputError
+
+
+def estimate(
+    job: Job,
+    method: o.Methods = None,
+    by: o.By = None,
+    level: o.Level = 0.95,
+    joint: o.Joint = False,
+    interval: Annotated[
+        str | None,
+        Option(
+            metavar="KIND", help="Another kind of interval, such as hdi, where a method has it."
+        ),
+    ] = None,
+    seed: o.Seed = None,
+    draws: o.Draws = None,
+    style: o.Format = o.Style.table,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Also write the table (.csv, .json, .xlsx) or the whole result (.nc).",
+        ),
+    ] = None,
+    left_out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="List every input row that was not used (.csv, .json, .xlsx)."),
+    ] = None,
+) -> None:
+    """Estimate by one or more methods."""
+    from fishtally import limits
+    from fishtally._random import settle_seed
+    from fishtally.cli import output
+    from fishtally.results import export, intervals
+
+    # Whatever can be refused is refused before any sampling.
+    intervals.check_level(level)
+    limits.check_draws(2 if draws is None else draws)
+    output.check_destinations(job.inputs.files, {"--out": out, "--left-out": left_out}, whole=True)
+    survey, groups = job.read(), o.names(by)
+    methods = o.names(method) or [survey.default_method]
+    designs.check_options(job.design, methods, job.options)
+    functions = [designs.estimator(job.design, name) for name in methods]
+    if groups is not None:
+        from fishtally.results.cells import resolve
+
+        resolve(groups, survey.labels)
+
+    settings = {"seed": settle_seed(seed), "draws": draws} | job.options
+    estimates = [function(survey, **designs.accepted(function, settings)) for function in functions]
+    if interval and not any(interval in item.intervals for item in estimates):
+        offered = dict.fromkeys(kind for item in estimates for kind in item.intervals)
+        raise InputError(
+            f"There is no {interval!r} interval here. Choose from {', '.join(offered)}."
+        )
+    summaries = [
+        item.summary(
+            groups, level, joint=joint, interval=interval if interval in item.intervals else None
+        )
+        for item in estimates
+    ]
+    outcome = Outcome(survey=survey, estimates=estimates, summaries=summaries)
+    outcome = job.setup.finish(outcome) if job.setup.finish else outcome
+
+    if out:
+        output.write_outcome(outcome, out)
+    if left_out:
+        export.write_tables({"left out": survey.left_out}, left_out)
+    output.show_outcome(outcome, style)
+    if len(survey.left_out) and not left_out:
+        output.say("Add --left-out FILE.csv to list the rows that were left out.")
+    if any(item.diagnostics and not item.diagnostics.passed for item in estimates):
+        raise Exit(1)

@@ -1,0 +1,108 @@
+"""What a command was asked to read, and the design's own settings."""
+
+from collections.abc import Callable, Mapping, Sequence
+from dataclasses import dataclass, field
+from pathlib import Path
+from typing import TYPE_CHECKING, Annotated, Any
+
+from typer import Argument, Option
+
+from fishtally import datasets, designs
+from fishtally.cli.options import pairs
+from fishtally.errors import InputError
+
+if TYPE_CHECKING:
+    import pandas as pd
+
+    from fishtally.results.estimate import Estimate
+    from fishtally.surveys.survey import Survey
+
+
+@dataclass(frozen=True, kw_only=True)
+class Outcome:
+    """The results of one command: an estimate and a summary per method, and further tables."""
+
+    survey: "Survey"
+    estimates: "Sequence[Estimate]"
+    summaries: "Sequence[pd.DataFrame]"
+    extras: "Mapping[str, pd.DataFrame]" = field(default_factory=dict)
+    notes: Sequence[str] = ()
+
+
+@dataclass(frozen=True, kw_only=True)
+class Setup:
+    """A design's command-line options, in the library's terms. None stands for the default.
+
+    Attributes
+    ----------
+    reading : mapping
+        Options for the reader.
+    estimating : mapping
+        Options for whichever methods take them.
+    finish : callable, optional
+        Adds the design's further tables and notes to an outcome, or replaces its summaries.
+    """
+
+    reading: Mapping[str, Any] = field(default_factory=dict)
+    estimating: Mapping[str, Any] = field(default_factory=dict)
+    finish: Callable[[Outcome], Outcome] | None = None
+
+
+@dataclass(frozen=True)
+class Inputs:
+    """The files or the example to read."""
+
+    files: list[Path]
+    example: str | None
+    columns: dict[str, str]
+
+
+def gather(
+    files: Annotated[
+        list[Path] | None,
+        Argument(metavar="[FILE...|FOLDER]", help="The input tables, in any order."),
+    ] = None,
+    example: Annotated[
+        str | None, Option(metavar="NAME", help="Use a bundled example; see `fishtally examples`.")
+    ] = None,
+    column: Annotated[
+        list[str] | None,
+        Option(metavar="ROLE=HEADER", help="Your header for a column. May be repeated."),
+    ] = None,
+) -> Inputs:
+    """Take the options that name the input."""
+    if bool(files) == bool(example):
+        raise InputError("Give either input files (or their folder) or --example NAME.")
+    return Inputs(files or [], example, pairs(column, "--column", "ROLE=HEADER"))
+
+
+@dataclass(frozen=True)
+class Job:
+    """A design, its input and its settings."""
+
+    design: str
+    inputs: Inputs
+    setup: Setup
+
+    @property
+    def options(self) -> dict[str, Any]:
+        """The methods' options that the user has set."""
+        return {name: value for name, value in self.setup.estimating.items() if value is not None}
+
+    def read(self, kinds: Sequence[str] = ("survey",)) -> Any:
+        """Read the survey, or an example of one of the given kinds."""
+        reading = {"columns": self.inputs.columns or None, **self.setup.reading}
+        reading = {name: value for name, value in reading.items() if value is not None}
+        name = self.inputs.example
+        if name is None:
+            return designs.reader(self.design)(*self.inputs.files, **reading)
+        fitting = [
+            other
+            for other in datasets.names()
+            if (facts := datasets.about(other))["design"] == self.design and facts["kind"] in kinds
+        ]
+        if name not in fitting:
+            raise InputError(
+                f"{name!r} is not an example for this command. Use one of: {', '.join(fitting)}."
+            )
+        return datasets.load(name, **reading)

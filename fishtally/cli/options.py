@@ -1,0 +1,67 @@
+"""Options that several commands share."""
+
+from enum import StrEnum
+from pathlib import Path
+from typing import Annotated
+
+from typer import Option
+
+from fishtally.errors import InputError
+
+
+class Style(StrEnum):
+    """How results are printed."""
+
+    table = "table"
+    csv = "csv"
+    json = "json"
+
+
+Methods = Annotated[
+    list[str] | None,
+    Option(
+        metavar="NAME[,NAME...]",
+        help="closed-form, bootstrap (jackknife for age), posterior or hierarchical. "
+        "The default is the one that the paper recommends.",
+    ),
+]
+By = Annotated[
+    list[str] | None, Option(metavar="COLUMN[,COLUMN...]", help="The labels to group by.")
+]
+Level = Annotated[float, Option(help="The level of the intervals.")]
+Joint = Annotated[bool, Option("--joint", help="Make the intervals hold for all rows at once.")]
+Seed = Annotated[
+    int | None, Option(help="Fixes random results. By default one is drawn and shown.")
+]
+Draws = Annotated[int | None, Option(help="Bootstrap replicates or posterior draws.")]
+Format = Annotated[Style, Option("--format", case_sensitive=False, help="How to print results.")]
+TableOut = Annotated[
+    Path | None, Option(metavar="FILE", help="Also write the table to .csv, .json or .xlsx.")
+]
+
+
+def names(values: list[str] | None) -> list[str] | None:
+    """Split an option that may be repeated, and may hold several names with commas between."""
+    if not values:
+        return None
+    found = [name.strip() for value in values for name in value.split(",") if name.strip()]
+    return list(dict.fromkeys(found))
+
+
+def pairs(values: list[str] | None, option: str, form: str) -> dict[str, str]:
+    """Read a repeatable option of the form ``KEY=VALUE``."""
+    found: dict[str, str] = {}
+    for value in values or []:
+        key, _, item = (part.strip() for part in value.partition("="))
+        if not key or not item or key in found:
+            raise InputError(f"Cannot use {option} {value!r}. Write {option} {form}, once each.")
+        found[key] = item
+    return found
+
+
+def number(text: str, option: str) -> float:
+    """Read a number that is part of an option's value."""
+    try:
+        return float(text)
+    except ValueError:
+        raise InputError(f"{text!r} in {option} is not a number. Write it as in 0.15.") from None

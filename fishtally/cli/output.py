@@ -1,0 +1,108 @@
+"""Results go to standard output or to a file; notes go to standard error."""
+
+import sys
+import textwrap
+from collections.abc import Iterable, Mapping, Sequence
+from pathlib import Path
+from shutil import get_terminal_size
+
+import pandas as pd
+
+from fishtally.cli import terminal
+from fishtally.cli.inputs import Outcome
+from fishtally.cli.options import Style
+from fishtally.errors import InputError
+from fishtally.results import export
+from fishtally.results.writing import check_writable
+
+
+def say(text: str) -> None:
+    """Print to standard error, wrapped to fit a terminal."""
+    sys.stdout.flush()
+    for line in map(terminal.printable, text.split("\n")):
+        if sys.stderr.isatty():
+            width = min(get_terminal_size().columns, 110)
+            line = textwrap.fill(
+                line, width, subsequent_indent="  ", break_on_hyphens=False, break_long_words=False
+            )
+        print(line, file=sys.stderr)
+
+
+def notes(texts: Iterable[str]) -> None:
+    """Print each note once."""
+    for text in dict.fromkeys(texts):
+        say(f"Note: {text}")
+
+
+def show(table: pd.DataFrame, style: Style) -> None:
+    """Print a table: rounded for reading, or unrounded for programs."""
+    writers = {Style.table: terminal.plain, Style.csv: export.to_csv, Style.json: export.to_json}
+    text = writers[style](table)
+    if style != Style.table and hasattr(sys.stdout, "reconfigure"):
+        sys.stdout.reconfigure(encoding="utf-8")
+    sys.stdout.write(text)
+
+
+def show_outcome(outcome: Outcome, style: Style) -> None:
+    """Print the summaries, the further tables if they are for reading, and the notes."""
+    if style == Style.table:
+        print(terminal.summaries(outcome.summaries), end="")
+        for title, table in outcome.extras.items():
+            print(f"\n{terminal.printable(title)}\n{terminal.plain(table)}", end="")
+    else:
+        show(_stacked(outcome), style)
+    notes(_notes(outcome))
+
+
+def _stacked(outcome: Outcome) -> pd.DataFrame:
+    return pd.concat(outcome.summaries, ignore_index=True)
+
+
+def _notes(outcome: Outcome) -> list[str]:
+    found = [f"Read {outcome.survey.describe()}."]
+    found += [note for item in outcome.estimates for note in item.notes]
+    found += [note for table in outcome.summaries for note in table.attrs.get("notes", ())]
+    found += [
+        f"{item.method}: {item.diagnostics}" for item in outcome.estimates if item.diagnostics
+    ]
+    seeds = [item.seed for item in outcome.estimates if item.seed is not None]
+    found += [*outcome.notes, *(f"--seed {seed} repeats this result." for seed in seeds)]
+    return list(dict.fromkeys(found))
+
+
+def check_destinations(
+    inputs: Sequence[Path], outputs: Mapping[str, Path | None], *, whole: bool = False
+) -> None:
+    """Refuse to write where it cannot be done, or over an input. `whole` allows a full result."""
+    chosen = {option: path for option, path in outputs.items() if path is not None}
+    if len({path.resolve() for path in chosen.values()}) < len(chosen):
+        raise InputError(f"{' and '.join(chosen)} name the same file. Give each its own.")
+    for option, path in chosen.items():
+        more = [".nc"] if whole and option == "--out" else []
+        path = check_writable(path, export.SUFFIXES + more)
+        if path.exists() and any(_is_input(path, item) for item in inputs if item.exists()):
+            raise InputError(
+                f"{option} {path} would overwrite an input. Choose another name or folder."
+            )
+
+
+def _is_input(path: Path, given: Path) -> bool:
+    if not given.is_dir():
+        return path.samefile(given)
+    is_table = path.suffix.lower() in (".csv", ".xlsx")
+    return is_table and any(item.exists() and path.samefile(item) for item in given.iterdir())
+
+
+def write_outcome(outcome: Outcome, path: Path) -> None:
+    """Write an outcome in the format that the file's name asks for."""
+    if path.suffix.lower() == ".nc":
+        from fishtally.results.storage import save
+
+        save(outcome.estimates, path)
+        return
+    sheets = {"estimates": _stacked(outcome), **outcome.extras}
+    sheets |= {
+        "notes": pd.DataFrame({"note": _notes(outcome)}),
+        "left out": outcome.survey.left_out,
+    }
+    export.write_tables(sheets, path)

@@ -1,0 +1,7 @@
+"""Closed forms and resampling, one module per design. NumPy and SciPy only."""
+
+from fishtally._lazy import lazy_names
+
+__all__ = ["harvest"]
+
+__getattr__, __dir__ = lazy_names(__name__, __all__)

@@ -1,0 +1,7 @@
+"""PyMC models and posteriors, one module per design. PyMC is imported on first use."""
+
+from fishtally._lazy import lazy_names
+
+__all__ = ["harvest"]
+
+__getattr__, __dir__ = lazy_names(__name__, __all__)

@@ -1,0 +1,120 @@
+"""Bernard and Clark's sampling process, stage by stage, as PyMC random variables."""
+
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally import limits
+from fishtally._arrays import Floats, sum_by
+from fishtally.errors import InputError
+from fishtally.surveys.harvest import HarvestSurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def generative_model(
+    survey: HarvestSurvey, harvest: Floats | pd.DataFrame | None = None
+) -> "pm.Model":
+    """Build the model that simulates catch sampling, for ``pm.draw`` or a prior predictive.
+
+    ==================  ======  ============================================================
+    variable            symbol  distribution
+    ==================  ======  ============================================================
+    ``tagged``          x       Binomial(r, theta)
+    ``in_sample``       y       hypergeometric, n of N; multinomial where N is an estimate
+    ``at_laboratory``   z       hypergeometric, a' of the a marked fish in the sample
+    ``decoded``         m       hypergeometric, t' of the t tags at the laboratory
+    ==================  ======  ============================================================
+
+    The last three are multivariate over the ``group`` dimension: the cohorts, then fish with
+    other tags and marked fish with no tag (Table 4). ``recovered`` is m for the cohorts alone, and
+    ``marked, heads, tags, tags_decoded`` are a, a', t and t'. These follow from what the sample
+    holds, at the survey's loss rates.
+
+    Parameters
+    ----------
+    survey : HarvestSurvey
+        Gives the catches, sample sizes, loss rates and tagged fractions.
+    harvest : array or DataFrame, optional
+        The true harvest r, strata by cohorts. By default, the survey's expanded tags.
+
+    Returns
+    -------
+    pm.Model
+    """
+    from fishtally._compat import pm
+    from fishtally.hierarchical.variables import multivariate_hypergeometric
+
+    strata, cohorts = survey.strata, survey.cohorts
+    cells = len(strata) * len(cohorts)
+    limits.check_size(cells, limits.ROWS, "Strata times cohorts", "Simulate a part of the survey.")
+    visual = (strata["detection"] == "visual").to_numpy()[:, None]
+    theta = np.where(visual, cohorts["visible_fraction"], cohorts["tagged_fraction"])
+    catch, sampled = np.round(strata[["catch", "sampled"]].to_numpy()).astype(int).T
+    coords = {
+        "stratum": strata["stratum"],
+        "cohort": cohorts["cohort"],
+        "group": [*cohorts["cohort"], "(other tags)", "(no tag)"],
+    }
+    dims = ("stratum", "group")
+    with pm.Model(coords=coords) as model:
+        true_harvest = pm.Data(
+            "harvest", _true_harvest(survey, harvest), dims=("stratum", "cohort")
+        )
+        tagged = pm.Binomial("tagged", true_harvest, theta, dims=("stratum", "cohort"))
+        in_catch = pm.math.concatenate([tagged, _other_marked(survey)], axis=1)
+        # Real estimates can exceed the catch. It then grows to hold them, and the sample with it.
+        fish = pm.math.maximum(catch, in_catch.sum(axis=1))
+        in_sample = multivariate_hypergeometric(
+            "in_sample",
+            in_catch,
+            population=fish,
+            taken=fish * sampled / catch,
+            with_replacement=(strata["catch_cv"] > 0).to_numpy(),
+            dims=dims,
+        )
+        marked = pm.Deterministic("marked", in_sample.sum(axis=1), dims="stratum")
+        at_laboratory = multivariate_hypergeometric(
+            "at_laboratory",
+            in_sample,
+            population=marked,
+            taken=marked * survey.head_share,
+            dims=dims,
+        )
+        pm.Deterministic("heads", at_laboratory.sum(axis=1), dims="stratum")
+        with_tag = at_laboratory * np.append(np.ones(len(cohorts) + 1, int), 0)
+        tags = pm.Deterministic("tags", with_tag.sum(axis=1), dims="stratum")
+        decoded = multivariate_hypergeometric(
+            "decoded", with_tag, population=tags, taken=tags * survey.decoded_share, dims=dims
+        )
+        pm.Deterministic("tags_decoded", decoded.sum(axis=1), dims="stratum")
+        pm.Deterministic("recovered", decoded[:, :-2], dims=("stratum", "cohort"))
+    return model
+
+
+def _true_harvest(survey: HarvestSurvey, harvest: Any) -> Any:
+    shape = (len(survey.strata), len(survey.cohorts))
+    if harvest is None:
+        harvest = np.zeros(shape)
+        q = survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction
+        np.add.at(harvest, (survey.cell_stratum, survey.cell_cohort), survey.recovered / q)
+    elif isinstance(harvest, pd.DataFrame):
+        harvest = harvest.reindex(index=survey.strata["stratum"], columns=survey.cohorts["cohort"])
+    harvest = np.asarray(harvest, dtype=float)
+    if harvest.shape != shape or not (harvest >= 0).all():
+        raise InputError(
+            f"harvest must give a number of fish for each of the {shape[0]} strata (rows) and "
+            f"{shape[1]} cohorts (columns), in the order of survey.strata and survey.cohorts."
+        )
+    return np.round(harvest).astype(int)
+
+
+def _other_marked(survey: HarvestSurvey) -> Any:
+    """Expand the sample's other tags, and its marked fish with no tag, to the catch."""
+    strata = survey.strata
+    others = strata["decoded"] - sum_by(survey.recovered, survey.cell_stratum, len(strata))
+    untagged = (strata["heads"] - strata["tags"]) / (survey.head_share * survey.sampled_share)
+    groups = np.column_stack([others / survey.recovery_chance, untagged])
+    return np.round(np.maximum(groups, 0)).astype(int)

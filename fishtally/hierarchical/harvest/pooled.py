@@ -1,0 +1,169 @@
+"""The hierarchical model of harvest."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishtally.errors import InputError
+from fishtally.hierarchical.harvest.coordinates import normal_effects
+from fishtally.hierarchical.harvest.errors import Errors, pinned_notes
+from fishtally.hierarchical.harvest.likelihood import log_likelihood, non_empty_cells
+from fishtally.hierarchical.harvest.prediction import PooledDraws
+from fishtally.hierarchical.harvest.structure import Effects, Structure, build
+from fishtally.hierarchical.priors import PriorScales
+from fishtally.hierarchical.sampling import sample
+from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.harvest import harvest_estimate
+from fishtally.surveys.harvest import HarvestSurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_SLOPE_MEANS = np.array([1.0, 0.0])  # Tags in proportion to the tagged release, and no more.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors(PriorScales):
+    """The priors of the hierarchical harvest model, all on the log scale.
+
+    Attributes
+    ----------
+    intercept_sd : float
+        How far a typical cell may lie from the survey's average of tags per fish and cohort.
+    effect_sd : float
+        The scale of the half-normal prior on each term's standard deviation. At 1, strata or
+        cohorts that differ threefold are ordinary.
+    slope_sd : float
+        How far a cohort's tags may depart from proportion to its tagged release.
+    clumping_mean, clumping_sd : float
+        The normal prior on log(1/b). A cell's expected tagged catch has a variance of 1/b times
+        its mean, so 1/b is about the number of tagged fish that travel together.
+    """
+
+    intercept_sd: float = 3.0
+    effect_sd: float = 1.0
+    slope_sd: float = 0.5
+    clumping_mean: float = 0.0
+    clumping_sd: float = 1.5
+
+
+def model(
+    survey: HarvestSurvey,
+    priors: Priors | Mapping[str, float] | None = None,
+    *,
+    pool_strata: str | None = None,
+    pool_cohorts: str | None = None,
+) -> "pm.Model":
+    """Build the model that `fit` samples.
+
+        rate_ij ~ Gamma(b mean_ij, b)            the expected tagged catch of a cell
+        m_ij ~ Poisson(lambda_i phi_i rate_ij)
+
+    The mean is a product of log-normal effects. A Poisson harvest, thinned by the stages of
+    `generative_model`, gives the second line. The rates are summed out as well, and the log-chance
+    of an empty cell is then linear in its mean, so the empty cells are never listed.
+
+    Parameters
+    ----------
+    survey : HarvestSurvey
+    priors : Priors or dict, optional
+    pool_strata, pool_cohorts : str, optional
+        The labels within which strata and cohorts are expected to be alike. By default
+        ``fishery`` and ``hatchery``, where the survey has them.
+
+    Returns
+    -------
+    pm.Model
+    """
+    structure, effects, _ = build(survey, pool_strata, pool_cohorts)
+    return _model(survey, structure, effects, Priors.given(priors))
+
+
+def _model(
+    survey: HarvestSurvey, structure: Structure, effects: Effects, priors: Priors
+) -> "pm.Model":
+    from fishtally._compat import pm, pt
+
+    coords = {"term": effects.terms, "covariate": ["log tagged release", "log tagged fraction"]}
+    with pm.Model(coords=coords, check_bounds=False) as model:
+        intercept = pm.Normal("intercept", 0, priors.intercept_sd)
+        slope = pm.Normal("slope", _SLOPE_MEANS, priors.slope_sd, dims="covariate")
+        log_clumping = pm.Normal("log_clumping", priors.clumping_mean, priors.clumping_sd)
+        sd = pm.HalfNormal("sd", priors.effect_sd, dims="term")
+        fixed = pt.concatenate([[intercept], slope])
+        effect = normal_effects(survey, structure, effects, sd, fixed)  # Each is Normal(0, sd).
+        # In the likelihood a mean is b times the mean of the rate: the gamma's shape.
+        coefficients = pt.concatenate([[intercept - log_clumping], slope, effect])
+        pm.Potential("recovered", log_likelihood(survey, structure, coefficients, log_clumping))
+    return model
+
+
+def fit(
+    survey: HarvestSurvey,
+    priors: Priors | Mapping[str, float] | None = None,
+    *,
+    pool_strata: str | None = None,
+    pool_cohorts: str | None = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    sampler: Mapping[str, Any] | None = None,
+) -> Estimate:
+    """Estimate harvest with partial pooling, which gives small and empty groups usable intervals.
+
+    Parameters
+    ----------
+    survey, priors, pool_strata, pool_cohorts
+        As in `model`.
+    draws : int, optional
+        Posterior draws over all chains: 4,000, or 2,000 for a survey of over 1,000 effects.
+    seed : int, optional
+    progress : bool
+    sampler : dict, optional
+        Further options for `fishtally.hierarchical.sampling.sample`, such as ``target_accept``.
+
+    Returns
+    -------
+    Estimate
+        Its trace has the log-likelihood of each stratum, for ``arviz.loo``.
+    """
+    if not len(survey.recoveries):
+        raise InputError("With no tags at all there is nothing to pool. Check the recoveries.")
+    settings = Priors.given(priors)
+    structure, effects, pools = build(survey, pool_strata, pool_cohorts)
+    if draws is None:
+        draws = 4000 if len(effects.labels) <= 1000 else 2000
+    built = _model(survey, structure, effects, settings)
+    run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
+    pooled = PooledDraws(
+        structure=structure,
+        effect=run.values("effect"),
+        intercept=run.values("intercept"),
+        slope=run.values("slope"),
+        clumping=np.exp(run.values("log_clumping")),
+        chance=survey.recovery_chance,
+        stratum=survey.cell_stratum,
+        cohort=survey.cell_cohort,
+        recovered=survey.recovered,
+        cell_fraction=survey.cell_fraction,
+        errors=Errors.of(survey),
+        seed=run.seed,
+    )
+    likelihood = pooled.log_likelihood(*non_empty_cells(survey))
+    strata = survey.strata["stratum"].to_numpy(object)
+    return harvest_estimate(
+        survey,
+        pinned_notes(survey),
+        method="hierarchical",
+        distribution=pooled,
+        intervals=POSTERIOR,
+        seed=run.seed,
+        diagnostics=run.diagnostics,
+        trace_groups={
+            **run.groups,
+            "log_likelihood": run.pointwise("recovered", likelihood, stratum=strata),
+        },
+        options={"draws": draws, "priors": asdict(settings), **pools, **(sampler or {})},
+    )

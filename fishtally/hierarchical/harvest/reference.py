@@ -1,0 +1,107 @@
+"""The reference posterior of harvest: no pooling, and drawn exactly."""
+
+from dataclasses import dataclass
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishtally import limits
+from fishtally._arrays import Floats, Ints
+from fishtally._random import settle_seed
+from fishtally._streams import draw_in_batches
+from fishtally.hierarchical.harvest.errors import Errors, pinned_notes
+from fishtally.results.cells import Grouping
+from fishtally.results.distributions import Tally
+from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.harvest import harvest_estimate
+from fishtally.results.stored import stored
+from fishtally.surveys.harvest import HarvestSurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@stored("hierarchical.harvest", "reference")
+@dataclass(frozen=True, kw_only=True)
+class ReferenceDraws:
+    """The posterior of every non-empty cell, redrawn from the seed whenever it is grouped."""
+
+    recovered: Floats
+    chance: Floats
+    stratum: Ints
+    cohort: Ints
+    errors: Errors
+    seed: int
+    draws: int
+
+    def tally(self, grouping: Grouping) -> Tally:
+        """Sum the cells into groups, draw by draw."""
+
+        def draw(rng: np.random.Generator, rows: slice) -> Floats:
+            size = rows.stop - rows.start
+            rate = rng.standard_gamma(self.recovered, (size, len(self.recovered)))
+            fish_per_tag = 1 / self.chance
+            if self.errors.catch_cv.any() or self.errors.expansion_cv.any():
+                catch, expansion = self.errors.draw(rng, size)
+                fish_per_tag = fish_per_tag * catch[:, self.stratum] * expansion[:, self.cohort]
+            unseen = rng.poisson(rate * np.maximum(fish_per_tag - 1, 0))
+            return grouping.add(self.recovered + unseen)
+
+        width = len(self.recovered) + len(self.errors.catch_cv) + len(self.errors.expansion_cv)
+        return Tally(draws=draw_in_batches(draw, self.seed, self.draws, width, len(grouping)))
+
+
+def posterior(survey: HarvestSurvey, *, draws: int = 4000, seed: int | None = None) -> Estimate:
+    """Draw the harvest that happened from its reference posterior.
+
+    A cell's harvest r is Poisson, with a prior proportional to 1/rate, and each fish yields a
+    decoded tag with chance q = lambda phi theta. The unseen fish r - m are then
+    NegativeBinomial(m, q), so the mean and variance of r are equations 2 and 6 exactly. An empty
+    cell is exactly zero; `fit` gives it an upper limit.
+
+    Parameters
+    ----------
+    survey : HarvestSurvey
+    draws : int
+    seed : int, optional
+
+    Returns
+    -------
+    Estimate
+    """
+    limits.check_draws(draws)
+    seed = settle_seed(seed)
+    distribution = ReferenceDraws(
+        recovered=survey.recovered,
+        chance=survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction,
+        stratum=survey.cell_stratum,
+        cohort=survey.cell_cohort,
+        errors=Errors.of(survey),
+        seed=seed,
+        draws=draws,
+    )
+    return harvest_estimate(
+        survey,
+        pinned_notes(survey),
+        method="posterior",
+        distribution=distribution,
+        intervals=POSTERIOR,
+        seed=seed,
+        options={"draws": draws},
+    )
+
+
+def reference_model(survey: HarvestSurvey) -> "pm.Model":
+    """Write the model behind `posterior` for NUTS, with N and theta taken as known.
+
+    Summing the harvest and the four sampling stages out leaves m ~ Poisson(q rate) in each
+    non-empty cell. Given a draw of ``log_rate``, the harvest is m + Poisson((1 - q) rate).
+    """
+    from fishtally._compat import pm
+
+    q = survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction
+    with pm.Model(coords={"cell": np.arange(len(q))}) as model:
+        log_rate = pm.Flat("log_rate", dims="cell")
+        mean = pm.Data("chance", q) * pm.math.exp(log_rate)
+        pm.Poisson("recovered", mean, observed=pm.Data("tags", survey.recovered.astype(int)))
+    return model

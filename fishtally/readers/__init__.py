@@ -1,0 +1,1 @@
+"""Files and DataFrames in, surveys out. One table reader serves every format."""

@@ -1,0 +1,51 @@
+"""Read a harvest survey from plain tables or from RMIS downloads."""
+
+from collections.abc import Iterable, Mapping
+
+from fishtally.errors import InputError
+from fishtally.readers.harvest import rmis, rmis_catches, rmis_releases
+from fishtally.readers.tables import Input, Tables
+from fishtally.surveys.harvest import COHORTS, RECOVERIES, STRATA, HarvestSurvey
+
+__all__ = ["read_harvest"]
+
+PLAIN = (STRATA, COHORTS, RECOVERIES)
+RMIS = (rmis_catches.CATCHES, rmis_releases.RELEASES, rmis.RECOVERIES)
+
+
+def read_harvest(
+    *inputs: Input | Iterable[Input],
+    columns: Mapping[str, str] | None = None,
+    include_escapement: bool = False,
+    catch_cv: Mapping[str, float] | None = None,
+) -> HarvestSurvey:
+    """Read the strata, cohorts and recoveries tables, or RMIS's three.
+
+    Parameters
+    ----------
+    *inputs : paths or DataFrames
+        Files or a folder, in any order: each table is recognised by its header.
+    columns : mapping, optional
+        Your header for a role, as in ``{"catch": "Landed"}``.
+    include_escapement : bool
+        RMIS only: also use fisheries 50 to 59, which are escapement rather than harvest.
+    catch_cv : mapping, optional
+        RMIS only: the CV of the catch for a fishery code or type, as in ``{"sport": 0.15}``.
+        RMIS holds none, so catches are otherwise taken as known.
+
+    Returns
+    -------
+    HarvestSurvey
+        Its ``left_out`` lists every row that is not used, with the reason.
+    """
+    tables = Tables(inputs, PLAIN + RMIS, columns)
+    if sum(map(tables.has, RMIS)) > sum(map(tables.has, PLAIN)):
+        return rmis.read(tables, include_escapement, catch_cv or {})
+    if include_escapement or catch_cv:
+        raise InputError(
+            "The options for escapement rows and catch CVs apply to RMIS files only. "
+            "In plain tables, give CVs in the 'catch_cv' column of the strata table."
+        )
+    strata, cohorts, recoveries = map(tables.one, PLAIN)
+    notes = tuple(tables.notes())
+    return HarvestSurvey(strata=strata, cohorts=cohorts, recoveries=recoveries, notes=notes)

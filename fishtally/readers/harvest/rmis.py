@@ -1,0 +1,245 @@
+"""Join RMIS recoveries to their releases and catches (PSC formats 4.1 to 5)."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Flags, Ints, sum_by
+from fishtally.errors import InputError, counted, listing
+from fishtally.readers.harvest import rmis_catches
+from fishtally.readers.harvest.rmis_releases import RELEASES, read_releases
+from fishtally.readers.tables import Tables
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.harvest import DETECTION, HarvestSurvey
+from fishtally.surveys.schema import Schema
+from fishtally.surveys.survey import describe_left_out, left_out_rows
+
+RECOVERIES = Schema(
+    "recoveries",
+    ("reporting_agency", "run_year", "catch_sample_id", "tag_status", "tag_code", "sample_type"),
+    ("recovery_id", "detection_method"),
+    labels=False,
+)
+
+_KEY = {"agency": "reporting_agency", "year": "run_year", "id": "catch_sample_id"}
+_REPEAT = "it repeats an earlier row"
+_STATUS = {
+    2: "the head had no tag",
+    3: "the tag was lost",
+    4: "the tag was unreadable",
+    7: "the code conflicts with the releases",
+    8: "the head was not processed",
+    9: "the wire was blank or agency-only",
+}
+
+
+def read(tables: Tables, include_escapement: bool, catch_cv: Mapping[str, float]) -> HarvestSurvey:
+    """Build a survey from the three tables, with a reason for every row that is not used."""
+    release_checks, catch_checks, tag_checks = (
+        [Checker(frame, schema) for frame in tables.several(schema)]
+        for schema in (RELEASES, rmis_catches.CATCHES, RECOVERIES)
+    )
+    checks = release_checks + catch_checks + tag_checks
+    releases = _stack([read_releases(check) for check in release_checks], release_checks)
+    records = _stack([rmis_catches.read_catches(check) for check in catch_checks], catch_checks)
+    Checker.finish(*checks)
+    releases, repeated_releases = _without_repeats(releases, ["cohort"])
+    records, repeated_records = _without_repeats(records, list(_KEY))
+    tags = _stack([_read_tags(check, releases, records) for check in tag_checks], tag_checks)
+    Checker.finish(*checks)
+
+    strata, stratum = rmis_catches.pool_periods(records)
+    unusable = rmis_catches.why_unusable(strata, include_escapement)
+    tags["stratum"] = np.where(tags["record"] < 0, -1, stratum[tags["record"]])
+    visual, strata["detection"], notes = _settle_detection(tags, strata, unusable == "")
+    unused = _why_unused(tags, visual, releases, unusable)
+    used = tags[unused == ""]
+    absent = _why_absent(releases, used["release"].to_numpy())
+    left_out = pd.concat(
+        [
+            _left_out(tags, "id", unused),
+            _left_out(records, "id", unusable[stratum], records["catch"].fillna(0)),
+            _left_out(releases, "cohort", absent),
+            repeated_records,
+            repeated_releases,
+        ],
+        ignore_index=True,
+    )
+    if used.empty:
+        reasons = "\n".join(describe_left_out(left_out))
+        raise InputError(
+            "No recovery can be used. Check that the three downloads cover the same agencies, "
+            f"years and tag codes.\n{reasons}"
+        )
+    notes += _count_notes(tags, strata, records, stratum, unusable == "")
+    if not catch_cv:
+        notes.append("RMIS gives no error for catches or tagged fractions: both count as known.")
+    strata["catch_cv"] = rmis_catches.catch_cvs(strata, catch_cv)
+    roles = ["stratum", "catch", "catch_cv", "sampled", "marked", "heads", "tags", "decoded"]
+    return HarvestSurvey(
+        strata=strata.loc[unusable == "", [*roles, "detection", *rmis_catches.LABELS]],
+        cohorts=releases[absent == ""].drop(columns=["row", "table"]),
+        recoveries=_cells(used, visual[unused == ""], strata, releases),
+        strict=False,
+        notes=(*tables.notes(), *(note for check in checks for note in check.notes), *notes),
+        left_out=left_out,
+    )
+
+
+def _stack(frames: list[pd.DataFrame], checks: list[Checker]) -> pd.DataFrame:
+    """Put several downloads of one table together, remembering where each row came from."""
+    names = [check.source if len(checks) > 1 else check.schema.name for check in checks]
+    parts = [frame.assign(table=name) for frame, name in zip(frames, names, strict=True)]
+    return pd.concat(parts, ignore_index=True)
+
+
+def _left_out(frame: pd.DataFrame, key: str, reasons: Any, fish: Any = 0.0) -> pd.DataFrame:
+    rows = np.flatnonzero(reasons != "")
+    table, row, ids = (frame[name].array[rows] for name in ("table", "row", key))
+    return left_out_rows(table, row, ids, reasons[rows], np.broadcast_to(fish, len(frame))[rows])
+
+
+def _without_repeats(frame: pd.DataFrame, key: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Drop the copies that overlapping downloads give, and refuse two versions of one record."""
+    again = frame.duplicated(key).to_numpy()
+    if again.any():
+        differs = again & ~frame.drop(columns=["row", "table"]).duplicated().to_numpy()
+        if differs.any():
+            row = frame[differs].iloc[0]
+            raise InputError(
+                f"{row['table']}, row {row['row']}: {' '.join(row[key])!r} is also in an earlier "
+                "row, with other values. Keep only the current version of the record."
+            )
+    reasons = np.where(again, np.array(_REPEAT, object), "")
+    return frame[~again].reset_index(drop=True), _left_out(frame, key[-1], reasons)
+
+
+def _read_tags(check: Checker, releases: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
+    """Give each recovery's rows in the other two tables, or -1."""
+    ours, theirs = np.zeros(len(check), np.int64), np.zeros(len(records), np.int64)
+    places = {}
+    for name, column in _KEY.items():
+        codes, values = pd.factorize(records[name])
+        places[name] = check.lookup(column, values.tolist(), None)
+        ours = ours * (len(values) + 1) + places[name] + 1
+        theirs = theirs * (len(values) + 1) + codes + 1
+    detection = check.choice("detection_method", DETECTION, "")
+    ids = check.frame["recovery_id"].astype(str).fillna("").array if "recovery_id" in check else ""
+    return pd.DataFrame(
+        {
+            "row": check.rows,
+            "id": ids,
+            "record": pd.Index(theirs).get_indexer(ours),
+            "release": check.lookup("tag_code", releases["cohort"].tolist(), None),
+            "status": check.number("tag_status", 0.0),
+            "sample_type": check.number("sample_type", 0.0),
+            "visual": detection == "visual",
+            "electronic": detection == "electronic",
+        }
+    )
+
+
+def _settle_detection(
+    tags: pd.DataFrame, strata: pd.DataFrame, usable: Flags
+) -> tuple[Flags, Any, list[str]]:
+    """Take the method from the recoveries, and from the catch record where they have none."""
+    linked = tags[(tags["stratum"] >= 0) & (tags["sample_type"] == 1)]
+    by_eye, by_wand = (
+        sum_by(linked[name].to_numpy(), linked["stratum"].to_numpy(), len(strata)) > 0
+        for name in ("visual", "electronic")
+    )
+    stated = strata["detection"].to_numpy()
+    method = np.where(by_wand, "electronic", np.where(by_eye | (stated == ""), "visual", stated))
+    conflict = (by_eye & (by_wand | (stated == "electronic"))) | (by_wand & (stated == "visual"))
+    notes = _flag(
+        strata,
+        usable & conflict,
+        "The records disagree on the detection method",
+        "Each recovery's own method was used.",
+    ) + _flag(
+        strata,
+        usable & (stated == "") & ~by_eye & ~by_wand,
+        "No record gives the detection method",
+        "It was taken as visual; fill in detection_method if it was not.",
+    )
+    unstated = ~tags["visual"].to_numpy() & ~tags["electronic"].to_numpy()
+    visual = tags["visual"].to_numpy() | (unstated & (method == "visual")[tags["stratum"]])
+    return visual, method, notes
+
+
+def _flag(strata: pd.DataFrame, rows: Flags, finding: str, action: str) -> list[str]:
+    if not rows.any():
+        return []
+    names = listing(sorted(strata["stratum"][rows]), 3)
+    return [f"{finding} in {counted(rows.sum(), 'stratum', 'strata')} ({names}). {action}"]
+
+
+def _why_unused(tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unusable: Any) -> Any:
+    """Give the first reason that each recovery cannot be used, or an empty string."""
+    release, stratum, status = (tags[name].to_numpy() for name in ("release", "stratum", "status"))
+    tagged, visible = releases[["tagged_fraction", "visible_fraction"]].to_numpy()[release].T
+    repeated = tags.duplicated(["id", "record", "release", "status"]) & (tags["id"] != "")
+    reasons = {_REPEAT: repeated.to_numpy() & (stratum >= 0)}
+    for code, meaning in _STATUS.items():
+        reasons[f"{meaning} (tag status {code}; the catch counts allow for these)"] = status == code
+    reasons |= {
+        "the tag status is blank or unknown": status != 1,
+        "the sample type is not 1 (a sample of a known catch)": tags["sample_type"].to_numpy() != 1,
+        "no catch/sample row has its agency, year and catch_sample_id": stratum < 0,
+    }
+    codes, texts = pd.factorize(unusable)
+    for code, text in enumerate(texts):
+        if text:
+            reasons[f"its catch/sample row is left out, as {text}"] = codes[stratum] == code
+    reasons |= {
+        "its tag code is not in the releases": release < 0,
+        "its release has no tagged fish": tagged == 0,
+        "visual sampling cannot estimate a release with no clipped tags": visual & (visible == 0),
+    }
+    first = np.select(list(reasons.values()), list(range(1, len(reasons) + 1)), 0)
+    return np.array(["", *reasons], object)[first]
+
+
+def _why_absent(releases: pd.DataFrame, recovered: Ints) -> Any:
+    """Keep only the releases that could be in these catches."""
+    kind = releases.groupby(["species", "brood_year"]).ngroup().to_numpy()
+    reasons = np.full(len(releases), "", object)
+    reasons[~np.isin(kind, kind[recovered])] = "no tag of its species and brood year was used"
+    reasons[releases["tagged_fraction"] == 0] = "the release has no tagged fish"
+    return reasons
+
+
+def _count_notes(
+    tags: pd.DataFrame, strata: pd.DataFrame, records: pd.DataFrame, stratum: Ints, usable: Flags
+) -> list[str]:
+    decoded = tags["stratum"][(tags["status"] == 1) & (tags["stratum"] >= 0)]
+    rows = np.bincount(decoded, minlength=len(strata))
+    blanks = sum_by(records["catch"].isna().to_numpy(), stratum, len(strata))
+    return _flag(
+        strata,
+        usable & (rows != strata["reported"].to_numpy()),
+        "The number of decoded recoveries differs from number_recovered_decoded",
+        "The recoveries were used; if the download lacks some, their harvest is missing too.",
+    ) + _flag(
+        strata,
+        usable & (blanks > 0),
+        "A pooled period has a blank catch",
+        "The catch is that of the other periods.",
+    )
+
+
+def _cells(
+    used: pd.DataFrame, visual: Flags, strata: pd.DataFrame, releases: pd.DataFrame
+) -> pd.DataFrame:
+    cells = used.assign(visual=visual).groupby(["stratum", "release", "visual"]).size()
+    stratum, release, by_eye = (cells.index.get_level_values(level) for level in range(3))
+    return pd.DataFrame(
+        {
+            "stratum": strata["stratum"].array.take(stratum),
+            "cohort": releases["cohort"].array.take(release),
+            "recovered": cells.to_numpy(),
+            "detection": pd.Categorical.from_codes(by_eye.astype(int), ["electronic", "visual"]),
+        }
+    )

@@ -1,0 +1,161 @@
+"""RMIS catch/sample records, as strata."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Ints, sum_by
+from fishtally.errors import InputError, listing
+from fishtally.readers.harvest.rmis_releases import place_names, species_names
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.harvest import DETECTION, UNDECODED, UNSAMPLED, undecodable
+from fishtally.surveys.labels import BLANK
+from fishtally.surveys.schema import Schema
+
+# Each of the paper's counts is the one before it plus these columns: t', t, a', a.
+_COUNTS = {
+    "decoded": ("decoded", "unresolved", "pseudotags"),
+    "tags": ("lost_cwts", "unreadable"),
+    "heads": ("no_cwts",),
+    "marked": ("not_processed",),
+}
+_POOLED_WITHIN = (
+    "period_type",
+    "catch_location_code",
+    "sampled_maturity",
+    "sampled_run",
+    "sampled_length_range",
+    "sampled_sex",
+    "sampled_mark",
+)
+_FISHERY_TYPES = "troll net aboriginal sport escapement test juvenile high-seas miscellaneous"
+
+CATCHES = Schema(
+    "catch_sample",
+    (
+        "reporting_agency",
+        "catch_year",
+        "catch_sample_id",
+        "fishery",
+        "sample_type",
+        "number_caught",
+        "number_sampled",
+        *(f"number_recovered_{name}" for names in _COUNTS.values() for name in names),
+    ),
+    (
+        "species",
+        "period",
+        "first_period",
+        "last_period",
+        "detection_method",
+        "adclip_selective_fishery",
+        "catch_location_name",
+        *_POOLED_WITHIN,
+    ),
+    labels=False,
+)
+LABELS = [
+    "agency",
+    "year",
+    "catch_species",
+    "fishery",
+    "fishery_type",
+    "selective",
+    "area",
+    "period",
+]
+
+
+def fishery_type(code: str) -> str:
+    """Name the kind of fishery that a format code stands for."""
+    if code.isdecimal() and len(code) == 2 and code[0] != "0":
+        return _FISHERY_TYPES.split()[int(code[0]) - 1].replace("-", " ")
+    return "bycatch" if len(code) == 3 and code[0] == "8" else "other"
+
+
+def read_catches(check: Checker) -> pd.DataFrame:
+    """Give one row per record, with the paper's counts and the key of its pooled period."""
+    period, first, last = (
+        check.number(name, np.nan) for name in ("period", "first_period", "last_period")
+    )
+    pooled = first < last
+    periods = [
+        f"{start:02.0f}-{end:02.0f}" if start < end else BLANK if np.isnan(own) else f"{own:02.0f}"
+        for own, start, end in zip(period.tolist(), first.tolist(), last.tolist(), strict=True)
+    ]
+    fishery = check.label("fishery")
+    kinds = {code: fishery_type(code) for code in set(fishery)}
+    table: dict[str, Any] = {
+        "row": check.rows,
+        "agency": check.label("reporting_agency"),
+        "year": check.label("catch_year"),
+        "id": check.code("catch_sample_id"),
+        "catch_species": species_names(check),
+        "fishery": fishery,
+        "fishery_type": [kinds[code] for code in fishery],
+        "selective": check.label("adclip_selective_fishery", BLANK),
+        "area": place_names(check, "catch"),
+        "period": periods,
+        "sample_type": check.number("sample_type", 0.0),
+        "detection": check.choice("detection_method", DETECTION, ""),
+        "sampled": check.count("number_sampled", 0.0),
+        "catch": check.count("number_caught", np.nan, whole=False),
+        "reported": check.count("number_recovered_decoded", 0.0),
+        "pooled": pooled,
+    }
+    total = np.zeros(len(check))
+    for role, names in _COUNTS.items():
+        total = total + sum(check.count(f"number_recovered_{name}", 0.0) for name in names)
+        table[role] = total
+    return pd.DataFrame(table | {name: check.code(name, "") for name in _POOLED_WITHIN})
+
+
+def pool_periods(records: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
+    """Add up the records that the agency expanded together; also give each record's stratum."""
+    pooled = records["pooled"].to_numpy()
+    shared = [name for name in LABELS if name != "area"] + ["sample_type", "detection"]
+    key = np.arange(len(records))
+    key[pooled] = len(records) + records[pooled].groupby([*shared, *_POOLED_WITHIN]).ngroup()
+    stratum, _ = pd.factorize(key)
+    # A stratum takes the least of its records' ids, so that row order cannot rename it.
+    order = records["id"].argsort().to_numpy()
+    first = order[np.unique(stratum[order], return_index=True)[1]]
+    strata = records.iloc[first].reset_index(drop=True)
+    for name in ("catch", "sampled", "reported", *_COUNTS):
+        strata[name] = sum_by(records[name].fillna(0).to_numpy(), stratum, len(strata))
+    known = sum_by(records["catch"].notna().to_numpy(), stratum, len(strata)) > 0
+    strata["catch"] = strata["catch"].where(known)
+    strata["stratum"] = strata["id"]
+    if strata["id"].duplicated().any():
+        strata["stratum"] = strata["agency"] + " " + strata["year"] + " " + strata["id"]
+    return strata, stratum
+
+
+def why_unusable(strata: pd.DataFrame, include_escapement: bool) -> Any:
+    """Give the reason that each stratum cannot be used, or an empty string."""
+    reasons = {
+        "escapement (fishery 50-59) is not harvest": (strata["fishery_type"] == "escapement")
+        & (not include_escapement),
+        "the sample type is not 1 (a sample of a known catch)": strata["sample_type"] != 1,
+        "the catch is unknown": strata["catch"].isna(),
+        "more fish were sampled than caught": strata["sampled"] > strata["catch"],
+        "nothing was caught": strata["catch"] == 0,
+        UNSAMPLED: strata["sampled"] == 0,
+        UNDECODED: undecodable(strata),
+    }
+    return np.select(list(reasons.values()), [np.array(key, object) for key in reasons], "")
+
+
+def catch_cvs(strata: pd.DataFrame, given: Mapping[str, float]) -> Any:
+    """Spread the user's CVs over the strata. A fishery's code overrides its type."""
+    wanted = {str(name).strip().lower(): cv for name, cv in given.items()}
+    known = sorted({*strata["fishery_type"], *strata["fishery"]})
+    for name, cv in wanted.items():
+        if name not in known or not 0 <= cv <= 1:
+            raise InputError(
+                f"Cannot apply a catch CV of {cv} to {name!r}. "
+                f"Give a CV between 0 and 1 for one of: {listing(known, 20)}."
+            )
+    return strata["fishery"].map(wanted).fillna(strata["fishery_type"].map(wanted)).fillna(0.0)

@@ -1,0 +1,93 @@
+"""RMIS release records, as cohorts."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import ratio
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.labels import BLANK
+from fishtally.surveys.schema import Schema
+
+RELEASES = Schema(
+    "releases",
+    (
+        "tag_code_or_release_id",
+        "cwt_1st_mark",
+        "cwt_1st_mark_count",
+        "cwt_2nd_mark",
+        "cwt_2nd_mark_count",
+        "non_cwt_1st_mark_count",
+        "non_cwt_2nd_mark_count",
+    ),
+    (
+        "species",
+        "run",
+        "brood_year",
+        "release_agency",
+        "rearing_type",
+        "related_group_id",
+        "hatchery_location_name",
+        "hatchery_location_code",
+        "stock_location_name",
+        "stock_location_code",
+        "release_location_name",
+        "release_location_code",
+        "release_location_state",
+        "release_location_rmis_region",
+        "release_location_rmis_basin",
+    ),
+    labels=False,
+)
+
+_SPECIES = "Chinook Coho Steelhead Sockeye Chum Pink Masu Cutthroat Atlantic"
+_SPECIES_CODES = {str(code): name for code, name in enumerate(_SPECIES.split(), 1)}
+
+
+def species_names(check: Checker) -> Any:
+    """Read the species column, with names in place of the format's codes."""
+    return np.array(
+        [_SPECIES_CODES.get(code, code) for code in check.label("species", BLANK)], object
+    )
+
+
+def place_names(check: Checker, kind: str) -> Any:
+    """Read a location's name, or its code where the download has no name."""
+    names = check.label(f"{kind}_location_name", "")
+    return np.where(names == "", check.code(f"{kind}_location_code", BLANK), names)
+
+
+def read_releases(check: Checker) -> pd.DataFrame:
+    """Give one row per release, with theta under electronic and under visual detection."""
+    tagged, visible, untagged = np.zeros((3, len(check)))
+    for slot in ("1st", "2nd"):
+        count = check.count(f"cwt_{slot}_mark_count", 0.0)
+        # Marks have four digits, and the first is 5 when the adipose fin is clipped.
+        marks = check.code(f"cwt_{slot}_mark", "")
+        clipped = np.array([mark.removesuffix(".0").zfill(4)[0] == "5" for mark in marks])
+        tagged += count
+        visible += count * clipped
+        untagged += check.count(f"non_cwt_{slot}_mark_count", 0.0)
+    released = tagged + untagged
+    return pd.DataFrame(
+        {
+            "row": check.rows,
+            "cohort": check.code("tag_code_or_release_id"),
+            "tagged_fraction": ratio(tagged, released, 0.0),
+            "visible_fraction": ratio(visible, released, 0.0),
+            "released": released,
+            "hatchery": place_names(check, "hatchery"),
+            "stock": place_names(check, "stock"),
+            "brood_year": check.label("brood_year", BLANK),
+            "species": species_names(check),
+            "run": check.label("run", BLANK),
+            "rearing_type": check.label("rearing_type", BLANK),
+            "related_group": check.label("related_group_id", BLANK),
+            "release_agency": check.label("release_agency", BLANK),
+            "release_site": place_names(check, "release"),
+            "release_basin": check.label("release_location_rmis_basin", BLANK),
+            "release_region": check.label("release_location_rmis_region", BLANK),
+            "release_state": check.label("release_location_state", BLANK),
+        }
+    )

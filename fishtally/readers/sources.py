@@ -1,0 +1,191 @@
+"""Find the tables in files, folders, archives and workbooks."""
+
+import gzip
+import io
+import os
+import zipfile
+import zlib
+from collections.abc import Callable, Iterator
+from dataclasses import dataclass
+from functools import cached_property, partial
+from pathlib import Path
+from typing import IO, Any
+
+from fishtally import limits
+from fishtally.errors import InputError, did_you_mean
+from fishtally.readers import text
+from fishtally.surveys.labels import as_text
+
+_TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".gz", ".zip", ".xlsx", ".xlsm", ".xls"}
+_SPLIT = "Split it by year or agency, or leave out what the estimate does not need."
+_DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
+
+
+@dataclass(frozen=True)
+class Source:
+    """One table's text, read on first use.
+
+    Attributes
+    ----------
+    name : str
+        How messages refer to it.
+    stem : str
+        The name of its file or sheet, without suffixes.
+    chosen : bool
+        Whether the user named it, as opposed to a folder, archive or workbook that holds it.
+    """
+
+    name: str
+    stem: str
+    chosen: bool
+    load: Callable[[], bytes]
+
+    @cached_property
+    def decoded(self) -> tuple[bytes, list[str]]:
+        """The text as UTF-8, and notes on how it was decoded."""
+        return text.to_utf8(self.load(), self.name)
+
+
+def sources(path: str | os.PathLike[str]) -> Iterator[Source]:
+    """List the tables under a path."""
+    path = Path(path).expanduser()
+    try:
+        if path.is_dir():
+            for item in sorted(path.iterdir()):
+                if item.is_file() and _may_hold_tables(item.name):
+                    yield from _unpack(str(item), partial(_read, item), chosen=False)
+        elif path.exists():
+            yield from _unpack(str(path), partial(_read, path), chosen=True)
+        else:
+            nearby = [item.name for item in path.parent.iterdir()] if path.parent.is_dir() else []
+            hint = did_you_mean(path.name, nearby)
+            raise InputError(f"{path} does not exist.{hint} Check the name and the folder.")
+    except OSError as error:
+        raise InputError(f"{path} cannot be read: {error.strerror}. Check the path.") from error
+
+
+def _may_hold_tables(name: str) -> bool:
+    path = Path(name)
+    return path.suffix.lower() in _TABLE_SUFFIXES and not path.name.startswith((".", "~$"))
+
+
+def _read(path: Path) -> bytes:
+    try:
+        limits.check_size(path.stat().st_size, limits.FILE_BYTES, f"Bytes in {path}", _SPLIT)
+        return path.read_bytes()
+    except OSError as error:
+        raise InputError(
+            f"{path} cannot be read: {error.strerror}. Close it in other programs and try again."
+        ) from error
+
+
+def _unpack(name: str, load: Callable[[], bytes], *, chosen: bool) -> Iterator[Source]:
+    suffix, stem = Path(name).suffix.lower(), Path(name).name.split(".")[0]
+    if suffix == ".zip":
+        yield from _members(name, load())
+    elif suffix in (".xlsx", ".xlsm"):
+        sheets = _sheets(name, load())
+        for title, content in sheets.items():
+            if len(sheets) == 1:
+                yield Source(name, stem, chosen, partial(bytes, content))
+            else:
+                yield Source(f"{name}, sheet {title!r}", title, False, partial(bytes, content))
+    elif suffix == ".gz":
+        opener = partial(_gzip_stream, load)
+        yield Source(name, stem, chosen, partial(_inflate, name, opener))
+    else:
+        yield Source(name, stem, chosen, load)
+
+
+def _gzip_stream(load: Callable[[], bytes]) -> Any:
+    return gzip.GzipFile(fileobj=io.BytesIO(load()))
+
+
+def _inflate(name: str, opener: Callable[[], IO[bytes]]) -> bytes:
+    what = f"Bytes in {name} once unpacked"
+    try:
+        with opener() as stream:
+            # A gzip file does not state its true size, so it is measured before any of it is kept.
+            size = 0
+            while block := stream.read(2**24):
+                size += len(block)
+                limits.check_size(size, limits.UNPACKED_BYTES, what, _SPLIT)
+            stream.seek(0)
+            return stream.read()
+    except (OSError, *_DAMAGE) as error:
+        raise _damaged(name, error) from error
+
+
+def _damaged(name: str, error: Exception) -> InputError:
+    return InputError(
+        f"{name} is damaged, has a password, or is not what its name says ({error}). "
+        "Download or save it again."
+    )
+
+
+def _open_archive(name: str, data: bytes, limit: int) -> zipfile.ZipFile:
+    try:
+        archive = zipfile.ZipFile(io.BytesIO(data))
+    except _DAMAGE as error:
+        raise _damaged(name, error) from error
+    size = sum(member.file_size for member in archive.infolist())
+    limits.check_size(size, limit, f"Bytes in {name} once unpacked", _SPLIT)
+    return archive
+
+
+def _members(name: str, data: bytes) -> Iterator[Source]:
+    archive = _open_archive(name, data, limits.UNPACKED_BYTES)
+    for member in sorted(archive.namelist()):
+        inner = f"{name}/{member}"
+        if member.lower().endswith(".zip"):
+            raise InputError(f"{inner} is an archive inside an archive. Unpack the outer one.")
+        if _may_hold_tables(member):
+            load = partial(_inflate, inner, partial(archive.open, member))
+            yield from _unpack(inner, load, chosen=False)
+
+
+def _sheets(name: str, data: bytes) -> dict[str, bytes]:
+    """Turn each sheet that has content into comma-separated text."""
+    import warnings
+
+    import openpyxl
+
+    _open_archive(name, data, limits.WORKBOOK_BYTES)
+    try:
+        with warnings.catch_warnings():
+            warnings.simplefilter("ignore")  # openpyxl warns about styles that it does not keep.
+            values, formulas = (
+                openpyxl.load_workbook(io.BytesIO(data), read_only=True, data_only=computed)
+                for computed in (True, False)
+            )
+            sheets = {
+                sheet.title: text.to_csv(_rows(name, sheet, formulas[sheet.title]))
+                for sheet in values.worksheets
+            }
+    except InputError:
+        raise
+    except Exception as error:  # openpyxl passes on whatever its XML and zip readers raise.
+        raise _damaged(name, error) from error
+    return {title: content for title, content in sheets.items() if content.strip(b'\r\n,"')}
+
+
+def _rows(name: str, sheet: Any, formulas: Any) -> Iterator[list[str]]:
+    for part in (sheet, formulas):
+        part.reset_dimensions()  # Some programs state a wrong extent, which would cut rows off.
+    for cells, written in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
+        for cell, formula in zip(cells, written, strict=True):
+            if cell.value is None and formula.data_type == "f" and cell.data_type != "str":
+                raise InputError(
+                    f"{name}, sheet {sheet.title!r}, cell {formula.coordinate} is a formula that "
+                    "was never calculated. Open the workbook in a spreadsheet program and save it."
+                )
+        yield [_cell_text(cell) for cell in cells]
+
+
+def _cell_text(cell: Any) -> str:
+    if cell.value is None:
+        return ""
+    written = as_text(cell.value)
+    if isinstance(cell.value, int) and set(cell.number_format) == {"0"}:
+        return written.zfill(len(cell.number_format))  # A code shown with its leading zeros.
+    return written.removesuffix(" 00:00:00")

@@ -1,0 +1,154 @@
+"""Decode delimited text and split it into cells."""
+
+import codecs
+import csv
+import io
+from collections.abc import Iterable, Sequence
+from itertools import islice
+
+import pandas as pd
+
+from fishtally.errors import InputError, counted, listing
+
+DELIMITERS = ",;\t|"
+
+_MARKS = [
+    (codecs.BOM_UTF32_LE, "utf-32"),
+    (codecs.BOM_UTF32_BE, "utf-32"),
+    (codecs.BOM_UTF16_LE, "utf-16"),
+    (codecs.BOM_UTF16_BE, "utf-16"),
+]
+_BINARY = (b"\xd0\xcf\x11\xe0", b"PK\x03\x04", b"\x1f\x8b", b"\x89HDF", b"%PDF")
+_LARGE = 1_000_000  # Bytes from which Arrow's parser pays for its import.
+
+
+def to_utf8(data: bytes, name: str) -> tuple[bytes, list[str]]:
+    """Recode a file as UTF-8, with a note if its encoding had to be assumed."""
+    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
+    start = data[:200]
+    if encoding is None and start.count(0) > len(start) / 3:
+        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
+    unreadable = InputError(f"{name} is not a text table. Save it as CSV or as .xlsx.")
+    if data.startswith(_BINARY) or (encoding is None and 0 in data[:4096]):
+        raise unreadable
+    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
+    if encoding is None and data.isascii():
+        return data, []
+    try:
+        return data.decode(encoding or "utf-8").encode(), []
+    except UnicodeDecodeError as error:
+        if encoding:
+            raise unreadable from error
+    note = (
+        f"{name} is not UTF-8, and was read as Windows-1252. Numbers are unaffected; "
+        'if a label looks wrong, save the file as "CSV UTF-8".'
+    )
+    try:
+        return data.decode("cp1252").encode(), [note]
+    except UnicodeDecodeError:  # Latin-1 has the five bytes that Windows-1252 lacks.
+        return data.decode("latin-1").encode(), [note]
+
+
+def to_csv(rows: Iterable[Sequence[str]]) -> bytes:
+    """Write rows as comma-separated UTF-8, padded to one width."""
+    table = list(rows)
+    width = max(map(len, table), default=0)
+    buffer = io.StringIO()
+    csv.writer(buffer).writerows([*row, *[""] * (width - len(row))] for row in table)
+    return buffer.getvalue().encode()
+
+
+def _reader(text: str, delimiter: str, *, strict: bool = False) -> Iterable[list[str]]:
+    stream = io.StringIO(text, newline="")
+    return csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
+
+
+def first_rows(data: bytes, delimiter: str, count: int = 40) -> list[list[str]]:
+    """Split the start of a file, where its header is."""
+    start = data[:100_000].decode(errors="ignore")
+    return list(islice(_reader(start, delimiter), count))
+
+
+def read_rows(data: bytes, delimiter: str, name: str) -> list[list[str]]:
+    """Split a whole file, and refuse one whose quotation marks would swallow rows."""
+    text = data.decode()
+    try:
+        rows = list(_reader(text + "\n\0", delimiter))
+    except csv.Error:
+        rows = []
+    if rows and rows[-1] == ["\0"]:
+        for number, row in enumerate(rows, 1) if '"' in text else ():
+            # A cell with whole lines of the table in it comes of two stray marks.
+            if any(
+                "\n" in cell and cell.count(delimiter) >= max(len(row), 2) * 2 - 2
+                for cell in row[:1] + row[-1:]
+            ):
+                raise _open_quote(name, f", row {number}")
+        return rows[:-1]
+    raise _open_quote(name, f", row {len(rows)}" if rows else "")
+
+
+def _open_quote(name: str, place: str) -> InputError:
+    return InputError(f'{name}{place}: a quotation mark (") is not closed. Close or remove it.')
+
+
+def read_body(
+    data: bytes,
+    delimiter: str,
+    name: str,
+    header_row: int,
+    width: int,
+    wanted: Sequence[int] | None,
+) -> tuple[pd.DataFrame, list[str]]:
+    """Read the `wanted` columns under a header as text, indexed by spreadsheet row number."""
+    if len(data) > _LARGE and header_row == 0 and data.count(b'"') % 2 == 0:
+        frame = _read_large(data, delimiter, width, wanted)
+        if frame is not None:
+            return frame, []
+    rows = read_rows(data, delimiter, name)[header_row + 1 :]
+    numbers = range(header_row + 2, header_row + 2 + len(rows))
+    short = []
+    for number, row in zip(numbers, rows, strict=True):
+        if len(row) > width and any(cell.strip() for cell in row[width:]):
+            raise InputError(
+                f"{name}, row {number} has {len(row)} cells but the header has {width}. Put "
+                f"quotation marks around any value that contains {delimiter!r}, or add the header."
+            )
+        if len(row) < width and any(cell.strip() for cell in row):
+            short.append(number)
+        row[:] = row[:width] + [""] * (width - len(row))
+    frame = pd.DataFrame(rows, index=numbers, columns=range(width), dtype=str)
+    note = (
+        f"{name}: {counted(len(short), 'row')} ({listing(short, 3)}) had fewer cells than the "
+        "header, and the last cells were read as blank. Check that the file is complete."
+    )
+    return frame if wanted is None else frame[list(wanted)], [note] if short else []
+
+
+def _read_large(
+    data: bytes, delimiter: str, width: int, wanted: Sequence[int] | None
+) -> pd.DataFrame | None:
+    """Read a regular file quickly; give None for one that needs the careful route."""
+    import pyarrow as pa
+    from pyarrow import csv as arrow
+
+    if f'{delimiter} "'.encode() in data[:100_000]:
+        return None
+    names = [str(place) for place in range(width)]
+    kept = list(range(width) if wanted is None else wanted)
+    try:
+        table = arrow.read_csv(
+            pa.BufferReader(data),
+            arrow.ReadOptions(column_names=names),
+            arrow.ParseOptions(
+                delimiter=delimiter, newlines_in_values=True, ignore_empty_lines=False
+            ),
+            arrow.ConvertOptions(
+                column_types=dict.fromkeys(names, pa.large_string()),
+                include_columns=[names[place] for place in kept],
+            ),
+        )
+    except pa.ArrowInvalid:
+        return None
+    frame = table.slice(1).to_pandas().set_axis(kept, axis=1)
+    return frame.set_axis(range(2, len(frame) + 2))

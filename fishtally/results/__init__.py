@@ -1,0 +1,1 @@
+"""Estimates: grouping, intervals, saving and loading."""

@@ -1,0 +1,141 @@
+"""The cells that an estimate is made of, and how labels gather them into groups."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Protocol
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Floats, Ints, sum_by
+from fishtally.errors import InputError, did_you_mean, fold
+from fishtally.results.stored import stored
+from fishtally.surveys.labels import natural_key
+
+By = str | Sequence[str] | None
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grouping:
+    """One way to gather cells.
+
+    Attributes
+    ----------
+    keys : DataFrame
+        One row per group, with the ``by`` columns.
+    member : array of int
+        Each cell's group.
+    n : array
+        The tags or fish behind each group.
+    divisor : array or float
+        What a group's sum is divided by; NaN for a group that cannot be estimated.
+    notes : tuple of str
+        What a reader should know about these groups.
+    """
+
+    keys: pd.DataFrame
+    member: Ints
+    n: Floats
+    divisor: Floats | float = 1.0
+    notes: tuple[str, ...] = ()
+
+    def __len__(self) -> int:
+        return len(self.keys)
+
+    def add(self, values: Floats) -> Floats:
+        """Add up cells, along the last axis, into groups."""
+        return sum_by(values, self.member, len(self))
+
+
+class Layout(Protocol):
+    """The labelled cells of an estimate."""
+
+    @property
+    def names(self) -> list[str]:
+        """The labels that cells can be grouped by."""
+
+    def group(self, by: Sequence[str]) -> Grouping:
+        """Gather the cells by some of `names`."""
+
+
+def resolve(by: str | Sequence[str], names: Sequence[str]) -> list[str]:
+    """Match the requested columns to the labels, in any letter case."""
+    known = {fold(name): name for name in names}
+    wanted = [by] if isinstance(by, str) else list(by)
+    for name in wanted:
+        if fold(name) not in known:
+            raise InputError(
+                f"Cannot group by {name!r}.{did_you_mean(name, names)} "
+                f"The labels are: {', '.join(names)}."
+            )
+    return list(dict.fromkeys(name if name in names else known[fold(name)] for name in wanted))
+
+
+def ranks(column: pd.Series) -> Ints:
+    """Number a column's labels in display order: a Categorical's own, and otherwise natural."""
+    if isinstance(column.dtype, pd.CategoricalDtype):
+        return column.cat.codes.to_numpy(np.int64)
+    codes, values = pd.factorize(column, use_na_sentinel=False)
+    items = values.tolist()
+    key = float if pd.api.types.is_numeric_dtype(column) else natural_key
+    order = sorted(range(len(items)), key=lambda place: key(items[place]))
+    return np.argsort(order)[codes]
+
+
+def combinations(labels: pd.DataFrame, by: Sequence[str]) -> tuple[pd.DataFrame, Ints]:
+    """List the combinations of labels that occur, in display order, and each row's place there."""
+    member = np.zeros(len(labels), np.int64)
+    if not by:
+        return pd.DataFrame(index=range(1)), member
+    for name in by:
+        rank = ranks(labels[name])
+        _, first, member = np.unique(
+            member * (rank.max(initial=0) + 1) + rank, return_index=True, return_inverse=True
+        )
+    keys = labels[list(by)].iloc[first].reset_index(drop=True)
+    plain = {
+        name: kind.categories.dtype for name, kind in keys.dtypes.items() if kind == "category"
+    }
+    return keys.astype(plain), member
+
+
+@stored("results.cells", "cells")
+@dataclass(frozen=True, kw_only=True)
+class Cells:
+    """Cells listed one by one.
+
+    A group's value is the sum of its cells. For shares and rates, give `unit` and `weight`: the
+    sum is then divided by the weight of the units that the group touches. Cells that hold a
+    stratum's catch at age, with the stratum as unit and its catch as weight, give proportions.
+
+    Attributes
+    ----------
+    labels : DataFrame
+        One row per cell.
+    n : array
+        The tags or fish behind each cell.
+    unit : array of int, optional
+        Each cell's unit.
+    weight : array, optional
+        Each unit's weight.
+    """
+
+    labels: pd.DataFrame
+    n: Floats
+    unit: Ints | None = None
+    weight: Floats | None = None
+
+    @property
+    def names(self) -> list[str]:
+        """The labels that cells can be grouped by."""
+        return list(self.labels.columns)
+
+    def group(self, by: Sequence[str]) -> Grouping:
+        """Gather the cells by some of `names`."""
+        keys, member = combinations(self.labels, by)
+        divisor: Floats | float = 1.0
+        if self.unit is not None and self.weight is not None:
+            group, unit = np.unique(np.stack([member, self.unit]), axis=1)
+            divisor = sum_by(self.weight[unit], group, len(keys))
+        n = sum_by(self.n, member, len(keys))
+        return Grouping(keys=keys, member=member, n=n, divisor=divisor)

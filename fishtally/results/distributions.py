@@ -1,0 +1,128 @@
+"""What an estimate knows about its cells: their moments, or draws of them."""
+
+from collections.abc import Callable, Sequence
+from dataclasses import dataclass
+from typing import Any, Protocol
+
+import numpy as np
+from numpy.typing import NDArray
+
+from fishtally import limits
+from fishtally._arrays import Floats, Ints
+from fishtally.results.cells import Grouping
+from fishtally.results.stored import stored
+
+
+@dataclass(frozen=True)
+class Limits:
+    """Each group's interval, and the name of its kind."""
+
+    lower: Floats
+    upper: Floats
+    kind: NDArray[Any]
+
+
+@dataclass(frozen=True, kw_only=True)
+class Tally:
+    """The estimate for each group of one grouping, before its divisor is applied.
+
+    Attributes
+    ----------
+    point : array, optional
+        Absent for a posterior, whose estimate is the mean of the draws.
+    variance : array, optional
+        Absent where there are draws.
+    draws : array, optional
+        Draws by groups.
+    df : array or float
+        The degrees of freedom of a t interval.
+    refine : callable, optional
+        Given the level, the kind asked for and the usual limits, returns better ones. It is how
+        a design supplies profile or one-sided intervals, on the scale of the summary.
+    notes : tuple of str
+        What a reader should know about these groups.
+    """
+
+    point: Floats | None = None
+    variance: Floats | None = None
+    draws: Floats | None = None
+    df: Floats | float = np.inf
+    refine: Callable[[float, str, Limits], Limits] | None = None
+    notes: tuple[str, ...] = ()
+
+
+class Distribution(Protocol):
+    """The joint uncertainty of an estimate's cells."""
+
+    def tally(self, grouping: Any) -> Tally:
+        """Sum the cells into the groups of a grouping of the estimate's layout."""
+
+
+@stored("results.distributions", "rank-one")
+@dataclass(frozen=True, kw_only=True)
+class RankOne:
+    """A covariance that is a weighted sum of outer products of sparse vectors.
+
+    Entry k says that vector ``term[k]`` has the value ``loading[k]`` at ``cell[k]``. Each vector
+    has a `weight`, which may be negative. Any grouping then costs one pass over the entries.
+    """
+
+    cell: Ints
+    term: Ints
+    loading: Floats
+    weight: Floats
+
+    @classmethod
+    def shared(cls, loading: Floats, term: Ints, weight: Floats) -> "RankOne":
+        """Covary the cells that share a term, by its weight times their loadings."""
+        cell = np.flatnonzero(weight[term] != 0)
+        return cls(cell=cell, term=term[cell], loading=loading[cell], weight=weight)
+
+    @classmethod
+    def dense(cls, vectors: Floats, weight: Floats | float = 1.0) -> "RankOne":
+        """Sum the outer products of the rows of `vectors`, which is terms by cells."""
+        term, cell = np.nonzero(vectors)
+        weights = np.full(len(vectors), weight, dtype=float)
+        return cls(cell=cell, term=term, loading=vectors[term, cell], weight=weights)
+
+    def variance(self, grouping: Grouping) -> Floats:
+        """Give this covariance's part in each group's variance."""
+        terms = max(len(self.weight), 1)
+        pairs, pair = np.unique(grouping.member[self.cell] * terms + self.term, return_inverse=True)
+        squares = np.bincount(pair, self.loading) ** 2 * self.weight[pairs % terms]
+        return np.bincount(pairs // terms, squares, len(grouping))
+
+
+@stored("results.distributions", "moments")
+@dataclass(frozen=True, kw_only=True)
+class Moments:
+    """Cells' estimates, with a covariance that is a diagonal plus rank-one terms."""
+
+    point: Floats
+    diagonal: Floats | None = None
+    terms: Sequence[RankOne] = ()
+    df: float = np.inf
+
+    def tally(self, grouping: Grouping) -> Tally:
+        """Sum the cells into groups, with their covariances."""
+        parts = [term.variance(grouping) for term in self.terms]
+        parts += [np.zeros(len(grouping)) if self.diagonal is None else grouping.add(self.diagonal)]
+        variance, scale = np.sum(parts, axis=0), np.abs(parts).sum(axis=0)
+        # Terms that cancel exactly leave a rounding error of either sign.
+        variance[np.abs(variance) <= 1e-12 * scale] = 0.0
+        return Tally(point=grouping.add(self.point), variance=variance, df=self.df)
+
+
+@stored("results.distributions", "draws")
+@dataclass(frozen=True, kw_only=True)
+class Draws:
+    """Draws by cells: bootstrap replicates around `point`, or a posterior without it."""
+
+    values: Floats
+    point: Floats | None = None
+
+    def tally(self, grouping: Grouping) -> Tally:
+        """Sum the cells into groups, draw by draw."""
+        limits.check_draws(len(self.values), len(grouping))
+        point = None if self.point is None else grouping.add(self.point)
+        return Tally(point=point, draws=grouping.add(self.values))

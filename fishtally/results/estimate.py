@@ -1,0 +1,219 @@
+"""The result of any method on any design."""
+
+import os
+import warnings
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from functools import cache, cached_property
+from html import escape
+from importlib import metadata
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally._version import __version__
+from fishtally.errors import FishtallyWarning, InputError
+from fishtally.results import summary
+from fishtally.results.cells import By, Grouping, Layout, resolve
+from fishtally.results.diagnostics import Diagnostics
+from fishtally.results.distributions import Distribution, Tally
+from fishtally.results.stored import stored
+from fishtally.surveys.survey import Survey, describe_left_out
+
+if TYPE_CHECKING:
+    import xarray as xr
+
+__all__ = ["Estimate"]
+
+NORMAL = ("normal", "log-normal")
+PERCENTILE = ("percentile",)
+POSTERIOR = ("equal-tailed", "hdi")
+
+
+@stored("results.estimate", "estimate")
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Estimate:
+    """An estimate with its uncertainty, which can be summarised by any labels.
+
+    Make one with `fishtally.estimate`. The attributes below are public; the other fields are not.
+
+    Attributes
+    ----------
+    design, method : str
+        What was estimated, and how.
+    quantity : str
+        What the numbers measure, such as ``harvest (fish)``.
+    seed : int or None
+        The seed that reproduces a random method's result.
+    options : mapping
+        The method's settings.
+    notes : tuple of str
+        What a reader should know about the input and the fit.
+    left_out : DataFrame
+        The input rows that were not used.
+    tables : mapping of DataFrame
+        Further results that belong to the design, such as an age-length key.
+    diagnostics : Diagnostics or None
+        For a NUTS fit: R-hat, effective sample size, divergences, and whether they ``passed``.
+    input_hash : str
+        SHA-256 of the survey's observations.
+    versions : mapping
+        The versions of fishtally and its libraries that made the result.
+    """
+
+    design: str
+    method: str
+    quantity: str
+    seed: int | None = None
+    options: Mapping[str, Any] = field(default_factory=dict)
+    notes: tuple[str, ...] = ()
+    left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
+    tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
+    diagnostics: Diagnostics | None = None
+    input_hash: str = ""
+    versions: Mapping[str, str] = field(default_factory=dict)
+
+    layout: Layout
+    distribution: Distribution
+    intervals: tuple[str, ...]  # The kinds on offer, with the default first.
+    default_by: tuple[str, ...] = ()
+    trace_groups: "Mapping[str, xr.Dataset]" = field(default_factory=dict)
+
+    @property
+    def labels(self) -> list[str]:
+        """The columns that `by` can name."""
+        return self.layout.names
+
+    def summary(
+        self,
+        by: By = None,
+        level: float = 0.95,
+        *,
+        joint: bool = False,
+        interval: str | None = None,
+    ) -> pd.DataFrame:
+        """Tabulate the estimate for each group.
+
+        Parameters
+        ----------
+        by : str or list of str, optional
+            Labels to group by. The default depends on the design; ``[]`` gives the total.
+        level : float
+            The intervals' confidence level or posterior probability.
+        joint : bool
+            Make the intervals hold for all rows at once.
+        interval : str, optional
+            Another kind than the method's default, such as ``hdi`` for a posterior.
+
+        Returns
+        -------
+        DataFrame
+            The `by` columns, then ``estimate, se, lower, upper, level, method, interval, n``.
+            Cautions about these rows are in ``attrs["notes"]``.
+        """
+        if interval is not None and interval not in self.intervals:
+            raise InputError(
+                f"{self.method} has no {interval!r} interval. "
+                f"Choose from {', '.join(self.intervals)}."
+            )
+        kind = interval or self.intervals[0]
+        return summary.summarise(*self._tally(by), self.method, kind, level, joint)
+
+    def draws(self, by: By = None) -> "xr.DataArray":
+        """Give the bootstrap replicates or posterior draws for each group.
+
+        Returns
+        -------
+        DataArray
+            With a ``draw`` dimension and one for each `by` column. A combination of labels that
+            does not exist is NaN.
+        """
+        import xarray as xr
+
+        from fishtally import limits
+
+        grouping, tally = self._tally(by)
+        if tally.draws is None:
+            raise InputError(f"{self.method} has no draws. Use the bootstrap or a posterior.")
+        columns = {name: pd.factorize(column) for name, column in grouping.keys.items()}
+        shape = [len(labels) for _, labels in columns.values()]
+        limits.check_draws(len(tally.draws), int(np.prod(shape, dtype=float)))
+        values = np.full([len(tally.draws), *shape], np.nan)
+        places = [codes for codes, _ in columns.values()]
+        values[:, *places] = tally.draws if places else tally.draws[:, 0]
+        coords = {name: labels.to_numpy() for name, (_, labels) in columns.items()}
+        return xr.DataArray(
+            values, {"draw": np.arange(len(values))} | coords, ["draw", *coords], self.design
+        )
+
+    @cached_property
+    def trace(self) -> Any:
+        """The posterior as the installed ArviZ's own type; None for a classical method."""
+        from fishtally._compat import to_trace
+
+        if self.trace_groups:
+            return to_trace(self.trace_groups)
+        if self.intervals != POSTERIOR:
+            return None
+        return to_trace({"posterior": self.draws().expand_dims(chain=[0]).to_dataset()})
+
+    def save(self, path: str | os.PathLike[str]) -> None:
+        """Write the whole result to a ``.nc`` file, which `fishtally.load` reads back."""
+        from fishtally.results.storage import save
+
+        save([self], path)
+
+    def _tally(self, by: By) -> tuple[Grouping, Tally]:
+        names = tuple(self.default_by if by is None else resolve(by, self.labels))
+        # Only the last grouping is kept: it is the one asked for again, and draws are large.
+        if self.__dict__.get("_last", (None,))[0] != names:
+            grouping = self.layout.group(names)
+            tally = summary.scaled(self.distribution.tally(grouping), grouping)
+            self.__dict__["_last"] = (names, grouping, tally)
+        return self.__dict__["_last"][1:]
+
+    def __getstate__(self) -> dict[str, Any]:
+        return {name: value for name, value in vars(self).items() if name not in ("_last", "trace")}
+
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        seed = "" if self.seed is None else f", seed {self.seed}"
+        table = self.summary()
+        notes = [*self.notes, *table.attrs["notes"]]
+        return f"Estimate of {self.quantity}: {self.method}{seed}", table, notes
+
+    def __repr__(self) -> str:
+        heading, table, notes = self._shown()
+        body = table.to_string(index=False, max_rows=20, float_format="{:.6g}".format)
+        return "\n".join([heading, body, *(f"Note: {note}" for note in notes)])
+
+    def _repr_html_(self) -> str:
+        heading, table, notes = self._shown()
+        body = table.to_html(index=False, max_rows=20, float_format="{:.6g}".format)
+        items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+        return f"<div><b>{escape(heading)}</b>{body}<ul>{items}</ul></div>"
+
+
+def estimate_from(
+    survey: Survey, *, notes: Sequence[str] = (), doubts: Sequence[str] = (), **fields: Any
+) -> Estimate:
+    """Make an `Estimate` that carries its survey's notes, its hash and the library versions.
+
+    `doubts` are notes that also raise a `FishtallyWarning`, as failed diagnostics do.
+    """
+    diagnostics = fields.get("diagnostics")
+    doubts = [*doubts, *(diagnostics.problems if diagnostics else ())]
+    for doubt in doubts:
+        warnings.warn(doubt, FishtallyWarning, stacklevel=3)
+    libraries = ("numpy", "pandas", *(("pymc", "nutpie", "arviz") if diagnostics else ()))
+    return Estimate(
+        design=survey.design,
+        notes=(*describe_left_out(survey.left_out), *survey.notes, *notes, *doubts),
+        left_out=survey.left_out,
+        input_hash=survey.fingerprint(),
+        versions={"fishtally": __version__} | {name: _version(name) for name in libraries},
+        **fields,
+    )
+
+
+_version = cache(metadata.version)

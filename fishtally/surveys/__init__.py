@@ -1,0 +1,1 @@
+"""What was observed: one frozen, validated class per design."""

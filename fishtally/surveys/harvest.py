@@ -1,0 +1,293 @@
+"""Catch samples searched for coded-wire tags (Bernard and Clark 1996)."""
+
+from dataclasses import dataclass
+from functools import cached_property
+from typing import Any, ClassVar
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally.errors import InputError, counted, fold, listing
+from fishtally.surveys import tagging
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.schema import Schema
+from fishtally.surveys.survey import Survey, left_out_rows
+
+__all__ = ["HarvestSurvey"]
+
+STRATA = Schema(
+    "strata",
+    ("stratum", "catch", "sampled"),
+    ("catch_cv", "marked", "heads", "tags", "decoded", "detection"),
+)
+COHORTS = Schema(
+    "cohorts",
+    ("cohort", "tagged_fraction"),
+    ("visible_fraction", "inspected", "expansion_cv", "released"),
+)
+RECOVERIES = Schema("recoveries", ("stratum", "cohort"), ("recovered", "detection"))
+
+DETECTION = {"visual": "visual", "v": "visual", "electronic": "electronic", "e": "electronic"}
+UNSAMPLED = "the catch was not sampled, so its harvest is in no total"
+UNDECODED = "every head or tag was lost, so the harvest from this catch is in no total"
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class HarvestSurvey(Survey):
+    """Tags recovered from sampled catches.
+
+    Any further column of a table is a label to group by. The tables are kept sorted by name,
+    with their optional columns filled in.
+
+    Parameters
+    ----------
+    strata : DataFrame
+        ``stratum, catch, sampled`` (N, n). Optionally ``catch_cv``; ``marked, heads`` (a, a');
+        ``tags, decoded`` (t, t'); ``detection`` (``visual`` or ``electronic``).
+    cohorts : DataFrame
+        ``cohort, tagged_fraction`` (theta). Optionally ``visible_fraction`` (theta under visual
+        detection); ``inspected`` (s) or ``expansion_cv`` (the CV of 1/theta); ``released``.
+    recoveries : DataFrame
+        ``stratum, cohort``, and ``recovered`` (m) unless each row is one tag. ``detection``
+        overrides the stratum's.
+    strict : bool
+        Whether to refuse a stratum with more tags than its own counts allow. Agencies' tables
+        are often revised apart, so their reader turns this into a note.
+    """
+
+    design: ClassVar[str] = "harvest"
+
+    strata: pd.DataFrame
+    cohorts: pd.DataFrame
+    recoveries: pd.DataFrame
+    strict: bool = True
+
+    def __post_init__(self) -> None:
+        checks = (
+            Checker(self.strata, STRATA),
+            Checker(self.cohorts, COHORTS),
+            Checker(self.recoveries, RECOVERIES, may_be_empty=True),
+        )
+        strata, cohorts = _read_strata(checks[0], checks[1]), _read_cohorts(checks[1])
+        tags = _read_recoveries(checks[2], strata, cohorts)
+        Checker.finish(*checks)
+        _refuse_shared_labels(strata, cohorts, tags)
+        strata = _reconcile(checks[0], strata, tags, self.strict)
+        _refuse_undetectable(checks[2], cohorts, tags)
+        Checker.finish(*checks)
+        usable, left_out = _usable_strata(checks[0], strata)
+        self._settle(
+            [note for check in checks for note in check.notes],
+            strata=strata[usable].sort_values("stratum", ignore_index=True),
+            cohorts=cohorts.sort_values("cohort", ignore_index=True),
+            recoveries=_tally(tags, strata, cohorts),
+            left_out=pd.concat([self.left_out, left_out], ignore_index=True),
+        )
+
+    @property
+    def labels(self) -> list[str]:
+        """The columns that results can be grouped by."""
+        columns = [*self.cohorts, *self.strata, *self.recoveries]
+        roles = {*STRATA.roles, *COHORTS.roles, *RECOVERIES.roles}
+        return ["cohort", "stratum", "detection", *(name for name in columns if name not in roles)]
+
+    def describe(self) -> str:
+        """Say in one line what the survey holds."""
+        return (
+            f"{counted(self.recovered.sum(), 'tag')} from {counted(len(self.cohorts), 'cohort')} "
+            f"in {counted(len(self.strata), 'sampled stratum', 'sampled strata')}, "
+            f"with a catch of {self.strata['catch'].sum():,.0f}"
+        )
+
+    @cached_property
+    def cell_stratum(self) -> Ints:
+        """i: for each row of `recoveries`, its row of `strata`."""
+        return pd.Index(self.strata["stratum"]).get_indexer(self.recoveries["stratum"])
+
+    @cached_property
+    def cell_cohort(self) -> Ints:
+        """j: for each row of `recoveries`, its row of `cohorts`."""
+        return pd.Index(self.cohorts["cohort"]).get_indexer(self.recoveries["cohort"])
+
+    @cached_property
+    def recovered(self) -> Floats:
+        """m: the tags decoded, for each row of `recoveries`."""
+        return self.recoveries["recovered"].to_numpy(float)
+
+    @cached_property
+    def cell_fraction(self) -> Floats:
+        """theta: the share of the cohort that sampling could find, for each row of `recoveries`."""
+        return _cell_fraction(self.cohorts, self.cell_cohort, self.recoveries["detection"])
+
+    @cached_property
+    def sampled_share(self) -> Floats:
+        """Phi = n/N, for each stratum."""
+        return self._share("sampled", "catch")
+
+    @cached_property
+    def head_share(self) -> Floats:
+        """a'/a: the share of marked fish whose heads reached the laboratory, for each stratum."""
+        return self._share("heads", "marked")
+
+    @cached_property
+    def decoded_share(self) -> Floats:
+        """t'/t: the share of tags that were decoded, for each stratum."""
+        return self._share("decoded", "tags")
+
+    @cached_property
+    def recovery_chance(self) -> Floats:
+        """Lambda phi: the chance that a tag in the catch is decoded, for each stratum."""
+        return self.sampled_share * self.head_share * self.decoded_share
+
+    @cached_property
+    def expansion_cv(self) -> Floats:
+        """The CV of 1/theta for each cohort: as given, or implied by the fish inspected."""
+        cv = self.cohorts["expansion_cv"].to_numpy(float, copy=True)
+        fraction, inspected = self.cohorts[["tagged_fraction", "inspected"]].to_numpy(float).T
+        for row in np.flatnonzero(inspected > 0):
+            cv[row] = tagging.expansion_cv(fraction[row], int(inspected[row]))
+        return cv
+
+    def _share(self, part: str, whole: str) -> Floats:
+        return ratio(self.strata[part].to_numpy(), self.strata[whole].to_numpy(), 1.0)
+
+
+def undecodable(strata: Any) -> Flags:
+    """Flag the strata in which no tag could have been decoded: those with lambda phi = 0."""
+    names = ("sampled", "marked", "heads", "tags", "decoded")
+    n, a, heads, t, decoded = (np.asarray(strata[name]) for name in names)
+    return (n == 0) | ((heads == 0) & (a > 0)) | ((decoded == 0) & (t > 0))
+
+
+def _cell_fraction(cohorts: pd.DataFrame, cohort: Ints, detection: Any) -> Floats:
+    tagged, visible = cohorts[["tagged_fraction", "visible_fraction"]].to_numpy(float).T
+    return np.where(np.asarray(detection == "visual"), visible[cohort], tagged[cohort])
+
+
+def _read_cv(check: Checker, column: str) -> Floats:
+    cv = check.number(column, 0.0, kind="fraction")
+    check.refuse(cv > 1, column, "is above 1. Enter a CV of 12% as 0.12.")
+    return cv
+
+
+def _read_strata(check: Checker, cohorts: Checker) -> pd.DataFrame:
+    table = {"stratum": check.key("stratum"), "sampled": check.count("sampled")}
+    table |= {name: check.count(name, np.nan) for name in ("marked", "heads", "tags", "decoded")}
+    table |= {"catch": check.count("catch", whole=False), "catch_cv": _read_cv(check, "catch_cv")}
+    for whole, part in (("catch", "sampled"), ("marked", "heads"), ("tags", "decoded")):
+        check.refuse(table[part] > table[whole], part, f"is more than {whole!r}. Correct one.")
+    for pair in (("marked", "heads"), ("tags", "decoded")):
+        for given, absent in (pair, pair[::-1]):
+            lone = ~np.isnan(table[given]) & np.isnan(table[absent])
+            check.refuse(lone, given, f"needs {absent!r} beside it. Give both, or neither.")
+    table["detection"] = check.choice("detection", DETECTION, "")
+    if "visible_fraction" in cohorts:
+        problem = "leaves open whether 'visible_fraction' applies. Enter visual or electronic."
+        check.refuse(table["detection"] == "", "detection", problem)
+    table["detection"][table["detection"] == ""] = "electronic"
+    return pd.DataFrame({role: table[role] for role in STRATA.roles} | check.other_labels())
+
+
+def _read_cohorts(check: Checker) -> pd.DataFrame:
+    tagged = check.fraction("tagged_fraction", zero=False)
+    visible = check.fraction("visible_fraction", np.nan)
+    inspected, cv = check.count("inspected", np.nan), _read_cv(check, "expansion_cv")
+    check.refuse(visible > tagged, "visible_fraction", "is above 'tagged_fraction'. Correct one.")
+    problem = "is too few to have shown a tagged fish. Leave it blank if the fraction is known."
+    check.refuse(inspected * tagged < 0.5, "inspected", problem)
+    problem = "and 'inspected' both give the error of the fraction. Keep one of them."
+    check.refuse((inspected > 0) & (cv > 0), "expansion_cv", problem)
+    table = {
+        "cohort": check.key("cohort"),
+        "tagged_fraction": tagged,
+        "visible_fraction": np.where(np.isnan(visible), tagged, visible),
+        "inspected": inspected,
+        "expansion_cv": cv,
+        "released": check.count("released", np.nan, whole=False),
+    }
+    return pd.DataFrame(table | check.other_labels())
+
+
+def _read_recoveries(check: Checker, strata: pd.DataFrame, cohorts: pd.DataFrame) -> pd.DataFrame:
+    """Read the tags, with row numbers in place of the names of strata and cohorts."""
+    stratum = check.lookup("stratum", strata["stratum"].tolist(), "strata")
+    detection = check.choice("detection", DETECTION, "")
+    table = {
+        "stratum": stratum,
+        "cohort": check.lookup("cohort", cohorts["cohort"].tolist(), "cohorts"),
+        "recovered": check.count("recovered") if "recovered" in check else np.ones(len(check)),
+        "detection": np.where(detection == "", strata["detection"].to_numpy()[stratum], detection),
+    }
+    labels = check.other_labels()
+    if labels and "recovered" not in check:
+        check.notes.append(
+            f"{check.source} has no column 'recovered', so each row is one tag, "
+            f"and these columns are labels: {listing(labels)}."
+        )
+    return pd.DataFrame(table | labels)
+
+
+def _refuse_shared_labels(strata: pd.DataFrame, cohorts: pd.DataFrame, tags: pd.DataFrame) -> None:
+    names = [*strata.columns, *cohorts.columns, *tags.columns[len(RECOVERIES.roles) :]]
+    folded = [fold(name) for name in names]
+    if shared := sorted({name for name in names if folded.count(fold(name)) > 1}):
+        raise InputError(
+            f"More than one of the strata, cohorts and recoveries tables has a column "
+            f"{shared[0]!r}, so grouping by it would be ambiguous. Keep it in one, or rename it."
+        )
+
+
+def _reconcile(
+    check: Checker, strata: pd.DataFrame, tags: pd.DataFrame, strict: bool
+) -> pd.DataFrame:
+    """Fill in absent counts as if nothing was lost, and hold the counts against the tags."""
+    found = sum_by(tags["recovered"].to_numpy(), tags["stratum"].to_numpy(), len(strata))
+    n, a, heads, t, decoded = strata[["sampled", "marked", "heads", "tags", "decoded"]].to_numpy().T
+    problem = "has recoveries, but no sample, no heads or no decoded tags. Correct its counts."
+    check.refuse((found > 0) & undecodable(strata), "stratum", problem)
+    conflicts = [
+        (found > decoded, "decoded", "is fewer than the stratum's tags in the recoveries table"),
+        (np.fmax(t, found) > heads, "heads", "is fewer than the stratum's tags"),
+        (np.fmax(np.fmax(a, t), found) > n, "sampled", "is fewer than its marked fish or tags"),
+    ]
+    for rows, column, problem in conflicts if strict else ():
+        check.refuse(rows, column, f"{problem}. Correct one of them.")
+    odd = np.any([rows for rows, _, _ in conflicts], axis=0)
+    if odd.any() and not strict:
+        check.notes.append(
+            f"The catch counts allow fewer tags than were recovered in "
+            f"{counted(odd.sum(), 'stratum', 'strata')} ({listing(strata['stratum'][odd], 3)}). "
+            "The tags were used, with the loss rates that the counts give."
+        )
+    t, decoded = (np.where(np.isnan(count), found, count) for count in (t, decoded))
+    a, heads = (np.where(np.isnan(count), t, count) for count in (a, heads))
+    return strata.assign(marked=a, heads=heads, tags=t, decoded=decoded)
+
+
+def _refuse_undetectable(check: Checker, cohorts: pd.DataFrame, tags: pd.DataFrame) -> None:
+    fraction = _cell_fraction(cohorts, tags["cohort"].to_numpy(), tags["detection"])
+    check.refuse(
+        (fraction < 1e-12) & (tags["recovered"].to_numpy() > 0),
+        "cohort",
+        "has a 'visible_fraction' of 0, yet was recovered by visual sampling. Correct one.",
+    )
+
+
+def _usable_strata(check: Checker, strata: pd.DataFrame) -> tuple[Flags, pd.DataFrame]:
+    """Set aside the strata in which no tag could have been decoded."""
+    unusable = undecodable(strata)
+    if unusable.all():
+        raise InputError(f"{check.source}: no stratum has a usable sample. Check 'sampled'.")
+    names, catch, n = (strata[key].to_numpy()[unusable] for key in ("stratum", "catch", "sampled"))
+    reasons = np.where(n == 0, UNSAMPLED, UNDECODED)
+    return ~unusable, left_out_rows("strata", check.rows[unusable], names, reasons, catch)
+
+
+def _tally(tags: pd.DataFrame, strata: pd.DataFrame, cohorts: pd.DataFrame) -> pd.DataFrame:
+    """Reduce the tags to one row per non-empty cell, in an order that the input cannot affect."""
+    tags = tags[tags["recovered"] > 0]
+    names = {"stratum": strata["stratum"], "cohort": cohorts["cohort"]}
+    named = tags.assign(**{key: names[key].array.take(tags[key].to_numpy()) for key in names})
+    keys = [column for column in tags.columns if column != "recovered"]
+    return named.groupby(keys, as_index=False)["recovered"].sum()[list(tags.columns)]

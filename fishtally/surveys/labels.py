@@ -1,0 +1,92 @@
+"""Labels are text. Tidy them, and match them between tables."""
+
+import re
+from collections import defaultdict
+from collections.abc import Sequence
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Ints
+
+BLANK = "(blank)"
+AMBIGUOUS = -2
+UNKNOWN = -1
+
+_ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+\d+", re.IGNORECASE)
+
+
+def as_text(value: object) -> str:
+    """Write a cell as text, without the ``.0`` that a whole number picks up as a float."""
+    if isinstance(value, str):
+        return value.strip()
+    if isinstance(value, float | np.floating) and float(value).is_integer():
+        return str(int(value))
+    return str(value)
+
+
+def distinct(column: pd.Series) -> tuple[Ints, list[str]]:
+    """Split a column into its distinct texts and each row's place among them."""
+    codes, values = pd.factorize(column)
+    texts = [as_text(value) for value in values.tolist()]
+    if (codes < 0).any():
+        return np.where(codes < 0, len(texts), codes), [*texts, ""]
+    return codes, texts
+
+
+def loosely(text: str) -> str:
+    """Reduce a label to what is left without letter case and repeated spaces."""
+    return " ".join(text.split()).casefold()
+
+
+def has_lost_digits(text: str) -> bool:
+    """Tell whether a spreadsheet has rounded a code, as in ``6.1E+05``."""
+    return "+" in text and bool(_ROUNDED.fullmatch(text))
+
+
+def unify(texts: Sequence[str], counts: Ints) -> list[str]:
+    """Replace spellings that differ only in case or spacing by the commonest of them."""
+    loose = [loosely(text) for text in texts]
+    if len(set(loose)) == len(texts):
+        return list(texts)
+    uses: dict[str, int] = defaultdict(int)
+    for text, count in zip(texts, counts, strict=True):
+        uses[text] += count
+    best: dict[str, str] = {}
+    for text in sorted(uses, key=lambda text: (-uses[text], text)):
+        best.setdefault(loosely(text), text)
+    return [best[key] for key in loose]
+
+
+def _without_zeros(text: str) -> str:
+    digits = text.removesuffix(".0")
+    return digits.lstrip("0") if digits.isdecimal() else loosely(text)
+
+
+def match(texts: Sequence[str], keys: Sequence[str]) -> tuple[Ints, list[tuple[str, str]]]:
+    """Find each text among the keys: exactly, else loosely, else without leading zeros.
+
+    Returns the positions (`UNKNOWN` or `AMBIGUOUS` where there is none) and the inexact pairs.
+    """
+    exact = {key: place for place, key in enumerate(keys)}
+    places = np.array([exact.get(text, UNKNOWN) for text in texts], dtype=np.int64)
+    repaired = []
+    for reduce in (loosely, _without_zeros):
+        open_rows = [row for row in np.flatnonzero(places == UNKNOWN) if texts[row]]
+        if not open_rows:
+            break
+        reduced: dict[str, int] = {}
+        for place, key in enumerate(map(reduce, keys)):
+            reduced[key] = AMBIGUOUS if key in reduced else place
+        for row in open_rows:
+            places[row] = reduced.get(reduce(texts[row]), UNKNOWN)
+            if places[row] >= 0:
+                repaired.append((texts[row], keys[places[row]]))
+    return places, repaired
+
+
+def natural_key(label: object) -> tuple[object, ...]:
+    """Sort labels as people do, with ``week 2`` before ``week 10`` and blanks last."""
+    text = str(label)
+    parts = re.split(r"([0-9]{1,30})", text.casefold())
+    return text == BLANK, [int(part) if odd % 2 else part for odd, part in enumerate(parts)], text

@@ -1,0 +1,44 @@
+"""Read numbers as people write them, with either decimal mark and with digits grouped."""
+
+import re
+from collections.abc import Iterable
+
+MISSING_LABELS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "<na>", "-", "--", "."])
+MISSING_NUMBERS = MISSING_LABELS | {"none", "?", "n.a.", "nd", "missing", "\u2013", "\u2014"}
+
+# 1,234 and 1.234 are a little over one, or over a thousand.
+_EITHER = re.compile(r"[+-]?[1-9]\d{0,2}[.,]\d{3}")
+_PATTERNS = {
+    mark: re.compile(
+        rf"[+-]?(?:(?:\d+|[1-9]\d{{0,2}}(?:[{other} '\u2019]\d{{3}})+)(?:[{mark}]\d*)?"
+        rf"|[{mark}]\d+)(?:[eE][+-]?\d+)?",
+        re.ASCII,
+    )
+    for mark, other in (".,", ",.")
+}
+
+
+def parse(text: str, mark: str) -> float | None:
+    """Read one number whose decimal mark is `mark`, or give None. ``5%`` is 0.05."""
+    text = " ".join(text.split()).replace("\u2212", "-")
+    digits = text.removesuffix("%").rstrip()
+    if not _PATTERNS[mark].fullmatch(digits):
+        return None
+    value = float(re.sub(rf"[^\deE+\-{mark}]", "", digits).replace(",", "."))
+    return value if digits == text else value / 100
+
+
+def is_ambiguous(text: str) -> bool:
+    """Tell whether a number's value depends on which decimal mark is meant."""
+    return bool(_EITHER.fullmatch(text))
+
+
+def decimal_marks(texts: Iterable[str]) -> set[str]:
+    """Collect the decimal marks that some of the texts can only be read with."""
+    found = set()
+    for text in texts:
+        if "." in text or "," in text:
+            fitting = [mark for mark in ".," if parse(text, mark) is not None]
+            if len(fitting) == 1:
+                found.add(fitting[0])
+    return found

@@ -1,0 +1,123 @@
+"""What the surveys of all designs have in common."""
+
+import hashlib
+from collections.abc import Iterable
+from dataclasses import dataclass, field, fields
+from html import escape
+from typing import Any, ClassVar, Self
+
+import numpy as np
+import pandas as pd
+
+from fishtally.errors import counted
+
+LEFT_OUT_COLUMNS = ["table", "row", "id", "reason", "fish"]
+
+
+def left_out_rows(table: str, rows: Any, ids: Any, reason: Any, fish: Any = 0.0) -> pd.DataFrame:
+    """Record rows of an input table that are not used, and the catch that goes with them."""
+    record = {"table": table, "row": rows, "id": ids, "reason": reason, "fish": fish}
+    return pd.DataFrame(record, index=pd.RangeIndex(len(rows))).astype(
+        {"table": str, "row": int, "id": str, "reason": str, "fish": float}
+    )
+
+
+_NOTHING_LEFT_OUT = left_out_rows("", [], [], "")
+
+
+def describe_left_out(left_out: pd.DataFrame) -> list[str]:
+    """Count the rows that were left out: one sentence per table and reason."""
+    if left_out.empty:
+        return []
+    return [
+        f"Left out {counted(len(rows), 'row')} of {table}: {reason}"
+        + (f" ({rows['fish'].sum():,.0f} fish)." if rows["fish"].sum() else ".")
+        for (table, reason), rows in left_out.groupby(["table", "reason"])
+    ]
+
+
+def _content(column: pd.Series) -> bytes:
+    if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
+        return column.to_numpy("<f8").tobytes()
+    return "\0".join(map(str, column.tolist())).encode(errors="replace")
+
+
+@dataclass(frozen=True, kw_only=True, eq=False, repr=False)
+class Survey:
+    """Validated observations. Each design adds its own tables.
+
+    Attributes
+    ----------
+    notes : tuple of str
+        What a reader of the results should know about the input.
+    left_out : DataFrame
+        Every input row that is not used: ``table, row, id, reason, fish``.
+    """
+
+    design: ClassVar[str]
+
+    notes: tuple[str, ...] = ()
+    left_out: pd.DataFrame = field(default_factory=_NOTHING_LEFT_OUT.copy)
+
+    @property
+    def default_method(self) -> str:
+        """The method that the design's paper recommends."""
+        return "closed-form"
+
+    @property
+    def labels(self) -> list[str]:
+        """The columns that results can be grouped by."""
+        raise NotImplementedError
+
+    def describe(self) -> str:
+        """Say in one line what the survey holds."""
+        raise NotImplementedError
+
+    def fingerprint(self) -> str:
+        """Hash the observations, so that a result can be tied to its input."""
+        digest = hashlib.sha256(self.design.encode())
+        for name, value in self._observations().items():
+            if isinstance(value, pd.DataFrame):
+                for header, column in value.items():
+                    digest.update(repr((name, header, len(column))).encode() + _content(column))
+            else:
+                digest.update(repr((name, value)).encode())
+        return digest.hexdigest()
+
+    def _observations(self) -> dict[str, Any]:
+        names = [item.name for item in fields(self) if item.name not in ("notes", "left_out")]
+        return {name: getattr(self, name) for name in names}
+
+    def _settle(self, notes: Iterable[str] = (), **values: Any) -> None:
+        """Replace the given fields with their validated form. Only for ``__post_init__``."""
+        values["notes"] = tuple(dict.fromkeys([*self.notes, *notes]))
+        for name, value in values.items():
+            object.__setattr__(self, name, value)
+
+    def _with(self, **values: Any) -> Self:
+        """Copy the survey with other tables, unchecked and without its notes.
+
+        For simulators, where checking would take most of the time. The tables must already be in
+        the form that ``__post_init__`` leaves.
+        """
+        copy = object.__new__(type(self))
+        vars(copy).update(self._observations() | values, notes=(), left_out=_NOTHING_LEFT_OUT)
+        return copy
+
+    def _lines(self) -> list[str]:
+        heading = f"{type(self).__name__}: {self.describe()}"
+        return [heading, *describe_left_out(self.left_out), *self.notes]
+
+    def __repr__(self) -> str:
+        return "\n  ".join(self._lines())
+
+    def _repr_html_(self) -> str:
+        heading, *notes = map(escape, self._lines())
+        tables = [
+            f"<details><summary>{name} ({counted(len(value), 'row')})</summary>"
+            f"{value.to_html(max_rows=10, index=False)}</details>"
+            for name, value in self._observations().items()
+            if isinstance(value, pd.DataFrame)
+        ]
+        items = "".join(f"<li>{note}</li>" for note in notes)
+        return f"<div><b>{heading}</b><ul>{items}</ul>{''.join(tables)}</div>"

@@ -1,0 +1,48 @@
+"""Keep a study's finished replicates in a file, one JSON line each, so that it can resume."""
+
+import json
+from collections.abc import Mapping
+from pathlib import Path
+from typing import Any
+
+from fishtally.errors import InputError
+from fishtally.results.writing import atomic, check_writable
+
+_FORMAT = {"format": "fishtally study", "format_version": 1}
+
+
+def read(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
+    """Give the saved settings and replicates, or nothing for a new file."""
+    check_writable(path, [".jsonl"])
+    if not path.exists() or not path.stat().st_size:
+        return {}, []
+    # An interruption may have cut the last line short; a whole line ends with a newline.
+    lines = path.read_bytes().split(b"\n")[:-1]
+    try:
+        header, *replicates = map(json.loads, lines)
+        if all(header[key] == value for key, value in _FORMAT.items()):
+            return header["settings"], replicates
+    except (ValueError, KeyError, TypeError):
+        pass
+    raise InputError(f"{path} is not a study that this fishtally can resume. Name another file.")
+
+
+def resume(path: Path, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
+    """Give the replicates that are done, and leave the file ready for more."""
+    saved, replicates = read(path)
+    settings = json.loads(json.dumps(settings))
+    if saved and (changed := [name for name in settings if settings[name] != saved.get(name)]):
+        raise InputError(
+            f"{path} holds another study: it differs in {', '.join(changed)}. "
+            "Restore those settings, or name another file."
+        )
+    with atomic(path) as scratch:
+        lines = [_FORMAT | {"settings": settings}, *replicates]
+        scratch.write_text("".join(json.dumps(line) + "\n" for line in lines), encoding="utf-8")
+    return replicates
+
+
+def append(path: Path, replicate: Mapping[str, Any]) -> None:
+    """Save one more replicate."""
+    with path.open("a", encoding="utf-8") as file:
+        file.write(json.dumps(replicate) + "\n")

@@ -1,0 +1,89 @@
+"""Simulated harvest surveys, for the checks."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Floats
+from fishtally._random import error_factors
+from fishtally.errors import InputError
+from fishtally.frequentist.harvest.expansion import detection_chance
+from fishtally.frequentist.harvest.resampling import expansion_factors
+from fishtally.frequentist.harvest.sampling import Catches
+from fishtally.results.grid import Grid
+from fishtally.surveys.harvest import HarvestSurvey, undecodable
+from fishtally.validation.populations import Checks
+
+__all__ = ["HarvestPopulation"]
+
+
+@dataclass(frozen=True)
+class HarvestPopulation:
+    """A known harvest, sampled as a given survey was.
+
+    Parameters
+    ----------
+    survey : HarvestSurvey
+        Gives the catches, sample sizes, loss rates and tagged fractions, and their errors.
+    harvest : array
+        The true number of fish for each row of ``survey.recoveries``. Other cells have none.
+    """
+
+    survey: HarvestSurvey
+    harvest: Floats
+
+    def __post_init__(self) -> None:
+        harvest = np.asarray(self.harvest, dtype=float)
+        if harvest.shape != self.survey.recovered.shape or not (harvest >= 0).all():
+            raise InputError("Give one harvest, 0 or more, for each row of survey.recoveries.")
+        object.__setattr__(self, "harvest", np.round(harvest))
+
+    @cached_property
+    def _catches(self) -> Catches:
+        return Catches.of(self.survey, self.harvest)
+
+    def simulate(self, rng: np.random.Generator) -> HarvestSurvey:
+        """Sample the catches again, and estimate uncertain catches and fractions again."""
+        survey, sample = self.survey, self._catches.sample(rng, 1)
+        catch_cv = survey.strata["catch_cv"].to_numpy()
+        catch = survey.strata["catch"] * error_factors(rng, catch_cv, 1, survey.sampled_share)[0]
+        tagged, inspected = survey.cohorts[["tagged_fraction", "inspected"]].to_numpy().T
+        expansion = expansion_factors(rng, tagged, inspected, survey.expansion_cv, 1)[0]
+        counts = {name: getattr(sample, name)[0] for name in ("marked", "heads", "tags", "decoded")}
+        fractions = {
+            name: np.minimum(survey.cohorts[name] / expansion, 1)
+            for name in ("tagged_fraction", "visible_fraction")
+        }
+        lost = undecodable(counts | {"sampled": survey.strata["sampled"]})
+        # A stratum that loses every head or tag yields no tags, like one that had none.
+        counts = {name: np.where(lost, 0.0, count) for name, count in counts.items()}
+        strata = survey.strata.assign(catch=np.maximum(catch, survey.strata["sampled"]), **counts)
+        recoveries = survey.recoveries.assign(recovered=sample.recovered[0].astype(float))
+        return survey._with(
+            strata=strata,
+            cohorts=survey.cohorts.assign(**fractions),
+            recoveries=recoveries[sample.recovered[0] > 0].reset_index(drop=True),
+        )
+
+    def truth(self, by: Sequence[str]) -> pd.DataFrame:
+        """Give the true harvest of each group."""
+        grouping = Grid.of(self.survey).group(by)
+        return grouping.keys.assign(truth=grouping.add(self.harvest) / grouping.divisor)
+
+
+def population(survey: HarvestSurvey) -> HarvestPopulation:
+    """Take the expanded tags for the true harvest."""
+    return HarvestPopulation(survey, survey.recovered / detection_chance(survey))
+
+
+def checks(survey: HarvestSurvey) -> Checks:
+    """Say what `agreement` compares."""
+    exact = {"unbiased": True}
+    note = (
+        "The posterior matches the large-sample variance. The bootstrap and the simulation sample "
+        "without replacement, so they are held against its unbiased form (equations 4 and 5)."
+    )
+    return Checks(forms={"bootstrap": exact, "simulation": exact}, unit="tags", notes=(note,))

@@ -1,0 +1,73 @@
+"""What each design supplies to the checks: a population to simulate, and what to compare."""
+
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from importlib import import_module
+from typing import Any, Protocol, runtime_checkable
+
+import numpy as np
+import pandas as pd
+
+from fishtally.designs import design_of
+from fishtally.surveys.survey import Survey
+
+__all__ = ["Population", "population"]
+
+
+@runtime_checkable
+class Population(Protocol):
+    """A known truth, and a way of surveying it."""
+
+    def simulate(self, rng: np.random.Generator) -> Survey:
+        """Draw one survey, as the design's ``generative_model`` would."""
+
+    def truth(self, by: Sequence[str]) -> pd.DataFrame:
+        """Give the `by` columns and ``truth``: what a summary by them tries to estimate."""
+
+
+@dataclass(frozen=True, kw_only=True)
+class Checks:
+    """What `agreement` compares for one survey.
+
+    Attributes
+    ----------
+    reference : str
+        The method whose estimate and standard error are on trial.
+    judges : tuple of str
+        The methods that must agree with it. The spread over simulated surveys always must.
+    shown : tuple of str
+        Methods that are set beside it with no verdict, because they are known to differ.
+    forms : mapping
+        Where a judge (or ``simulation``) corresponds to another form of the reference's variance,
+        the reference's options that give that form.
+    unit : str
+        What ``n`` counts.
+    allowance : float
+        The share by which standard errors may differ however large the sample.
+    notes : tuple of str
+        What a reader should know about the comparison.
+    """
+
+    reference: str = "closed-form"
+    judges: tuple[str, ...] = ("posterior", "bootstrap")
+    shown: tuple[str, ...] = ()
+    forms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    unit: str = "fish"
+    allowance: float = 0.05
+    notes: tuple[str, ...] = ()
+
+
+def design_module(design: str) -> Any:
+    """Find a design's module, which has ``population(survey)`` and ``checks(survey)``."""
+    return import_module(f"fishtally.validation.{design}")
+
+
+def population(survey: Survey, **options: Any) -> Population:
+    """Fit a population to a survey: its estimates are the truth, and it is sampled as before.
+
+    `options` are those of the design's closed form that shape the truth, such as a formula.
+    """
+    from fishtally.designs import accepted
+
+    fitted = design_module(design_of(survey)).population
+    return fitted(survey, **accepted(fitted, options))

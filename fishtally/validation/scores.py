@@ -1,0 +1,78 @@
+"""How estimates and intervals are judged against a known truth."""
+
+from collections.abc import Mapping
+from typing import Any
+
+import numpy as np
+
+from fishtally._arrays import Floats, ratio
+
+
+def interval_score(lower: Any, upper: Any, truth: Any, level: float) -> Any:
+    """Give an interval's width plus 2/alpha times the distance by which it misses.
+
+    Lower is better. Unlike coverage, it cannot be won by being vague (Gneiting and Raftery 2007).
+    """
+    miss = np.maximum(lower - truth, 0) + np.maximum(truth - upper, 0)
+    return upper - lower + 2 / (1 - level) * miss
+
+
+def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
+    """Average over replicates (the first axis), past any NaN, with the Monte Carlo error."""
+    count = (~np.isnan(values)).sum(axis=0)
+    mean = ratio(np.nansum(values, axis=0), count, np.nan)
+    squares = np.nansum((values - mean) ** 2, axis=0)
+    return mean, np.sqrt(ratio(squares, count * (count - 1), np.nan))
+
+
+def by_group(found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
+    """Score one method in each group. The arrays in `found` are replicates by groups."""
+    error = found["estimate"] - found["truth"]
+    mse, mse_error = mean_and_error(error**2)
+    variance_ratio = ratio(mean_and_error(found["se"] ** 2)[0], mse, np.nan)
+    # The delta method, for a ratio of two means over the same replicates.
+    ratio_error = mean_and_error(found["se"] ** 2 - variance_ratio * error**2)[1]
+    scores = {
+        "bias": mean_and_error(error),
+        "rmse": (np.sqrt(mse), ratio(mse_error, 2 * np.sqrt(mse), 0.0)),
+        "variance_bias": (variance_ratio - 1, ratio(ratio_error, mse, np.nan)),
+        **{name: mean_and_error(values) for name, values in _intervals(found, level).items()},
+        "failed": mean_and_error(np.isnan(error).astype(float)),
+    }
+    return {"truth": mean_and_error(found["truth"])[0]} | _flatten(scores)
+
+
+def over_groups(found: Mapping[str, Floats], level: float) -> dict[str, float]:
+    """Score one method over all groups. Groups share a survey, so errors go by replicate."""
+    squared = (found["estimate"] - found["truth"]) ** 2
+    values = _intervals(found, level) | {"mse": squared, "failed": np.isnan(squared) * 1.0}
+    scores = {name: mean_and_error(mean_and_error(item.T)[0]) for name, item in values.items()}
+    mse, mse_error = scores.pop("mse")
+    scores["rmse"] = (np.sqrt(mse), ratio(mse_error, 2 * np.sqrt(mse), 0.0))
+    if "joint_lower" in found:
+        covered = _covers(found["joint_lower"], found["joint_upper"], found["truth"])
+        scores["joint_coverage"] = mean_and_error(np.fmin.reduce(covered, axis=1))
+    return {name: float(value) for name, value in _flatten(scores).items()}
+
+
+def _covers(lower: Floats, upper: Floats, truth: Floats) -> Floats:
+    slack = 1e-9 * np.abs(truth)  # A census hits the truth only to rounding.
+    inside = (lower <= truth + slack) & (truth - slack <= upper)
+    return np.where(np.isnan(lower) | np.isnan(upper) | np.isnan(truth), np.nan, inside)
+
+
+def _intervals(found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
+    lower, upper, truth = found["lower"], found["upper"], found["truth"]
+    return {
+        "coverage": _covers(lower, upper, truth),
+        "width": upper - lower,
+        "interval_score": interval_score(lower, upper, truth, level),
+    }
+
+
+def _flatten(scores: Mapping[str, tuple[Floats, Floats]]) -> dict[str, Floats]:
+    return {
+        label: value
+        for name, pair in scores.items()
+        for label, value in zip((name, f"{name}_mcse"), pair, strict=True)
+    }

@@ -1,0 +1,46 @@
+"""Tolerances from Monte Carlo error, and small surveys."""
+
+import numpy as np
+import pandas as pd
+
+import fishtally as ft
+
+Z = 4.5  # A correct comparison fails about once in 150,000.
+
+
+def assert_mean(draws, expected, independent=None):
+    """Check the mean over the first axis. `independent` is the effective number of draws."""
+    draws = np.asarray(draws, dtype=float)
+    error = draws.std(axis=0) / np.sqrt(independent or len(draws))
+    gap = np.abs(draws.mean(axis=0) - expected)
+    assert np.all(gap <= Z * error + 1e-9), f"{draws.mean(axis=0)} vs {expected} (+/- {error})"
+
+
+def assert_variance(draws, expected, independent=None):
+    draws = np.asarray(draws, dtype=float)
+    assert_mean((draws - draws.mean(axis=0)) ** 2, expected, independent)
+
+
+def assert_same_moments(first, second, independent=None):
+    """Check that two samples, along the first axis, have one mean and one variance."""
+    samples = [np.asarray(sample, dtype=float) for sample in (first, second)]
+    for a, b in (samples, [(sample - sample.mean(axis=0)) ** 2 for sample in samples]):
+        error = np.sqrt(a.var(axis=0) / (independent or len(a)) + b.var(axis=0) / len(b))
+        gap = np.abs(a.mean(axis=0) - b.mean(axis=0))
+        assert np.all(gap <= Z * error + 1e-9), f"{a.mean(axis=0)} vs {b.mean(axis=0)}"
+
+
+def harvest_survey(recovered, strata=None, cohorts=None):
+    """Make a survey from a strata-by-cohorts table of tags, and any columns to change."""
+    recovered = np.atleast_2d(recovered)
+    rows, columns = (
+        [f"{p}{k:03}" for k in range(n)] for p, n in zip("sc", recovered.shape, strict=True)
+    )
+    cells = pd.DataFrame(
+        recovered, pd.Index(rows, name="stratum"), pd.Index(columns, name="cohort")
+    )
+    return ft.HarvestSurvey(
+        strata=pd.DataFrame({"stratum": rows, "catch": 20_000, "sampled": 5000} | (strata or {})),
+        cohorts=pd.DataFrame({"cohort": columns, "tagged_fraction": 0.2} | (cohorts or {})),
+        recoveries=cells.stack().rename("recovered").reset_index(),
+    )

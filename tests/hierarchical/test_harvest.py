@@ -1,0 +1,254 @@
+from dataclasses import replace
+from itertools import product
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import fishtally as ft
+from fishtally._compat import arviz, elpd, pm
+from fishtally.hierarchical import harvest
+from fishtally.hierarchical.compiling import compiled
+from fishtally.hierarchical.harvest.structure import build
+from fishtally.hierarchical.sampling import sample
+from fishtally.validation.harvest import HarvestPopulation
+from tests.helpers import assert_mean, assert_same_moments, assert_variance, harvest_survey
+
+LOSSES = {"catch": 400, "sampled": 120, "marked": 80, "heads": 64, "tags": 56, "decoded": 49}
+
+
+def draw(model, names, count, seed):
+    return pm.draw([model[name] for name in names], count, random_seed=seed, mode="FAST_COMPILE")
+
+
+@pytest.fixture(scope="module")
+def lossy():
+    """Many copies of one stratum, so that a single draw of the model holds many surveys."""
+    return harvest_survey(np.tile([21, 7], (1000, 1)), LOSSES, {"tagged_fraction": [0.5, 0.25]})
+
+
+@pytest.fixture(scope="module")
+def generated(lossy):
+    names = ["recovered", "marked", "heads", "tags", "tags_decoded"]
+    values = draw(harvest.generative_model(lossy), names, 40, seed=1)
+    return [value.reshape(40_000, -1) for value in values]
+
+
+def test_generative_moments_follow_equations_2_4_and_5(generated):
+    m, a, a1, t, t1 = generated
+    q = (a1 / a) * (t1 / t) * 0.3 * np.array([0.5, 0.25])
+    c = t * (t1 - 1) * a * (a1 - 1) * 400 * 119 / (t1 * (t - 1) * a1 * (a - 1) * 120 * 399)
+    r, truth = m / q, np.array([200, 133])
+    assert_mean(r, truth)
+    assert_mean((r - truth) ** 2 - ((1 / q - c) * r / c - (1 - c) * r**2 / c), 0)
+    covariance = (-(1 - c[:, 0]) * r.prod(axis=1) / c[:, 0]).mean()
+    assert covariance < -200  # Far enough from zero for the next line to tell.
+    assert_mean((r - truth).prod(axis=1), covariance)
+
+
+def test_an_estimated_catch_is_sampled_with_replacement():
+    strata = {"catch": 100, "sampled": 80, "catch_cv": np.tile([0.0, 0.1], 500)}
+    survey = harvest_survey(np.full((1000, 1), 40), strata, {"tagged_fraction": 1.0})
+    (m,) = draw(harvest.generative_model(survey), ["recovered"], 10, seed=2)
+    assert_variance(m[:, 0::2].ravel(), stats.hypergeom(100, 50, 80).var())
+    assert_variance(m[:, 1::2].ravel(), stats.binom(80, 0.5).var())
+
+
+def test_numpy_simulator_draws_as_the_generative_model(lossy, generated):
+    population = HarvestPopulation(lossy, np.tile([200, 133], 1000))
+    rng = np.random.default_rng(3)
+    surveys = [population.simulate(rng) for _ in range(10)]
+    strata = pd.concat([survey.strata for survey in surveys])
+    tags = np.zeros((10, 1000, 2))
+    for table, survey in zip(tags, surveys, strict=True):
+        table[survey.cell_stratum, survey.cell_cohort] = survey.recovered
+    # Table 4 loses heads by Bernoulli trials, and the model by a fixed number. So a and the
+    # means are the same, and the estimator, which conditions on the losses, has the same spread.
+    assert_same_moments(strata[["marked"]], generated[1])
+    assert_mean(tags.reshape(-1, 2), [21, 133 * 0.25 * 0.21])
+    kept = (strata["heads"] / strata["marked"] * strata["decoded"] / strata["tags"]).to_numpy()
+    m, a, a1, t, t1 = generated
+    assert_same_moments(tags.reshape(-1, 2) / kept[:, None], m / (a1 / a * t1 / t))
+
+
+def test_the_four_stages_sum_out_to_a_binomial():
+    """Enumerate a tiny stratum. With Poisson harvest, that binomial is the models' likelihood."""
+    catch, n, r, theta, others, keep_head, keep_tag = 8, 5, 3, 0.6, 2, 0.75, 0.5
+    chances = np.zeros(r + 1)
+    for x, y, w, a1, z, t1, m in product(range(r + 1), range(4), range(3), *[range(6)] * 4):
+        a = y + w  # Every marked fish has a tag here, so t = a'.
+        if y <= x and a1 <= a <= n and z <= min(y, a1) and t1 <= a1 and m <= min(z, t1):
+            sampled = stats.multivariate_hypergeom.pmf(
+                [y, w, n - a], [x, others, catch - x - others], n
+            )
+            heads = stats.binom.pmf(a1, a, keep_head) * (
+                stats.hypergeom.pmf(z, a, y, a1) if a else 1
+            )
+            tags = stats.binom.pmf(t1, a1, keep_tag) * (
+                stats.hypergeom.pmf(m, a1, z, t1) if a1 else 1
+            )
+            chances[m] += stats.binom.pmf(x, r, theta) * sampled * heads * tags
+    # Sampling without replacement makes the fish depend on each other, but leaves the mean exact.
+    lam = keep_head * keep_tag
+    in_sample = stats.hypergeom.pmf(np.arange(r + 1), catch, r, n)
+    exact = [in_sample @ stats.binom.pmf(m, np.arange(r + 1), lam * theta) for m in range(r + 1)]
+    np.testing.assert_allclose(chances, exact)
+    # Once the cohort's fish are a binomial share of the catch, m is binomial, and so nearly Poisson.
+    share = 0.1
+    mixed = sum(
+        stats.binom.pmf(fish, catch, share)
+        * stats.hypergeom.pmf(k, catch, fish, n)
+        * stats.binom.pmf(np.arange(4), k, lam * theta)
+        for fish in range(catch + 1)
+        for k in range(n + 1)
+    )
+    np.testing.assert_allclose(mixed, stats.binom.pmf(np.arange(4), n, share * lam * theta))
+
+
+@pytest.mark.nuts
+def test_sparse_likelihood_equals_enumeration_over_every_cell():
+    tags = np.array([[3, 0, 1], [0, 2, 0], [0, 0, 0]])
+    survey = harvest_survey(
+        tags,
+        {"sampled": [5000, 8000, 2000], "detection": ["E", "V", "E"], "fishery": ["a", "a", "b"]},
+        {
+            "visible_fraction": [0.2, 0.1, 0.0],
+            "hatchery": ["x", "y", "y"],
+            "released": [1e4, 2e4, 5e4],
+        },
+    )
+    model = harvest.model(survey)
+    program = compiled(model)
+    flat = np.random.default_rng(4).normal(program.flat_start, 0.3)
+    point = {
+        name: value[0]
+        for name, value in zip(program.start, program._split(flat[None]), strict=True)
+    }
+    prior = model.compile_fn(model.varlogp, point_fn=True, mode="FAST_COMPILE")(point)
+    values = program.variables(flat[None])
+    structure = build(survey, None, None)[0]
+    strata, cohorts, blocks = structure.parts(
+        values["effect"], values["intercept"], values["slope"]
+    )
+    b, expected = np.exp(-values["log_clumping"][0]), 0.0
+    in_catch = np.arange(3000)
+    for i, j in product(range(3), repeat=2):
+        visible = [1.0, 0.5, 0.0][j] if i == 1 else 1.0
+        block = blocks[0, structure.stratum_class[i], structure.cohort_class[j]]
+        if shape := b * strata[0, i] * cohorts[0, j] * block * visible:
+            # Sum over the tagged fish in the catch, which are a gamma mixture of Poissons.
+            found = stats.binom.pmf(tags[i, j], in_catch, survey.recovery_chance[i])
+            expected += np.log(stats.nbinom.pmf(in_catch, shape, b / (1 + b)) @ found)
+    assert program.log_density()(flat)[0] - prior == pytest.approx(expected)
+
+
+def test_posterior_has_the_moments_of_equations_2_and_6():
+    survey = ft.datasets.load("coho-1989")
+    expected = ft.estimate(survey).summary("cohort")
+    draws = harvest.posterior(survey, seed=5, draws=20_000).draws("cohort")
+    assert_mean(draws, expected["estimate"])
+    assert_variance(draws, expected["se"] ** 2)
+
+
+def test_posterior_of_a_census_is_certain():
+    survey = harvest_survey([7], {"catch": 50, "sampled": 50}, {"tagged_fraction": 1.0})
+    assert set(harvest.posterior(survey, seed=6).draws().to_numpy()) == {7}
+
+
+def test_posterior_carries_estimated_catches_and_fractions():
+    survey = harvest_survey([[200], [200]], {"catch_cv": 0.2}, {"expansion_cv": 0.1})
+    draws = harvest.posterior(survey, seed=7, draws=20_000).draws()
+    assert_mean(draws, 8000)
+    # Each stratum is Poisson around a gamma rate times the two factors; the strata share one.
+    fish, tags = 4000, 200
+    rate_squared = 1 + 1 / tags
+    own = rate_squared * (fish**2 * 1.04 * 1.01 - 2 * fish * tags + tags**2) - (fish - tags) ** 2
+    assert_variance(draws, 2 * (own + fish - tags) + 2 * fish**2 * 0.01)
+
+
+@pytest.mark.nuts
+def test_exact_posterior_matches_nuts():
+    survey = ft.datasets.load("coho-1989")
+    run = sample(harvest.reference_model(survey), seed=8, progress=False)
+    q = survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction
+    unseen = np.random.default_rng(8).poisson((1 - q) * np.exp(run.values("log_rate")))
+    exact = harvest.posterior(survey, seed=8).draws(["stratum", "cohort"]).to_numpy()
+    assert_same_moments(
+        survey.recovered + unseen, exact.reshape(4000, -1), min(run.diagnostics.ess, 2000)
+    )
+
+
+@pytest.fixture(scope="module")
+def pooled(chinook):
+    return harvest.fit(chinook, seed=9, progress=False)
+
+
+@pytest.mark.nuts
+def test_hierarchical_fit_of_two_cohorts(pooled, chinook):
+    assert pooled.diagnostics.passed
+    classic = ft.estimate(chinook).summary()
+    assert abs(pooled.summary()["estimate"][0] - classic["estimate"][0]) < classic["se"][0] / 2
+    cells = pooled.summary(["stratum", "cohort"])
+    assert (cells["upper"][cells["n"] == 0] > 0).all()
+    assert (cells["lower"] >= cells["n"]).all()
+    by_cell = pooled.draws(["stratum", "cohort"]).sum(["stratum", "cohort"])
+    assert_same_moments(by_cell, pooled.draws())
+
+
+@pytest.mark.nuts
+@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
+def test_trace_works_with_arviz_and_survives_saving(pooled, tmp_path):
+    pooled.save(tmp_path / "fit.nc")
+    loaded = ft.load(tmp_path / "fit.nc")
+    assert elpd(arviz.loo(loaded.trace)) == elpd(arviz.loo(pooled.trace)) < 0
+    pd.testing.assert_frame_equal(loaded.summary("period"), pooled.summary("period"))
+
+
+@pytest.mark.nuts
+def test_cohorts_that_were_never_recovered_add_no_fish(pooled, chinook):
+    extra = pd.DataFrame(
+        {"cohort": range(200), "tagged_fraction": np.resize([0.02, 0.1, 0.9], 200)}
+    )
+    cohorts = pd.concat([chinook.cohorts, extra], ignore_index=True)
+    wide = harvest.fit(
+        replace(chinook, cohorts=cohorts), seed=10, draws=2000, progress=False
+    ).summary()
+    assert abs(wide["estimate"][0] - pooled.summary()["estimate"][0]) < wide["se"][0] / 2
+
+
+@pytest.mark.nuts
+def test_hierarchical_covers_a_simulated_truth_with_varied_fractions():
+    rng = np.random.default_rng(11)
+    theta = rng.choice([0.05, 0.3, 0.9], 120)
+    mean = 8 * np.outer(rng.lognormal(0, 0.5, 12), rng.lognormal(0, 1, 120))
+    fish = rng.poisson(rng.gamma(mean / 3, 3))
+    survey = harvest_survey(rng.binomial(fish, 0.25 * theta), cohorts={"tagged_fraction": theta})
+    table = harvest.fit(survey, seed=11, draws=2000, progress=False).summary("cohort", 0.9)
+    covered = (table["lower"] <= fish.sum(axis=0)) & (fish.sum(axis=0) <= table["upper"])
+    assert covered.mean() > 0.9 - 3 * np.sqrt(0.09 / 120)
+
+
+@pytest.mark.nuts
+def test_hierarchical_carries_estimated_catches_and_fractions():
+    survey = harvest_survey(
+        np.full((2, 2), 400), {"catch": 1e5, "sampled": 2e4, "catch_cv": 0.2}, {"expansion_cv": 0.1}
+    )
+    result = harvest.fit(survey, seed=12, progress=False)
+    # The posterior multiplies errors that Goodman's estimate subtracts: under 1% of the SE here.
+    expected = ft.estimate(survey).summary("cohort")["se"]
+    assert_variance(result.draws("cohort"), expected**2)
+
+
+@pytest.mark.nuts
+def test_a_short_run_says_what_to_do(chinook):
+    with pytest.warns(ft.FishtallyWarning, match="more draws"):
+        result = harvest.fit(chinook, seed=13, draws=40, progress=False, sampler={"retry": False})
+    assert not result.diagnostics.passed
+
+
+def test_priors_are_checked(chinook):
+    with pytest.raises(ft.InputError, match="Did you mean 'effect_sd'"):
+        harvest.model(chinook, {"efect_sd": 1})
+    with pytest.raises(ft.InputError, match="above 0"):
+        harvest.Priors(effect_sd=0)

@@ -1,0 +1,151 @@
+import numpy as np
+import pandas as pd
+import pytest
+
+import fishtally as ft
+from fishtally.readers.harvest.rmis_catches import CATCHES
+
+
+@pytest.mark.parametrize(
+    ("name", "harvest", "se", "tags", "strata", "codes", "above_catch"),
+    [
+        ("california-2010", 20_841.58, 625.97, 2171, 39, 211, "3 strata"),
+        ("washington-2011", 37_860.31, 1345.17, 5111, 343, 546, "10 strata"),
+        ("nmfs-bycatch-2013-2017", 32_044.56, 2148.23, 1480, 29, 724, "1 stratum"),
+    ],
+)
+def test_agency_files(data, name, harvest, se, tags, strata, codes, above_catch):
+    folder = data / "harvest" / name
+    survey = ft.read_harvest(folder)
+    result = ft.estimate(survey)
+    assert result.summary().loc[0, ["estimate", "se"]].tolist() == pytest.approx(
+        [harvest, se], abs=0.005
+    )
+    assert survey.recovered.sum() == tags
+    assert survey.recoveries[["stratum", "cohort"]].nunique().tolist() == [strata, codes]
+    assert any(f"exceed the catch in {above_catch}" in note for note in result.notes)
+    rows = len(pd.read_csv(folder / "recoveries.csv", dtype=str))
+    assert tags + (survey.left_out["table"] == "recoveries").sum() == rows
+
+
+def test_unsampled_catch_is_reported(data):
+    left_out = ft.read_harvest(data / "harvest" / "washington-2011").left_out
+    unsampled = left_out[left_out["reason"].str.startswith("the catch was not sampled")]
+    assert (len(unsampled), unsampled["fish"].sum()) == (181, 17_935)
+
+
+def rmis(releases=({},), catches=({},), recoveries=({},)):
+    """Three tiny downloads. By default one tag stands for 4 tagged fish, or 8 fish."""
+    release = {
+        "tag_code_or_release_id": "061234",
+        "species": "1",
+        "brood_year": "2008",
+        "cwt_1st_mark": "5000",
+        "cwt_1st_mark_count": "250",
+        "cwt_2nd_mark": "0000",
+        "cwt_2nd_mark_count": "250",
+        "non_cwt_1st_mark_count": "500",
+        "non_cwt_2nd_mark_count": "",
+    }
+    key = {
+        "reporting_agency": "X",
+        "catch_sample_id": "1",
+        "sample_type": "1",
+        "detection_method": "E",
+    }
+    catch = dict.fromkeys(CATCHES.roles, "") | key | {"catch_year": "2011", "fishery": "10"}
+    catch |= {"number_caught": "400", "number_sampled": "100", "number_recovered_decoded": "1"}
+    tag = key | {"run_year": "2011", "tag_status": "1", "tag_code": "061234"}
+    return [
+        pd.DataFrame([release | row for row in releases]),
+        pd.DataFrame([catch | row for row in catches]),
+        pd.DataFrame([tag | {"recovery_id": str(k)} | row for k, row in enumerate(recoveries)]),
+    ]
+
+
+def total(tables, **options):
+    return ft.estimate(ft.read_harvest(*tables, **options)).summary()["estimate"][0]
+
+
+def test_detection_sets_the_tagged_fraction_row_by_row():
+    assert total(rmis()) == 8
+    assert total(rmis(recoveries=[{"detection_method": "V"}])) == 16
+    assert (
+        total(rmis(catches=[{"detection_method": "V"}], recoveries=[{"detection_method": ""}]))
+        == 16
+    )
+    mixed = rmis(recoveries=[{"detection_method": "V"}, {}])
+    assert total(mixed) == 24
+    assert any("disagree on the detection" in note for note in ft.read_harvest(*mixed).notes)
+
+
+def test_periods_are_pooled_before_they_are_checked():
+    span = {"first_period": "01", "last_period": "02"}
+    catches = [
+        span | {"number_caught": "0"},
+        span | {"catch_sample_id": "2", "number_caught": "800", "number_sampled": ""},
+    ]
+    assert total(rmis(catches=catches)) == 16
+
+
+def test_ids_are_joined_with_their_agency_and_year():
+    catches = [{"catch_year": "2010", "number_caught": "9000"}, {}, {"reporting_agency": "Y"}]
+    assert total(rmis(catches=catches)) == 8
+
+
+@pytest.mark.parametrize(
+    ("catch", "tag", "reason"),
+    [
+        ({"fishery": "54"}, {}, "escapement"),
+        ({"number_sampled": "500"}, {}, "more fish were sampled"),
+        ({"number_caught": ""}, {}, "catch is unknown"),
+        ({"sample_type": "2"}, {}, "sample type"),
+        ({"number_recovered_decoded": "", "number_recovered_lost_cwts": "2"}, {}, "was lost"),
+        ({}, {"catch_sample_id": "9"}, "no catch/sample row"),
+        ({}, {"tag_code": "999999"}, "not in the releases"),
+        ({}, {"tag_status": "7"}, "conflicts"),
+    ],
+)
+def test_unusable_rows_are_counted_and_do_not_stop_the_run(catch, tag, reason):
+    second = {"catch_sample_id": "2"}
+    tables = rmis(catches=[{}, second | catch], recoveries=[{}, second | tag])
+    assert total(tables) == 8
+    left_out = ft.read_harvest(*tables).left_out
+    assert reason in left_out[left_out["table"] == "recoveries"]["reason"].item()
+
+
+def test_escapement_on_request():
+    assert total(rmis(catches=[{"fishery": "54"}]), include_escapement=True) == 8
+
+
+def test_overlapping_downloads_count_once():
+    tables = rmis()
+    assert total([*tables, *tables]) == 8
+    with pytest.raises(ft.InputError, match="with other values"):
+        ft.read_harvest(*rmis(catches=[{}, {"number_caught": "500"}]))
+
+
+def test_only_releases_that_could_be_caught_are_kept():
+    others = [{"species": "2"}, {"brood_year": "1990"}, {}]
+    releases = [{}] + [row | {"tag_code_or_release_id": f"A{k}"} for k, row in enumerate(others)]
+    assert ft.read_harvest(*rmis(releases)).cohorts["cohort"].tolist() == ["061234", "A2"]
+
+
+def test_codes_that_a_spreadsheet_has_changed():
+    stripped = [{"tag_code": "61234"}]
+    assert total(rmis(recoveries=stripped)) == 8
+    assert "leading zeros" in ft.read_harvest(*rmis(recoveries=stripped)).notes[0]
+    with pytest.raises(ft.InputError, match="fits several codes"):
+        ft.read_harvest(*rmis([{}, {"tag_code_or_release_id": "0061234"}], recoveries=stripped))
+    with pytest.raises(ft.InputError, match="digits are lost"):
+        ft.read_harvest(*rmis(recoveries=[{"tag_code": "6.1E+04"}]))
+    # 0500 is an unclipped mark, even when it has become 500.
+    marks = ft.read_harvest(*rmis([{"cwt_2nd_mark": "500"}])).cohorts
+    assert marks["visible_fraction"][0] == 0.25
+
+
+def test_catch_cv_by_fishery_type():
+    survey = ft.read_harvest(*rmis(), catch_cv={"troll": 0.2})
+    np.testing.assert_array_equal(survey.strata["catch_cv"], [0.2])
+    with pytest.raises(ft.InputError, match="one of: 10, troll"):
+        ft.read_harvest(*rmis(), catch_cv={"sport": 0.2})
