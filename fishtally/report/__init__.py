@@ -1,1 +1,7 @@
 """Plots and the HTML report."""
+
+from fishtally._lazy import lazy_names
+
+__all__ = ["age", "escapement", "harvest", "hatchery", "recovery"]
+
+__getattr__, __dir__ = lazy_names(__name__, __all__)

@@ -57,8 +57,20 @@ class Checks:
     notes: tuple[str, ...] = ()
 
 
+@dataclass(frozen=True)
+class PriorCase:
+    """A model of data that were simulated from its own prior, and the values that gave them."""
+
+    model: Any
+    truth: Mapping[str, Any]
+
+
 def design_module(design: str) -> Any:
-    """Find a design's module, which has ``population(survey)`` and ``checks(survey)``."""
+    """Find a design's module.
+
+    It has ``population(survey)``, ``checks(survey)``, and ``PRIOR_CASES``: for each of the design's
+    PyMC models with a proper prior, a function from a NumPy generator to a `PriorCase`.
+    """
     return import_module(f"fishtally.validation.{design}")
 
 

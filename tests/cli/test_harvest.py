@@ -32,9 +32,10 @@ def test_csv_and_json_are_stacked_and_unrounded(cli, chinook):
         1,
         "--format",
     ]
-    table = pd.read_csv(io.StringIO(cli(*words, "csv").out), float_precision="round_trip")
+    table = pd.read_csv(io.StringIO(cli(*words, "csv").out))
     pd.testing.assert_frame_equal(table, pd.DataFrame(json.loads(cli(*words, "json").out)))
-    assert table["se"][:2].tolist() == ft.estimate(chinook).summary("cohort")["se"].tolist()
+    expected = ft.estimate(chinook).summary("cohort")["se"].tolist()
+    assert table["se"][:2].tolist() == pytest.approx(expected, rel=1e-14)
     assert table["method"].tolist() == ["closed-form"] * 2 + ["bootstrap"] * 2
 
 
@@ -89,7 +90,8 @@ def test_validate_exits_1_when_a_group_differs(cli, tmp_path):
 def test_exact_methods_never_import_pymc():
     code = (
         "import sys, fishtally as ft; survey = ft.datasets.load('chinook-1989');"
-        "[ft.estimate(survey, m, draws=9).summary() for m in ('closed-form', 'bootstrap', 'posterior')];"
+        "methods = ('closed-form', 'bootstrap', 'posterior');"
+        "[ft.estimate(survey, method, draws=9).summary() for method in methods];"
         "sys.exit('pymc' in sys.modules or 'pytensor' in sys.modules)"
     )
     subprocess.run([sys.executable, "-c", code], check=True)

@@ -94,7 +94,7 @@ def test_the_four_stages_sum_out_to_a_binomial():
     in_sample = stats.hypergeom.pmf(np.arange(r + 1), catch, r, n)
     exact = [in_sample @ stats.binom.pmf(m, np.arange(r + 1), lam * theta) for m in range(r + 1)]
     np.testing.assert_allclose(chances, exact)
-    # Once the cohort's fish are a binomial share of the catch, m is binomial, and so nearly Poisson.
+    # If the cohort is a binomial share of the catch, m is binomial, and so nearly Poisson.
     share = 0.1
     mixed = sum(
         stats.binom.pmf(fish, catch, share)

@@ -9,7 +9,7 @@ from tests.helpers import assert_mean, harvest_survey
 
 def test_summary_has_the_documented_shape(chinook):
     table = ft.estimate(chinook).summary(["Fishery", "cohort"], level=0.9)
-    assert list(table) == ["fishery", "cohort", "estimate", "se", "lower", "upper", "level", "method", "interval", "n"]
+    assert " ".join(table) == "fishery cohort estimate se lower upper level method interval n"
     np.testing.assert_allclose(table["upper"], stats.norm.ppf(0.95, table["estimate"], table["se"]))
     assert table["n"].tolist() == [6, 13, 17, 25]
 

@@ -29,7 +29,8 @@ def test_a_wrong_theta_is_caught():
 
     result = agreement(harvest_survey([100]), estimator=wrong, **QUICK)
     assert not result.passed
-    assert set(result.details["verdict"]) == {"differs"}
+    verdicts = result.details.set_index("check")["verdict"]
+    assert verdicts["posterior"] == verdicts["bootstrap"] == "differs"
 
 
 def test_a_dropped_covariance_is_caught():

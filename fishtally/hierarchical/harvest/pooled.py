@@ -30,8 +30,9 @@ class Priors(PriorScales):
 
     Attributes
     ----------
-    intercept_sd : float
-        How far a typical cell may lie from the survey's average of tags per fish and cohort.
+    intercept_mean, intercept_sd : float
+        The normal prior on the log of the tagged share of a typical catch: about 2%, give or take
+        a factor of 20.
     effect_sd : float
         The scale of the half-normal prior on each term's standard deviation. At 1, strata or
         cohorts that differ threefold are ordinary.
@@ -42,6 +43,7 @@ class Priors(PriorScales):
         its mean, so 1/b is about the number of tagged fish that travel together.
     """
 
+    intercept_mean: float = -4.0
     intercept_sd: float = 3.0
     effect_sd: float = 1.0
     slope_sd: float = 0.5
@@ -88,11 +90,11 @@ def _model(
 
     coords = {"term": effects.terms, "covariate": ["log tagged release", "log tagged fraction"]}
     with pm.Model(coords=coords, check_bounds=False) as model:
-        intercept = pm.Normal("intercept", 0, priors.intercept_sd)
+        intercept = pm.Normal("intercept", priors.intercept_mean, priors.intercept_sd)
         slope = pm.Normal("slope", _SLOPE_MEANS, priors.slope_sd, dims="covariate")
         log_clumping = pm.Normal("log_clumping", priors.clumping_mean, priors.clumping_sd)
         sd = pm.HalfNormal("sd", priors.effect_sd, dims="term")
-        fixed = pt.concatenate([[intercept], slope])
+        fixed = pt.concatenate([[intercept - priors.intercept_mean], slope])
         effect = normal_effects(survey, structure, effects, sd, fixed)  # Each is Normal(0, sd).
         # In the likelihood a mean is b times the mean of the rate: the gamma's shape.
         coefficients = pt.concatenate([[intercept - log_clumping], slope, effect])

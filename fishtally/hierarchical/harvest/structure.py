@@ -29,7 +29,7 @@ class Structure:
     stratum_effects, cohort_effects, block_effects : array of int
         The effects that add up to the log of each part, along the first axis.
     stratum_offset : array
-        The log of the catch, times the survey's tags per fish and cohort.
+        The log of the catch over the number of cohorts, so that more cohorts mean no more fish.
     covariates : array
         Cohorts by two: the centred logs of the tagged release and of the tagged fraction.
     possible : array
@@ -130,14 +130,13 @@ def build(
     block_effects.append(effects.add("pool by pool", blocks[["pool", "pool_released"]], by_block))
 
     catch = survey.strata["catch"].to_numpy()
-    density = max(grid.n.sum(), 1) / (catch @ survey.recovery_chance) / len(cohorts)
     structure = Structure(
         stratum_class=stratum_class,
         cohort_class=cohort_class,
         stratum_effects=np.array(stratum_effects),
         cohort_effects=np.array(cohort_effects),
         block_effects=np.array(block_effects).reshape(-1, *shape),
-        stratum_offset=np.log(catch * density),
+        stratum_offset=np.log(catch / len(cohorts)),
         covariates=_covariates(survey),
         possible=_possible(blocks, by_block > 0).reshape(shape).astype(float),
         detection=stratum_classes["visual"].to_numpy(int),

@@ -1,0 +1,1 @@
+"""Long studies and timings. Run them from the repository root, with ``python -m``."""

@@ -1,0 +1,50 @@
+"""What the report says and shows about a harvest estimate."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+from matplotlib.axes import Axes
+
+from fishtally.report.style import Panel, axes, series
+from fishtally.results.estimate import Estimate
+from fishtally.surveys.harvest import HarvestSurvey
+
+__all__ = ["plot_sampling"]
+
+CITATION = (
+    "Bernard, D. R., and J. E. Clark. 1996. Estimating salmon harvest with coded-wire tags. "
+    "Canadian Journal of Fisheries and Aquatic Sciences 53: 2323-2332."
+)
+METHODS = {
+    "closed-form": (
+        "Each decoded tag was expanded for the sampled share of the catch, for lost heads and "
+        "tags, and for the tagged fraction of its cohort, with Goodman's variance of a product "
+        "(Bernard and Clark 1996, equations 2 to 14)."
+    ),
+    "bootstrap": (
+        "Intervals are percentiles of a parametric bootstrap that repeats the tagging, the catch "
+        "sampling and the loss of heads and tags (Bernard and Clark 1996, Table 4)."
+    ),
+    "posterior": (
+        "The unseen fish of each stratum and cohort were drawn from their negative binomial "
+        "posterior, with no pooling and a prior proportional to the reciprocal of the rate."
+    ),
+    "hierarchical": (
+        "Tag counts were modelled as gamma-Poisson, with a mean built from log-normal effects of "
+        "strata, cohorts and their pools, and the unseen fish were drawn given that model."
+    ),
+}
+
+
+def plot_sampling(survey: HarvestSurvey, ax: Axes | None = None) -> Axes:
+    """Plot the share of each stratum's catch that was sampled, against the catch."""
+    ax = axes(ax)
+    ax.scatter(survey.strata["catch"], 100 * survey.sampled_share, s=18, alpha=0.6, **series(0))
+    ax.set(xscale="log", xlabel="Catch in the stratum (fish)", ylabel="Sampled (%)", ylim=(0, 103))
+    return ax
+
+
+def panels(survey: HarvestSurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+    """Give the design's own figures for the report."""
+    caption = "Sampling rates. Large, thinly sampled catches add the most uncertainty."
+    yield Panel(caption, partial(plot_sampling, survey))
