@@ -3,6 +3,7 @@
 import difflib
 import re
 from collections.abc import Iterable
+from typing import SupportsFloat
 
 __all__ = ["FishtallyWarning", "InputError"]
 
@@ -40,6 +41,6 @@ def listing(items: Iterable[object], most: int = 6) -> str:
     return ", ".join(names[:most]) + rest
 
 
-def counted(number: float, noun: str, plural: str | None = None) -> str:
+def counted(number: SupportsFloat, noun: str, plural: str | None = None) -> str:
     """Put a number before its noun, as in ``1 stratum`` and ``2 strata``."""
-    return f"{number:,.0f} {noun if number == 1 else plural or noun + 's'}"
+    return f"{float(number):,.0f} {noun if number == 1 else plural or noun + 's'}"

@@ -8,15 +8,24 @@ from typing import Annotated, Any
 import typer
 
 from fishtally import __version__
-from fishtally.cli import estimating, examples, studying, validating
+from fishtally.cli import estimating, examples, papers, studying, validating
 from fishtally.cli.inputs import Job, gather
 from fishtally.designs import DESIGNS
 
 _SETTINGS: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 
+
+def _with_example(documented: Any, words: str) -> str:
+    return f"{inspect.getdoc(documented)}\n\n\b\nExample:\n  fishtally {words}"
+
+
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_SETTINGS)
-validate = typer.Typer(help=inspect.getdoc(validating), **_SETTINGS)
-coverage = typer.Typer(help=inspect.getdoc(studying), **_SETTINGS)
+validate = typer.Typer(
+    help=_with_example(validating, "validate harvest --example chinook-1989"), **_SETTINGS
+)
+coverage = typer.Typer(
+    help=_with_example(studying, "coverage harvest --example coho-1989"), **_SETTINGS
+)
 
 
 def _print_version(wanted: bool) -> None:
@@ -46,11 +55,12 @@ def _command(design: str, setup: Callable[..., Any], action: Callable[..., None]
         for function, skip in ((gather, 0), (action, 1), (setup, 0))
     ]
 
-    def command(**given: Any) -> None:
+    def command(context: typer.Context, **given: Any) -> None:
         inputs, acting, specific = ({p.name: given[p.name] for p in group} for group in own)
-        action(Job(design, gather(**inputs), setup(**specific)), **acting)
+        action(Job(design, gather(**inputs), setup(**specific), context.obj or ()), **acting)
 
-    parameters = [p.replace(kind=p.KEYWORD_ONLY) for group in own for p in group]
+    context = inspect.signature(command).parameters["context"]
+    parameters = [p.replace(kind=p.KEYWORD_ONLY) for group in [[context], *own] for p in group]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     return command
@@ -63,8 +73,7 @@ def _add_design(design: str) -> None:
         (validate, validating.validate, f"validate {design} {module.EXAMPLE}"),
         (coverage, studying.coverage, f"coverage {design} {module.EXAMPLE} --replicates 200"),
     ):
-        question = inspect.getdoc(module.setup if group is app else action)
-        text = f"{question}\n\n\b\nExample:\n  fishtally {words}"
+        text = _with_example(module.setup if group is app else action, words)
         group.command(design, help=text)(_command(design, module.setup, action))
     if hasattr(module, "add_commands"):
         module.add_commands(app)
@@ -74,4 +83,5 @@ for _design in DESIGNS:
     _add_design(_design)
 app.add_typer(validate, name="validate")
 app.add_typer(coverage, name="coverage")
+app.command()(papers.papers)
 app.command()(examples.examples)

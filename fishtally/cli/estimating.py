@@ -1,5 +1,6 @@
 """``fishtally DESIGN``: estimate by one or more methods."""
 
+import shlex
 from pathlib import Path
 from typing import Annotated
 
@@ -30,7 +31,7 @@ def estimate(
         Path | None,
         Option(
             metavar="FILE",
-            help="Also write the table (.csv, .json, .xlsx) or the whole result (.nc).",
+            help="Also write a table (.csv, .json, .xlsx), a report (.html) or everything (.nc).",
         ),
     ] = None,
     left_out: Annotated[
@@ -74,7 +75,9 @@ def estimate(
     outcome = job.setup.finish(outcome) if job.setup.finish else outcome
 
     if out:
-        output.write_outcome(outcome, out)
+        random = seed is None and any(item.seed is not None for item in estimates)
+        words = [*job.words, *["--seed", str(settings["seed"])] * random]
+        output.write_outcome(outcome, out, shlex.join(["fishtally", *words]))
     if left_out:
         export.write_tables({"left out": survey.left_out}, left_out)
     output.show_outcome(outcome, style)

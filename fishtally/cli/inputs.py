@@ -78,11 +78,12 @@ def gather(
 
 @dataclass(frozen=True)
 class Job:
-    """A design, its input and its settings."""
+    """A design, its input and its settings, and the words that the user typed."""
 
     design: str
     inputs: Inputs
     setup: Setup
+    words: Sequence[str] = ()
 
     @property
     def options(self) -> dict[str, Any]:

@@ -50,12 +50,8 @@ def show_outcome(outcome: Outcome, style: Style) -> None:
         for title, table in outcome.extras.items():
             print(f"\n{terminal.printable(title)}\n{terminal.plain(table)}", end="")
     else:
-        show(_stacked(outcome), style)
+        show(pd.concat(outcome.summaries, ignore_index=True), style)
     notes(_notes(outcome))
-
-
-def _stacked(outcome: Outcome) -> pd.DataFrame:
-    return pd.concat(outcome.summaries, ignore_index=True)
 
 
 def _notes(outcome: Outcome) -> list[str]:
@@ -78,7 +74,7 @@ def check_destinations(
     if len({path.resolve() for path in chosen.values()}) < len(chosen):
         raise InputError(f"{' and '.join(chosen)} name the same file. Give each its own.")
     for option, path in chosen.items():
-        more = [".nc"] if whole and option == "--out" else []
+        more = [".nc", ".html"] if whole and option == "--out" else []
         path = check_writable(path, export.SUFFIXES + more)
         if path.exists() and any(_is_input(path, item) for item in inputs if item.exists()):
             raise InputError(
@@ -93,16 +89,18 @@ def _is_input(path: Path, given: Path) -> bool:
     return is_table and any(item.exists() and path.samefile(item) for item in given.iterdir())
 
 
-def write_outcome(outcome: Outcome, path: Path) -> None:
+def write_outcome(outcome: Outcome, path: Path, command: str) -> None:
     """Write an outcome in the format that the file's name asks for."""
+    path = path.expanduser()
     if path.suffix.lower() == ".nc":
         from fishtally.results.storage import save
 
         save(outcome.estimates, path)
-        return
-    sheets = {"estimates": _stacked(outcome), **outcome.extras}
-    sheets |= {
-        "notes": pd.DataFrame({"note": _notes(outcome)}),
-        "left out": outcome.survey.left_out,
-    }
-    export.write_tables(sheets, path)
+    elif path.suffix.lower() == ".html":
+        from fishtally.report.page import write_page
+
+        parts = outcome.survey, outcome.estimates, outcome.summaries, outcome.extras
+        write_page(path, *parts, outcome.notes, command)
+    else:
+        left_out = outcome.survey.left_out
+        export.write_results(outcome.summaries, outcome.extras, _notes(outcome), left_out, path)

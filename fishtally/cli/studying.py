@@ -1,4 +1,4 @@
-"""Simulate many surveys, and score each method's estimates and intervals."""
+"""Score each method over many simulated surveys."""
 
 from pathlib import Path
 from typing import Annotated

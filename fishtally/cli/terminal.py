@@ -6,8 +6,7 @@ from itertools import groupby
 import pandas as pd
 from rich.cells import cell_len
 
-from fishtally.results.comparison import VALUES, align, group_columns, method_names
-from fishtally.results.rounding import formatted
+from fishtally.results.rounding import Column, plain_columns, summary_columns
 
 
 def printable(text: str) -> str:
@@ -19,41 +18,25 @@ def printable(text: str) -> str:
 
 def plain(table: pd.DataFrame) -> str:
     """Lay out any table."""
-    return _layout([_column("", table[name]) for name in table])
+    return _layout(plain_columns(table))
 
 
 def summaries(tables: Sequence[pd.DataFrame]) -> str:
     """Lay out summaries side by side, each under its method and its kind of interval."""
-    keys, aligned = align(tables, group_columns(tables[0]))
-    columns = [_column("", keys[name]) for name in keys] + [_column("", aligned[0]["n"])]
-    scale = pd.concat([table[VALUES] for table in aligned], axis=1)["estimate"]
-    for name, table in zip(method_names(tables), aligned, strict=True):
-        kinds = table["interval"].dropna().unique()
-        title = (
-            f"{name}, {table['level'].max() * 100:g}%{f' {kinds[0]}' if len(kinds) == 1 else ''}"
-        )
-        extra = list(table.columns[table.columns.get_loc("n") + 1 :])
-        columns += [_column(title, table[column], scale) for column in VALUES]
-        columns += [
-            _column(title, table[column]) for column in extra + ["interval"] * (len(kinds) > 1)
-        ]
-    return _layout(columns)
+    return _layout(summary_columns(tables))
 
 
-def _column(title: str, values: pd.Series, scale: object = None) -> tuple[str, list[str]]:
-    cells = [printable(cell) for cell in [str(values.name), *formatted(values, scale)]]
+def _padded(column: Column) -> list[str]:
+    cells = [printable(cell) for cell in [column.name, *column.cells]]
     width = max(map(cell_len, cells))
     pads = [" " * (width - cell_len(cell)) for cell in cells]
-    right = pd.api.types.is_numeric_dtype(values)
-    return title, [
-        pad + cell if right else cell + pad for pad, cell in zip(pads, cells, strict=True)
-    ]
+    return [p + cell if column.numeric else cell + p for p, cell in zip(pads, cells, strict=True)]
 
 
-def _layout(columns: Sequence[tuple[str, list[str]]]) -> str:
+def _layout(columns: Sequence[Column]) -> str:
     blocks = []
-    for title, group in groupby(columns, key=lambda column: column[0]):
-        header, *rows = ("  ".join(row) for row in zip(*(cells for _, cells in group), strict=True))
+    for title, group in groupby(columns, key=lambda column: column.title):
+        header, *rows = map("  ".join, zip(*map(_padded, group), strict=True))
         width = max(cell_len(header), len(title))
         pad = " " * (width - cell_len(header))
         blocks.append([title.ljust(width), pad + header, "-" * width, *(pad + row for row in rows)])

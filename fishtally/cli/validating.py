@@ -1,4 +1,4 @@
-"""Check that the closed form, the posterior, resampling and simulation agree."""
+"""Check that the methods agree on one survey."""
 
 from typing import Annotated
 

@@ -1,7 +1,13 @@
-"""Plots and the HTML report."""
+"""Plots and the HTML report. Every plot takes matplotlib axes as ``ax``, and returns them."""
+
+from typing import TYPE_CHECKING
 
 from fishtally._lazy import lazy_names
 
-__all__ = ["age", "escapement", "harvest", "hatchery", "recovery"]
+if TYPE_CHECKING:
+    from fishtally.report.intervals import plot_intervals
+    from fishtally.report.page import write_html
 
-__getattr__, __dir__ = lazy_names(__name__, __all__)
+__all__ = ["age", "escapement", "harvest", "hatchery", "plot_intervals", "recovery", "write_html"]
+
+__getattr__, __dir__ = lazy_names(__name__, __all__, plot_intervals="intervals", write_html="page")

@@ -5,7 +5,6 @@ import warnings
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property
-from html import escape
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
@@ -17,12 +16,14 @@ from fishtally.errors import FishtallyWarning, InputError
 from fishtally.results import summary
 from fishtally.results.cells import By, Grouping, Layout, resolve
 from fishtally.results.diagnostics import Diagnostics
+from fishtally.results.display import Displayed
 from fishtally.results.distributions import Distribution, Tally
 from fishtally.results.stored import stored
 from fishtally.surveys.survey import Survey, describe_left_out
 
 if TYPE_CHECKING:
     import xarray as xr
+    from matplotlib.axes import Axes
 
 __all__ = ["Estimate"]
 
@@ -33,7 +34,7 @@ POSTERIOR = ("equal-tailed", "hdi")
 
 @stored("results.estimate", "estimate")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
-class Estimate:
+class Estimate(Displayed):
     """An estimate with its uncertainty, which can be summarised by any labels.
 
     Make one with `fishtally.estimate`. The attributes below are public; the other fields are not.
@@ -141,7 +142,8 @@ class Estimate:
         limits.check_draws(len(tally.draws), int(np.prod(shape, dtype=float)))
         values = np.full([len(tally.draws), *shape], np.nan)
         places = [codes for codes, _ in columns.values()]
-        values[:, *places] = tally.draws if places else tally.draws[:, 0]
+        index: Any = (slice(None), *places)
+        values[index] = tally.draws if places else tally.draws[:, 0]
         coords = {name: labels.to_numpy() for name, (_, labels) in columns.items()}
         return xr.DataArray(
             values, {"draw": np.arange(len(values))} | coords, ["draw", *coords], self.design
@@ -158,11 +160,34 @@ class Estimate:
             return None
         return to_trace({"posterior": self.draws().expand_dims(chain=[0]).to_dataset()})
 
-    def save(self, path: str | os.PathLike[str]) -> None:
-        """Write the whole result to a ``.nc`` file, which `fishtally.load` reads back."""
-        from fishtally.results.storage import save
+    def plot(
+        self, by: By = None, level: float = 0.95, *, joint: bool = False, ax: "Axes | None" = None
+    ) -> "Axes":
+        """Plot each group's estimate and interval, on the given matplotlib axes or on new ones."""
+        from fishtally.report.intervals import plot_intervals
 
-        save([self], path)
+        return plot_intervals(self, by=by, level=level, joint=joint, ax=ax)
+
+    def save(self, path: str | os.PathLike[str], by: By = None, level: float = 0.95) -> None:
+        """Write the result, so that `fishtally.load` reads it back.
+
+        Parameters
+        ----------
+        path : path
+            A ``.nc`` file holds the whole result, and gives any summary again. A ``.csv``,
+            ``.json`` or ``.xlsx`` file holds one summary.
+        by, level
+            Which summary a table holds.
+        """
+        from fishtally.results import export, storage, writing
+
+        target = writing.check_writable(path, [".nc", *export.SUFFIXES])
+        if target.suffix.lower() == ".nc":
+            storage.save([self], target)
+        else:
+            table = self.summary(by, level)
+            notes = [*self.notes, *table.attrs.get("notes", ())]
+            export.write_results([table], self.tables, notes, self.left_out, target)
 
     def _tally(self, by: By) -> tuple[Grouping, Tally]:
         names = tuple(self.default_by if by is None else resolve(by, self.labels))
@@ -181,17 +206,6 @@ class Estimate:
         table = self.summary()
         notes = [*self.notes, *table.attrs["notes"]]
         return f"Estimate of {self.quantity}: {self.method}{seed}", table, notes
-
-    def __repr__(self) -> str:
-        heading, table, notes = self._shown()
-        body = table.to_string(index=False, max_rows=20, float_format="{:.6g}".format)
-        return "\n".join([heading, body, *(f"Note: {note}" for note in notes)])
-
-    def _repr_html_(self) -> str:
-        heading, table, notes = self._shown()
-        body = table.to_html(index=False, max_rows=20, float_format="{:.6g}".format)
-        items = "".join(f"<li>{escape(note)}</li>" for note in notes)
-        return f"<div><b>{escape(heading)}</b>{body}<ul>{items}</ul></div>"
 
 
 def estimate_from(

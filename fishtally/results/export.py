@@ -2,7 +2,7 @@
 
 import json
 import re
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from pathlib import Path
 from typing import Any
 
@@ -40,6 +40,18 @@ def to_json(table: pd.DataFrame) -> str:
     finite = table.replace([np.inf, -np.inf], np.nan)
     records = finite.astype(object).where(finite.notna(), None).to_dict("records")
     return json.dumps(records, indent=1, allow_nan=False) + "\n"
+
+
+def write_results(
+    summaries: Sequence[pd.DataFrame],
+    extras: Mapping[str, pd.DataFrame],
+    notes: Sequence[str],
+    left_out: pd.DataFrame,
+    path: Path,
+) -> None:
+    """Write summaries, one under another. A workbook has a sheet for each of the rest too."""
+    sheets = {"estimates": pd.concat(summaries, ignore_index=True), **extras}
+    write_tables(sheets | {"notes": pd.DataFrame({"note": notes}), "left out": left_out}, path)
 
 
 def write_tables(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -85,7 +86,8 @@ class Grid:
         size = int(np.prod(shape))
         limits.check_size(size, limits.ROWS, "Rows in the summary", "Group by fewer columns.")
         index = np.unravel_index(np.arange(size), shape)
-        labels, rank = {}, {}
+        labels: dict[str, Any] = {}
+        rank: dict[str, Ints] = {}
         for (keys, _), rows in zip(parts, index, strict=True):
             labels |= {name: keys[name].array.take(rows) for name in keys}
             rank |= {name: ranks(keys[name])[rows] for name in keys}

@@ -11,6 +11,7 @@ import h5netcdf
 import numpy as np
 
 from fishtally.errors import InputError
+from fishtally.results import export, saved_tables
 from fishtally.results.encoding import Arrays, decode, encode
 from fishtally.results.estimate import Estimate
 from fishtally.results.writing import atomic, check_writable
@@ -23,6 +24,8 @@ FORMAT_VERSION = 1
 def save(estimates: Sequence[Estimate], path: str | os.PathLike[str]) -> None:
     """Write estimates to one netCDF file."""
     path = check_writable(path, [".nc"])
+    if any(isinstance(item, saved_tables.SavedTable) for item in estimates):
+        raise InputError("A result that was opened from a table can only be saved as a table.")
     arrays: Arrays = {}
     manifest = json.dumps([encode(item, arrays, item.method) for item in estimates])
     arrays = {
@@ -69,7 +72,8 @@ def load(path: str | os.PathLike[str], method: str | None = None) -> Estimate:
     Parameters
     ----------
     path : path
-        A file from `Estimate.save` or from ``--out``.
+        A file from `Estimate.save` or from ``--out``. A ``.nc`` file gives the whole result; a
+        table gives only the summary that it holds.
     method : str, optional
         Which result to take from a file that holds several.
 
@@ -80,7 +84,8 @@ def load(path: str | os.PathLike[str], method: str | None = None) -> Estimate:
     path = Path(path).expanduser()
     if not path.is_file():
         raise InputError(f"{path} does not exist. Check the name and the folder.")
-    estimates = _read(path)
+    is_table = path.suffix.lower() in export.SUFFIXES
+    estimates = saved_tables.read(path) if is_table else _read(path)
     chosen = [item for item in estimates if method in (None, item.method)]
     if len(chosen) != 1:
         raise InputError(

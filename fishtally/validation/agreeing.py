@@ -3,9 +3,8 @@
 import warnings
 from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass
-from html import escape
 from statistics import NormalDist
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -17,9 +16,13 @@ from fishtally._random import settle_seed
 from fishtally.errors import FishtallyWarning, InputError, counted
 from fishtally.results.cells import By
 from fishtally.results.comparison import group_columns, places
+from fishtally.results.display import Displayed
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.survey import Survey
 from fishtally.validation.populations import Checks, design_module, population
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["Agreement", "agreement"]
 
@@ -29,7 +32,7 @@ FALSE_ALARM = 0.01  # The chance that Monte Carlo error alone fails any comparis
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Agreement:
+class Agreement(Displayed):
     """The outcome of `agreement`.
 
     Attributes
@@ -68,13 +71,14 @@ class Agreement:
         tally = "; ".join(f"{verdict}: {counted(n, 'group')}" for verdict, n in counts.items())
         return f"The check of {self.reference} {outcome}. {tally[0].upper()}{tally[1:]}."
 
-    def __repr__(self) -> str:
-        table = self.table.to_string(index=False, max_rows=20, float_format="{:.5g}".format)
-        return f"{self.conclusion}\n{table}"
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot each check's standard deviation against the analytic standard error."""
+        from fishtally.report.checks import plot_agreement
 
-    def _repr_html_(self) -> str:
-        table = self.table.to_html(index=False, max_rows=20, float_format="{:.5g}".format)
-        return f"<div><b>{escape(self.conclusion)}</b>{table}</div>"
+        return plot_agreement(self, ax)
+
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        return self.conclusion, self.table, list(self.notes)
 
 
 def agreement(
@@ -233,7 +237,7 @@ def _judge(
     estimate, se, n = reference[["estimate", "se", "n"]].to_numpy(float).T
     size = np.nan_to_num(np.minimum(n, ratio(estimate**2, se**2, np.inf)))
     judged = size >= FEWEST
-    comparisons = 2 * max(judged.sum(), 1) * (len(plan.judges) + 1)
+    comparisons = 2 * max(int(judged.sum()), 1) * (len(plan.judges) + 1)
     z = NormalDist().inv_cdf(1 - FALSE_ALARM / comparisons / 2)
     rounding = 1e-9 * np.abs(estimate) + 1e-300  # So that two zero SEs count as equal.
     size = np.where(judged, size, np.nan)

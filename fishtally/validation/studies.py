@@ -3,12 +3,10 @@
 import os
 import warnings
 from collections import Counter
-from collections.abc import Iterator, Mapping, Sequence
-from contextlib import ExitStack
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
-from html import escape
 from pathlib import Path
-from typing import Any
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import pandas as pd
@@ -19,16 +17,21 @@ from fishtally._random import settle_seed
 from fishtally.errors import FishtallyWarning, InputError, counted
 from fishtally.results.cells import By, resolve
 from fishtally.results.comparison import VALUES
+from fishtally.results.display import Displayed
 from fishtally.results.intervals import check_level
 from fishtally.surveys.survey import Survey
 from fishtally.validation import checkpoints, populations, scores
 from fishtally.validation.replicates import Method, Source, Study, simulate
+from fishtally.validation.workers import run_each
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
 
 __all__ = ["Coverage", "coverage"]
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Coverage:
+class Coverage(Displayed):
     """The outcome of `coverage`. Every score has its Monte Carlo error in ``SCORE_mcse``.
 
     Attributes
@@ -55,18 +58,16 @@ class Coverage:
     seed: int
     notes: tuple[str, ...]
 
-    def _heading(self) -> str:
-        count = self.replicates["replicate"].nunique()
-        return f"{self.level * 100:g}% intervals over {counted(count, 'survey')}, seed {self.seed}"
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot each group's coverage against the nominal level."""
+        from fishtally.report.checks import plot_coverage
 
-    def __repr__(self) -> str:
-        table = self.overall.to_string(index=False, float_format="{:.4g}".format)
-        return "\n".join([self._heading(), table, *self.notes])
+        return plot_coverage(self, ax)
 
-    def _repr_html_(self) -> str:
-        table = self.overall.to_html(index=False, float_format="{:.4g}".format)
-        notes = "".join(f"<li>{escape(note)}</li>" for note in self.notes)
-        return f"<div><b>{self._heading()}</b>{table}<ul>{notes}</ul></div>"
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        surveys = counted(self.replicates["replicate"].nunique(), "survey")
+        heading = f"{self.level * 100:g}% intervals over {surveys}, seed {self.seed}"
+        return heading, self.overall, list(self.notes)
 
 
 def coverage(
@@ -122,8 +123,6 @@ def coverage(
     Coverage
     """
     check_level(level)
-    if jobs == 0:
-        raise InputError("jobs is 0. Give the number of worker processes, or -1 for every core.")
     path = None if checkpoint is None else Path(checkpoint)
     seed = settle_seed(checkpoints.read(path)[0].get("seed") if path and seed is None else seed)
     source = (
@@ -156,7 +155,8 @@ def coverage(
     saved = checkpoints.resume(path, _settings(study, survey, truth)) if path else []
     done = {item["number"]: item for item in saved}
     wanted = [number for number in range(replicates) if number not in done]
-    for item in track(_run(study, wanted, jobs, scheduler), "Replicates", len(wanted), progress):
+    results = run_each(study.replicate, wanted, jobs, scheduler)
+    for item in track(results, "Replicates", len(wanted), progress):
         done[item["number"]] = item
         if path:
             checkpoints.append(path, item)
@@ -206,32 +206,6 @@ def _settings(study: Study, survey: Survey, truth: pd.DataFrame) -> dict[str, An
         "seed": study.seed,
         "options": {name: repr(value) for name, value in study.options.items()},
     }
-
-
-def _run(
-    study: Study, numbers: list[int], jobs: int, scheduler: str | None
-) -> Iterator[dict[str, Any]]:
-    import joblib
-
-    with ExitStack() as stack:
-        if scheduler is not None:
-            stack.enter_context(_dask_client(scheduler))
-            stack.enter_context(joblib.parallel_config(backend="dask"))
-        parallel = joblib.Parallel(-1 if scheduler else jobs, return_as="generator_unordered")
-        yield from parallel(joblib.delayed(study.replicate)(number) for number in numbers)
-
-
-def _dask_client(address: str) -> Any:
-    try:
-        from distributed import Client
-    except ImportError:
-        raise InputError("A scheduler needs Dask. Install fishtally with its dask extra.") from None
-    try:
-        return Client(address, timeout=10)
-    except (OSError, ValueError) as error:
-        raise InputError(
-            f"No Dask scheduler answers at {address} ({error}). Start one, or use jobs instead."
-        ) from error
 
 
 def _score(study: Study, done: list[dict[str, Any]]) -> Coverage:

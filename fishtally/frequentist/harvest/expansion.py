@@ -56,7 +56,8 @@ def closed_form(
     stratum, cohort = survey.cell_stratum, survey.cell_cohort
     q = detection_chance(survey)
     harvest = survey.recovered / q
-    c, notes = np.ones(len(survey.strata)), []
+    c: Floats = np.ones(len(survey.strata))
+    notes = []
     if unbiased:
         c, undefined = pair_factor(survey)
         notes = _fallback_note(survey, undefined)

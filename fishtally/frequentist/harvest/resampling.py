@@ -47,8 +47,8 @@ def expansion_factors(
     from_sample = inspected > 0
     factors = error_factors(rng, np.where(from_sample, 0.0, cv), size, floor=fraction)
     if from_sample.any():
-        fish, theta = inspected[from_sample].astype(np.int64), fraction[from_sample]
-        fish, theta = (np.broadcast_to(item, (size, len(item))) for item in (fish, theta))
+        fish = np.tile(inspected[from_sample].astype(np.int64), (size, 1))
+        theta = np.tile(fraction[from_sample], (size, 1))
         tagged = rng.binomial(fish, theta)
         while (none := tagged == 0).any():  # Without a tagged fish there would be no estimate.
             tagged[none] = rng.binomial(fish[none], theta[none])

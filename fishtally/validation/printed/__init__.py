@@ -5,6 +5,11 @@ recomputed from what the paper prints.
 """
 
 from dataclasses import dataclass
+from importlib import import_module
+
+import pandas as pd
+
+from fishtally.designs import DESIGNS, check_design
 
 
 @dataclass(frozen=True)
@@ -42,3 +47,29 @@ class Figure:
         ):
             return "erratum"
         return "differs"
+
+
+def papers(*chosen: str) -> pd.DataFrame:
+    """Recompute the figures that the papers print.
+
+    Parameters
+    ----------
+    *chosen : str
+        Designs; by default all.
+
+    Returns
+    -------
+    DataFrame
+        ``design, table, name, printed, computed, tolerance, verdict, erratum``. The verdict is
+        ``matches``, ``erratum`` (explained in the last column) or ``differs``.
+    """
+    for design in chosen:
+        check_design(design)
+    rows = [
+        {"design": design, **vars(figure), "verdict": figure.verdict}
+        | {"erratum": "" if figure.verdict == "matches" else figure.erratum}
+        for design in chosen or DESIGNS
+        for figure in import_module(f"{__name__}.{design}").figures()
+    ]
+    columns = ["design", "table", "name", "printed", "computed", "tolerance", "verdict", "erratum"]
+    return pd.DataFrame(rows, columns=columns)

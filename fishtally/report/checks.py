@@ -1,0 +1,129 @@
+"""Plots of the checks: agreement, coverage, calibration and prior sensitivity."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fishtally.report.style import GREY, axes, literal, series
+
+if TYPE_CHECKING:
+    from fishtally.validation import Agreement, Calibration, Coverage, Sensitivity
+
+
+def plot_agreement(result: "Agreement", ax: Axes | None = None) -> Axes:
+    """Plot each check's standard deviation against the analytic standard error.
+
+    Hollow points were not judged, and ringed ones differ.
+    """
+    ax = axes(ax, (5.5, 5.0))
+    shown = result.details[(result.details["expected_se"] > 0) & (result.details["se"] > 0)]
+    for number, (check, rows) in enumerate(shown.groupby("check", sort=False)):
+        style = series(number)
+        judged = rows["verdict"].isin(["agrees", "differs"])
+        faces = np.where(judged, style["color"], "none")
+        ax.scatter(
+            rows["expected_se"],
+            rows["se"],
+            28,
+            facecolors=faces,
+            edgecolors=style["color"],
+            marker=style["marker"],
+            alpha=0.8,
+        )
+        ax.scatter([], [], 28, label=check, **style)
+    wrong = shown[shown["verdict"] == "differs"]
+    if len(wrong):
+        ax.scatter(
+            wrong["expected_se"],
+            wrong["se"],
+            170,
+            facecolors="none",
+            edgecolors="black",
+            label="differs",
+        )
+    if len(shown):
+        values = shown[["expected_se", "se"]].to_numpy()
+        ends = (values.min() / 1.3, values.max() * 1.3)
+        ax.plot(ends, ends, color=GREY, linewidth=0.8, zorder=0, label="equal")
+        ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
+        ax.legend(frameon=False)
+    ax.set(xlabel=f"Standard error ({result.reference})", ylabel="Standard deviation of the check")
+    return ax
+
+
+def plot_coverage(result: "Coverage", ax: Axes | None = None) -> Axes:
+    """Plot each group's coverage against its size, with the band that chance allows."""
+    ax = axes(ax)
+    count, level = result.replicates["replicate"].nunique(), result.level
+    error = 1.96 * np.sqrt(level * (1 - level) / count)
+    ax.axhspan(100 * (level - error), 100 * min(level + error, 1), color="#e9e9e9", zorder=0)
+    ax.axhline(100 * level, color=GREY, linewidth=0.8, label="nominal, with Monte Carlo error")
+    for number, (method, rows) in enumerate(result.table.groupby("method", sort=False)):
+        ax.scatter(
+            rows["truth"],
+            100 * rows["coverage"],
+            26,
+            alpha=0.75,
+            label=literal(method),
+            **series(number),
+        )
+    truth = result.table["truth"]
+    if truth.min() > 0 and truth.max() > 30 * truth.min():
+        ax.set_xscale("log")
+    ax.set(xlabel="True value of the group", ylabel=f"Coverage of {level * 100:g}% intervals (%)")
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_calibration(result: "Calibration", ax: Axes | None = None) -> Axes:
+    """Plot how far each quantity's ranks depart from uniform, inside the simultaneous band."""
+    ax = axes(ax)
+    at, departures, lower, upper = result.departures()
+    ax.fill_between(at, lower, upper, color="#e9e9e9", label="what uniform ranks allow")
+    ax.plot(
+        at,
+        departures[:, result.table["passed"].to_numpy()],
+        color=series(0)["color"],
+        linewidth=0.7,
+        alpha=0.5,
+    )
+    failed = np.flatnonzero(~result.table["passed"])
+    for number, column in enumerate(failed):
+        label = literal(result.table["quantity"].iloc[column]) if number < 6 else None
+        ax.plot(
+            at,
+            departures[:, column],
+            color=series(1 + number % 6)["color"],
+            linestyle="--",
+            label=label,
+        )
+    ax.set(
+        xlabel="Rank of the truth among the posterior draws (as a share)",
+        ylabel="Cumulative share, less uniform",
+    )
+    ax.legend(frameon=False)
+    return ax
+
+
+def plot_sensitivity(result: "Sensitivity", ax: Axes | None = None) -> Axes:
+    """Plot how far each group's answer moves with the priors, against the data behind it."""
+    ax = axes(ax)
+    for number, name in enumerate(("narrower", "wider")):
+        ax.scatter(
+            result.table["n"],
+            result.table[f"{name}_shift"],
+            26,
+            alpha=0.75,
+            label=f"{name} priors",
+            **series(number),
+        )
+    ax.axhline(result.threshold, color=GREY, linewidth=0.8, label="sensitive above this")
+    ax.set_xscale("symlog", linthresh=10)
+    ax.set(
+        xlabel="Tags or fish in the group",
+        ylabel="Move of the estimate or its SD (posterior SDs)",
+        ylim=(0, None),
+    )
+    ax.legend(frameon=False)
+    return ax

@@ -1,0 +1,173 @@
+import json
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import fishtally as ft
+from fishtally.hierarchical import compiling
+from fishtally.validation import coverage, scores
+from tests.helpers import Z, harvest_survey
+
+QUIET = {"seed": 1, "progress": False}
+
+
+@pytest.fixture(scope="module")
+def survey():
+    return harvest_survey([[120, 60]])
+
+
+def normal_table(cohorts, estimate, se):
+    return pd.DataFrame(
+        {
+            "cohort": cohorts,
+            "estimate": estimate,
+            "se": se,
+            "lower": estimate - 1.96 * se,
+            "upper": estimate + 1.96 * se,
+        }
+    )
+
+
+def expanded(survey, variance_factor=1.0, extra_tags=0.0):
+    """Equations 2 and 6, written apart from the package, with faults to plant."""
+    tags = np.full((len(survey.strata), len(survey.cohorts)), extra_tags)
+    tags[survey.cell_stratum, survey.cell_cohort] += survey.recovered
+    harvest = tags.sum(axis=0) / 0.05
+    return normal_table(survey.cohorts["cohort"], harvest, np.sqrt(variance_factor * harvest * 19))
+
+
+def test_scores_and_their_errors_against_normal_theory():
+    error = np.random.default_rng(2).normal(0.5, 2, (400, 3000))  # 3,000 studies of 400.
+    found = {
+        "truth": 0 * error,
+        "estimate": error,
+        "se": 1 + 0 * error,
+        "lower": error - 2,
+        "upper": error + 2,
+    }
+    table = scores.by_group(found, 0.9)
+    inside = np.diff(stats.norm.cdf([-2, 2], 0.5, 2))[0]
+    expected = {"bias": 0.5, "rmse": 4.25**0.5, "variance_bias": 1 / 4.25 - 1, "coverage": inside}
+    for name, value in expected.items():
+        assert table[name].mean() == pytest.approx(value, rel=0.02)
+    for name in [*expected, "interval_score"]:
+        assert table[f"{name}_mcse"].mean() == pytest.approx(
+            table[name].std(), rel=Z / np.sqrt(6000)
+        )
+    assert scores.interval_score(1, 3, 4, 0.9) == pytest.approx(22)
+
+
+def test_a_halved_variance_is_caught(survey):
+    methods = {"right": expanded, "halved": lambda data: expanded(data, 0.5)}
+    table = coverage(survey, methods, by="cohort", replicates=1200, **QUIET).table
+    right, halved = (table[table["method"] == name] for name in methods)
+    assert (abs(right["coverage"] - 0.95) < Z * right["coverage_mcse"]).all()
+    assert (abs(right["variance_bias"]) < Z * right["variance_bias_mcse"]).all()
+    assert (halved["coverage"] < 0.95 - Z * halved["coverage_mcse"]).all()
+    assert (halved["variance_bias"] < -Z * halved["variance_bias_mcse"]).all()
+
+
+def test_half_a_count_in_every_cell_is_caught():
+    sparse = harvest_survey(np.eye(40, 2, dtype=int) * 30)
+    method = {"half": lambda data: expanded(data, extra_tags=0.5)}
+    table = coverage(sparse, method, by="cohort", replicates=50, **QUIET).table
+    assert (table["bias"] > Z * table["bias_mcse"]).all()
+    assert (table["coverage"] < 0.5).all()
+
+    def padded(data):
+        cells = data.strata[["stratum"]].merge(data.cohorts[["cohort"]], how="cross")
+        doubled = pd.concat([data.recoveries] * 2 + [cells.assign(recovered=1, detection="e")])
+        cohorts = data.cohorts.assign(tagged_fraction=0.4)
+        return ft.estimate(replace(data, cohorts=cohorts, recoveries=doubled, strict=False))
+
+    assert not ft.validation.agreement(sparse, estimator=padded, seed=1, simulations=10).passed
+
+
+def test_failed_fits_are_counted_and_faults_in_code_are_not_hidden(survey):
+    def picky(data):
+        if data.recovered[0] % 2:
+            raise ft.InputError("odd")
+        return expanded(data)
+
+    result = coverage(survey, [picky], by="cohort", replicates=40, **QUIET)
+    failed = result.replicates["estimate"].isna().sum() // 2
+    assert 0 < failed < 40
+    assert result.table["failed"].tolist() == [failed / 40] * 2
+    assert f"failed in {failed} of 40" in result.notes[0]
+    with pytest.raises(AttributeError):
+        coverage(survey, [lambda data: data.nothing], replicates=2, **QUIET)
+
+
+SMALL = {
+    "methods": ["closed-form", "posterior"],
+    "by": "cohort",
+    "draws": 100,
+    "joint": True,
+    **QUIET,
+}
+
+
+def test_one_seed_gives_one_table_on_any_workers(survey):
+    distributed = pytest.importorskip("distributed")
+    alone = coverage(survey, replicates=8, **SMALL).table
+    pd.testing.assert_frame_equal(coverage(survey, replicates=8, jobs=2, **SMALL).table, alone)
+    local = {
+        "n_workers": 1,
+        "threads_per_worker": 2,
+        "host": "127.0.0.1",
+        "dashboard_address": None,
+    }
+    with distributed.LocalCluster(**local) as cluster:
+        remote = coverage(survey, replicates=8, scheduler=cluster.scheduler_address, **SMALL)
+    pd.testing.assert_frame_equal(remote.table, alone)
+
+
+def test_an_interrupted_study_resumes(survey, tmp_path):
+    calls, path = [], tmp_path / "study.jsonl"
+
+    def counting(data):
+        calls.append(1)
+        if len(calls) == 5:
+            raise KeyboardInterrupt
+        return expanded(data)
+
+    settings = {"methods": {"mine": counting}, "by": "cohort", "replicates": 9, "progress": False}
+    with pytest.raises(KeyboardInterrupt):
+        coverage(survey, checkpoint=path, **settings)
+    with path.open("a") as file:
+        file.write('{"number": 4, "tru')
+    resumed = coverage(survey, checkpoint=path, **settings)
+    assert len(calls) == 10
+    pd.testing.assert_frame_equal(
+        resumed.table, coverage(survey, seed=resumed.seed, **settings).table
+    )
+    with pytest.raises(ft.InputError, match="differs in level"):
+        coverage(survey, checkpoint=path, level=0.5, **settings)
+
+
+@pytest.mark.nuts
+def test_a_users_model_compiles_once(survey):
+    from fishtally._compat import pm
+
+    def mine(data):
+        with pm.Model(coords={"cohort": data.cohorts["cohort"]}) as model:
+            harvest = pm.LogNormal("estimate", 7, 3, dims="cohort")
+            pm.Poisson("tags", 0.05 * harvest, observed=pm.Data("m", data.recovered))
+        return model
+
+    before = len(compiling._functions)
+    result = coverage(survey, [mine, "closed-form"], by="cohort", replicates=4, draws=1000, **QUIET)
+    assert len(compiling._functions) == before + 1
+    ours, theirs = (rows for _, rows in result.replicates.groupby("method"))
+    gap = (ours["estimate"].to_numpy() - theirs["estimate"]) / theirs["se"]
+    assert gap.abs().max() < Z / np.sqrt(300)
+
+
+def test_command_line(cli):
+    words = ["coverage", "harvest", "--example", "coho-1989", "--replicates", 5, "--draws", 50]
+    rows = json.loads(cli(*words, "--by", "cohort", "--format", "json").out)
+    assert [row["method"] for row in rows] == ["closed-form", "bootstrap", "posterior"] * 2
+    assert "coverage_mcse" in cli(*words).out
