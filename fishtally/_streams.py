@@ -32,7 +32,7 @@ def draw_in_batches(
 
     pool = ThreadPoolExecutor(_THREADS)  # NumPy's generators release the interpreter lock.
     try:
-        list(pool.map(fill, batches(draws, width, budget=1_000_000)))
+        list(pool.map(fill, batches(draws, width, budget=2_000_000)))
     finally:
         pool.shutdown(cancel_futures=True)
     return result

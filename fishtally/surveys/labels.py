@@ -1,6 +1,7 @@
 """Labels are text. Tidy them, and match them between tables."""
 
 import re
+import unicodedata
 from collections import defaultdict
 from collections.abc import Sequence
 
@@ -35,8 +36,8 @@ def distinct(column: pd.Series) -> tuple[Ints, list[str]]:
 
 
 def loosely(text: str) -> str:
-    """Reduce a label to what is left without letter case and repeated spaces."""
-    return " ".join(text.split()).casefold()
+    """Reduce a label to what is left without letter case, spacing and Unicode's variants."""
+    return " ".join(unicodedata.normalize("NFKC", text).split()).casefold()
 
 
 def has_lost_digits(text: str) -> bool:

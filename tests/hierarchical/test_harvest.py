@@ -108,7 +108,7 @@ def test_the_four_stages_sum_out_to_a_binomial():
 
 @pytest.mark.nuts
 def test_sparse_likelihood_equals_enumeration_over_every_cell():
-    tags = np.array([[3, 0, 1], [0, 2, 0], [0, 0, 0]])
+    tags = np.array([[3, 0, 1], [8, 2, 0], [0, 0, 0]])
     survey = harvest_survey(
         tags,
         {"sampled": [5000, 8000, 2000], "detection": ["E", "V", "E"], "fishery": ["a", "a", "b"]},

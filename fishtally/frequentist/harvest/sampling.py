@@ -1,10 +1,12 @@
 """Catch sampling in NumPy: tag, sample without replacement, lose heads, lose tags."""
 
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
 
+from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.results.stored import stored
 from fishtally.surveys.harvest import HarvestSurvey
@@ -17,10 +19,10 @@ class Sample:
     """Simulated samples, one row each: m by cell, and a, a', t and t' by stratum."""
 
     recovered: Ints
-    marked: Floats
-    heads: Floats
-    tags: Floats
-    decoded: Floats
+    marked: Ints
+    heads: Ints
+    tags: Ints
+    decoded: Ints
 
 
 @stored("frequentist.harvest", "catches")
@@ -72,63 +74,86 @@ class Catches:
         )
 
     @cached_property
-    def _turns(self) -> list[Ints]:
-        """The first cell of every stratum, then the second of every stratum, and so on."""
-        rank = np.arange(len(self.stratum)) - np.searchsorted(self.stratum, self.stratum)
-        return np.split(np.argsort(rank, kind="stable"), np.cumsum(np.bincount(rank))[:-1])
+    def _edges(self) -> Ints:
+        """Where each stratum's cells start, and where the last one's end."""
+        return np.searchsorted(self.stratum, np.arange(len(self.catch) + 1))
+
+    @cached_property
+    def _halvings(self) -> list[tuple[Ints, Ints, Ints]]:
+        """Halve every stratum's run of cells, then every half: starts, middles and ends."""
+        start, end, rounds = self._edges[:-1], self._edges[1:], []
+        while (several := end - start > 1).any():
+            start, end = start[several], end[several]
+            middle = (start + end) // 2
+            rounds.append((start, middle, end))
+            start, end = (
+                np.column_stack([start, middle]).ravel(),
+                np.column_stack([middle, end]).ravel(),
+            )
+        return rounds
 
     def sample(self, rng: np.random.Generator, size: int) -> Sample:
         """Sample every catch `size` times."""
-        strata = len(self.catch)
         # Arrays here are cells or strata by replicates: NumPy is quickest with repeated parameters.
-        tagged = rng.binomial(
-            self.harvest[:, None], self.fraction[:, None], (len(self.stratum), size)
+        shape = (len(self.stratum), size)
+        tagged = _running(rng.binomial(self.harvest[:, None], self.fraction[:, None], shape))
+        groups = (
+            np.diff(tagged[self._edges], axis=0),
+            self.other_tags[:, None],
+            self.no_tags[:, None],
         )
-        marked = self._by_stratum(tagged) + (self.other_tags + self.no_tags)[:, None]
-        urn = _Urn(rng, self.catch[:, None], self.sampled[:, None], marked)
-        in_sample = np.empty_like(tagged)
-        for cells in self._turns:
-            in_sample[cells] = urn.take(tagged[cells], self.stratum[cells])
-        others = urn.take(self.other_tags[:, None], np.arange(strata))
-        untagged = urn.take(self.no_tags[:, None], np.arange(strata))
+        ours, others, untagged = _sample_catch(
+            rng, self.catch[:, None], self.sampled[:, None], groups
+        )
 
         head_share = self.head_share[:, None]
         kept = head_share * self.decoded_share[:, None]
-        recovered = in_sample.copy()
-        lossy = np.flatnonzero(kept[self.stratum, 0] < 1)
-        recovered[lossy] = rng.binomial(in_sample[lossy], kept[self.stratum[lossy]])
-        with_tag = self._by_stratum(in_sample) + others
-        decoded = self._by_stratum(recovered) + rng.binomial(others, kept)
+        ours_decoded = rng.binomial(ours, kept)
+        decoded = ours_decoded + rng.binomial(others, kept)
         # Of the tags that were not decoded, these were in heads that reached the laboratory.
-        tags = decoded + rng.binomial(with_tag - decoded, ratio(head_share - kept, 1 - kept, 0.0))
+        unread = rng.binomial(ours + others - decoded, ratio(head_share - kept, 1 - kept, 0.0))
         return Sample(
-            recovered=recovered.T,
-            marked=(with_tag + untagged).T,
-            heads=(tags + rng.binomial(untagged, head_share)).T,
-            tags=tags.T,
+            recovered=self._share_out(rng, tagged, ours_decoded).T,
+            marked=(ours + others + untagged).T,
+            heads=(decoded + unread + rng.binomial(untagged, head_share)).T,
+            tags=(decoded + unread).T,
             decoded=decoded.T,
         )
 
-    def _by_stratum(self, counts: Ints) -> np.ndarray:
-        return sum_by(counts.T, self.stratum, len(self.catch)).T.astype(np.int64)
+    def _share_out(self, rng: np.random.Generator, tagged: Ints, decoded: Ints) -> Ints:
+        """Divide each stratum's decoded tags among its cells, given running totals of tagged fish.
+
+        No stage tells cohorts apart, so the decoded tags are a random subset of the tagged fish.
+        That multivariate hypergeometric is drawn half against half, for all strata at once.
+        """
+        running = np.zeros_like(tagged)
+        running[self._edges] = _running(decoded)
+        for start, middle, end in self._halvings:
+            before, between = running[start], tagged[middle]
+            running[middle] = before + rng.hypergeometric(
+                between - tagged[start], tagged[end] - between, running[end] - before
+            )
+        return np.diff(running, axis=0)
 
 
-class _Urn:
-    """Each stratum's fish, which are dealt into the sample or past it, group by group."""
+def _running(counts: Ints) -> Ints:
+    """Give running totals down the first axis, starting from zero."""
+    return np.pad(counts, ((1, 0), (0, 0))).cumsum(axis=0)
 
-    def __init__(self, rng: np.random.Generator, catch: Floats, sampled: Floats, marked: Ints):
-        # The estimates can add up to more than the catch, leaving Table 4 a negative remainder.
-        # The urn then grows to hold them, and the sample grows with it, which keeps phi.
-        fish = np.clip(np.maximum(np.round(catch), marked), 1, _LARGEST_URN).astype(np.int64)
-        expected = np.round(fish * (sampled / catch), 6)
-        self.rng = rng
-        self.inside = np.floor(expected + rng.random(fish.shape)).astype(np.int64)
-        self.outside = fish - self.inside
 
-    def take(self, group: Ints, strata: Ints) -> Ints:
-        """Deal out one group of fish in each of `strata`, and count those that are sampled."""
-        inside, outside = self.inside[strata], self.outside[strata]
-        sampled = self.rng.hypergeometric(inside, outside, group)
-        self.inside[strata] = inside - sampled
-        self.outside[strata] = outside - (group - sampled)
-        return sampled
+def _sample_catch(
+    rng: np.random.Generator, catch: Floats, sampled: Floats, groups: Sequence[Ints]
+) -> Iterator[Ints]:
+    """Count the fish of each group that are among n of the N, taken without replacement."""
+    # The estimates can add up to more than the catch, leaving Table 4 a negative remainder.
+    # The catch then grows to hold them, and the sample grows with it, which keeps phi.
+    fish = np.maximum(np.round(catch), sum(groups)).astype(np.int64)
+    limits.check_size(fish.max(), _LARGEST_URN, "Fish in one stratum", "Use method posterior.")
+    inside = np.floor(np.round(fish * (sampled / catch), 6) + rng.random(fish.shape)).astype(
+        np.int64
+    )
+    outside = fish - inside
+    for group in groups:
+        taken = rng.hypergeometric(inside, outside, group)
+        inside, outside = inside - taken, outside - (group - taken)
+        yield taken

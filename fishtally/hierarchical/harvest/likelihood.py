@@ -1,5 +1,6 @@
 """The likelihood of every cell, at the cost of the cells with several tags and the blocks."""
 
+import math
 from typing import Any
 
 import numpy as np
@@ -7,6 +8,8 @@ import numpy as np
 from fishtally._arrays import Floats, Ints, sum_by
 from fishtally.hierarchical.harvest.structure import Structure
 from fishtally.surveys.harvest import HarvestSurvey
+
+_FEW = 5
 
 
 def non_empty_cells(survey: HarvestSurvey) -> tuple[Ints, Ints, Floats]:
@@ -45,7 +48,11 @@ def log_likelihood(
     log_shape = sum(log_part[data[f"cell_{name}"]] for name in ("stratum", "cohort", "block"))
     shape = pt.exp(log_shape + data["cell_offset"])
     first_tags = pt.sum(log_part * data["part_cells"])
-    further_tags = pt.sum(pt.gammaln(shape + data["cell_tags"]) - pt.gammaln(shape + 1))
+    tags, many = data["cell_tags"], data["many"]
+    # Log-gamma functions would take most of the time, so the first few factors are multiplied out.
+    rising = math.prod(pt.switch(tags > k, shape + k, 1.0) for k in range(1, _FEW))
+    beyond = pt.gammaln(shape[many] + tags[many]) - pt.gammaln(shape[many] + _FEW)
+    further_tags = pt.sum(pt.log(rising)) + pt.sum(beyond)
     found = pt.sum(data["stratum_tags"] * (log_odds - log_miss))
     return all_empty + first_tags + further_tags + found + data["constant"]
 
@@ -107,6 +114,7 @@ def _tags(survey: HarvestSurvey, structure: Structure) -> dict[str, Any]:
     offset = np.log(structure.detectable[structure.detection[row], cohort])
     cells = parts | {"offset": offset, "tags": tags}
     return {f"cell_{name}": values[tags > 1] for name, values in cells.items()} | {
+        "many": np.flatnonzero(tags[tags > 1] > _FEW),
         "log_chance": np.log(survey.recovery_chance),
         "part_cells": np.bincount(np.concatenate([*parts.values()]), minlength=end).astype(float),
         "stratum_tags": sum_by(tags, stratum, cohort_start),

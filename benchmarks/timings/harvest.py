@@ -1,0 +1,123 @@
+"""Harvest at the size of a coast, and against JAGS."""
+
+import json
+import shutil
+import subprocess
+import sys
+import tempfile
+import time
+from pathlib import Path
+
+import numpy as np
+import pandas as pd
+
+import fishtally as ft
+from benchmarks import coast
+from benchmarks.scenarios import DATA
+from benchmarks.timings import Row, best_of, jags
+
+BY = ["hatchery", "fishery"]
+DRAWS = 2000
+
+
+def measure(folder, method):
+    """Time one method and its yardstick. It runs in a process of its own, for its peak memory."""
+
+    def from_files():
+        return ft.estimate(ft.read_harvest(folder)).summary(BY)
+
+    def as_text():
+        for path in Path(folder).glob("*.csv"):
+            pd.read_csv(path, dtype=str)
+
+    if method == "closed-form":
+        return {"seconds": best_of(from_files), "peak": _peak(), "beside": best_of(as_text)}
+    survey, start = ft.read_harvest(folder), time.perf_counter()
+    result = ft.estimate(survey, method, seed=1, draws=None if method == "hierarchical" else DRAWS)
+    result.summary(BY)
+    found = {"seconds": time.perf_counter() - start, "peak": _peak()}
+    if method == "hierarchical":
+        return found | {"remark": str(result.diagnostics)}
+    rng, m = np.random.default_rng(1), survey.recovered
+    q = survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction
+    fish = np.round(m / q).astype(int)
+    draw = {
+        "bootstrap": lambda: rng.binomial(fish, q),
+        "posterior": lambda: rng.negative_binomial(m, q),
+    }
+    return found | {"beside": best_of(draw[method], 20) * DRAWS}
+
+
+def _peak():
+    """Give this process's peak memory in GB. Unlike getrusage, it leaves out the parent's."""
+    status = Path("/proc/self/status").read_text()
+    return int(status.split("VmHWM:")[1].split()[0]) / 2**20
+
+
+def _apart(folder, method):
+    command = [sys.executable, "-m", __name__, str(folder), method]
+    return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
+
+
+def rows():
+    yardsticks = {
+        "closed-form": ("from files", "`pandas.read_csv` as text", "1.5 times; 1 GB"),
+        "bootstrap": ("2,000 draws", "one NumPy binomial per cell and draw", "5 times; 2 GB"),
+        "posterior": ("2,000 draws", "one negative binomial per cell and draw", "5 times; 2 GB"),
+    }
+    with tempfile.TemporaryDirectory() as scratch:
+        folders = [Path(scratch, name) for name in ("one", "ten")]
+        for folder, scale in zip(folders, (1, 10), strict=True):
+            coast.write(folder, scale)
+        for method, (what, beside, target) in yardsticks.items():
+            one, ten = (_apart(folder, method) for folder in folders)
+            work = f"harvest `{method}`, {what}"
+            yield Row(
+                f"{work}, a coastwide year",
+                one["seconds"],
+                beside,
+                one["beside"],
+                target,
+                f"{one['peak']:.2f} GB",
+            )
+            growth = f"{ten['peak']:.2f} GB, {ten['peak'] / one['peak']:.1f} times"
+            yield Row(
+                f"{work}, ten times that",
+                ten["seconds"],
+                "one year",
+                one["seconds"],
+                "12 times",
+                growth,
+            )
+
+
+def long_rows():
+    with tempfile.TemporaryDirectory() as scratch:
+        coast.write(Path(scratch))
+        found = _apart(scratch, "hierarchical")
+    remark = f"{found['peak']:.2f} GB. {found['remark']}"
+    yield Row(
+        "harvest `hierarchical`, a coastwide year",
+        found["seconds"],
+        target="900 s; 4 GB",
+        remark=remark,
+    )
+
+
+def jags_rows():
+    if not shutil.which("jags") or not DATA.is_dir():
+        print("Skipped the comparison with JAGS, which needs jags and the test data.")
+        return
+    ours, theirs, gap = jags.compare(ft.read_harvest(DATA / "harvest" / "california-2010"))
+    yield Row(
+        "harvest `hierarchical`, California, per 100 effective draws",
+        ours,
+        "the same model in JAGS",
+        theirs,
+        "20 times faster",
+        f"Posterior means differ by at most {gap:.1f} Monte Carlo errors.",
+    )
+
+
+if __name__ == "__main__":
+    print(json.dumps(measure(*sys.argv[1:])))
