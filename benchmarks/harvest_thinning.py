@@ -3,20 +3,19 @@
 Keep a random quarter of the decoded tags, and estimate by tag code how many there were. Every
 tagged fish then counts as a fish, so theta is 1 and the chance of finding one is a quarter.
 
-    python benchmarks/harvest_thinning.py [--repeats 3]
+    python -m benchmarks.harvest_thinning [--repeats 3]
 """
 
 import argparse
-import os
-from pathlib import Path
 
 import numpy as np
 import pandas as pd
 
 import fishtally as ft
+from benchmarks.pages import markdown, publish
+from benchmarks.scenarios import DATA
 from fishtally.validation.scores import interval_score
 
-DATA = Path(os.environ.get("FISHTALLY_TEST_DATA", "../shared/data")) / "harvest"
 KEPT, LEVEL = 0.25, 0.9
 
 
@@ -50,17 +49,23 @@ def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("--repeats", type=int, default=3)
     repeats = parser.parse_args().repeats
+    tables = []
     for name in ("california-2010", "washington-2011"):
-        survey = ft.read_harvest(DATA / name)
+        survey = ft.read_harvest(DATA / "harvest" / name)
         rows = pd.DataFrame([row for seed in range(repeats) for row in repeat(survey, seed)])
-        table = rows.groupby("method").agg(
-            coverage=("coverage", "mean"),
-            score=("score", "mean"),
-            largest_shift_of_total_in_se=("shift", "max"),
-            converged=("converged", "mean"),
-        )
-        table["score_ratio"] = table["score"] / table.loc["closed-form", "score"]
-        print(name, table.round(3).to_string(), sep="\n", flush=True)
+        means = rows.groupby("method")[["coverage", "score", "converged"]].mean()
+        table = {
+            "data": name,
+            "method": "`" + means.index + "`",
+            "coverage": means["coverage"].round(3),
+            "interval score": means["score"].round(1),
+            "against closed form": (means["score"] / means["score"]["closed-form"]).round(2),
+            "largest shift of the total (SE)": rows.groupby("method")["shift"].max().round(2),
+            "converged": means["converged"].map("{:.0%}".format),
+        }
+        tables.append(pd.DataFrame(table))
+        print(tables[-1].to_string(index=False), flush=True)
+    publish("choosing.md", "thinning", markdown(pd.concat(tables)))
 
 
 if __name__ == "__main__":

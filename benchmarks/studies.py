@@ -9,10 +9,12 @@ import argparse
 from importlib import import_module
 from pathlib import Path
 
+import pandas as pd
+
 import fishtally as ft
+from benchmarks.pages import RESULTS, markdown, publish
 from fishtally.designs import DESIGNS
 
-RESULTS = Path(__file__).parent / "results"
 SEED = 1
 
 
@@ -41,6 +43,30 @@ def run(design, scenario, jobs, checkpoints):
     table.to_csv(RESULTS / f"{stem}.csv", index=False, float_format="%.5g")
 
 
+def table(design):
+    rows = []
+    for scenario in scenarios(design):
+        results = pd.read_csv(RESULTS / f"{design}-{scenario.name}.csv")
+        first = results.iloc[0]
+        title = f"{scenario.description}; {first.level:.0%} intervals, {first.replicates:,} surveys"
+        for number, row in results.iterrows():
+            trouble = [f"{row.failed:.1%} failed"] * (row.failed > 0)
+            trouble += [f"{row.unconverged} unconverged"] * (row.unconverged > 0)
+            joint = [f"all jointly {row.joint_coverage:.2f}"] if "joint_coverage" in row else []
+            rows.append(
+                {
+                    "population": "" if number else title,
+                    "method": f"`{row.method}`",
+                    "coverage": f"{row.coverage:.3f} ({row.coverage_mcse:.3f})",
+                    "worst group": f"{row.worst_coverage:.2f}",
+                    "interval score": f"{row.interval_score:.4g} ({row.interval_score_mcse:.2g})",
+                    "against best": f"{row.interval_score / results.interval_score.min():.2f}",
+                    "remarks": ", ".join(joint + trouble),
+                }
+            )
+    return pd.DataFrame(rows)
+
+
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("names", nargs="*", default=list(DESIGNS))
@@ -52,6 +78,8 @@ def main():
         for scenario in scenarios(design):
             if only in ("", scenario.name):
                 run(design, scenario, arguments.jobs, arguments.checkpoints)
+        if all((RESULTS / f"{design}-{item.name}.csv").exists() for item in scenarios(design)):
+            publish("choosing.md", design, markdown(table(design)))
 
 
 if __name__ == "__main__":

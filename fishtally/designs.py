@@ -16,7 +16,18 @@ __all__ = ["estimate"]
 # Each design and its resampling method. A design has a module of its name in every layer.
 DESIGNS = {
     "harvest": "bootstrap",
+    "escapement": "bootstrap",
+    "hatchery": "bootstrap",
 }
+
+
+def check_design(design: str) -> None:
+    """Refuse a name that is not a design's."""
+    if design not in DESIGNS:
+        raise InputError(
+            f"There is no design {design!r}.{did_you_mean(design, DESIGNS)} "
+            f"Choose from {', '.join(DESIGNS)}."
+        )
 
 
 def methods(design: str) -> dict[str, tuple[str, str]]:

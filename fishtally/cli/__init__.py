@@ -20,7 +20,8 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FishtallyWarning)  # They are printed as notes.
-            app(arguments, prog_name="fishtally")
+            words = list(sys.argv[1:] if arguments is None else arguments)
+            app(words, prog_name="fishtally", obj=list(words))
     except InputError as error:
         from fishtally.cli.output import say
 

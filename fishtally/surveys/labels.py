@@ -73,7 +73,7 @@ def match(texts: Sequence[str], keys: Sequence[str]) -> tuple[Ints, list[tuple[s
     places = np.array([exact.get(text, UNKNOWN) for text in texts], dtype=np.int64)
     repaired = []
     for reduce in (loosely, _without_zeros):
-        open_rows = [row for row in np.flatnonzero(places == UNKNOWN) if texts[row]]
+        open_rows = [row for row in np.flatnonzero(places == UNKNOWN).tolist() if texts[row]]
         if not open_rows:
             break
         reduced: dict[str, int] = {}

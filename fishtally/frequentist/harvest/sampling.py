@@ -148,7 +148,7 @@ def _sample_catch(
     # The estimates can add up to more than the catch, leaving Table 4 a negative remainder.
     # The catch then grows to hold them, and the sample grows with it, which keeps phi.
     fish = np.maximum(np.round(catch), sum(groups)).astype(np.int64)
-    limits.check_size(fish.max(), _LARGEST_URN, "Fish in one stratum", "Use method posterior.")
+    limits.check_size(int(fish.max()), _LARGEST_URN, "Fish in one stratum", "Use method posterior.")
     inside = np.floor(np.round(fish * (sampled / catch), 6) + rng.random(fish.shape)).astype(
         np.int64
     )

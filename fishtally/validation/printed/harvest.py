@@ -16,7 +16,7 @@ from fishtally.validation.printed import Figure
 _COHORTS = ("Whitman Lake", "Neets Bay")
 _COLUMNS = ("harvest", "unbiased variance", "large-sample variance", "bootstrap variance")
 # For each stratum: the four columns of each cohort, then the covariance.
-_TABLE_5 = {
+_TABLE_5: dict[str, dict[str, tuple[float | None, ...]]] = {
     "chinook-1989": {
         "troll-1": (26, 140, 141, 138, 57, 3243, 3243, 3146, -2),
         "troll-2": (23, 80, 80, 80, 323, 12714, 12750, 12508, -3),
