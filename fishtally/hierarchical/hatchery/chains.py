@@ -1,0 +1,102 @@
+"""Draw one sample's shares under a Dirichlet prior, with many short Markov chains in NumPy.
+
+If every fish's origin were known the posterior would be Dirichlet, so a Gibbs step gives the
+untraced fish origins and then draws the shares. That alone is slow where marks and tags say
+little, and two Metropolis steps move along the directions that it is slow in.
+"""
+
+import numpy as np
+
+from fishtally._arrays import Floats, ratio
+from fishtally.surveys.hatchery.sample import Sample
+
+_CHAINS = 500
+_LONGEST_GAP = 512
+_MEMORY = 0.15  # The most correlation allowed between a chain's successive draws.
+_TINY = 1e-290
+
+
+def draw_shares(
+    rng: np.random.Generator, sample: Sample, prior: Floats, draws: int
+) -> tuple[Floats, bool]:
+    """Give draws of the shares, wild last, and whether the chains were seen to mix."""
+    chains = _Chains(rng, sample, prior)
+    gap, mixed = 2, False
+    chains.run(8)
+    while not mixed and gap < _LONGEST_GAP:
+        gap *= 2
+        mixed = _has_forgotten(chains.shares, chains.run(gap))
+    chains.run(gap)
+    return np.concatenate([chains.run(gap) for _ in range(-(-draws // _CHAINS))])[:draws], mixed
+
+
+def _has_forgotten(before: Floats, after: Floats) -> bool:
+    """Test on ranks that the chains neither remember where they were, nor drift together."""
+    ranks = np.concatenate([before, after]).argsort(axis=0).argsort(axis=0)
+    ranks = (ranks - ranks.mean(axis=0)) / ranks.std(axis=0)
+    first, second = ranks[: len(before)], ranks[len(before) :]
+    return bool(
+        max((first * second).mean(axis=0).max(), np.abs(first.mean(axis=0)).max()) < _MEMORY
+    )
+
+
+class _Chains:
+    def __init__(self, rng: np.random.Generator, sample: Sample, prior: Floats) -> None:
+        seen = sample.untraced > 0
+        self.rng, self.carcasses = rng, sample.carcasses
+        self.chances, self.untraced = sample.releases.chances[seen], sample.untraced[seen]
+        self.shape = prior + np.append(sample.tags, 0)
+        self.mark = np.where(sample.releases.mark > 0, sample.releases.mark, 1.0)
+        self.shares = self._dirichlet(np.tile(self.shape + 1, (_CHAINS, 1)))
+
+    def run(self, steps: int) -> Floats:
+        for _ in range(steps):
+            self._give_origins()
+            self._trade_with_wild()
+            if len(self.mark) > 1:
+                self._trade_marks()
+        return self.shares
+
+    def _dirichlet(self, shape: Floats) -> Floats:
+        gamma = np.maximum(self.rng.standard_gamma(shape), _TINY)
+        return gamma / gamma.sum(axis=1, keepdims=True)
+
+    def _give_origins(self) -> None:
+        joint = self.chances * self.shares[:, None, :]
+        odds = ratio(joint, joint.sum(axis=-1, keepdims=True), 0.0)
+        fish = self.rng.multinomial(self.untraced.astype(int), odds).sum(axis=1)
+        self.shares = self._dirichlet(self.shape + fish)
+
+    def _trade_with_wild(self) -> None:
+        """Step in the log odds against wild fish of one hatchery, or of all together."""
+        rng, size = self.rng, len(self.mark)
+        chosen = rng.integers(-size // 2, size, (_CHAINS, 1))
+        moving = np.ones(self.shares.shape, bool)
+        moving[:, :-1] = (chosen == np.arange(size)) | (chosen < 0)
+        width = 5 * np.exp(-rng.random(_CHAINS) * np.log(self.carcasses + 1) / 2)
+        part = self.shares * moving
+        scaled = part.copy()
+        scaled[:, -1] *= np.exp(width * rng.standard_normal(_CHAINS))
+        scaled *= (part.sum(axis=1) / scaled.sum(axis=1))[:, None]
+        proposed = np.maximum(np.where(moving, scaled, self.shares), _TINY)
+        self._accept(proposed, np.log(proposed / self.shares) @ self.shape)
+
+    def _trade_marks(self) -> None:
+        """Share two hatcheries' marked fish between them anew, as their prior and tags suggest."""
+        rng, size, chain = self.rng, len(self.mark), np.arange(_CHAINS)[:, None]
+        first = rng.integers(size, size=_CHAINS)
+        pair = np.column_stack([first, (first + rng.integers(1, size, _CHAINS)) % size])
+        old, mark = self.shares[chain, pair], self.mark[pair]
+        new = self._dirichlet(self.shape[pair]) * (old * mark).sum(axis=1, keepdims=True) / mark
+        wild = self.shares[:, -1] + (old - new).sum(axis=1)
+        proposed = self.shares.copy()
+        proposed[chain, pair], proposed[:, -1] = np.maximum(new, _TINY), np.maximum(wild, _TINY)
+        gain = (self.shape[-1] - 1) * np.log(proposed[:, -1] / self.shares[:, -1])
+        self._accept(proposed, np.where(wild > 0, gain, -np.inf))
+
+    def _accept(self, proposed: Floats, gain: Floats) -> None:
+        new, old = (
+            np.log(item @ self.chances.T) @ self.untraced for item in (proposed, self.shares)
+        )
+        accepted = gain + new - old > -self.rng.standard_exponential(_CHAINS)
+        self.shares = np.where(accepted[:, None], proposed, self.shares)

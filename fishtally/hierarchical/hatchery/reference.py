@@ -1,0 +1,78 @@
+"""The reference posterior of hatchery-origin spawners: each sample alone, with little prior."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishtally import limits
+from fishtally._arrays import Floats
+from fishtally._random import settle_seed
+from fishtally.hierarchical.hatchery.chains import draw_shares
+from fishtally.hierarchical.hatchery.likelihood import Grid
+from fishtally.results.distributions import Draws
+from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.hatchery import hatchery_estimate, in_sample, obstacles
+from fishtally.surveys.hatchery import HatcherySurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def prior_fish(hatcheries: int) -> Floats:
+    """Spread half a fish over the hatcheries, so that their number leaves the total alone."""
+    return np.append(np.full(hatcheries, 0.5 / hatcheries), 0.5)
+
+
+def posterior(survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = None) -> Estimate:
+    """Draw each sample's shares under a Dirichlet prior worth one fish, half of it wild.
+
+    The draws come from Markov chains in NumPy, thinned until they are nearly independent, so
+    nothing is compiled. `reference_model` is the same posterior in PyMC.
+
+    Parameters
+    ----------
+    survey : HatcherySurvey
+    draws : int
+    seed : int, optional
+
+    Returns
+    -------
+    Estimate
+    """
+    limits.check_draws(draws, len(survey.hatcheries) + 1)
+    seed = settle_seed(seed)
+    rng, values = np.random.default_rng(seed), np.empty((draws, len(survey.hatcheries)))
+    doubts = obstacles(survey, "The data cannot identify the total, so it rests on the prior")
+    for place, (rows, sample) in enumerate(survey.parts):
+        shares, mixed = draw_shares(rng, sample, prior_fish(len(sample.tags)), draws)
+        values[:, rows] = shares[:, :-1] * sample.carcasses
+        if not mixed:
+            doubts.append(
+                f"{in_sample(survey, place)}The posterior's chains did not mix, so do not rely on "
+                "it. Combine hatcheries that left few tags, or use the profile interval."
+            )
+    return hatchery_estimate(
+        survey,
+        method="posterior",
+        distribution=Draws(values=values),
+        intervals=POSTERIOR,
+        seed=seed,
+        options={"draws": draws},
+        doubts=doubts,
+    )
+
+
+def reference_model(survey: HatcherySurvey) -> "pm.Model":
+    """Build the model of `posterior` in PyMC. Its variable ``proportion`` holds the shares."""
+    from fishtally._compat import pm
+
+    grid = Grid.of(survey)
+    shape = np.ones(grid.listed.shape)
+    for row, listed in zip(shape, grid.listed > 0, strict=True):
+        row[listed] = prior_fish(listed.sum() - 1)
+    with pm.Model(coords=grid.coords, check_bounds=False) as model:
+        # Gammas over their sum are Dirichlet, and let each sample have its own hatcheries.
+        weight = pm.Gamma("weight", pm.Data("prior_fish", shape), 1, dims=("sample", "origin"))
+        weight = weight * pm.Data("listed", grid.listed)
+        grid.observe(weight / weight.sum(axis=1, keepdims=True))
+    return model

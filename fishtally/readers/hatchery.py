@@ -1,0 +1,161 @@
+"""Read a hatchery survey from counts or from one row per carcass, and read a plan."""
+
+from collections.abc import Iterable, Mapping
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally.errors import InputError, did_you_mean, listing
+from fishtally.readers.tables import Input, Tables
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.hatchery.plan import PLAN, HatcheryPlan
+from fishtally.surveys.hatchery.survey import (
+    ASSIGNED,
+    FRACTIONS,
+    HATCHERIES,
+    ONLY_SAMPLE,
+    SAMPLES,
+    HatcherySurvey,
+)
+from fishtally.surveys.schema import Schema
+from fishtally.surveys.survey import left_out_rows
+
+__all__ = ["read_hatchery", "read_plan"]
+
+CARCASSES = Schema("carcasses", ("marked", "genotyped", "hatchery"), ("sample", "fish"))
+RELEASES = Schema("hatcheries", ("hatchery", *FRACTIONS), ("sample",))
+
+_ANSWERS = dict.fromkeys(["yes", "y", "true", "1"], "yes") | dict.fromkeys(
+    ["no", "n", "false", "0"], "no"
+)
+_UNASSIGNED = ("", "none", "unassigned", "wild")
+
+
+def read_hatchery(
+    *inputs: Input | Iterable[Input], columns: Mapping[str, str] | None = None
+) -> HatcherySurvey:
+    """Read the samples and hatcheries tables, or a list of carcasses and the hatcheries.
+
+    A list of carcasses has ``[sample], marked, genotyped, hatchery, [fish]``: yes or no twice, and
+    the hatchery that the fish was assigned to, or a blank. Its hatcheries table needs only
+    ``[sample], hatchery, mark_fraction, pbt_fraction``.
+
+    Parameters
+    ----------
+    *inputs : paths or DataFrames
+        Files or a folder, in any order: each table is recognised by its header.
+    columns : mapping, optional
+        Your header for a role, as in ``{"sample": "Year"}``.
+
+    Returns
+    -------
+    HatcherySurvey
+    """
+    inputs = tuple(inputs)
+    tables = Tables(inputs, (SAMPLES, HATCHERIES, CARCASSES), columns)
+    if tables.has(CARCASSES) and not tables.has(SAMPLES):
+        return _from_carcasses(Tables(inputs, (CARCASSES, RELEASES), columns))
+    samples, hatcheries = tables.one(SAMPLES), tables.one(HATCHERIES)
+    return HatcherySurvey(samples=samples, hatcheries=hatcheries, notes=tuple(tables.notes()))
+
+
+def read_plan(
+    *inputs: Input | Iterable[Input], columns: Mapping[str, str] | None = None
+) -> HatcheryPlan:
+    """Read a plan: a table of ``hatchery, proportion, mark_fraction, pbt_fraction``."""
+    tables = Tables(inputs, (PLAN,), columns)
+    return HatcheryPlan(tables.one(PLAN), tuple(tables.notes()))
+
+
+def _from_carcasses(tables: Tables) -> HatcherySurvey:
+    fish, sources = (
+        Checker(tables.one(CARCASSES), CARCASSES),
+        Checker(tables.one(RELEASES), RELEASES),
+    )
+    sample = fish.code("sample", None if "sample" in fish else ONLY_SAMPLE)
+    mark = fish.choice("marked", _ANSWERS | {"unknown": "unknown"}, "unknown")
+    tested, count = (
+        fish.choice("genotyped", _ANSWERS) == "yes",
+        fish.count("fish", None if "fish" in fish else 1),
+    )
+    fish.finish()
+    place, names = pd.factorize(sample)
+    hatcheries, notes = _releases(sources, list(names))
+    row = _assigned_rows(fish, sample, hatcheries)
+    problem = "is given for a fish that was not genotyped. Correct one of the two."
+    fish.refuse((row >= 0) & ~tested, "hatchery", problem)
+    fish.finish()
+
+    marked, unmarked = count * (mark == "yes"), count * (mark == "no")
+    counts = [marked + unmarked, marked, marked * tested, unmarked * tested]
+    samples = {"sample": names} | {
+        name: np.bincount(place, values)
+        for name, values in zip(SAMPLES.required, counts, strict=True)
+    }
+    for name, values in zip(ASSIGNED, (marked, unmarked), strict=True):
+        hatcheries[name] = np.bincount(row + 1, values, len(hatcheries) + 1)[1:]
+    first, varying = np.unique(place, return_index=True)[1], []
+    for name, values in fish.other_labels().items():
+        if name not in samples and (values == values[first][place]).all():
+            samples[name] = values[first]
+        else:
+            varying.append(name)
+    if varying:
+        notes.append(
+            f"Results cannot be grouped by what varies within a sample: {listing(varying)}. To "
+            "split by one of these, make it the sample, as in --column sample=year."
+        )
+    unknown = mark == "unknown"
+    reason = "not known to be marked or unmarked"
+    counted_up = pd.DataFrame(samples, pd.Index(fish.rows[first]))
+    counted_up.attrs["source"] = f"{fish.source}, as counted for the sample that starts there"
+    hatcheries.attrs["source"] = f"{sources.source}, with the fish counted"
+    return HatcherySurvey(
+        samples=counted_up,
+        hatcheries=hatcheries,
+        notes=(*tables.notes(), *fish.notes, *sources.notes, *notes),
+        left_out=left_out_rows(
+            "carcasses", fish.rows[unknown], sample[unknown], reason, count[unknown]
+        ),
+    )
+
+
+def _releases(check: Checker, samples: list[str]) -> tuple[pd.DataFrame, list[str]]:
+    """Give one row per sample and hatchery. Fractions with no sample hold in every sample."""
+    if counted_twice := [
+        name for name in HATCHERIES.rename(check.frame.columns) if name in ASSIGNED
+    ]:
+        raise InputError(
+            f"{check.source} has a column {counted_twice[0]!r}, but the assigned fish are counted "
+            "from the list of carcasses. Remove it, or give the samples table instead of the list."
+        )
+    columns = {"hatchery": check.code("hatchery")} | {n: check.fraction(n) for n in FRACTIONS}
+    table = pd.DataFrame(columns | check.other_labels(), pd.Index(check.rows))
+    if "sample" in check:
+        table["sample"] = np.array(samples, dtype=object)[
+            check.lookup("sample", samples, "carcasses")
+        ]
+    else:
+        table = pd.concat([table.assign(sample=name) for name in samples])
+    check.finish()
+    shared = "sample" not in check and len(samples) > 1
+    return table, ["The same marked and tagged fractions were used in every sample."] * shared
+
+
+def _assigned_rows(fish: Checker, sample: Any, hatcheries: pd.DataFrame) -> Any:
+    """Find each fish's row of `hatcheries`, or -1 for one that was not assigned."""
+    names = list(dict.fromkeys(hatcheries["hatchery"]))
+    found, written = fish.lookup("hatchery", names, None), fish.code("hatchery", "")
+    rows = {
+        pair: row
+        for row, pair in enumerate(map(tuple, hatcheries[["sample", "hatchery"]].to_numpy()))
+    }
+    known = np.array([*names, None], dtype=object)[found]
+    row = np.array([rows.get(pair, -1) for pair in zip(sample, known, strict=True)])
+    blank = (found < 0) & np.array([text.lower() in _UNASSIGNED for text in written])
+    if (unlisted := (row < 0) & ~blank).any():
+        hint = did_you_mean(written[unlisted][0], names) if found[unlisted][0] < 0 else ""
+        problem = f"is not in the hatcheries table for this sample.{hint} Correct it, or add it."
+        fish.refuse(unlisted, "hatchery", problem)
+    return row

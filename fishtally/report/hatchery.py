@@ -1,0 +1,112 @@
+"""What the report says and shows about hatchery-origin spawners, and the curves of a plan."""
+
+from collections.abc import Iterator, Sequence
+from contextlib import suppress
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fishtally.errors import InputError
+from fishtally.frequentist.hatchery import sweep
+from fishtally.frequentist.hatchery.estimating import fitted_shares
+from fishtally.report.style import GREY, Panel, axes, literal, series
+from fishtally.results.cells import resolve
+from fishtally.results.estimate import Estimate
+from fishtally.surveys.hatchery import HatcherySurvey
+
+__all__ = ["plot_sampling", "plot_sweep"]
+
+CITATION = (
+    "Hinrichsen, R. A. 2022. HatchPBT: a statistical tool to conduct an a priori analysis of the "
+    "precision and accuracy of the maximum likelihood estimator of the proportion of "
+    "hatchery-origin spawners using parentage-based tagging."
+)
+METHODS = {
+    "closed-form": (
+        "Shares were estimated by maximum likelihood from marks and parentage tags, with none "
+        "below 0 and their total at most 1 (Hinrichsen 2022, equations 2 to 20). Standard errors "
+        "come from the Fisher information. Intervals on the boundary are profile intervals."
+    ),
+    "bootstrap": (
+        "Intervals are percentiles of a parametric bootstrap that repeats the sampling and "
+        "genotyping of carcasses at the maximum likelihood shares (Hinrichsen 2022, equation 1)."
+    ),
+    "posterior": (
+        "Each sample's shares were drawn from their posterior under a Dirichlet prior with half a "
+        "fish on wild origin and half a fish spread over the hatcheries."
+    ),
+    "hierarchical": (
+        "The log odds of hatchery origin, and each hatchery's log weight among the hatchery fish, "
+        "were modelled as normal across samples, with the likelihood of Hinrichsen (2022)."
+    ),
+}
+_AXES = {
+    "cv": "CV of the hatchery share",
+    "se": "Standard error of the hatchery share",
+    "carcasses": "Carcasses sampled",
+    "genotyped": "Carcasses genotyped",
+    "genotyped_marked": "Marked carcasses genotyped",
+    "mark_fraction": "Marked fraction",
+    "pbt_fraction": "Tagged fraction",
+}
+
+
+def plot_sweep(
+    table: pd.DataFrame, x: str, y: str = "cv", by: str | Sequence[str] = (), ax: Axes | None = None
+) -> Axes:
+    """Plot column `y` of a planning ``sweep`` against `x`, with a curve for each value of `by`."""
+    (x,), (y,), groups = (resolve(names, list(table)) for names in (x, y, by))
+    ax = axes(ax)
+    for number, (key, rows) in enumerate(table.groupby(groups) if groups else [((), table)]):
+        label = ", ".join(f"{name} = {value}" for name, value in zip(groups, key, strict=True))
+        rows = rows.sort_values(x)
+        ax.plot(rows[x], rows[y], markersize=3, label=literal(label), **series(number))
+    ax.set(xlabel=literal(_AXES.get(x, x)), ylabel=literal(_AXES.get(y, y)))
+    if groups:
+        ax.legend(frameon=False)
+    return ax
+
+
+def plot_sampling(survey: HatcherySurvey, ax: Axes | None = None) -> Axes:
+    """Plot each sample's carcasses, by whether they were marked and whether they were genotyped."""
+    ax, samples = axes(ax), [sample for _, sample in survey.parts]
+    fish = np.array([[s.n1, s.untraced[0], s.n2, s.untraced[1]] for s in samples])
+    names = [literal(name) for name in survey.samples["sample"]]
+    labels = [
+        "Marked, genotyped",
+        "Marked, not genotyped",
+        "Unmarked, genotyped",
+        "Unmarked, not genotyped",
+    ]
+    for k, label in enumerate(labels):
+        look = {"color": series(k // 2)["color"], "alpha": 0.4 if k % 2 else 1.0}
+        ax.barh(names, fish[:, k], left=fish[:, :k].sum(axis=1), label=label, **look)
+    ax.set(xlabel="Carcasses", ylabel="Sample", ylim=(len(names) - 0.4, -0.6))
+    ax.legend(frameon=False, ncols=2, loc="lower center", bbox_to_anchor=(0.5, 1))
+    return ax
+
+
+def panels(survey: HatcherySurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+    """Give the design's own figures for the report."""
+    yield Panel("The carcasses, and which of them were genotyped.", partial(plot_sampling, survey))
+    with suppress(InputError):  # With no estimate, or one of 0, there is nothing to plan from.
+        rows, last = survey.parts[-1]
+        assumed = survey.hatcheries[rows].assign(proportion=fitted_shares(survey)[0][-1][:-1])
+        assumed = assumed[assumed["proportion"] > 0]
+        tests = np.unique(np.round(np.geomspace(1, last.carcasses, 30)))
+        over = {"carcasses": [last.carcasses, 2 * last.carcasses], "genotyped": tests}
+        caption = (
+            f"Planning: the CV to expect at the shares of sample {assumed['sample'].max()}, "
+            "with the best split of genotyping between marked and unmarked fish. The dotted line "
+            "is the number that was genotyped."
+        )
+        yield Panel(caption, partial(_plot_effort, sweep(assumed, over), last.n1 + last.n2))
+
+
+def _plot_effort(table: pd.DataFrame, genotyped: float, ax: Axes) -> Axes:
+    plot_sweep(table, "genotyped", by="carcasses", ax=ax)
+    ax.axvline(genotyped, color=GREY, linestyle=":")
+    ax.set(xscale="log", ylim=(0, None))
+    return ax

@@ -1,0 +1,50 @@
+"""The hatcheries that a survey is planned for."""
+
+from dataclasses import dataclass
+
+import pandas as pd
+
+from fishtally.errors import InputError
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.hatchery.sample import Releases
+from fishtally.surveys.schema import Schema
+
+PLAN = Schema("plan", ("hatchery", "proportion", "mark_fraction", "pbt_fraction"))
+
+
+@dataclass(frozen=True, eq=False)
+class HatcheryPlan:
+    """What is assumed about the spawners before any are sampled.
+
+    Parameters
+    ----------
+    hatcheries : DataFrame
+        ``hatchery, proportion, mark_fraction, pbt_fraction``: p_i, lambda_i and phi_i.
+    notes : tuple of str
+        What a reader should know about the input.
+    """
+
+    hatcheries: pd.DataFrame
+    notes: tuple[str, ...] = ()
+
+    def __post_init__(self) -> None:
+        check = Checker(self.hatcheries, PLAN)
+        table = {
+            "hatchery": check.key("hatchery"),
+            "proportion": check.fraction("proportion", zero=False),
+            "mark_fraction": check.fraction("mark_fraction"),
+            "pbt_fraction": check.fraction("pbt_fraction"),
+        }
+        check.finish()
+        if (total := table["proportion"].sum()) > 1 + 1e-9:
+            raise InputError(
+                f"{check.source}: the proportions add up to {total:g}, which is more than 1. "
+                "Give each hatchery's share of all spawners, wild ones included."
+            )
+        object.__setattr__(self, "hatcheries", pd.DataFrame(table))
+        object.__setattr__(self, "notes", (*self.notes, *check.notes))
+
+    @property
+    def releases(self) -> Releases:
+        """The marked and tagged fractions as arrays."""
+        return Releases(*self.hatcheries[["mark_fraction", "pbt_fraction"]].to_numpy().T)

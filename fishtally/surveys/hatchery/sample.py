@@ -1,0 +1,106 @@
+"""One sample of carcasses as arrays, and what its marks and tags can tell apart."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+
+from fishtally._arrays import Flags, Floats
+from fishtally.errors import listing
+
+
+@dataclass(frozen=True)
+class Releases:
+    """Each hatchery's marked fraction (lambda) and tagged fraction (phi).
+
+    Methods take n1 and n2 as numbers, or as arrays with one entry per replicate.
+    """
+
+    mark: Floats
+    tag: Floats
+
+    @property
+    def chances(self) -> Floats:
+        """The chance of being marked, unmarked, marked but untagged, and neither.
+
+        One column per hatchery, then one for wild fish. Times the shares they are a, 1 - a, b, c.
+        """
+        mark, untagged = np.append(self.mark, 0.0), np.append(1 - self.tag, 1.0)
+        return np.stack([mark, 1 - mark, mark * untagged, (1 - mark) * untagged])
+
+    def silent(self, n1: Any, n2: Any) -> Flags:
+        """Flag the hatcheries from which no tag can be expected."""
+        tested = np.multiply.outer(n1, self.mark) + np.multiply.outer(n2, 1 - self.mark)
+        return tested * self.tag == 0
+
+    def estimable(self, n1: Any, n2: Any) -> Flags:
+        """Tell whether the total is identified: silent hatcheries need one mark rate, above 0."""
+        silent = self.silent(n1, n2)
+        lowest = np.where(silent, self.mark, np.inf).min(axis=-1)
+        return (lowest > 0) & (np.where(silent, self.mark, 0).max(axis=-1) <= lowest * (1 + 1e-12))
+
+    def pool(self, n1: float, n2: float) -> Flags:
+        """Flag the hatcheries of which only the sum can be estimated."""
+        silent = self.silent(n1, n2)
+        return silent & (silent.sum() > 1) & self.estimable(n1, n2)
+
+    def obstacle(self, names: Sequence[str], n1: float, n2: float) -> str:
+        """Say why the total is not identified, and which redesigns would cure that."""
+        silent, labels = self.silent(n1, n2), np.asarray(names, dtype=object)
+        unseen = silent & (self.mark == 0)
+        at_fault = unseen if unseen.any() else silent
+        reason = (
+            "nor any mark, so these fish look exactly like wild ones"
+            if unseen.any()
+            else "and their mark fractions differ, so a marked fish stands for an unknown number"
+        )
+        cures = [f"mark {listing(labels[silent])} at one common fraction above 0"]
+        if (untagged := silent & (self.tag == 0)).any():
+            cures.append(f"genotype the broodstock of {listing(labels[untagged])}")
+        for tested, kind, seen in ((n1, "marked", self.mark > 0), (n2, "unmarked", self.mark < 1)):
+            if tested == 0 and (silent & seen & (self.tag > 0)).any():
+                cures.append(f"genotype some {kind} carcasses")
+        return (
+            f"No tag can be expected from {listing(labels[at_fault])}, {reason}. To cure that, "
+            f"{cures[0]}; or make tags expected: {' and '.join(cures[1:])}."
+        )
+
+
+@dataclass(frozen=True, kw_only=True)
+class Sample:
+    """The counts N, x1, n1, n2, y and z. All but N may have a leading axis of replicates."""
+
+    releases: Releases
+    carcasses: float
+    marked: Any
+    n1: Any
+    n2: Any
+    y: Floats
+    z: Floats
+
+    @property
+    def tags(self) -> Floats:
+        """The fish that were traced to each hatchery."""
+        return self.y + self.z
+
+    @property
+    def untraced(self) -> Floats:
+        """The other fish, for the rows of `Releases.chances`: x1 - n1, x2 - n2, r1 and r2."""
+        untested = [self.marked - self.n1, self.carcasses - self.marked - self.n2]
+        untagged = [self.n1 - self.y.sum(axis=-1), self.n2 - self.z.sum(axis=-1)]
+        return np.stack(untested + untagged, axis=-1).astype(float)
+
+    @property
+    def quotas(self) -> tuple[int, int]:
+        """The most marked and unmarked fish that a repeat of the survey would genotype.
+
+        A class that was genotyped in full would be so again, whatever its size.
+        """
+        everything = self.n1 + self.n2 == self.carcasses
+        classes = ((self.n1, self.marked), (self.n2, self.carcasses - self.marked))
+        first, second = (
+            int(self.carcasses if everything or 0 < tested == found else tested)
+            for tested, found in classes
+        )
+        return first, second
