@@ -1,0 +1,71 @@
+"""The options of ``fishtally escapement``."""
+
+from dataclasses import replace
+from typing import Annotated
+
+from typer import Option
+
+from fishtally.cli.inputs import Outcome, Setup
+from fishtally.cli.options import names
+
+EXAMPLE = "--example steelhead-simulated --by stock"
+
+
+def setup(
+    origin: Annotated[
+        str | None, Option(metavar="LABEL", help="Whose composition to estimate. Default: wild.")
+    ] = None,
+    pooled: Annotated[
+        bool,
+        Option("--pooled", help="closed-form, bootstrap: one composition for the whole season."),
+    ] = False,
+    nested: Annotated[
+        bool,
+        Option(
+            "--nested",
+            help="closed-form, bootstrap: estimate traits within the first of --by, as SCOBI does.",
+        ),
+    ] = False,
+    collapse: Annotated[
+        bool, Option("--collapse", help="Merge strata that have too few fish with a neighbour.")
+    ] = False,
+    keep_weeks: Annotated[
+        bool, Option("--keep-weeks", help="Ignore the collapse column of the counts.")
+    ] = False,
+    traits: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN[,COLUMN...]",
+            help="The traits that the Bayesian methods cross, and that --collapse makes sure of. "
+            "Default: SCOBI's sex, stock and age, or every trait with few levels.",
+        ),
+    ] = None,
+) -> Setup:
+    """How many wild fish passed the dam, by sex, age and stock?
+
+    Reads SCOBI's two input files, or plain tables of counts and trapped fish.
+    """  # noqa: D400
+    return Setup(
+        reading={"keep_weeks": keep_weeks or None},
+        estimating={
+            "origin": origin,
+            "pooled": pooled or None,
+            "nested": nested or None,
+            "collapse": collapse or None,
+            "traits": names(traits),
+        },
+        finish=_add_half_widths,
+    )
+
+
+def _add_half_widths(outcome: Outcome) -> Outcome:
+    import pandas as pd
+
+    from fishtally.results.escapement import half_widths
+
+    table = pd.concat(map(half_widths, outcome.summaries), ignore_index=True)
+    notes = ["The research goal is a half-width of 10% or less, and the management goal 25%."]
+    if (outcome.summaries[0]["level"] != 0.9).any():
+        notes[0] += " The paper sets them for --level 0.9."
+    extras = {**outcome.extras, "Half-widths against the goals": table}
+    return replace(outcome, extras=extras, notes=[*outcome.notes, *notes])

@@ -1,0 +1,139 @@
+"""The two-step parametric bootstrap (equations 10 and 11)."""
+
+from collections.abc import Iterator
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishtally import limits
+from fishtally._arrays import Floats, ratio
+from fishtally._random import error_factors, settle_seed
+from fishtally.errors import counted, listing
+from fishtally.frequentist.escapement import shares
+from fishtally.frequentist.escapement.shares import Nesting, proportions
+from fishtally.results.cells import By
+from fishtally.results.distributions import Tally
+from fishtally.results.escapement.preparing import escapement_estimate, prepared
+from fishtally.results.escapement.run import Run, Selection
+from fishtally.results.estimate import PERCENTILE, Estimate
+from fishtally.results.stored import stored
+from fishtally.surveys.escapement import EscapementSurvey
+
+
+def bootstrap(
+    survey: EscapementSurvey,
+    *,
+    origin: str | None = None,
+    pooled: bool = False,
+    nested: bool = False,
+    collapse: bool = False,
+    traits: By = None,
+    draws: int = 5000,
+    seed: int | None = None,
+) -> Estimate:
+    """Redraw each stratum's origins and then its composition, with the sample sizes held fixed.
+
+    A count with a CV is redrawn as well. All groupings share the replicates of the totals.
+
+    Parameters
+    ----------
+    survey, origin, pooled, nested, collapse, traits
+        As in `closed_form`. A nested estimate is resampled with the numbers of fish that were
+        examined, where SCOBI uses the estimated abundance.
+    draws : int
+        B, the number of replicates.
+    seed : int, optional
+
+    Returns
+    -------
+    Estimate
+    """
+    shares.check_choices(pooled, nested)
+    limits.check_draws(draws, len(survey.counts))
+    run, notes = prepared(survey, origin, () if pooled and traits is None else traits, collapse)
+    seed = settle_seed(seed)
+    choices = {"pooled": pooled, "nested": nested, "draws": draws}
+    return escapement_estimate(
+        survey,
+        run,
+        notes=[*notes, *_lone_fish(run, run.trapped, "was trapped")],
+        method="bootstrap",
+        distribution=Replicates(seed=seed, draws=draws, pooled=pooled, nested=nested),
+        intervals=PERCENTILE,
+        seed=seed,
+        options={"origin": run.origin, "collapse": collapse, **choices},
+    )
+
+
+def _lone_fish(run: Run, counts: Floats, verb: str) -> tuple[str, ...]:
+    lone = np.flatnonzero((np.round(counts.sum(axis=1)) == 1) & (run.count > 1))
+    note = (
+        f"Only one fish {verb} in {counted(len(lone), 'stratum', 'strata')} "
+        f"({listing(run.strata[s] for s in lone)}). Resampling it shows no variance, so the "
+        "intervals are too narrow. Use the option collapse, or method hierarchical."
+    )
+    return (note,) if len(lone) else ()
+
+
+@stored("frequentist.escapement", "replicates")
+@dataclass(frozen=True, kw_only=True)
+class Replicates:
+    """The bootstrap, drawn from its seed for each grouping."""
+
+    seed: int
+    draws: int
+    pooled: bool
+    nested: bool
+
+    def tally(self, grouping: Selection) -> Tally:
+        """Give each group's estimate and replicates."""
+        limits.check_draws(self.draws, len(grouping))
+        run, traits = grouping.run, grouping.traits
+        rng, notes = (
+            np.random.default_rng([self.seed, 1]),
+            shares.pooling_notes(grouping, self.pooled),
+        )
+        point = shares.abundance(run)[:, grouping.origins]
+        strata: Iterator[Floats] = (fish[:, grouping.origins] for fish in self._origins(run))
+        if self.nested and len(traits) > 1:
+            nesting = Nesting.of(grouping, 1)
+            notes = nesting.notes(grouping)
+            point = point * nesting.kinds(proportions(nesting.first)[..., None] * nesting.within)
+            strata = self._nested(rng, nesting, strata)
+        elif traits:
+            counts = shares.examined(grouping, self.pooled, 1)
+            point = point * proportions(counts)
+            if self.pooled:
+                season = self._redraw(rng, counts[0])
+                strata = (fish * season for fish in strata)
+            else:
+                notes = _lone_fish(run, counts, "has these traits")
+                strata = (self._redraw(rng, *pair) for pair in zip(counts, strata, strict=True))
+        point, draws = (
+            grouping.arrange(run.corrected(grouping.by_block(values), traits))
+            for values in (point, strata)
+        )
+        return Tally(point=point, draws=draws, notes=notes)
+
+    def _redraw(self, rng: np.random.Generator, counts: Floats, fish: Floats | float = 1) -> Floats:
+        """Divide `fish` by the shares of a new sample of the same size."""
+        size = round(counts.sum())
+        if not size:
+            return np.zeros((self.draws, len(counts)))
+        return rng.multinomial(size, counts / counts.sum(), self.draws) * (fish / size)
+
+    def _origins(self, run: Run) -> Iterator[Floats]:
+        """Step one: C p* for each stratum, as replicates by origins."""
+        rng = np.random.default_rng([self.seed, 0])
+        floor = ratio(run.trapped.sum(axis=1), run.count, 0.0)
+        counts = run.count * error_factors(rng, run.count_cv, self.draws, floor)
+        for stratum, trapped in enumerate(run.trapped):
+            yield self._redraw(rng, trapped, counts[:, [stratum]])
+
+    def _nested(
+        self, rng: np.random.Generator, nesting: Nesting, totals: Iterator[Floats]
+    ) -> Iterator[Floats]:
+        season = self._redraw(rng, nesting.season)
+        for total, first, second in zip(totals, nesting.first, nesting.second, strict=True):
+            within = [self._redraw(rng, row) if row.any() else season for row in second]
+            yield nesting.kinds(self._redraw(rng, first, total)[..., None] * np.stack(within, 1))

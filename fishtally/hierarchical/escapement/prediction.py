@@ -1,0 +1,184 @@
+"""Draw each stratum's shares given its fish, and then the fish that nobody saw."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import dataclass
+from functools import reduce
+from math import prod
+
+import numpy as np
+
+from fishtally import limits
+from fishtally._arrays import Floats, ratio
+from fishtally._random import error_factors
+from fishtally.errors import InputError
+from fishtally.hierarchical.escapement.patterns import Pattern, are_nested, patterns
+from fishtally.hierarchical.escapement.structure import Structure
+from fishtally.results.distributions import Tally
+from fishtally.results.escapement.preparing import require_fish
+from fishtally.results.escapement.run import Run, Selection
+from fishtally.results.stored import stored
+
+PRIOR_FISH = 0.5  # The reference prior's weight, over all strata and cells together.
+MOST_CELLS = 4000
+_UNDERFLOW = 1e-200
+_TOLERANCE, _SWEEPS = 1e-4, 300
+
+
+@stored("hierarchical.escapement", "trends")
+@dataclass(frozen=True, kw_only=True)
+class Trends:
+    """Draws of the hierarchical model's coefficients, one row each."""
+
+    structure: Structure
+    constant: Floats
+    trend: Floats
+    concentration: Floats
+
+    def alpha(self, stratum: int, part: int) -> Floats:
+        """Give the parameters of a stratum's Dirichlet: of origins (0), or of traits (1)."""
+        cells = self.structure.part == part
+        change = np.einsum("wl,dwl->dl", self.structure.basis[stratum], self.trend)
+        mean = np.exp(self.constant[:, cells] + change @ self.structure.member[:, cells])
+        return self.concentration[:, [part]] * mean / mean.sum(axis=1, keepdims=True)
+
+
+def reference_alpha(run: Run, traits: Sequence[str]) -> Floats:
+    """Spread half a fish over strata by their counts, and over cells by the season's margins."""
+    tables = [run.examined([trait]) for trait in traits] or [run.trapped]
+    cells = reduce(np.kron, [table.sum(axis=0) + 0.5 for table in tables])
+    return PRIOR_FISH * np.outer(np.maximum(run.count, 1e-9) / run.count.sum(), cells / cells.sum())
+
+
+@stored("hierarchical.escapement", "run-draws")
+@dataclass(frozen=True, kw_only=True)
+class RunDraws:
+    """The posterior of a run, drawn from its seed when it is needed.
+
+    Every grouping by some of `traits` is a sum of one table, so its margins add up in every draw.
+    Without `trends` the prior is the reference one, and any other traits can be drawn as well.
+    """
+
+    seed: int
+    draws: int
+    traits: tuple[str, ...]
+    trends: Trends | None = None
+
+    def tally(self, grouping: Selection) -> Tally:
+        """Sum the drawn fish into groups."""
+        run, wanted = grouping.run, grouping.traits
+        limits.check_draws(self.draws, len(grouping))
+        if not wanted:
+            strata = (fish[:, grouping.origins] for fish in self._origins(run))
+            return Tally(draws=grouping.arrange(grouping.by_block(strata)))
+        traits = self.traits if set(wanted) <= set(self.traits) else wanted
+        if self.trends is None:
+            require_fish(run, wanted)
+        elif traits != self.traits:
+            raise InputError(
+                f"This fit models {', '.join(self.traits) or 'origin alone'}. Fit it again with "
+                f"the option traits (--traits {','.join(wanted)})."
+            )
+        others = tuple(axis for axis, trait in enumerate(traits, 2) if trait not in wanted)
+        table = self._table(run, traits).reshape(-1, self.draws, *run.shape(traits))
+        blocks = grouping.by_block(table.sum(axis=others).reshape(len(table), self.draws, -1))
+        if self.trends is None:
+            blocks = run.corrected(blocks, wanted)
+        return Tally(draws=grouping.arrange(blocks))
+
+    def _origins(self, run: Run) -> Iterator[Floats]:
+        """Give each stratum's fish, as draws by origins."""
+        rng, trapped = np.random.default_rng([self.seed, 0]), run.trapped.sum(axis=1)
+        errors = error_factors(rng, run.count_cv, self.draws, ratio(trapped, run.count, 0.0))
+        reference = reference_alpha(run, ())
+        for s, seen in enumerate(run.trapped):
+            alpha = reference[s] if self.trends is None else self.trends.alpha(s, 0)
+            shares = _gammas(rng, alpha + seen, self.draws)
+            yield seen + _allot(rng, run.count[s] * errors[:, s] - trapped[s], shares)
+
+    def _table(self, run: Run, traits: tuple[str, ...]) -> Floats:
+        """Give the chosen origin's fish, as strata by draws by cells. The last table is kept."""
+        if self.__dict__.get("_kept", (None,))[0] == traits:
+            return self.__dict__["_kept"][1]
+        cells = check_cells(run, traits, self.draws)
+        rng = np.random.default_rng([self.seed, 1])
+        found = patterns(run, traits, misassigned=self.trends is not None)
+        reference = reference_alpha(run, traits)
+        # The reference posterior corrects assigned totals, so no fish's actual level is known.
+        uncertain = self.trends is None and run.confused(traits)
+        table = np.zeros((len(run.count), self.draws, cells))
+        for s, origins in enumerate(self._origins(run)):
+            alpha = reference[s] if self.trends is None else self.trends.alpha(s, 1)
+            present = [pattern for pattern in found if pattern.counts[s].any()]
+            shares = _shares(rng, alpha, present, s, self.draws)
+            for pattern in () if uncertain else present:
+                _place(rng, table[s], pattern, s, shares)
+            unseen = origins[:, run.chosen] - table[s].sum(axis=1)
+            table[s] += _allot(rng, unseen, shares)
+        self.__dict__["_kept"] = (traits, table)
+        return table
+
+    def __getstate__(self) -> dict[str, object]:
+        return {name: value for name, value in vars(self).items() if name != "_kept"}
+
+
+def check_cells(run: Run, traits: Sequence[str], draws: int) -> int:
+    """Count the combinations of traits, and refuse too many."""
+    cells = prod(run.shape(traits))
+    limits.check_size(cells, MOST_CELLS, "Combinations of traits", "Name fewer traits.")
+    limits.check_draws(draws, cells * len(run.count))
+    return cells
+
+
+def _gammas(rng: np.random.Generator, alpha: Floats, draws: int) -> Floats:
+    """Draw unscaled Dirichlet shares. Where all of them underflow, their means take over."""
+    return rng.standard_gamma(alpha, (draws, alpha.shape[-1])) + _UNDERFLOW * alpha
+
+
+def _allot(rng: np.random.Generator, fish: Floats | float, shares: Floats) -> Floats:
+    """Divide fish among cells at random. A fraction of a fish is divided by the shares."""
+    shares = shares / shares.sum(axis=1, keepdims=True)
+    whole, rest = np.divmod(np.maximum(np.round(fish, 9), 0), 1)
+    return rng.multinomial(whole.astype(np.int64), shares) + np.asarray(rest)[..., None] * shares
+
+
+def _place(
+    rng: np.random.Generator, table: Floats, pattern: Pattern, stratum: int, shares: Floats
+) -> None:
+    """Add examined fish to their cells, drawing whatever their records leave open."""
+    counts = pattern.counts[stratum]
+    if pattern.exact:
+        table += counts
+        return
+    for record in np.flatnonzero(counts):
+        cells = np.flatnonzero(pattern.chance[record])
+        chances = shares[:, cells] * pattern.chance[record, cells]
+        table[:, cells] += _allot(rng, counts[record], chances)
+
+
+def _shares(
+    rng: np.random.Generator, alpha: Floats, found: Sequence[Pattern], stratum: int, draws: int
+) -> Floats:
+    """Draw a stratum's unscaled shares, using the fish that lack some traits too.
+
+    Each record gets a gamma weight, which is divided among its cells in proportion to their
+    shares. For nested patterns one sweep is the exact posterior. Otherwise sweeps are repeated
+    until the shares settle: that is EM, and the draw is a weighted likelihood bootstrap.
+    """
+    exact = sum(pattern.counts[stratum] for pattern in found if pattern.exact)
+    base = _gammas(rng, alpha + exact, draws)
+    partial = [pattern for pattern in found if not pattern.exact]
+    counts = [pattern.counts[stratum] for pattern in partial]
+    chances = [pattern.chance[n > 0] for pattern, n in zip(partial, counts, strict=True)]
+    weights = [_gammas(rng, n[n > 0], draws) for n in counts]
+    nested = are_nested(partial)
+    # EM could never leave a cell that began at nearly zero.
+    start = np.zeros(1) if nested else alpha / alpha.sum(axis=-1, keepdims=True)
+    parts, shares = [start] * len(partial), base + len(partial) * start
+    for _ in range(1 if nested else _SWEEPS):
+        before = shares
+        for k, (weight, chance) in enumerate(zip(weights, chances, strict=True)):
+            part = shares * ((weight / (shares @ chance.T)) @ chance)
+            shares, parts[k] = np.maximum(shares - parts[k] + part, base), part
+        if np.abs(shares - before).sum() < _TOLERANCE * shares.sum():
+            break
+    return shares

@@ -1,0 +1,98 @@
+"""The reference posterior of run composition: a Dirichlet for each stratum, and no pooling."""
+
+from typing import TYPE_CHECKING
+
+import numpy as np
+
+from fishtally import limits
+from fishtally._random import settle_seed
+from fishtally.hierarchical.escapement.patterns import patterns
+from fishtally.hierarchical.escapement.prediction import RunDraws, reference_alpha
+from fishtally.results.cells import By
+from fishtally.results.escapement.preparing import (
+    escapement_estimate,
+    main_traits,
+    prepared,
+    run_of,
+)
+from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.surveys.escapement import EscapementSurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+def posterior(
+    survey: EscapementSurvey,
+    *,
+    origin: str | None = None,
+    traits: By = None,
+    collapse: bool = False,
+    draws: int = 4000,
+    seed: int | None = None,
+) -> Estimate:
+    """Draw the run from its reference posterior, without PyMC.
+
+    Each stratum's shares are Dirichlet, with half a fish of prior spread over the whole run. The
+    fish that were not trapped or examined are drawn given those that were.
+
+    Parameters
+    ----------
+    survey : EscapementSurvey
+    origin : str, optional
+        Whose composition to estimate. By default the wild fish.
+    traits : list of str, optional
+        The traits to draw as one table, whose margins add up in every draw; the default is that
+        of `model`. A grouping by any other trait is drawn apart, from the same totals.
+    collapse : bool
+        Merge strata that have too few fish with their neighbours, rather than refuse them.
+    draws : int
+    seed : int, optional
+
+    Returns
+    -------
+    Estimate
+    """
+    limits.check_draws(draws)
+    run, notes = prepared(survey, origin, traits, collapse)
+    seed, chosen = settle_seed(seed), main_traits(run, traits)
+    if survey.confusion is not None:
+        notes.append(
+            "Draws were corrected by the inverse of the confusion matrix, so a small group can "
+            "fall below zero. Method hierarchical has the matrix in its likelihood, and cannot."
+        )
+    return escapement_estimate(
+        survey,
+        run,
+        notes=notes,
+        method="posterior",
+        distribution=RunDraws(seed=seed, draws=draws, traits=chosen),
+        intervals=POSTERIOR,
+        seed=seed,
+        options={"draws": draws, "origin": run.origin, "traits": chosen, "collapse": collapse},
+    )
+
+
+def reference_model(
+    survey: EscapementSurvey, *, origin: str | None = None, traits: By = None
+) -> "pm.Model":
+    """Build the model that `posterior` draws from, with the shares ``p`` and ``q`` of each stratum.
+
+    NUTS can sample it where every stratum has fish in every cell. The arguments are those of
+    `posterior`, and the levels are those assigned.
+    """
+    from fishtally._compat import pm, pt
+
+    run = run_of(survey, origin)
+    chosen = main_traits(run, traits)
+    found = patterns(run, chosen, misassigned=False)
+    with pm.Model(check_bounds=False) as built:
+        # Fish whose cell is known go straight into the Dirichlet, which is conjugate to them.
+        pm.Dirichlet("p", reference_alpha(run, ()) + run.trapped)
+        if chosen:
+            q = pm.Dirichlet("q", reference_alpha(run, chosen) + run.examined(chosen))
+        if partial := [pattern for pattern in found if not pattern.exact]:
+            counts = np.hstack([pattern.counts for pattern in partial])
+            chance = np.vstack([pattern.chance for pattern in partial])
+            pm.Potential("partly_examined", (counts * pt.log(q @ chance.T)).sum())
+    return built

@@ -1,0 +1,99 @@
+"""What the report says and shows about an escapement estimate."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+
+from fishtally._arrays import ratio
+from fishtally.errors import InputError
+from fishtally.report.style import COLOURS, Panel, axes, literal, series
+from fishtally.results.cells import resolve
+from fishtally.results.escapement.preparing import run_of
+from fishtally.results.estimate import Estimate
+from fishtally.surveys.escapement import EscapementSurvey
+
+__all__ = ["plot_run_timing", "plot_sampling"]
+
+CITATION = (
+    "Steinhorst, K., T. Copeland, M. W. Ackerman, W. C. Schrader, and E. C. Anderson. 2017. "
+    "Abundance estimates and confidence intervals for the run composition of returning salmonids. "
+    "Fishery Bulletin 115: 1-12."
+)
+METHODS = {
+    "closed-form": (
+        "Each stratum's count was expanded by the trapped share of each origin and the examined "
+        "share of each group, with Goodman's variance of a product (Steinhorst et al. 2017, "
+        "equations 1 to 8)."
+    ),
+    "bootstrap": (
+        "Intervals are percentiles of a parametric bootstrap that redraws each stratum's origins "
+        "and then its composition (Steinhorst et al. 2017, equations 10 and 11)."
+    ),
+    "posterior": (
+        "Each stratum's shares were drawn from a Dirichlet posterior with half a fish of prior "
+        "over the whole run, and the unsampled fish were drawn given those shares."
+    ),
+    "hierarchical": (
+        "Shares were modelled as Dirichlet-multinomial around a smooth seasonal trend for each "
+        "level and a constant interaction of traits, and the unsampled fish were drawn given them."
+    ),
+}
+_MOST_TICKS = 14
+_LINES = ("-", "--", ":")
+
+
+def plot_run_timing(
+    estimate: Estimate, by: str = "origin", level: float = 0.9, ax: Axes | None = None
+) -> Axes:
+    """Plot the fish that passed in each stratum, with a line and an interval for each group.
+
+    Parameters
+    ----------
+    estimate : Estimate
+    by : str
+        ``origin`` or one trait.
+    level : float
+    ax : Axes, optional
+    """
+    name, *others = resolve(by, estimate.labels)
+    if estimate.design != "escapement" or others or name == "stratum":
+        raise InputError("Run timing needs an escapement estimate, and origin or one trait as by.")
+    table, ax = estimate.summary(["stratum", name], level), axes(ax)
+    for number, (label, rows) in enumerate(table.groupby(name, sort=False)):
+        time, style = np.arange(len(rows)), series(number)
+        line = _LINES[number // len(COLOURS) % len(_LINES)]
+        ax.fill_between(time, rows["lower"], rows["upper"], color=style["color"], alpha=0.15, lw=0)
+        ax.plot(time, rows["estimate"], line, markersize=3, label=literal(label), **style)
+    _mark_strata(ax, table["stratum"].unique().tolist())
+    ax.set_ylabel(f"Fish, with {level:.0%} intervals")
+    ax.legend(title=literal(name), frameon=False, fontsize="small", ncols=1 + number // 6)
+    return ax
+
+
+def plot_sampling(survey: EscapementSurvey, ax: Axes | None = None) -> Axes:
+    """Plot the share of each stratum's count that was trapped."""
+    run, ax = run_of(survey), axes(ax)
+    ax.bar(range(len(run.count)), 100 * ratio(run.trapped.sum(axis=1), run.count, 0.0))
+    _mark_strata(ax, run.strata)
+    ax.set_ylabel("Trapped (% of the count)")
+    return ax
+
+
+def _mark_strata(ax: Axes, strata: Sequence[str]) -> None:
+    places = range(0, len(strata), -(-len(strata) // _MOST_TICKS))
+    turned = 45 if max(map(len, strata)) > 4 else 0
+    ax.set_xticks(places, [literal(strata[place]) for place in places], rotation=turned)
+    ax.set_xlabel("Stratum, in the order of the run")
+
+
+def panels(survey: EscapementSurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+    """Give the design's own figures for the report."""
+    for estimate in estimates[:1]:
+        yield Panel(
+            f"Run timing by origin ({estimate.method}).",
+            partial(plot_run_timing, estimate, "origin", 0.9),
+        )
+    caption = "Trapping rates. Where they vary, a composition pooled over the season is biased."
+    yield Panel(caption, partial(plot_sampling, survey))

@@ -1,0 +1,145 @@
+"""Read and check the tables of an escapement survey."""
+
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Floats
+from fishtally.errors import InputError, fold, listing
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.labels import natural_key
+from fishtally.surveys.schema import Schema, column_option
+
+# The aliases are SCOBI's headers.
+COUNTS = Schema(
+    "counts",
+    ("stratum", "count"),
+    ("count_cv", "collapse"),
+    {"Strata": "stratum", "WeekNumber": "stratum", "Collaps": "collapse"},
+)
+FISH = Schema(
+    "fish",
+    ("stratum", "origin"),
+    ("fish",),
+    {"WeekNumber": "stratum", "Strata": "stratum", "Rear": "origin"},
+)
+CONFUSION = Schema("confusion", ("trait", "actual", "assigned", "probability"))
+
+_TALLIES = ("count", "counts", "n", "number", "freq", "frequency", "total", "nfish", "numfish")
+_ROUNDING = 0.02  # How far printed probabilities may add up to other than 1.
+_WORST_CONDITION = 1e3
+
+
+def read_counts(check: Checker) -> pd.DataFrame:
+    """Read the counts, with a ``collapse`` column only where the table has one."""
+    cv = check.number("count_cv", 0.0, kind="fraction")
+    check.refuse(cv > 1, "count_cv", "is above 1. Enter a CV of 12% as 0.12.")
+    table = {"stratum": check.key("stratum"), "count": check.count("count", whole=False)}
+    table["count_cv"] = cv
+    if "collapse" in check:
+        table["collapse"] = check.label("collapse")
+    return pd.DataFrame(table | check.other_labels())
+
+
+def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
+    """Read the fish, with each one's row of the counts as its stratum and "" where not known."""
+    spare = [name for name in check.frame.columns if name not in FISH.roles]
+    for name in spare if "fish" not in check else ():
+        if fold(name) in _TALLIES:
+            check.problems.append(
+                f"{check.source} has a column {name!r}, but each row would count as one fish. If "
+                f"it is a number of fish, pass {column_option('fish', name)}. If not, rename it."
+            )
+    table = {
+        "stratum": check.lookup("stratum", strata, "counts"),
+        "origin": check.label("origin", ""),
+        "fish": check.count("fish") if "fish" in check else np.ones(len(check)),
+    }
+    uncertain: dict[str, dict[str, str]] = {}
+    for name in spare:
+        trait, _, level = (part.strip() for part in name.partition(":"))
+        if trait and level and trait not in FISH.roles:
+            uncertain.setdefault(trait, {})[level] = name
+        else:
+            table[name] = check.label(name, "")
+    fish = pd.DataFrame(table)
+    for trait, headers in uncertain.items():
+        chances = _probabilities(check, list(headers.values()))
+        fish = _divide(fish, trait, list(headers), chances[fish.index])
+        check.notes.append(
+            f"Fish were divided among the levels of {trait!r} by their assignment probabilities."
+        )
+    return fish
+
+
+def _probabilities(check: Checker, headers: list[str]) -> Floats:
+    chances = np.column_stack([check.fraction(name, np.nan) for name in headers])
+    given, total = ~np.isnan(chances).all(axis=1), np.nansum(chances, axis=1)
+    problem = f"and the rest of {listing(headers, 3)} do not add up to 1. Give every level's share."
+    check.refuse(given & (np.abs(total - 1) > _ROUNDING), headers[0], problem)
+    return np.nan_to_num(chances) / np.where(total > 0, total, 1)[:, None]
+
+
+def _divide(fish: pd.DataFrame, trait: str, levels: list[str], chances: Floats) -> pd.DataFrame:
+    """Give each level its share of a fish. A fish with no probabilities stays whole."""
+    whole = fish if trait in fish else fish.assign(**{trait: ""})
+    row, level = np.nonzero(chances)
+    parts = whole.iloc[row].assign(**{trait: np.array(levels, dtype=object)[level]})
+    parts["fish"] *= chances[row, level]
+    return pd.concat([whole[~chances.any(axis=1)], parts])
+
+
+def read_confusion(check: Checker, traits: list[str]) -> pd.DataFrame:
+    """Read the chance that a fish of each actual level is assigned to each level."""
+    table = pd.DataFrame(
+        {
+            "trait": check.lookup("trait", traits, "fish"),
+            "actual": check.label("actual"),
+            "assigned": check.label("assigned"),
+            "probability": check.fraction("probability"),
+        }
+    )
+    twice = table.duplicated(["trait", "actual", "assigned"]).to_numpy()
+    check.refuse(twice, "assigned", "is given twice for this actual level. Keep one row.")
+    problem = "is never an actual level. Add its rows, so that the matrix is square."
+    actual = set(zip(table["trait"], table["actual"], strict=True))
+    lone = [pair not in actual for pair in zip(table["trait"], table["assigned"], strict=True)]
+    check.refuse(np.array(lone), "assigned", problem)
+    total = table.groupby(["trait", "actual"])["probability"].transform("sum").to_numpy()
+    problem = "has probabilities that do not add up to 1. Give the share of its fish in each level."
+    check.refuse(np.abs(total - 1) > _ROUNDING, "actual", problem)
+    check.finish()
+    table = table.assign(trait=np.array(traits)[table["trait"]])
+    table["probability"] /= total
+    for trait in table["trait"].unique():
+        if np.linalg.cond(confusion_matrix(table, trait).to_numpy()) > _WORST_CONDITION:
+            raise InputError(
+                f"{check.source}: the assignments cannot tell some levels of {trait!r} apart. "
+                "Merge those levels, in this table and in the fish table."
+            )
+    return table.sort_values(["trait", "actual", "assigned"], ignore_index=True)
+
+
+def confusion_matrix(table: pd.DataFrame, trait: str) -> pd.DataFrame:
+    """Lay out one trait's probabilities as actual levels by assigned levels."""
+    rows = table[table["trait"] == trait]
+    levels = sorted(set(rows["actual"]), key=natural_key)
+    matrix = rows.pivot(index="actual", columns="assigned", values="probability")
+    return matrix.reindex(index=levels, columns=levels).fillna(0.0)
+
+
+def categories(values: Any) -> pd.Categorical:
+    """Code labels in natural order, with "" as missing."""
+    codes, found = pd.factorize(np.asarray(values, dtype=object))
+    levels = sorted(set(found) - {""}, key=natural_key)
+    return pd.Categorical.from_codes(pd.Index(levels).get_indexer(found)[codes], levels)
+
+
+def tallied(fish: pd.DataFrame) -> pd.DataFrame:
+    """Reduce coded fish to one row per kind, in an order that the input cannot affect."""
+    codes = np.array([fish[name].cat.codes for name in fish.columns if name != "fish"])
+    order = np.lexsort(codes[::-1])
+    first = np.flatnonzero(np.append(True, np.diff(codes[:, order]).any(axis=0)))
+    numbers = np.add.reduceat(fish["fish"].to_numpy(float)[order], first)
+    return fish.iloc[order[first]].assign(fish=numbers).reset_index(drop=True)

@@ -1,0 +1,29 @@
+import io
+
+import pandas as pd
+import pytest
+
+EXAMPLE = ["--example", "steelhead-simulated", "--seed", 1, "--draws", 200]
+
+
+def test_scobis_files_by_stock_and_age(cli, data):
+    folder = data / "escapement" / "snake-steelhead"
+    run = cli("escapement", folder, "--by", "GenStock,BY", "--joint", "--format", "csv")
+    table = pd.read_csv(io.StringIO(run.out))
+    assert (run.status, len(table), set(table["interval"])) == (0, 50, {"percentile joint"})
+    assert table["estimate"].sum() == pytest.approx(45_789.42, abs=0.01)
+
+
+def test_the_half_widths_follow_the_table(cli):
+    run = cli("escapement", *EXAMPLE, "--by", "stock", "--level", 0.9)
+    assert "research" in run.out and "management" in run.out
+
+
+def test_an_unknown_origin_is_refused(cli):
+    run = cli("escapement", *EXAMPLE, "--origin", "wlid")
+    assert run.status == 2 and "Did you mean 'wild'" in run.err
+
+
+def test_the_population_serves_a_coverage_study(cli):
+    words = ["--example", "steelhead-population", "--replicates", 3, "--method", "closed-form"]
+    assert cli("coverage", "escapement", *words).status == 0

@@ -1,0 +1,52 @@
+from dataclasses import dataclass, replace
+
+import numpy as np
+import pandas as pd
+import pytest
+
+import fishtally as ft
+from fishtally.validation.escapement import PRIOR_CASES
+from fishtally.validation.printed.escapement import figures
+
+
+def test_the_papers_population_has_its_truth(data):
+    population = ft.datasets.load("steelhead-population")
+    expected = pd.read_csv(data / "escapement" / "paper-population" / "truth.csv")
+    expected = expected.set_index(["factor", "level"])["abundance"]
+    assert population.truth([])["truth"][0] == pytest.approx(44_045.65)
+    for row in population.truth(["age", "stock"]).itertuples():
+        assert row.truth == pytest.approx(expected["age:stock", f"{row.age}:{row.stock}"], abs=1e-3)
+
+
+def test_the_paper_is_reproduced():
+    found = {figure.name: figure for figure in figures()}
+    assert not [figure for figure in found.values() if figure.verdict == "differs"]
+    for stock, bias in {"B": -5.9, "E": 7.4, "F": 7.2}.items():
+        assert found[f"% bias, pooled, stock {stock}"].computed == pytest.approx(bias, abs=0.06)
+
+
+@dataclass
+class Inflated:
+    distribution: object
+
+    def tally(self, grouping):
+        tally = self.distribution.tally(grouping)
+        return replace(tally, variance=tally.variance * 1.3**2)
+
+
+def test_agreement_passes_the_closed_form_and_catches_a_wrong_error():
+    survey = ft.datasets.load("steelhead-simulated")
+    settings = {"seed": 1, "draws": 2000, "simulations": 100, "traits": "stock"}
+    assert ft.validation.agreement(survey, "stock", **settings).passed
+
+    def wrong(data):
+        estimate = ft.estimate(data, "closed-form")
+        return replace(estimate, distribution=Inflated(estimate.distribution))
+
+    table = ft.validation.agreement(survey, "stock", estimator=wrong, **settings).table
+    assert (table["verdict"][table["n"] >= 100] == "differs").all()
+
+
+def test_a_prior_case_names_its_models_variables():
+    case = PRIOR_CASES["hierarchical"](np.random.default_rng(1))
+    assert set(case.truth) <= {variable.name for variable in case.model.free_RVs}
