@@ -96,7 +96,7 @@ def panels(survey: HatcherySurvey, estimates: Sequence[Estimate]) -> Iterator[Pa
         assumed = survey.hatcheries[rows].assign(proportion=fitted_shares(survey)[0][-1][:-1])
         assumed = assumed[assumed["proportion"] > 0]
         tests = np.unique(np.round(np.geomspace(1, last.carcasses, 30)))
-        over = {"carcasses": [last.carcasses, 2 * last.carcasses], "genotyped": tests}
+        over = {"carcasses": [last.carcasses, 2 * last.carcasses], "genotyped": list(tests)}
         caption = (
             f"Planning: the CV to expect at the shares of sample {assumed['sample'].max()}, "
             "with the best split of genotyping between marked and unmarked fish. The dotted line "

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -56,7 +57,7 @@ class HatcheryPopulation:
         With `totals` there is one sample for each, in which the plan's shares are scaled to it.
         """
         assumed = as_plan(hatcheries)
-        effort = {"carcasses": carcasses, "genotyped": genotyped}
+        effort: dict[str, Any] = {"carcasses": carcasses, "genotyped": genotyped}
         n1 = round(plan(assumed, **effort, genotyped_marked=genotyped_marked).genotyped_marked)
         table = assumed.hatcheries.assign(assigned_marked=0.0, assigned_unmarked=0.0)
         shares = table.set_index("hatchery")["proportion"]

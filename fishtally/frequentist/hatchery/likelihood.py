@@ -71,10 +71,9 @@ def _interior_point(matrix: Floats, weight: Floats, tilt: Floats) -> Floats:
         done &= np.abs(matrix.T @ dual + tilt - level).max(axis=0) < 1e-10
         if done.any():
             found[left[done]] = shares[:, done].T
-            left, shares, barrier, level, dual, value, weight, tilt = (
-                item[..., ~done]
-                for item in (left, shares, barrier, level, dual, value, weight, tilt)
-            )
+            state: list[Any] = [left, shares, barrier, level, dual, value, weight, tilt]
+            state = [item[..., ~done] for item in state]
+            left, shares, barrier, level, dual, value, weight, tilt = state
             if not len(left):
                 break
         barrier = np.maximum(barrier * 0.05, 1e-19)

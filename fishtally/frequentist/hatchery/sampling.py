@@ -23,5 +23,5 @@ def draw_samples(
         cells = shares * chance * releases.tag
         cells = cells / max(whole, cells.sum(), 1e-300)
         traced.append(rng.multinomial(tested, np.append(cells, max(1 - cells.sum(), 0)))[:, :-1])
-    y, z = traced
+    y, z = (counts.astype(float) for counts in traced)
     return Sample(releases=releases, carcasses=carcasses, marked=marked, n1=n1, n2=n2, y=y, z=z)

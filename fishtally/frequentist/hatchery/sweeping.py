@@ -54,7 +54,7 @@ def sweep(
     seed = None if simulate is None else settle_seed(seed)
     rows, notes, infeasible = [], Counter[str](), []
     for values in product(*grid.values()):
-        point = dict(zip(grid, values, strict=True))
+        point: dict[str, Any] = dict(zip(grid, values, strict=True))
         settings = Effort(**effort | {name: point[name] for name in _EFFORT if name in point})
         try:
             result = evaluate(_changed(assumed, point), settings, simulate, level, seed)
@@ -66,7 +66,7 @@ def sweep(
             notes.update(result.notes)
     if len(infeasible) == len(rows):
         raise InputError(f"No combination is feasible. The first: {infeasible[0]}")
-    table = pd.DataFrame(rows, columns=list(max(rows, key=len)))
+    table = pd.DataFrame(rows, columns=[*max(rows, key=lambda row: len(row))])
     said = [*assumed.notes, *(f"In {counted(n, 'row')}: {note}" for note, n in notes.items())]
     said += [
         f"Infeasible in {counted(len(infeasible), 'row')}. The first: {e}" for e in infeasible[:1]

@@ -32,8 +32,8 @@ def draw_shares(
 
 def _has_forgotten(before: Floats, after: Floats) -> bool:
     """Test on ranks that the chains neither remember where they were, nor drift together."""
-    ranks = np.concatenate([before, after]).argsort(axis=0).argsort(axis=0)
-    ranks = (ranks - ranks.mean(axis=0)) / ranks.std(axis=0)
+    order = np.concatenate([before, after]).argsort(axis=0).argsort(axis=0)
+    ranks = (order - order.mean(axis=0)) / order.std(axis=0)
     first, second = ranks[: len(before)], ranks[len(before) :]
     return bool(
         max((first * second).mean(axis=0).max(), np.abs(first.mean(axis=0)).max()) < _MEMORY

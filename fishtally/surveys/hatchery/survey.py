@@ -138,7 +138,12 @@ def _check_counts(
     mark, tag = (hatcheries[name] for name in FRACTIONS)
     y, z, marks, untagged, listed = (
         sum_by(values, place, len(total))
-        for values in (*map(hatcheries.get, ASSIGNED), mark, mark * (1 - tag), np.ones(len(mark)))
+        for values in (
+            *(hatcheries[n] for n in ASSIGNED),
+            mark,
+            mark * (1 - tag),
+            np.ones(len(mark)),
+        )
     )
     check.refuse(listed == 0, "sample", "has no row in the hatcheries table. Add its hatcheries.")
     check.refuse(total == 0, "carcasses", "leaves nothing to estimate from. Remove the row.")
