@@ -128,5 +128,6 @@ class Expansion:
         point, variance = map(grouping.by_block, _product((size, error), within))
         # Strata that borrow the season's shares share their error too.
         borrowers = grouping.by_block(size * nesting.borrowed[..., None])
-        variance += borrowers**2 * self._share(nesting.season, total[0].sum())[1]
+        season = self._share(nesting.season, total[0].sum(axis=0))[1]
+        variance = variance + np.square(borrowers) * season
         return nesting.kinds(point), nesting.kinds(variance)

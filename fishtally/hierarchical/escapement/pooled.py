@@ -175,7 +175,7 @@ def fit(
     built = pooled_model(structure, samples, settings)
     nuts = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
     trends = _trends(structure, nuts)
-    sampled = np.flatnonzero(run.trapped.any(axis=1))
+    sampled = np.flatnonzero(run.trapped.any(axis=1)).tolist()
     parts = np.unique(structure.part)
     pointwise = [
         likelihood.stratum_log_likelihood(samples, s, [trends.alpha(s, part) for part in parts])
@@ -207,7 +207,7 @@ def _borrowed(run: Run, traits: Sequence[str]) -> list[str]:
     tables = {"origin": run.trapped} | {trait: run.examined([trait]) for trait in traits}
     gaps: dict[tuple[int, ...], list[str]] = {}
     for name, table in tables.items():
-        if empty := tuple(np.flatnonzero((run.count > 0) & ~table.any(axis=1))):
+        if empty := tuple(np.flatnonzero((run.count > 0) & ~table.any(axis=1)).tolist()):
             gaps.setdefault(empty, []).append(name)
     return [
         f"No fish gives the {' or '.join(names)} in {counted(len(empty), 'stratum', 'strata')} "

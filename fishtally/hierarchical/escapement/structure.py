@@ -70,7 +70,8 @@ def build(run: Run, traits: Sequence[str]) -> Structure:
             information.append(worth @ basis[-1] ** 2)
     if not levels:
         raise InputError("The fish have one origin and no trait that varies: use the closed form.")
-    pairs, pair, contrasts, pair_information = [], [], [], []
+    pairs: list[str] = []
+    pair, contrasts, pair_information = [], [], []
     for (a, *_, first), (b, *_, second) in combinations(factors[1:], 2):
         vectors, values = _interaction(first, second, weight)
         pair += [len(pairs)] * len(values)
