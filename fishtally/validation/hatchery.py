@@ -2,7 +2,6 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -55,13 +54,17 @@ class HatcheryPopulation:
         """Make the population of a plan, whose arguments are those of ``plan``.
 
         With `totals` there is one sample for each, in which the plan's shares are scaled to it.
+        The genotyping is then split for their mean.
         """
         assumed = as_plan(hatcheries)
-        effort: dict[str, Any] = {"carcasses": carcasses, "genotyped": genotyped}
-        n1 = round(plan(assumed, **effort, genotyped_marked=genotyped_marked).genotyped_marked)
         table = assumed.hatcheries.assign(assigned_marked=0.0, assigned_unmarked=0.0)
         shares = table.set_index("hatchery")["proportion"]
         scale = np.ones(1) if totals is None else np.asarray(totals, dtype=float) / shares.sum()
+        typical = assumed.hatcheries.assign(proportion=shares.to_numpy() * scale.mean())
+        split = plan(
+            typical, carcasses=carcasses, genotyped=genotyped, genotyped_marked=genotyped_marked
+        )
+        n1 = round(split.genotyped_marked)
         samples = pd.DataFrame({"sample": [str(k + 1) for k in range(len(scale))]})
         empty = HatcherySurvey(
             samples=samples.assign(
