@@ -35,3 +35,11 @@ def group(trace: Any, name: str) -> xr.Dataset:
 def elpd(loo: Any) -> float:
     """Take the expected log predictive density from the result of ``arviz.loo``."""
     return float(loo.elpd if _DATA_TREE else loo.elpd_loo)
+
+
+def pointwise_loo(groups: Mapping[str, xr.Dataset]) -> tuple[Any, Any]:
+    """Give each observation's leave-one-out elpd and Pareto k. The caller warns of a high k."""
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Estimated shape parameter")
+        loo = arviz.loo(to_trace(groups), pointwise=True)
+    return (loo.elpd_i if _DATA_TREE else loo.loo_i).to_numpy(), loo.pareto_k.to_numpy()

@@ -32,3 +32,11 @@ def error_factors(
     gamma = rng.standard_gamma(shape, (draws, len(shape))) / shape
     factors[:, varies] = 1 + room[varies] * (gamma - 1)
     return factors
+
+
+def overdispersed_counts(
+    rng: np.random.Generator, mean: Floats, dispersion: Floats | float
+) -> Floats:
+    """Draw negative binomial counts whose variance is `dispersion` times their mean."""
+    excess = np.maximum(dispersion - 1, 1e-12)  # So little is a Poisson.
+    return rng.poisson(rng.gamma(mean / excess, excess)).astype(float)

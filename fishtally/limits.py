@@ -8,6 +8,8 @@ FILE_BYTES = 8 * 2**30  # Ten million RMIS recoveries are about 2 GB.
 UNPACKED_BYTES = 8 * 2**30
 WORKBOOK_BYTES = 2 * 2**30
 ROWS = 20_000_000
+CELLS = 5_000_000  # Of a table that is held whole.
+COEFFICIENTS = 6000
 DRAWS = 1_000_000
 NUMBERS = 250_000_000  # 2 GB as one array.
 

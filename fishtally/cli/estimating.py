@@ -1,8 +1,9 @@
 """``fishtally DESIGN``: estimate by one or more methods."""
 
 import shlex
+from collections.abc import Callable
 from pathlib import Path
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Exit, Option
 
@@ -44,19 +45,22 @@ def estimate(
     from fishtally._random import settle_seed
     from fishtally.cli import output
     from fishtally.results import export, intervals
+    from fishtally.results.cells import resolve
 
     # Whatever can be refused is refused before any sampling.
     intervals.check_level(level)
     limits.check_draws(2 if draws is None else draws)
+    if job.setup.instead:
+        if method or by or joint or interval or left_out:
+            raise InputError("A comparison of models takes no methods, groups or intervals.")
+        _tabulate(job, job.setup.instead, style, out, seed=seed, draws=draws or 4000)
+        return
     output.check_destinations(job.inputs.files, {"--out": out, "--left-out": left_out}, whole=True)
     survey, groups = job.read(), o.names(by)
     methods = o.names(method) or [survey.default_method]
     designs.check_options(job.design, methods, job.options)
     functions = [designs.estimator(job.design, name) for name in methods]
-    if groups is not None:
-        from fishtally.results.cells import resolve
-
-        resolve(groups, survey.labels)
+    resolve([*(groups or []), *job.setup.labels], survey.labels)
 
     settings = {"seed": settle_seed(seed), "draws": draws} | job.options
     estimates = [function(survey, **designs.accepted(function, settings)) for function in functions]
@@ -84,4 +88,23 @@ def estimate(
     if len(survey.left_out) and not left_out:
         output.say("Add --left-out FILE.csv to list the rows that were left out.")
     if any(item.diagnostics and not item.diagnostics.passed for item in estimates):
+        raise Exit(1)
+
+
+def _tabulate(
+    job: Job, make: Callable[..., Any], style: o.Style, out: Path | None, **options: Any
+) -> None:
+    """Print the table that a design makes in place of estimates."""
+    from fishtally.cli import output
+    from fishtally.results import export
+    from fishtally.surveys.survey import describe_left_out
+
+    output.check_destinations(job.inputs.files, {"--out": out})
+    survey = job.read()
+    table = make(survey, **options)
+    if out:
+        export.write_tables({"models": table}, out)
+    output.show(table, style)
+    output.notes([*describe_left_out(survey.left_out), *survey.notes, *table.attrs["notes"]])
+    if "converged" in table and not table["converged"].all():
         raise Exit(1)

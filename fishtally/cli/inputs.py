@@ -41,11 +41,17 @@ class Setup:
         Options for whichever methods take them.
     finish : callable, optional
         Adds the design's further tables and notes to an outcome, or replaces its summaries.
+    labels : sequence of str
+        Labels that those options name, to be checked before any sampling.
+    instead : callable, optional
+        Makes one table from the survey, a seed and a number of draws, in place of any estimate.
     """
 
     reading: Mapping[str, Any] = field(default_factory=dict)
     estimating: Mapping[str, Any] = field(default_factory=dict)
     finish: Callable[[Outcome], Outcome] | None = None
+    labels: Sequence[str] = ()
+    instead: "Callable[..., pd.DataFrame] | None" = None
 
 
 @dataclass(frozen=True)
@@ -88,6 +94,8 @@ class Job:
     @property
     def options(self) -> dict[str, Any]:
         """The methods' options that the user has set."""
+        if self.setup.instead:
+            raise InputError("This command takes one model. Repeat no option.")
         return {name: value for name, value in self.setup.estimating.items() if value is not None}
 
     def read(self, kinds: Sequence[str] = ("survey",)) -> Any:

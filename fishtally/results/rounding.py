@@ -58,10 +58,10 @@ def formatted(values: pd.Series, scale: Any = None) -> list[str]:
 
 
 def _decimals(numbers: Any) -> int:
-    """Show four digits of a typical value below 1, and fewer decimals as values grow."""
+    """Show about four digits of a typical value, and never less than one decimal."""
     sizes = np.abs(numbers[np.isfinite(numbers) & (numbers != 0)])
     typical = float(np.median(sizes)) if len(sizes) else 1.0
-    return int(np.clip(2 - np.floor(np.log10(typical)) + (typical < 1), 1, 8))
+    return 1 if typical >= 10 else int(min(3 - np.floor(np.log10(typical)), 8))
 
 
 def _number(number: float, places: int, grouped: str) -> str:

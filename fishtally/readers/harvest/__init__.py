@@ -38,7 +38,13 @@ def read_harvest(
     HarvestSurvey
         Its ``left_out`` lists every row that is not used, with the reason.
     """
-    tables = Tables(inputs, PLAIN + RMIS, columns)
+    return from_tables(Tables(inputs, PLAIN + RMIS, columns), include_escapement, catch_cv)
+
+
+def from_tables(
+    tables: Tables, include_escapement: bool = False, catch_cv: Mapping[str, float] | None = None
+) -> HarvestSurvey:
+    """Build a survey from whichever format the tables are in."""
     if sum(map(tables.has, RMIS)) > sum(map(tables.has, PLAIN)):
         return rmis.read(tables, include_escapement, catch_cv or {})
     if include_escapement or catch_cv:

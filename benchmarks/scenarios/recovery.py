@@ -1,0 +1,42 @@
+"""Recovery: the paper's coho, whose groups are fully mixed, and groups that are not."""
+
+from functools import partial
+
+import numpy as np
+
+import fishtally as ft
+from benchmarks.scenarios import Scenario
+
+METHODS = ["closed-form", "bootstrap", "posterior", "hierarchical"]
+OPTIONS = {"draws": 1000, "sampler": {"tune": 300, "cores": 1, "retry": False}}
+
+
+def unmixed():
+    """The coho's rates, with each group's share of each stratum moved by a factor of about 2."""
+    fitted = ft.validation.population(ft.datasets.load("coho-troll"))
+    factors = np.repeat(np.random.default_rng(0).lognormal(0, 0.7, (3, 20)), 2, axis=0)
+    return ft.validation.recovery.RecoveryPopulation(
+        fitted.survey, fitted.rate * factors.ravel(), 1.2
+    )
+
+
+SCENARIOS = [
+    Scenario(
+        name="coho",
+        description="the paper's coho, fully mixed, by group",
+        population=partial(ft.datasets.load, "coho-troll"),
+        methods=METHODS,
+        by=["group"],
+        replicates=60,
+        options=OPTIONS,
+    ),
+    Scenario(
+        name="unmixed",
+        description="groups that favour different strata, by group and area",
+        population=unmixed,
+        methods=METHODS,
+        by=["group", "area"],
+        replicates=40,
+        options=OPTIONS,
+    ),
+]

@@ -1,0 +1,222 @@
+"""Recovery rates from a log-linear model, by the delta method or by the bootstrap."""
+
+from collections.abc import Iterator
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally import limits
+from fishtally._arrays import Flags, Floats, batches
+from fishtally._random import overdispersed_counts, settle_seed
+from fishtally.errors import InputError, counted
+from fishtally.frequentist.recovery.fitting import (
+    COUNTING,
+    NORMAL,
+    Fit,
+    choice,
+    count_problem,
+    fit_terms,
+)
+from fishtally.results.estimate import PERCENTILE, Estimate
+from fishtally.results.recovery.formulas import Variable, parse
+from fishtally.results.recovery.rates import CoefficientDraws, DeltaMethod, recovery_estimate
+from fishtally.surveys.recovery import RecoverySurvey
+
+_LOG_RELEASED = frozenset([Variable("released", "log")])
+
+
+def closed_form(
+    survey: RecoverySurvey,
+    formula: str | None = None,
+    *,
+    likelihood: str = "quasi-poisson",
+    variant: str = "3A",
+    dispersion_from: str | None = None,
+    release_slope: bool = False,
+    constant: float | None = None,
+) -> Estimate:
+    """Estimate recovery rates theta from E(n) = R f theta and Var(n) = phi E(n).
+
+    Parameters
+    ----------
+    survey : RecoverySurvey
+    formula : str, optional
+        The terms of log theta. By default ``stratum + group``. Columns are factors, even if their
+        values are numbers; ``numeric()``, ``log()`` and ``sqrt()`` make them covariates.
+    likelihood : str
+        ``quasi-poisson``; ``poisson`` (phi = 1); ``negative-binomial`` (Var = mu + mu^2/k, with the
+        paper's moment estimate of k); or, for comparison only, the paper's variants 1 and 2:
+        ``normal`` and ``log-normal`` rates with a constant variance.
+    variant : str
+        Fit the counts (``3A``), the expanded counts (``3B``) or the rates (``3C``). With their
+        weights and offsets, all give the same answer.
+    dispersion_from : str, optional
+        Another formula, usually the largest considered, to take phi from.
+    release_slope : bool
+        Fit a slope on log R instead of fixing it at 1, as a probe for density dependence.
+    constant : float, optional
+        For ``log-normal``: what to add to each rate, so that zeros have a log.
+
+    Returns
+    -------
+    Estimate
+        ``tables["fit"]`` has the deviance, Pearson's chi-square, df and dispersion.
+    """
+    terms = list(dict.fromkeys(parse(formula, survey) + [_LOG_RELEASED] * release_slope))
+    fit = scaling = fit_terms(survey, terms, likelihood, variant, constant)
+    if dispersion_from is not None:
+        scaling = fit_terms(survey, parse(dispersion_from, survey), likelihood, variant, constant)
+    table = _fit_table(survey, fit, formula)
+    if release_slope:
+        table = table.assign(**_release_slope(fit, scaling.scale))
+    distribution = DeltaMethod(
+        catch=fit.rate * survey.released,
+        slope=fit.slope * survey.released,
+        matrix=fit.identified.matrix,
+        covariance=fit.covariance * scaling.scale,
+        dispersion=1.0 if fit.likelihood in NORMAL else scaling.scale,
+        typical=_typical_catch(survey),
+        fraction=survey.fraction,
+    )
+    options = {"formula": formula or fit.formula, "likelihood": fit.likelihood, "variant": variant}
+    extras = {
+        "dispersion_from": dispersion_from,
+        "release_slope": release_slope,
+        "constant": constant,
+    }
+    return recovery_estimate(
+        survey,
+        method="closed-form",
+        distribution=distribution,
+        intervals=("normal", "log-normal")
+        if fit.likelihood in NORMAL
+        else ("log-normal", "normal"),
+        tables={"fit": table},
+        notes=_notes(survey, fit, scaling),
+        options=options | {name: value for name, value in extras.items() if value},
+    )
+
+
+def _typical_catch(survey: RecoverySurvey) -> Floats:
+    """Give each cell the rate of all codes together; a stratum with no tags, next to nothing."""
+    shape = (len(survey.codes), len(survey.strata))
+    tags, exposure = (
+        x.reshape(shape).sum(axis=0) for x in (survey.recovered, survey.released * survey.fraction)
+    )
+    rate = np.where(tags > 0, tags / exposure, 1e-9 * tags.sum() / exposure.sum())
+    return survey.released * np.tile(rate, shape[0])
+
+
+def _fit_table(survey: RecoverySurvey, fit: Fit, formula: str | None) -> pd.DataFrame:
+    row = {
+        "formula": formula or fit.formula,
+        "likelihood": fit.likelihood,
+        "rows": len(survey.recoveries),
+        "deviance": fit.deviance,
+        "pearson": fit.pearson,
+        "df": fit.df,
+        "dispersion": fit.dispersion,
+    }
+    return pd.DataFrame([row | ({"k": fit.k} if fit.likelihood == "negative-binomial" else {})])
+
+
+def _release_slope(fit: Fit, scale: float) -> dict[str, float]:
+    """Read off the last coefficient, which is the slope on log R less the offset's 1."""
+    if fit.identified.aliased[-1] or fit.terms[-1] != _LOG_RELEASED or fit.likelihood in NORMAL:
+        raise InputError(
+            "A slope on log releases needs a model of counts, codes of different sizes within a "
+            "group, and a formula without 'code' or 'released'. Change those, or fit no slope."
+        )
+    return {
+        "release_slope": 1 + fit.coefficients[-1],
+        "release_slope_se": np.sqrt(fit.covariance[-1, -1] * scale),
+    }
+
+
+def _notes(survey: RecoverySurvey, fit: Fit, scaling: Fit) -> list[str]:
+    zeros = len(survey.recoveries) - int(fit.used.sum())
+    exposure = (fit.rate * survey.released * survey.fraction)[fit.used]
+    notes = {
+        f"{counted(zeros, 'cell')} under coefficients with no tags are fitted as zero, and left "
+        "out of the degrees of freedom.": zeros,
+        "No degrees of freedom are left for the dispersion, so it is taken as 1. The intervals "
+        "are too narrow if fish are clustered; replicate codes would tell.": not scaling.df,
+        "The counts vary no more than Poisson ones, so k is infinite and the fit is Poisson.": (
+            fit.likelihood == "negative-binomial" and np.isinf(fit.k)
+        ),
+        "A constant variance ignores how the variance of a rate depends on its mean, the release "
+        "and the sampling fraction. Use this fit for comparison only.": fit.likelihood in NORMAL,
+        "Most cells expect less than one tag in ten, so the dispersion is unsteady and the "
+        "deviance is far from chi-square. Check the fit with monte_carlo_test.": (
+            fit.likelihood in COUNTING and np.median(exposure) < 0.1
+        ),
+    }
+    return [note for note, applies in notes.items() if applies]
+
+
+def refits(
+    survey: RecoverySurvey, fit: Fit, dispersion: float, draws: int, seed: int
+) -> Iterator[tuple[Floats, Floats, Floats, Flags]]:
+    """Simulate counts around a fit and fit them again: tags, means, coefficients and success."""
+    problem = count_problem(survey, fit)
+    mean = problem.mean(fit.coefficients)
+    variance_ratio: Any = dispersion + mean / fit.k
+    for rows in batches(draws, len(mean) + len(fit.coefficients) ** 2):
+        rng = np.random.default_rng([seed, rows.start])
+        tags = overdispersed_counts(rng, np.tile(mean, (rows.stop - rows.start, 1)), variance_ratio)
+        coefficients, converged, _ = problem.solve(tags, fit.coefficients, tolerance=1e-7)
+        yield tags, problem.mean(coefficients), coefficients, converged
+
+
+def bootstrap(
+    survey: RecoverySurvey,
+    formula: str | None = None,
+    *,
+    likelihood: str = "quasi-poisson",
+    draws: int = 2000,
+    seed: int | None = None,
+) -> Estimate:
+    """Estimate recovery rates with percentile intervals from a parametric bootstrap.
+
+    Each replicate draws negative binomial counts with the fitted means and variances, and fits
+    the model again.
+
+    Parameters
+    ----------
+    survey, formula
+        As in `closed_form`.
+    likelihood : str
+        ``quasi-poisson``, ``poisson`` or ``negative-binomial``.
+    draws : int
+    seed : int, optional
+
+    Returns
+    -------
+    Estimate
+    """
+    seed = settle_seed(seed)
+    fit = fit_terms(survey, parse(formula, survey), choice(likelihood, COUNTING, "likelihood"))
+    limits.check_draws(draws, len(fit.coefficients))
+    kept = np.concatenate(
+        [found[ok] for _, _, found, ok in refits(survey, fit, fit.scale, draws, seed)]
+    )
+    if len(kept) < max(draws / 2, 2):
+        raise InputError("Most replicates could not be fitted. Use a simpler formula.")
+    failed = f"{draws - len(kept):,} of {draws:,} replicates could not be fitted, and are left out."
+    distribution = CoefficientDraws(
+        coefficients=kept,
+        matrix=fit.identified.matrix,
+        scale=survey.released * np.sign(fit.rate),
+        point=survey.released * fit.rate,
+    )
+    return recovery_estimate(
+        survey,
+        method="bootstrap",
+        distribution=distribution,
+        intervals=PERCENTILE,
+        seed=seed,
+        tables={"fit": _fit_table(survey, fit, formula)},
+        notes=_notes(survey, fit, fit) + [failed] * (len(kept) < draws),
+        options={"formula": formula or fit.formula, "likelihood": fit.likelihood, "draws": draws},
+    )

@@ -1,0 +1,188 @@
+"""The hierarchical model of recovery rates."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass, replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Ints
+from fishtally.hierarchical.recovery.counts import Priors, check_request, observe, trace_groups
+from fishtally.hierarchical.sampling import sample
+from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.recovery import matrices
+from fishtally.results.recovery.formulas import Term, Variable, parse, term_name, written
+from fishtally.results.recovery.rates import CoefficientDraws, recovery_estimate
+from fishtally.surveys.recovery import RecoverySurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+_ALWAYS = [("stratum",), ("code",), ("group", "stratum")]
+
+
+@dataclass(frozen=True, kw_only=True)
+class MixedEffects:
+    """The model's matrix, whose first coefficient is the intercept, and its other coefficients.
+
+    `term` gives each of those its place in `random`, or -1 if it is a fixed effect.
+    """
+
+    matrix: matrices.ModelMatrix
+    names: list[str]
+    term: Ints
+    random: list[str]
+
+    @classmethod
+    def of(cls, survey: RecoverySurvey, formula: str | None) -> "MixedEffects":
+        """Sort a formula's terms into fixed and random ones, and add the model's own."""
+        given = parse(formula, survey)
+        fixed = [term for term in given if _is_fixed(survey, term)]
+        own = [frozenset(map(Variable, columns)) for columns in _ALWAYS]
+        terms: list[Term] = []
+        seen = {np.zeros(len(survey.recovered), np.intp).tobytes()}
+        for term in dict.fromkeys([*fixed, *own, *given]):
+            level, loading, _ = matrices.term_levels(survey, term)
+            # Two terms that divide the cells alike, such as area:week and stratum, are one.
+            partition = (
+                pd.factorize(level)[0].tobytes() if (loading == 1).all() else repr(term).encode()
+            )
+            if partition not in seen or (term == own[0] and len(survey.strata) == 1):
+                seen.add(partition)
+                terms.append(term)
+        random = [term for term in terms if term not in fixed]
+        names = [
+            matrices.level_names(term, matrices.term_levels(survey, term)[2]) for term in terms
+        ]
+        places = [random.index(term) if term in random else -1 for term in terms]
+        return cls(
+            matrix=_standardised(matrices.stack(survey, [frozenset(), *terms]), terms),
+            names=[name for levels in names for name in levels],
+            term=np.repeat(places, [len(levels) for levels in names]),
+            random=[term_name(term) for term in random],
+        )
+
+
+def _is_fixed(survey: RecoverySurvey, term: Term) -> bool:
+    """Say whether a term is a covariate, or a factor of the releases other than the code."""
+    if any(variable.transform for variable in term):
+        return True
+    return all(item.column in survey.codes and item.column != "code" for item in term)
+
+
+def _standardised(matrix: matrices.ModelMatrix, terms: list[Term]) -> matrices.ModelMatrix:
+    """Centre and scale covariates, so that one prior suits them in any unit."""
+    loading = matrix.loading.copy()
+    for row, term in zip(loading[1:], terms, strict=True):
+        if any(variable.transform for variable in term):
+            row[:] = (row - row.mean()) / (row.std() or 1)
+    return replace(matrix, loading=loading)
+
+
+def model(
+    survey: RecoverySurvey,
+    priors: Priors | Mapping[str, float] | None = None,
+    *,
+    formula: str | None = None,
+    likelihood: str = "quasi-poisson",
+) -> "pm.Model":
+    """Build the model that `fit` samples.
+
+        log theta = baseline + intercept + group + code + stratum + group:stratum
+
+    The last three are random effects. Groups are fixed effects, so that few groups are not shrunk
+    together. The counts are negative binomial, with a variance of phi times their mean.
+
+    Parameters
+    ----------
+    survey : RecoverySurvey
+    priors : Priors or dict, optional
+    formula : str, optional
+        Its covariates and its factors of the releases replace ``group`` as the fixed effects. Its
+        other terms become further random effects.
+    likelihood : str
+        As in `posterior`.
+
+    Returns
+    -------
+    pm.Model
+    """
+    likelihood = check_request(survey, likelihood)
+    return _model(survey, MixedEffects.of(survey, formula), Priors.given(priors), likelihood)
+
+
+def _model(
+    survey: RecoverySurvey, effects: MixedEffects, priors: Priors, likelihood: str
+) -> "pm.Model":
+    from fishtally._compat import pm, pt
+
+    columns = effects.matrix.sparse[:, 1:]
+    tags = survey.recovered @ columns.power(2)
+    average = survey.recovered @ columns / survey.recovered.sum()
+    with pm.Model(
+        coords={"term": effects.random, "level": effects.names}, check_bounds=False
+    ) as model:
+        sds = pt.concatenate(
+            [[priors.group_sd], pm.HalfNormal("sd", priors.effect_sd, dims="term")]
+        )
+        sd = sds[pm.Data("effect_term", effects.term + 1)]
+        # Each effect is Normal(0, sd), sampled in units of its rough posterior width: no funnel.
+        spread = pt.sqrt(1 + pm.Data("information", tags / (2 + 0.1 * tags)) * sd**2)
+        raw = pm.Normal("raw_effect", 0, spread, dims="level")
+        effect = pm.Deterministic("effect", raw * sd / spread, dims="level")
+        # The tags fix the intercept plus the average effect, so that sum is sampled: no ridge.
+        shift = pt.sum(pm.Data("average", average) * effect)
+        intercept = pm.Deterministic(
+            "intercept", pm.Normal("overall", shift, priors.intercept_sd) - shift
+        )
+        coefficients = pt.concatenate([[intercept], effect])
+        observe(survey, effects.matrix, survey.fraction > 0, coefficients, likelihood, priors)
+    return model
+
+
+def fit(
+    survey: RecoverySurvey,
+    priors: Priors | Mapping[str, float] | None = None,
+    *,
+    formula: str | None = None,
+    likelihood: str = "quasi-poisson",
+    draws: int = 4000,
+    seed: int | None = None,
+    progress: bool = True,
+    sampler: Mapping[str, Any] | None = None,
+) -> Estimate:
+    """Estimate recovery rates with partial pooling, and without assuming that groups are mixed.
+
+    Parameters
+    ----------
+    survey, priors, formula, likelihood
+        As in `model`.
+    draws, seed, progress, sampler
+        As in `posterior`.
+
+    Returns
+    -------
+    Estimate
+        Its trace has the pointwise log-likelihood and posterior predictive draws.
+    """
+    settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
+    effects = MixedEffects.of(survey, formula)
+    built = _model(survey, effects, settings, likelihood)
+    run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
+    distribution = CoefficientDraws(
+        coefficients=np.column_stack([run.values("intercept"), run.values("effect")]),
+        matrix=effects.matrix,
+        scale=survey.released * np.exp(settings.baseline),
+    )
+    options = {"formula": formula or written(parse(None, survey)), "likelihood": likelihood}
+    return recovery_estimate(
+        survey,
+        method="hierarchical",
+        distribution=distribution,
+        intervals=POSTERIOR,
+        seed=run.seed,
+        diagnostics=run.diagnostics,
+        trace_groups=trace_groups(survey, run, distribution, likelihood),
+        options=options | {"draws": draws, "priors": asdict(settings), **(sampler or {})},
+    )

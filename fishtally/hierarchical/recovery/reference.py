@@ -1,0 +1,129 @@
+"""The reference posterior of recovery rates: the log-linear model with vague priors."""
+
+from collections.abc import Mapping
+from dataclasses import asdict, dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishtally._arrays import Flags
+from fishtally.hierarchical.recovery.counts import Priors, check_request, observe, trace_groups
+from fishtally.hierarchical.sampling import sample
+from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.recovery import matrices
+from fishtally.results.recovery.formulas import parse, written
+from fishtally.results.recovery.rates import CoefficientDraws, recovery_estimate
+from fishtally.surveys.recovery import RecoverySurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+
+
+@dataclass(frozen=True)
+class FixedEffects:
+    """A formula's identified coefficients, their names, and the cells that are fitted as zero."""
+
+    identified: matrices.Identified
+    names: list[str]
+    zero: Flags
+
+    @classmethod
+    def of(cls, survey: RecoverySurvey, formula: str | None) -> "FixedEffects":
+        """Lay out a formula. A coefficient with no tags is, in the limit, minus infinity."""
+        terms = matrices.highest(parse(formula, survey))
+        whole = matrices.stack(survey, terms)
+        zero = matrices.empty_margins(whole, survey)
+        identified = matrices.identify(whole, (survey.fraction > 0) & ~zero)
+        names = [
+            name
+            for term in terms
+            for name in matrices.level_names(term, matrices.term_levels(survey, term)[2])
+        ]
+        return cls(identified, [names[place] for place in identified.kept], zero)
+
+
+def reference_model(
+    survey: RecoverySurvey,
+    formula: str | None = None,
+    priors: Priors | Mapping[str, float] | None = None,
+    *,
+    likelihood: str = "quasi-poisson",
+) -> "pm.Model":
+    """Build the model that `posterior` samples. The arguments are those of `posterior`."""
+    likelihood = check_request(survey, likelihood)
+    return _model(survey, FixedEffects.of(survey, formula), Priors.given(priors), likelihood)
+
+
+def _model(
+    survey: RecoverySurvey, effects: FixedEffects, priors: Priors, likelihood: str
+) -> "pm.Model":
+    from fishtally._compat import pm
+
+    with pm.Model(coords={"level": effects.names}, check_bounds=False) as model:
+        coefficients = pm.Normal("coefficient", 0, priors.coefficient_sd, dims="level")
+        used = (survey.fraction > 0) & ~effects.zero
+        observe(survey, effects.identified.matrix, used, coefficients, likelihood, priors)
+    return model
+
+
+def posterior(
+    survey: RecoverySurvey,
+    formula: str | None = None,
+    priors: Priors | Mapping[str, float] | None = None,
+    *,
+    likelihood: str = "quasi-poisson",
+    draws: int = 4000,
+    seed: int | None = None,
+    progress: bool = True,
+    sampler: Mapping[str, Any] | None = None,
+) -> Estimate:
+    """Sample the log-linear model with vague priors and no pooling.
+
+    Parameters
+    ----------
+    survey : RecoverySurvey
+    formula : str, optional
+        As in the closed form.
+    priors : Priors or dict, optional
+    likelihood : str
+        ``quasi-poisson`` (a negative binomial with the variance phi mu), ``poisson``, or
+        ``negative-binomial`` (the variance mu + mu^2/k).
+    draws : int
+        Posterior draws over all chains.
+    seed : int, optional
+    progress : bool
+    sampler : dict, optional
+        Further options for `fishtally.hierarchical.sampling.sample`.
+
+    Returns
+    -------
+    Estimate
+        Its trace has the pointwise log-likelihood and posterior predictive draws.
+    """
+    settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
+    effects, notes = FixedEffects.of(survey, formula), []
+    if ((survey.fraction > 0) & ~effects.zero).sum() == len(effects.names):
+        likelihood = "poisson"
+        notes.append(
+            "No degrees of freedom are left for a dispersion, so the posterior is Poisson."
+        )
+    built = _model(survey, effects, settings, likelihood)
+    run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
+    status = np.where(effects.zero, 0.0, np.where(effects.identified.unknown, np.nan, 1.0))
+    distribution = CoefficientDraws(
+        coefficients=run.values("coefficient"),
+        matrix=effects.identified.matrix,
+        scale=survey.released * np.exp(settings.baseline) * status,
+    )
+    options = {"formula": formula or written(parse(None, survey)), "likelihood": likelihood}
+    return recovery_estimate(
+        survey,
+        method="posterior",
+        distribution=distribution,
+        intervals=POSTERIOR,
+        seed=run.seed,
+        diagnostics=run.diagnostics,
+        trace_groups=trace_groups(survey, run, distribution, likelihood),
+        notes=notes,
+        options=options | {"draws": draws, "priors": asdict(settings), **(sampler or {})},
+    )

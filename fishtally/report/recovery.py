@@ -1,0 +1,83 @@
+"""What the report says and shows about recovery rates."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+from matplotlib.axes import Axes
+from scipy.special import ndtri
+
+from fishtally.frequentist.recovery import residuals
+from fishtally.report.style import GREY, Panel, axes, literal, series
+from fishtally.results.cells import combinations, resolve
+from fishtally.results.estimate import Estimate
+from fishtally.surveys.recovery import RecoverySurvey
+
+__all__ = ["plot_residuals"]
+
+CITATION = (
+    "Cormack, R. M., and J. R. Skalski. 1992. Analysis of coded wire tag returns from commercial "
+    "catches. Canadian Journal of Fisheries and Aquatic Sciences 49: 1816-1825."
+)
+METHODS = {
+    "closed-form": (
+        "Tag counts were fitted by a log-linear model, with the fish released and the sampling "
+        "fraction as an offset (Cormack and Skalski 1992); its formula and likelihood are listed "
+        "below. Sums and ratios of rates have standard errors by the delta method."
+    ),
+    "bootstrap": (
+        "Intervals are percentiles of a parametric bootstrap, which draws counts with the means "
+        "and variances of the log-linear model (Cormack and Skalski 1992) and fits it again."
+    ),
+    "posterior": (
+        "The log-linear model of Cormack and Skalski (1992) was given vague normal priors, and a "
+        "distribution for the counts with the variance of the likelihood listed below."
+    ),
+    "hierarchical": (
+        "Tag counts were modelled with a log-linear mean that has random effects for tag code, "
+        "stratum, and group by stratum."
+    ),
+}
+
+
+def plot_residuals(
+    survey: RecoverySurvey,
+    formula: str | None = None,
+    by: str | None = None,
+    ax: Axes | None = None,
+) -> Axes:
+    """Plot Anscombe residuals on a normal plot, or for each level of the factor `by`.
+
+    A straight line that is steeper than the grey one suggests clustered fish. Residuals of one
+    sign within a level suggest a missing term. Cells that are fitted as zero are not shown.
+    """
+    ax = axes(ax)
+    rows = residuals(survey, formula).query("fitted > 0")
+    values = rows["anscombe"].to_numpy()
+    if by is None:
+        quantiles = ndtri((np.arange(len(values)) + 0.5) / len(values))
+        ax.plot(quantiles, np.sort(values), linestyle="", markersize=3.5, **series(0))
+        ax.axline((0, 0), slope=1, color=GREY, linewidth=0.8)
+        ax.set_xlabel("Normal quantile")
+    else:
+        keys, place = combinations(rows, resolve(by, survey.labels))
+        ax.plot(place, values, linestyle="", markersize=3.5, alpha=0.7, **series(0))
+        ax.axhline(0, color=GREY, linewidth=0.8)
+        if len(keys) <= 40:
+            ax.set_xticks(range(len(keys)), map(literal, keys.iloc[:, 0]), rotation=90)
+        ax.set_xlabel(literal(by))
+    ax.set_ylabel("Anscombe residual")
+    return ax
+
+
+def panels(survey: RecoverySurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+    """Give the design's own figures for the report."""
+    draw = partial(plot_residuals, survey, estimates[0].options["formula"])
+    yield Panel(
+        "Residuals of the Poisson fit. Near the grey line, the counts vary as Poisson ones.",
+        partial(draw, None),
+    )
+    yield Panel(
+        "Residuals by stratum. A stratum to one side suggests a missing term.",
+        partial(draw, "stratum"),
+    )

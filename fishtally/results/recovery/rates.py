@@ -1,0 +1,165 @@
+"""Recovery rates: the fish caught from a group of codes, over the fish that it released."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+from scipy.sparse import csr_array
+
+from fishtally import limits
+from fishtally._arrays import Floats, batches, ratio, sum_by
+from fishtally.errors import counted
+from fishtally.results.cells import Grouping, combinations
+from fishtally.results.distributions import Limits, Tally
+from fishtally.results.estimate import Estimate, estimate_from
+from fishtally.results.recovery.matrices import ModelMatrix
+from fishtally.results.stored import stored
+from fishtally.surveys.recovery import RecoverySurvey
+
+ONE_SIDED = "one-sided"
+
+
+@stored("results.recovery", "rates")
+@dataclass(frozen=True, kw_only=True)
+class Rates:
+    """Every code in every stratum. Rates add over strata, and average over codes by release."""
+
+    codes: pd.DataFrame
+    strata: pd.DataFrame
+    released: Floats
+    recovered: Floats
+
+    @classmethod
+    def of(cls, survey: RecoverySurvey) -> "Rates":
+        """Lay out the cells of a recovery survey."""
+        return cls(
+            codes=survey.codes.drop(columns="released"),
+            strata=survey.strata,
+            released=survey.codes["released"].to_numpy(float),
+            recovered=survey.recovered,
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The labels that cells can be grouped by."""
+        return [*self.codes.columns, *self.strata.columns]
+
+    def group(self, by: Sequence[str]) -> Grouping:
+        """Gather the cells by some of `names`."""
+        (codes, code), (strata, stratum) = (
+            combinations(table, [name for name in by if name in table])
+            for table in (self.codes, self.strata)
+        )
+        keys, place = combinations(codes.merge(strata, how="cross"), by)
+        member = place[code[:, None] * len(strata) + stratum].ravel()
+        divisor = np.empty(len(keys))
+        divisor[place] = np.repeat(sum_by(self.released, code, len(codes)), len(strata))
+        n = sum_by(self.recovered, member, len(keys))
+        return Grouping(keys=keys, member=member, n=n, divisor=divisor)
+
+
+def recovery_estimate(survey: RecoverySurvey, **fields: Any) -> Estimate:
+    """Make a recovery `Estimate`."""
+    quantity = "recovery rate (tagged fish caught per fish released)"
+    return estimate_from(
+        survey, quantity=quantity, layout=Rates.of(survey), default_by=("group",), **fields
+    )
+
+
+def _unknown_note(point: Floats) -> tuple[str, ...]:
+    unknown = int(np.isnan(point).sum())
+    note = (
+        f"{counted(unknown, 'row')} cannot be estimated: this formula says nothing about some "
+        "codes in strata where they were not observed. Use a simpler one, or method hierarchical."
+    )
+    return (note,) * bool(unknown)
+
+
+@stored("results.recovery", "delta")
+@dataclass(frozen=True, kw_only=True)
+class DeltaMethod:
+    """Each cell's fitted catch R theta, with the variance of any sum by the delta method.
+
+    Attributes
+    ----------
+    catch, slope : array
+        R theta, and its derivative by the linear predictor.
+    covariance : array
+        Of the coefficients, with the dispersion included.
+    typical, fraction : array
+        A cell's catch if its code returned like all codes together, and its sampling fraction.
+        They turn "no tags" into an upper limit.
+    """
+
+    catch: Floats
+    slope: Floats
+    matrix: ModelMatrix
+    covariance: Floats
+    dispersion: float
+    typical: Floats
+    fraction: Floats
+
+    def tally(self, grouping: Grouping) -> Tally:
+        """Sum the cells into groups."""
+        point, gradient = grouping.add(self.catch), self.gradient(grouping)
+        variance = np.empty(len(point))
+        for rows in batches(len(point), len(self.covariance)):
+            variance[rows] = gradient[rows].multiply(gradient[rows] @ self.covariance).sum(axis=1)
+        empty = (point == 0) & (grouping.n == 0)
+        variance = np.where(empty | np.isnan(point), np.nan, np.maximum(variance, 0))
+
+        def refine(level: float, kind: str, usual: Limits) -> Limits:
+            upper = (
+                -np.log1p(-level)
+                * self.dispersion
+                * self.catch_per_tag(grouping)
+                / grouping.divisor
+            )
+            return Limits(
+                np.where(empty, 0.0, usual.lower),
+                np.where(empty, upper, usual.upper),
+                np.where(empty, ONE_SIDED, usual.kind),
+            )
+
+        note = (
+            f"No tag was recovered in {counted(empty.sum(), 'row')}. There is no standard error "
+            "there, and the upper limit is one-sided."
+        )
+        notes = (note,) * bool(empty.any()) + _unknown_note(point)
+        return Tally(point=point, variance=variance, refine=refine, notes=notes)
+
+    def gradient(self, grouping: Grouping) -> Any:
+        """Give the derivative of each group's catch by the coefficients, as a sparse matrix."""
+        cells = np.arange(len(self.slope))
+        shape = (len(grouping), len(cells))
+        return csr_array((self.slope, (grouping.member, cells)), shape=shape) @ self.matrix.sparse
+
+    def catch_per_tag(self, grouping: Grouping) -> Floats:
+        """Give the catch that one tag would stand for in each group."""
+        return ratio(grouping.add(self.typical), grouping.add(self.typical * self.fraction), np.nan)
+
+
+@stored("results.recovery", "coefficients")
+@dataclass(frozen=True, kw_only=True)
+class CoefficientDraws:
+    """Draws of the coefficients. A cell's catch is `scale` times exp(linear predictor).
+
+    `scale` is 0 for a cell that is fitted as zero, and NaN for one that cannot be estimated.
+    """
+
+    coefficients: Floats
+    matrix: ModelMatrix
+    scale: Floats
+    point: Floats | None = None
+
+    def tally(self, grouping: Grouping) -> Tally:
+        """Sum the cells into groups, draw by draw."""
+        limits.check_draws(len(self.coefficients), len(grouping))
+        draws = np.empty((len(self.coefficients), len(grouping)))
+        for rows in batches(len(draws), len(self.scale)):
+            predictor = np.where(self.scale > 0, self.matrix.predict(self.coefficients[rows]), 0)
+            draws[rows] = grouping.add(self.scale * np.exp(predictor))
+        point = None if self.point is None else grouping.add(self.point)
+        return Tally(point=point, draws=draws, notes=_unknown_note(draws[0]))

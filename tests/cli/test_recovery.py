@@ -1,0 +1,60 @@
+import json
+
+import pandas as pd
+import pytest
+
+import fishtally as ft
+from tests.recovery_helpers import CHOSEN, MODELS
+
+EXAMPLE = ["recovery", "--example", "coho-troll"]
+
+
+def test_contrast(cli):
+    rows = json.loads(
+        cli(*EXAMPLE, "--formula", CHOSEN, "--contrast", "group", "--format", "json").out
+    )
+    assert (
+        " ".join(rows[0])
+        == "group estimate se lower upper level method interval n log_estimate log_se"
+    )
+    found = [row[name] for row in rows for name in ("log_estimate", "log_se")]
+    assert found == pytest.approx([0.3760, 0.1082, -0.5651, 0.1365], abs=5e-5)
+
+
+def test_repeated_formulas_give_one_table(cli):
+    words = [word for formula in MODELS for word in ("--formula", formula)]
+    table = pd.DataFrame(json.loads(cli(*EXAMPLE, *words, "--no-loo", "--format", "json").out))
+    assert table["df"].tolist() == [52, 84, 92, 98, 110]
+    assert table["qaic"].idxmin() == 3
+
+
+@pytest.mark.parametrize("method", ["closed-form", "bootstrap"])
+def test_saved_results_and_the_report(cli, tmp_path, method):
+    words = [
+        *EXAMPLE,
+        "--method",
+        method,
+        "--seed",
+        1,
+        "--draws",
+        50,
+        "--contrast",
+        "group",
+        "--out",
+    ]
+    cli(*words, tmp_path / "fit.nc")
+    again = ft.estimate(ft.datasets.load("coho-troll"), method, seed=1, draws=50)
+    pd.testing.assert_frame_equal(
+        ft.load(tmp_path / "fit.nc").summary("area"), again.summary("area")
+    )
+    cli(*words, tmp_path / "fit.html")
+    assert "ratio of recovery rates to T1" in (tmp_path / "fit.html").read_text()
+
+
+def test_all_washington_hatcheries(cli, data):
+    run = cli("recovery", data / "harvest" / "washington-2011", "--format", "json")
+    assert sum(row["n"] for row in json.loads(run.out)) == 5111
+
+
+def test_the_paper_is_reproduced(cli):
+    assert cli("papers", "recovery").status == 0
