@@ -18,6 +18,7 @@ DESIGNS = {
     "harvest": "bootstrap",
     "escapement": "bootstrap",
     "hatchery": "bootstrap",
+    "age": "jackknife",
     "recovery": "bootstrap",
 }
 

@@ -75,6 +75,7 @@ SCENARIOS = [
         methods=METHODS,
         by=["age", "stock"],
         level=0.9,
+        replicates=60,
         options=POOLING,
     ),
     *map(_classical, (["sex"], ["age"], ["stock"], ["age", "stock"])),

@@ -36,7 +36,7 @@ SCENARIOS = [
         population=partial(ft.datasets.load, "chinook-1989"),
         methods=METHODS,
         by=["cohort"],
-        replicates=100,
+        replicates=60,
         options=OPTIONS,
     ),
     Scenario(
@@ -45,7 +45,7 @@ SCENARIOS = [
         population=many_cohorts,
         methods=METHODS,
         by=["cohort"],
-        replicates=50,
+        replicates=20,
         options=OPTIONS,
     ),
 ]

@@ -18,9 +18,10 @@ from benchmarks.timings import Row, best_of, jags
 
 BY = ["hatchery", "fishery"]
 DRAWS = 2000
+FEWER = 100  # For the growth with size, as time is in proportion to the draws.
 
 
-def measure(folder, method):
+def measure(folder, method, draws):
     """Time one method and its yardstick. It runs in a process of its own, for its peak memory."""
 
     def from_files():
@@ -31,9 +32,10 @@ def measure(folder, method):
             pd.read_csv(path, dtype=str)
 
     if method == "closed-form":
-        return {"seconds": best_of(from_files), "peak": _peak(), "beside": best_of(as_text)}
+        found = {"seconds": best_of(from_files, 2), "peak": _peak()}
+        return found | {"beside": best_of(as_text) if int(draws) == DRAWS else None}
     survey, start = ft.read_harvest(folder), time.perf_counter()
-    result = ft.estimate(survey, method, seed=1, draws=None if method == "hierarchical" else DRAWS)
+    result = ft.estimate(survey, method, seed=1, draws=int(draws) or None)
     result.summary(BY)
     found = {"seconds": time.perf_counter() - start, "peak": _peak()}
     if method == "hierarchical":
@@ -45,7 +47,7 @@ def measure(folder, method):
         "bootstrap": lambda: rng.binomial(fish, q),
         "posterior": lambda: rng.negative_binomial(m, q),
     }
-    return found | {"beside": best_of(draw[method], 20) * DRAWS}
+    return found | {"beside": best_of(draw[method], 20) * int(draws)}
 
 
 def _peak():
@@ -54,8 +56,8 @@ def _peak():
     return int(status.split("VmHWM:")[1].split()[0]) / 2**20
 
 
-def _apart(folder, method):
-    command = [sys.executable, "-m", __name__, str(folder), method]
+def _apart(folder, method, draws=0):
+    command = [sys.executable, "-m", __name__, str(folder), method, str(draws)]
     return json.loads(subprocess.run(command, check=True, stdout=subprocess.PIPE).stdout)
 
 
@@ -70,25 +72,22 @@ def rows():
         for folder, scale in zip(folders, (1, 10), strict=True):
             coast.write(folder, scale)
         for method, (what, beside, target) in yardsticks.items():
-            one, ten = (_apart(folder, method) for folder in folders)
-            work = f"harvest `{method}`, {what}"
+            work, full = f"harvest `{method}`", _apart(folders[0], method, DRAWS)
+            memory = f"{full['peak']:.2f} GB"
             yield Row(
-                f"{work}, a coastwide year",
-                one["seconds"],
+                f"{work}, {what}, a coastwide year",
+                full["seconds"],
                 beside,
-                one["beside"],
+                full["beside"],
                 target,
-                f"{one['peak']:.2f} GB",
+                memory,
             )
+            exact = method == "closed-form"
+            one = full if exact else _apart(folders[0], method, FEWER)
+            ten = _apart(folders[1], method, FEWER)
+            work += ", ten years' size" + ("" if exact else f", {FEWER} draws")
             growth = f"{ten['peak']:.2f} GB, {ten['peak'] / one['peak']:.1f} times"
-            yield Row(
-                f"{work}, ten times that",
-                ten["seconds"],
-                "one year",
-                one["seconds"],
-                "12 times",
-                growth,
-            )
+            yield Row(work, ten["seconds"], "one year", one["seconds"], "12 times", growth)
 
 
 def long_rows():

@@ -1,7 +1,8 @@
 """The options of ``fishtally escapement``."""
 
 from dataclasses import replace
-from typing import Annotated
+from functools import partial
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -55,7 +56,18 @@ def setup(
             "traits": names(traits),
         },
         finish=_add_half_widths,
+        defaults=partial(_traits_for, origin),
     )
+
+
+def _traits_for(origin: str | None, survey: Any, by: list[str]) -> dict[str, Any]:
+    """Model the traits of ``--by`` where the usual ones do not include them."""
+    from fishtally.results.cells import resolve
+    from fishtally.results.escapement.preparing import main_traits, run_of
+
+    wanted = [name for name in resolve(by, survey.labels) if name in survey.traits]
+    usual = not wanted or set(wanted) <= set(main_traits(run_of(survey, origin)))
+    return {} if usual else {"traits": wanted}
 
 
 def _add_half_widths(outcome: Outcome) -> Outcome:

@@ -62,7 +62,8 @@ def estimate(
     functions = [designs.estimator(job.design, name) for name in methods]
     resolve([*(groups or []), *job.setup.labels], survey.labels)
 
-    settings = {"seed": settle_seed(seed), "draws": draws} | job.options
+    implied = job.setup.defaults(survey, groups) if job.setup.defaults and groups else {}
+    settings = {"seed": settle_seed(seed), "draws": draws, **implied, **job.options}
     estimates = [function(survey, **designs.accepted(function, settings)) for function in functions]
     if interval and not any(interval in item.intervals for item in estimates):
         offered = dict.fromkeys(kind for item in estimates for kind in item.intervals)

@@ -41,6 +41,8 @@ class Setup:
         Options for whichever methods take them.
     finish : callable, optional
         Adds the design's further tables and notes to an outcome, or replaces its summaries.
+    defaults : callable, optional
+        Gives options that follow from the survey and ``--by``, where the user has set none.
     labels : sequence of str
         Labels that those options name, to be checked before any sampling.
     instead : callable, optional
@@ -50,6 +52,7 @@ class Setup:
     reading: Mapping[str, Any] = field(default_factory=dict)
     estimating: Mapping[str, Any] = field(default_factory=dict)
     finish: Callable[[Outcome], Outcome] | None = None
+    defaults: "Callable[[Any, list[str]], Mapping[str, Any]] | None" = None
     labels: Sequence[str] = ()
     instead: "Callable[..., pd.DataFrame] | None" = None
 

@@ -175,7 +175,7 @@ def _diagnostics(estimates: Sequence[Estimate]) -> Iterator[str]:
                 "draws that they are worth; and a divergence is a step that the sampler lost."
             )
         else:
-            yield f"{item.method}: it uses no Markov chain, so it has no convergence to check."
+            yield f"{item.method}: it does not use NUTS, so it has no such diagnostics."
 
 
 def _methods(

@@ -37,8 +37,8 @@ class Tally:
     df : array or float
         The degrees of freedom of a t interval.
     refine : callable, optional
-        Given the level, the kind asked for and the usual limits, returns better ones. It is how
-        a design supplies profile or one-sided intervals, on the scale of the summary.
+        Given the level, the kind asked for and the limits from `variance`, returns better ones.
+        It is how a design supplies profile or one-sided intervals, on the scale of the summary.
     notes : tuple of str
         What a reader should know about these groups.
     """

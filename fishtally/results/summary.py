@@ -60,7 +60,8 @@ def _from_moments(
         )
     se = np.sqrt(np.where(tally.variance < 0, np.nan, tally.variance))
     if joint:
-        level = 1 - (1 - level) / max(int((se > 0).sum()), 1)
+        uncertain = ~np.isnan(tally.point) if tally.refine else se > 0
+        level = 1 - (1 - level) / max(int(uncertain.sum()), 1)
         notes.append("Without draws, joint intervals are Bonferroni's, which err on the wide side.")
     lower, upper = intervals.from_moments(kind, tally.point, se, level, tally.df)
     limits = Limits(lower, upper, np.full(len(se), kind, dtype=object))

@@ -161,9 +161,9 @@ def test_a_group_with_no_tags_gets_a_one_sided_limit():
 
 def test_zeros_that_no_margin_shows_leave_the_degrees_of_freedom():
     """Haberman's table: with two opposite zeros, the two-way model has no finite estimate."""
-    cells = pd.MultiIndex.from_product([["a", "b"], [1, 2], [1, 2]], names=["code", "area", "week"]).to_frame(
-        index=False
-    )
+    cells = pd.MultiIndex.from_product(
+        [["a", "b"], [1, 2], [1, 2]], names=["code", "area", "week"]
+    ).to_frame(index=False)
     table = cells.assign(released=1000, expansion=2, recovered=[0, 5, 6, 7, 8, 9, 4, 0])
     fit = recovery.closed_form(ft.read_recovery(table), "(code + area + week)^2").tables["fit"]
     assert fit.loc[0, ["deviance", "df"]].tolist() == pytest.approx([0, 0], abs=1e-6)

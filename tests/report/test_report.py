@@ -62,7 +62,7 @@ def report(cli, tmp_path):
 
 def test_the_report_is_whole_and_its_command_reproduces_it(report, cli):
     page = report.read_text()
-    for text in ("180.0", "not sampled", "Bernard, D. R.", "no convergence to check", "numpy"):
+    for text in ("180.0", "not sampled", "Bernard, D. R.", "does not use NUTS", "numpy"):
         assert text in page
     assert not re.search(r"(src|href)=\"(?!data:)|<script", page)
     command = shlex.split(unescape(re.search(r"<pre>(.*)</pre>", page)[1]))

@@ -44,10 +44,10 @@ class Priors(PriorScales):
     level_sd: float = 3.0
     trend_mean: float = -1.0
     trend_sd: float = 1.0
-    interaction_mean: float = -2.5
-    interaction_sd: float = 1.5
-    concentration_mean: float = 7.0
-    concentration_sd: float = 2.0
+    interaction_mean: float = -4.0
+    interaction_sd: float = 2.0
+    concentration_mean: float = 9.0
+    concentration_sd: float = 2.5
 
 
 def model(

@@ -135,10 +135,12 @@ def fit(
         raise InputError("With no tags at all there is nothing to pool. Check the recoveries.")
     settings = Priors.given(priors)
     structure, effects, pools = build(survey, pool_strata, pool_cohorts)
-    if draws is None:
-        draws = 4000 if len(effects.labels) <= 1000 else 2000
+    # A small survey leaves the terms' sizes open, which needs short steps; and it can afford them.
+    small = len(effects.labels) <= 1000
+    draws = (4000 if small else 2000) if draws is None else draws
+    tuning = {"target_accept": 0.95 if small else 0.85, **(sampler or {})}
     built = _model(survey, structure, effects, settings)
-    run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
+    run = sample(built, draws=draws, seed=seed, progress=progress, **tuning)
     pooled = PooledDraws(
         structure=structure,
         effect=run.values("effect"),

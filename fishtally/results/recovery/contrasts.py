@@ -113,7 +113,7 @@ def _reference(names: list[str], reference: str | None) -> int:
     place = 0 if reference is None else int(match([str(reference)], names)[0][0])
     if place < 0:
         raise InputError(
-            f"There is no level {reference!r}.{did_you_mean(reference, names)} Name one that exists."
+            f"There is no level {reference!r}.{did_you_mean(reference, names)} Name another."
         )
     return place
 
@@ -179,7 +179,7 @@ def _from_draws(tally: Tally, base: int, difference: bool) -> tuple[Tally, dict[
             )
         if unsteady.any():
             notes += (
-                f"log_se is blank in {counted(unsteady.sum(), 'row')}: some replicates have no tag.",
+                f"log_se is blank in {counted(unsteady.sum(), 'row')}: a replicate has no tag.",
             )
     if point is None:
         extra["probability"] = _chance(rates - first)
