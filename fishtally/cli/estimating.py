@@ -60,9 +60,9 @@ def estimate(
     methods = o.names(method) or [survey.default_method]
     designs.check_options(job.design, methods, job.options)
     functions = [designs.estimator(job.design, name) for name in methods]
-    resolve([*(groups or []), *job.setup.labels], survey.labels)
+    labels = resolve([*(groups or []), *job.setup.labels], survey.labels)
 
-    implied = job.setup.defaults(survey, groups) if job.setup.defaults and groups else {}
+    implied = job.setup.defaults(survey, labels) if job.setup.defaults else {}
     settings = {"seed": settle_seed(seed), "draws": draws, **implied, **job.options}
     estimates = [function(survey, **designs.accepted(function, settings)) for function in functions]
     if interval and not any(interval in item.intervals for item in estimates):

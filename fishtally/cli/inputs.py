@@ -42,7 +42,8 @@ class Setup:
     finish : callable, optional
         Adds the design's further tables and notes to an outcome, or replaces its summaries.
     defaults : callable, optional
-        Gives options that follow from the survey and ``--by``, where the user has set none.
+        Gives options that follow from the survey and the labels asked for, where the user
+        has set none.
     labels : sequence of str
         Labels that those options name, to be checked before any sampling.
     instead : callable, optional

@@ -8,7 +8,7 @@ from typer import Option
 
 from fishtally.cli.inputs import Outcome, Setup
 from fishtally.cli.options import names
-from fishtally.errors import InputError
+from fishtally.errors import InputError, fold
 
 EXAMPLE = '--example coho-troll --formula "area*week + group"'
 
@@ -79,8 +79,18 @@ def setup(
         reading=reading,
         estimating=estimating,
         finish=partial(_finish, contrast, reference),
+        defaults=_formula_for,
         labels=[contrast] if contrast else [],
     )
+
+
+def _formula_for(survey: Any, labels: list[str]) -> dict[str, Any]:
+    """Add to the default formula any label that was asked for and that it lacks."""
+    from fishtally.results.recovery.formulas import Variable, parse, unmodelled, written
+
+    terms = parse(None, survey)
+    lacking = [name for name in labels if name in unmodelled(survey, terms)]
+    return {"formula": written(terms + [frozenset([Variable(name)]) for name in lacking])}
 
 
 def _compare(
@@ -94,6 +104,7 @@ def _compare(
 
 
 def _finish(column: str | None, reference: str | None, outcome: Outcome) -> Outcome:
+    from fishtally.results.comparison import group_columns
     from fishtally.results.recovery.contrasts import contrast
 
     extras = {name: table for item in outcome.estimates for name, table in item.tables.items()}
@@ -109,4 +120,10 @@ def _finish(column: str | None, reference: str | None, outcome: Outcome) -> Outc
         }
         summaries.append(contrast(item, column, float(rates["level"].iloc[0]), **options))  # type: ignore[arg-type]
         extras[f"recovery rates, {item.method}"] = rates.drop(columns="method")
-    return replace(outcome, summaries=summaries, extras=extras)
+    others = [
+        name
+        for name in group_columns(outcome.summaries[0])
+        if fold(name) not in (fold(column), "group")
+    ]
+    notes = ["The ratios ignore --by, which only the table of recovery rates follows."]
+    return replace(outcome, summaries=summaries, extras=extras, notes=notes if others else [])

@@ -20,6 +20,7 @@ from fishtally.surveys.hatchery.survey import (
 )
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import left_out_rows
+from fishtally.surveys.tallies import read_tally
 
 __all__ = ["read_hatchery", "read_plan"]
 
@@ -73,11 +74,11 @@ def _from_carcasses(tables: Tables) -> HatcherySurvey:
         Checker(tables.one(CARCASSES), CARCASSES),
         Checker(tables.one(RELEASES), RELEASES),
     )
-    sample = fish.code("sample", None if "sample" in fish else ONLY_SAMPLE)
+    sample = fish.name("sample") if "sample" in fish else fish.code("sample", ONLY_SAMPLE)
     mark = fish.choice("marked", _ANSWERS | {"unknown": "unknown"}, "unknown")
     tested, count = (
         fish.choice("genotyped", _ANSWERS) == "yes",
-        fish.count("fish", None if "fish" in fish else 1),
+        read_tally(fish, "fish"),
     )
     fish.finish()
     place, names = pd.factorize(sample)

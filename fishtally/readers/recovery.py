@@ -12,7 +12,8 @@ from fishtally.readers import harvest
 from fishtally.readers.tables import Input, Tables
 from fishtally.surveys import labels
 from fishtally.surveys.harvest import HarvestSurvey
-from fishtally.surveys.recovery import RECOVERIES, RecoverySurvey
+from fishtally.surveys.recovery import RecoverySurvey
+from fishtally.surveys.recovery.survey import RECOVERIES
 from fishtally.surveys.survey import left_out_rows
 
 __all__ = ["read_recovery"]

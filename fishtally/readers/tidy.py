@@ -10,6 +10,7 @@ from fishtally.errors import InputError, counted
 from fishtally.surveys import numerals
 
 _TOTAL = re.compile(r"(grand |sub-? ?|season )?(totals?|sum)\s*:?", re.IGNORECASE)
+_SUMMING = re.compile(r"(totals?|all|sum|grand|season|overall|combined)\b", re.IGNORECASE)
 
 
 def tidy(
@@ -54,6 +55,8 @@ def _refuse_totals(body: pd.DataFrame, source: str) -> None:
             flagged = body[place].isin(words)
             if words and not flagged.all():
                 raise _totals(source, body.index[flagged][0], f"it says {words[0].strip()!r}")
+    if any(map(_SUMMING.match, last)) and any(_ends_in_its_sum(body[place]) for place in body):
+        raise _totals(source, body.index[-1], "its label and its numbers both say so")
     # An unlabelled row of totals has a gap where the row above has none.
     gap = any(not cell and above.strip() for cell, above in zip(last, body.iloc[-2], strict=True))
     filled = [place for place, cell in zip(body.columns, last, strict=True) if cell]

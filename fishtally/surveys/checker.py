@@ -133,6 +133,11 @@ class Checker:
             self._refuse_blanks(column, codes, texts)
         return np.array([text or default or "" for text in texts], dtype=object)[codes]
 
+    def name(self, column: str) -> Any:
+        """Read identifiers that recur, so that two spellings of one must not count as two."""
+        self._identifiers(column)
+        return self.label(column)
+
     def key(self, column: str) -> Any:
         """Read identifiers that must each occur once."""
         values = self.code(column)

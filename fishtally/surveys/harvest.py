@@ -13,6 +13,7 @@ from fishtally.surveys import tagging
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import Survey, left_out_rows
+from fishtally.surveys.tallies import read_tally
 
 __all__ = ["HarvestSurvey"]
 
@@ -216,7 +217,7 @@ def _read_recoveries(check: Checker, strata: pd.DataFrame, cohorts: pd.DataFrame
     table = {
         "stratum": stratum,
         "cohort": check.lookup("cohort", cohorts["cohort"].tolist(), "cohorts"),
-        "recovered": check.count("recovered") if "recovered" in check else np.ones(len(check)),
+        "recovered": read_tally(check, "recovered"),
         "detection": np.where(detection == "", strata["detection"].to_numpy()[stratum], detection),
     }
     labels = check.other_labels()

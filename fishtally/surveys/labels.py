@@ -46,8 +46,8 @@ def has_lost_digits(text: str) -> bool:
 
 
 def unify(texts: Sequence[str], counts: Ints) -> list[str]:
-    """Replace spellings that differ only in case or spacing by the commonest of them."""
-    loose = [loosely(text) for text in texts]
+    """Replace spellings that differ only in case, spacing or zeros by the commonest of them."""
+    loose = [_without_zeros(text) for text in texts]
     if len(set(loose)) == len(texts):
         return list(texts)
     uses: dict[str, int] = defaultdict(int)
@@ -55,13 +55,13 @@ def unify(texts: Sequence[str], counts: Ints) -> list[str]:
         uses[text] += count
     best: dict[str, str] = {}
     for text in sorted(uses, key=lambda text: (-uses[text], text)):
-        best.setdefault(loosely(text), text)
+        best.setdefault(_without_zeros(text), text)
     return [best[key] for key in loose]
 
 
 def _without_zeros(text: str) -> str:
     digits = text.removesuffix(".0")
-    return digits.lstrip("0") if digits.isdecimal() else loosely(text)
+    return (digits.lstrip("0") or "0") if digits.isdecimal() else loosely(text)
 
 
 def match(texts: Sequence[str], keys: Sequence[str]) -> tuple[Ints, list[tuple[str, str]]]:

@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from tests.recovery_helpers import CHOSEN, MODELS
+from tests.recovery_helpers import CHOSEN, MODELS, random_table
 
 EXAMPLE = ["recovery", "--example", "coho-troll"]
 
@@ -58,3 +58,16 @@ def test_all_washington_hatcheries(cli, data):
 
 def test_the_paper_is_reproduced(cli):
     assert cli("papers", "recovery").status == 0
+
+
+def test_a_factor_that_the_formula_lacks_is_not_found_to_be_equal(cli, tmp_path):
+    table = random_table(2).assign(
+        pond=lambda t: t["code"].isin(list("ace")).map({True: "A", False: "B"})
+    )
+    table.loc[table["pond"] == "B", "recovered"] *= 3
+    table.to_csv(tmp_path / "ponds.csv", index=False)
+    words = ["recovery", tmp_path / "ponds.csv", "--contrast", "pond", "--format", "json"]
+    assert json.loads(cli(*words).out)[0]["lower"] > 2
+    assert "no term for 'pond'" in cli(*words, "--formula", "stratum + group").err
+    with pytest.warns(ft.FishtallyWarning, match="no term for 'pond'"):
+        ft.estimate(ft.read_recovery(table)).summary("pond")

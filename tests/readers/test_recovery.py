@@ -29,6 +29,7 @@ def test_an_unsampled_stratum_gets_no_zeros():
         (lambda t: t.assign(sampling_fraction=0), "was not sampled"),
         (lambda t: t.assign(released=range(9000, 9072)), "earlier row of the same code"),
         (lambda t: pd.concat([t, t.head(1)]), "earlier row in the same stratum"),
+        (lambda t: t.assign(week=t["week"].mask(t.index == 0)), "stratum unknown"),
         (lambda t: t.assign(recovered=0), "no tags at all"),
         (lambda t: t.assign(sampling_fraction=1 / (2 + t.index))[1:], "cannot be filled in"),
     ],
@@ -55,3 +56,26 @@ def test_chosen_codes_from_rmis_files(data, california):
     assert survey.codes["group"].equals(survey.codes["brood_year"])
     with pytest.raises(ft.InputError, match="not among the releases"):
         ft.read_recovery(california, codes=["999999"])
+
+
+@pytest.mark.parametrize(
+    "change",
+    [
+        lambda t: t.assign(code=t["code"].mask(t.index == 0, "A")),
+        lambda t: t.assign(week=t["week"].astype(str).mask(t.index == 0, "01")),
+        lambda t: t.assign(remark=["wet", *[None] * 71]),
+        lambda t: t.assign(expanded=t["recovered"] / t["sampling_fraction"]),
+        lambda t: t.rename(columns={"area": "site", "week": "trip"}).assign(row=t.index),
+    ],
+)
+def test_spellings_and_stray_columns_invent_no_codes_or_strata(change):
+    table = random_table(1)
+    found, clean = (ft.estimate(ft.read_recovery(t)).summary() for t in (change(table), table))
+    pd.testing.assert_frame_equal(found, clean)
+
+
+def test_a_cell_that_was_not_sampled_is_not_filled_in():
+    table = random_table(1)
+    table.loc[0, ["sampling_fraction", "recovered"]] = 0
+    survey = ft.read_recovery(table.drop(index=12))
+    assert (len(survey.recoveries), survey.fraction[0], survey.fraction[12] > 0) == (71, 0, True)

@@ -165,6 +165,7 @@ HEADER = b"stratum,catch,sampled\n"
         (HEADER + b'week 1,900,"500\nweek 2,950,310\n', "is not closed"),
         (HEADER + b"week 1,900,500\nweek 1,950,310\n", "earlier row too"),
         (HEADER + b"week 1,inf,500\nweek 2,950,310\n", "'inf' is not a number"),
+        (HEADER + b"week 1,9,5\nweek 2,8,5\nAll weeks,17,10\n", "row of totals"),
         (HEADER, "no rows"),
         (b"", "is empty"),
         (b"\xd0\xcf\x11\xe0 an old workbook", "Save it as CSV"),

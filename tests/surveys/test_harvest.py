@@ -66,3 +66,14 @@ def test_no_tags_is_a_zero_with_a_caution(method):
     table = ft.estimate(harvest_survey([0, 0]), method, seed=1, draws=10).summary()
     assert table["estimate"][0] == 0
     assert "does not show absence" in table.attrs["notes"][0]
+
+
+@pytest.mark.parametrize("header", ["count", "No. of fish", "qty", "num_fish_sampled", "TagCount"])
+def test_counts_under_another_header_are_not_taken_for_single_tags(chinook, header):
+    with pytest.raises(ft.InputError, match=f"recovered={header}"):
+        replace(chinook, recoveries=chinook.recoveries.rename(columns={"recovered": header}))
+
+
+def test_serial_numbers_are_not_taken_for_counts(chinook):
+    with pytest.raises(ft.InputError, match="serial numbers"):
+        replace(chinook, recoveries=chinook.recoveries.assign(recovered=range(1, 19)))

@@ -13,6 +13,7 @@ from fishtally.errors import InputError, listing
 from fishtally.frequentist.hatchery.allocation import Spawners, least_whole
 from fishtally.readers.hatchery import read_plan
 from fishtally.readers.tables import Input
+from fishtally.results.display import Displayed
 from fishtally.results.intervals import check_level
 from fishtally.surveys.hatchery import HatcheryPlan
 
@@ -20,7 +21,7 @@ _MOST_CARCASSES = 10**8
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
-class Precision:
+class Precision(Displayed):
     """What a planned survey can be expected to give.
 
     Attributes
@@ -68,9 +69,8 @@ class Precision:
             name: value for name, value in vars(self).items() if name not in others
         } | self.simulation
 
-    def __repr__(self) -> str:
-        table = self.table.to_string(index=False, float_format="{:.5g}".format)
-        return "\n".join([table, *(f"Note: {note}" for note in self.notes)])
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        return "Expected precision of the planned survey", self.table, list(self.notes)
 
 
 def plan(
@@ -151,6 +151,8 @@ class Effort:
             most = 1 if name == "genotyped_share" else _MOST_CARCASSES
             if not isinstance(value, Real) or not 0 <= float(value) <= most:
                 raise InputError(f"{name} is {value!r}. Give a number from 0 to {most:,}.")
+        if given.get("target_cv", 0) > 1:
+            raise InputError(f"target_cv is {self.target_cv:g}. Enter a CV of 35% as 0.35.")
         if "carcasses" in given and (self.carcasses < 1 or self.carcasses % 1):
             raise InputError(f"carcasses is {self.carcasses:g}. Give a whole number, 1 or more.")
         tests = given.keys() & {"genotyped", "genotyped_share"}

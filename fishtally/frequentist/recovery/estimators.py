@@ -87,6 +87,7 @@ def closed_form(
     }
     return recovery_estimate(
         survey,
+        fit.terms,
         method="closed-form",
         distribution=distribution,
         intervals=("normal", "log-normal")
@@ -212,6 +213,7 @@ def bootstrap(
     )
     return recovery_estimate(
         survey,
+        fit.terms,
         method="bootstrap",
         distribution=distribution,
         intervals=PERCENTILE,

@@ -178,6 +178,7 @@ def fit(
     options = {"formula": formula or written(parse(None, survey)), "likelihood": likelihood}
     return recovery_estimate(
         survey,
+        None,
         method="hierarchical",
         distribution=distribution,
         intervals=POSTERIOR,

@@ -118,6 +118,7 @@ def posterior(
     options = {"formula": formula or written(parse(None, survey)), "likelihood": likelihood}
     return recovery_estimate(
         survey,
+        parse(formula, survey),
         method="posterior",
         distribution=distribution,
         intervals=POSTERIOR,

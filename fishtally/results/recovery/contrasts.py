@@ -104,6 +104,8 @@ def _rates(estimate: Estimate, by: str) -> tuple[Grouping, Tally]:
     if not isinstance(getattr(estimate, "layout", None), Rates) or not isinstance(by, str):
         raise InputError("Give an estimate of a recovery survey, and one factor to compare.")
     grouping, tally = estimate._tally(by)
+    if grouping.notes:  # The model has no term for this factor.
+        raise InputError(grouping.notes[0])
     if len(grouping) < 2:
         raise InputError(f"{by!r} has only one level. Name a factor with several.")
     return grouping, tally

@@ -6,6 +6,7 @@ from dataclasses import dataclass
 
 from fishtally.errors import InputError, did_you_mean, fold
 from fishtally.surveys.recovery import RecoverySurvey
+from fishtally.surveys.recovery.strata import varies
 
 TRANSFORMS = ("C", "numeric", "log", "sqrt")
 
@@ -66,6 +67,23 @@ def parse(formula: str | None, survey: RecoverySurvey) -> list[Term]:
             formula, f"it must have 1 to {_MOST_VARIABLES} columns, and one power at most"
         )
     return _expand(formula, " ".join(words), {alias: item for item, alias in variables.items()})
+
+
+def unmodelled(survey: RecoverySurvey, terms: Sequence[Term]) -> tuple[str, ...]:
+    """List the labels whose levels no term of a formula tells apart."""
+    missing: list[str] = []
+    for table in (survey.codes, survey.strata):
+        factors = [
+            [v.column for v in term if v.column in table and not v.transform]
+            for term in [frozenset(), *terms]
+        ]
+        named = {variable.column for term in terms for variable in term}
+        missing += [
+            name
+            for name in table.columns.difference(["released", *named])
+            if all(varies(table, name, columns).any() for columns in factors)
+        ]
+    return tuple(missing)
 
 
 def _variable(formula: str, name: str, transform: str, survey: RecoverySurvey) -> Variable:

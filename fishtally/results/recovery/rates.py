@@ -1,5 +1,6 @@
 """Recovery rates: the fish caught from a group of codes, over the fish that it released."""
 
+import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
 from typing import Any
@@ -10,10 +11,11 @@ from scipy.sparse import csr_array
 
 from fishtally import limits
 from fishtally._arrays import Floats, batches, ratio, sum_by
-from fishtally.errors import counted
+from fishtally.errors import FishtallyWarning, counted
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.distributions import Limits, Tally
 from fishtally.results.estimate import Estimate, estimate_from
+from fishtally.results.recovery.formulas import Term, unmodelled
 from fishtally.results.recovery.matrices import ModelMatrix
 from fishtally.results.stored import stored
 from fishtally.surveys.recovery import RecoverySurvey
@@ -24,21 +26,26 @@ ONE_SIDED = "one-sided"
 @stored("results.recovery", "rates")
 @dataclass(frozen=True, kw_only=True)
 class Rates:
-    """Every code in every stratum. Rates add over strata, and average over codes by release."""
+    """Every code in every stratum. Rates add over strata, and average over codes by release.
+
+    `unmodelled` lists the labels that the model has no term for. It cannot tell their levels apart.
+    """
 
     codes: pd.DataFrame
     strata: pd.DataFrame
     released: Floats
     recovered: Floats
+    unmodelled: tuple[str, ...] = ()
 
     @classmethod
-    def of(cls, survey: RecoverySurvey) -> "Rates":
+    def of(cls, survey: RecoverySurvey, terms: Sequence[Term] | None = None) -> "Rates":
         """Lay out the cells of a recovery survey."""
         return cls(
             codes=survey.codes.drop(columns="released"),
             strata=survey.strata,
             released=survey.codes["released"].to_numpy(float),
             recovered=survey.recovered,
+            unmodelled=() if terms is None else unmodelled(survey, terms),
         )
 
     @property
@@ -57,14 +64,24 @@ class Rates:
         divisor = np.empty(len(keys))
         divisor[place] = np.repeat(sum_by(self.released, code, len(codes)), len(strata))
         n = sum_by(self.recovered, member, len(keys))
-        return Grouping(keys=keys, member=member, n=n, divisor=divisor)
+        notes = tuple(
+            f"The formula has no term for {name!r}, so the differences between its levels say "
+            f"nothing about it. Add {name!r} to the formula."
+            for name in by
+            if name in self.unmodelled
+        )
+        for note in notes:
+            warnings.warn(note, FishtallyWarning, stacklevel=4)
+        return Grouping(keys=keys, member=member, n=n, divisor=divisor, notes=notes)
 
 
-def recovery_estimate(survey: RecoverySurvey, **fields: Any) -> Estimate:
-    """Make a recovery `Estimate`."""
+def recovery_estimate(
+    survey: RecoverySurvey, terms: Sequence[Term] | None, **fields: Any
+) -> Estimate:
+    """Make a recovery `Estimate`. `terms` is None for a model with every code and stratum."""
     quantity = "recovery rate (tagged fish caught per fish released)"
     return estimate_from(
-        survey, quantity=quantity, layout=Rates.of(survey), default_by=("group",), **fields
+        survey, quantity=quantity, layout=Rates.of(survey, terms), default_by=("group",), **fields
     )
 
 

@@ -6,10 +6,11 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally.errors import InputError, fold, listing
+from fishtally.errors import InputError, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import natural_key
-from fishtally.surveys.schema import Schema, column_option
+from fishtally.surveys.schema import Schema
+from fishtally.surveys.tallies import read_tally
 
 # The aliases are SCOBI's headers.
 COUNTS = Schema(
@@ -26,7 +27,6 @@ FISH = Schema(
 )
 CONFUSION = Schema("confusion", ("trait", "actual", "assigned", "probability"))
 
-_TALLIES = ("count", "counts", "n", "number", "freq", "frequency", "total", "nfish", "numfish")
 _ROUNDING = 0.02  # How far printed probabilities may add up to other than 1.
 _WORST_CONDITION = 1e3
 
@@ -45,16 +45,10 @@ def read_counts(check: Checker) -> pd.DataFrame:
 def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
     """Read the fish, with each one's row of the counts as its stratum and "" where not known."""
     spare = [name for name in check.frame.columns if name not in FISH.roles]
-    for name in spare if "fish" not in check else ():
-        if fold(name) in _TALLIES:
-            check.problems.append(
-                f"{check.source} has a column {name!r}, but each row would count as one fish. If "
-                f"it is a number of fish, pass {column_option('fish', name)}. If not, rename it."
-            )
     table = {
         "stratum": check.lookup("stratum", strata, "counts"),
         "origin": check.label("origin", ""),
-        "fish": check.count("fish") if "fish" in check else np.ones(len(check)),
+        "fish": read_tally(check, "fish"),
     }
     uncertain: dict[str, dict[str, str]] = {}
     for name in spare:

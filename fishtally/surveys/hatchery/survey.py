@@ -47,7 +47,7 @@ class HatcherySurvey(Survey):
         first, second = Checker(self.samples, SAMPLES), Checker(self.hatcheries, HATCHERIES)
         names, place = _sample_names(first, second)
         samples = {"sample": names} | {name: first.count(name) for name in COUNTS}
-        hatcheries = {"sample": names[place], "hatchery": second.code("hatchery")}
+        hatcheries = {"sample": names[place], "hatchery": second.name("hatchery")}
         hatcheries |= {name: second.fraction(name) for name in FRACTIONS}
         hatcheries |= {name: second.count(name) for name in ASSIGNED}
         first.finish(second)

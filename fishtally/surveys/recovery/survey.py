@@ -1,8 +1,8 @@
-"""Tags recovered from several releases in several catches (Cormack and Skalski 1992)."""
+"""The recovery survey, and the checks on its table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from functools import cached_property, reduce
+from functools import cached_property
 from typing import Any, ClassVar
 
 import numpy as np
@@ -10,22 +10,19 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, ratio
-from fishtally.errors import InputError, counted, did_you_mean, fold
+from fishtally.errors import InputError, counted, listing
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.labels import BLANK
+from fishtally.surveys.recovery import strata
+from fishtally.surveys.recovery.strata import COUNTS
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import Survey, left_out_rows
-
-__all__ = ["RecoverySurvey"]
 
 RECOVERIES = Schema(
     "recoveries",
     ("code", "released", "recovered"),
     ("sampling_fraction", "expansion", "group", "stratum"),
 )
-COUNTS = ["released", "sampling_fraction", "recovered"]
-
-# These describe a catch, even in a table where each code happens to have only one of them.
-_OF_CATCHES = {"stratum", "area", "week", "period", "month", "fishery", "gear"}
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -39,7 +36,8 @@ class RecoverySurvey(Survey):
         (1/f). Every other column is a factor: of the release, such as ``group``, or of the catch,
         such as ``area`` and ``week``. Without ``group``, each code is its own.
     catch_factors : sequence of str, optional
-        The factors whose combinations are the strata. By default, those that vary within a code.
+        The factors whose combinations are the strata. By default, those that are needed to tell a
+        code's rows apart.
     fill_zeros : bool
         Take a sampled stratum with no row for a code as a zero. Otherwise it is unobserved.
     """
@@ -53,29 +51,21 @@ class RecoverySurvey(Survey):
     def __post_init__(self) -> None:
         check = Checker(self.recoveries, RECOVERIES)
         table = _read(check)
-        factors = _catch_factors(table, self.catch_factors)
-        table["stratum"] = _stratum_names(table, factors)
+        table, factors = _with_strata(check, table, self.catch_factors)
         _check_structure(check, table, factors)
         unsampled = (table["sampling_fraction"] == 0).to_numpy()
-        ids = table["code"][unsampled].to_numpy()
-        left_out = left_out_rows(
-            "recoveries", check.rows[unsampled], ids, "the catch was not sampled"
-        )
-        table = table[~unsampled]
+        ids, reason = table["code"][unsampled].to_numpy(), "the catch was not sampled"
+        left_out = left_out_rows("recoveries", check.rows[unsampled], ids, reason)
         if not table["recovered"].sum():
             raise InputError(f"{check.source} has no tags at all. Check the column 'recovered'.")
-        notes = list(check.notes)
-        if self.catch_factors is None:
-            made_of = " and ".join(factors)
-            notes.append(f"A stratum is one {made_of}." if factors else "All rows are one stratum.")
-        factors = list(dict.fromkeys(["stratum", *factors]))
         if self.fill_zeros:
-            table, filled = _filled(table, factors, check.source)
-            notes += [
-                f"Filled in {counted(filled, 'zero')}, for codes with no row in a sampled stratum."
-            ] * bool(filled)
+            table = strata.with_zeros(table, factors, check.source)
+        if filled := len(table) - len(check):
+            zeros = counted(filled, "zero")
+            check.notes.append(f"Filled in {zeros}, for codes with no row in a sampled stratum.")
+        table = table[table["sampling_fraction"] > 0]
         self._settle(
-            notes,
+            check.notes,
             recoveries=table.sort_values(["code", "stratum"], ignore_index=True),
             catch_factors=tuple(factors),
             left_out=pd.concat([self.left_out, left_out], ignore_index=True),
@@ -138,7 +128,7 @@ class RecoverySurvey(Survey):
 
 def _read(check: Checker) -> pd.DataFrame:
     recovered, released = check.count("recovered"), check.count("released", whole=False)
-    code = check.code("code")
+    code = check.name("code")
     check.refuse(released < 1, "released", "is less than one fish. Enter the tagged fish released.")
     check.refuse(recovered > released, "recovered", "is more than were released. Correct one.")
     table = {"code": code, "group": check.label("group") if "group" in check else code}
@@ -171,66 +161,38 @@ def _read_fraction(check: Checker) -> Floats:
     return fraction
 
 
-def _varies(table: pd.DataFrame, column: str, within: str) -> Any:
-    """Flag the rows whose `column` differs from that of the first row with the same `within`."""
-    key, values = pd.factorize(table[within])[0], pd.factorize(table[column])[0]
-    return values != values[np.unique(key, return_index=True)[1]][key]
-
-
-def _catch_factors(table: pd.DataFrame, given: Sequence[str] | None) -> list[str]:
-    factors = {fold(name): name for name in table if name not in ("code", "group", *COUNTS)}
-    if given is None:
-        return [
-            name
-            for key, name in factors.items()
-            if key in _OF_CATCHES or _varies(table, name, "code").any()
-        ]
-    names = [given] if isinstance(given, str) else list(given)
-    for name in names:
-        if fold(name) not in (*factors, "stratum"):
-            raise InputError(
-                f"There is no factor {name!r}.{did_you_mean(name, factors.values())} "
-                f"The factors are: {', '.join(factors.values())}."
+def _with_strata(
+    check: Checker, table: pd.DataFrame, given: Sequence[str] | None
+) -> tuple[pd.DataFrame, list[str]]:
+    """Name each row's stratum, and list the columns that describe strata."""
+    if given is not None:
+        making, labelling = strata.named_factors(table, given), list[str]()
+    else:
+        making, labelling, stray = strata.inferred_factors(table)
+        for name in making:
+            problem = "leaves the row's stratum unknown. Fill it in, or remove the row."
+            blank = (table[name] == BLANK).to_numpy()
+            check.refuse(blank & ~blank.all(), name, problem)
+        made_of = " and ".join(making)
+        check.notes.append(
+            f"A stratum is one {made_of}." if making else "All rows are one stratum."
+        )
+        if stray:
+            check.notes.append(
+                f"Passed over what describes neither codes nor strata: {listing(stray)}. If it "
+                "should divide the strata, name it among the catch factors."
             )
-    return [name for key, name in factors.items() if key in ("stratum", *map(fold, names))]
-
-
-def _stratum_names(table: pd.DataFrame, factors: list[str]) -> Any:
-    """Keep the user's names if they settle every other factor, and otherwise join the factors."""
-    if "stratum" in factors and not any(_varies(table, f, "stratum").any() for f in factors):
-        return table["stratum"]
-    parts = [table[name] for name in factors]
-    return reduce(lambda joined, part: joined + " / " + part, parts) if parts else "all"
+            table = table.drop(columns=stray)
+    table = table.assign(stratum=strata.names(table, making))
+    return table, list(dict.fromkeys(["stratum", *making, *labelling]))
 
 
 def _check_structure(check: Checker, table: pd.DataFrame, factors: list[str]) -> None:
     for name in table.columns.difference(["stratum", "sampling_fraction", "recovered", *factors]):
         problem = "differs from an earlier row of the same code. Correct one, or rename a code."
-        check.refuse(_varies(table, name, "code"), name, problem)
+        check.refuse(strata.varies(table, name, ["code"]), name, problem)
     problem = "has an earlier row in the same stratum. Add them up, or add what tells them apart."
     check.refuse(table.duplicated(["code", "stratum"]).to_numpy(), "code", problem)
     check.finish()
     cells = table["code"].nunique() * table["stratum"].nunique()
     limits.check_size(cells, limits.CELLS, "Codes times strata", "Choose fewer tag codes.")
-
-
-def _filled(table: pd.DataFrame, factors: list[str], source: str) -> tuple[pd.DataFrame, int]:
-    """Give every code a row in every sampled stratum, and count the rows that were added."""
-    missing = table["code"].nunique() * table["stratum"].nunique() - len(table)
-    if not missing:
-        return table, 0
-    fractions = table.groupby("stratum")["sampling_fraction"].agg(["min", "max", "size"])
-    unclear = (fractions["max"] > 1.001 * fractions["min"]) & (
-        fractions["size"] < table["code"].nunique()
-    )
-    if unclear.any():
-        raise InputError(
-            f"{source}: stratum {unclear.idxmax()!r} lacks some codes, and its rows have different "
-            "sampling fractions, so its zeros cannot be filled in. Add those rows, or add the "
-            "factor that tells its catches apart."
-        )
-    of_catch = [*factors, "sampling_fraction"]
-    codes = table.drop(columns=[*of_catch, "recovered"]).drop_duplicates("code")
-    strata = table[of_catch].sort_values("sampling_fraction").drop_duplicates("stratum")
-    zeros = codes.merge(strata, how="cross").assign(recovered=0.0)
-    return pd.concat([table, zeros]).drop_duplicates(["code", "stratum"]), missing
