@@ -1,0 +1,45 @@
+"""Split a DATRAS exchange file, which holds three tables one after another."""
+
+import os
+import re
+from collections.abc import Iterable
+from typing import Any
+
+from fishtally.errors import InputError
+from fishtally.readers import text, tidy
+from fishtally.readers.sources import Source, sources
+
+_HEADER = re.compile(rb'^"?RecordType"?([,;\t])', re.IGNORECASE | re.MULTILINE)
+
+
+def split_exchange_files(inputs: Iterable[Any]) -> list[Any]:
+    """Replace each path that holds an exchange file by that file's tables."""
+    found: list[Any] = []
+    for item in inputs:
+        if isinstance(item, list | tuple):
+            found += split_exchange_files(item)
+        elif isinstance(item, str | os.PathLike):
+            found += [table for source in sources(item) for table in _sections(source)] or [item]
+        else:
+            found.append(item)
+    return found
+
+
+def _sections(source: Source) -> list[Any]:
+    try:
+        data, _ = source.decoded
+    except InputError:  # The table reader reports it, or passes it over.
+        return []
+    headers = list(_HEADER.finditer(data)) if _HEADER.match(data) else []
+    if len(headers) < 2:
+        return []
+    tables = []
+    for header, end in zip(headers, [*(item.start() for item in headers[1:]), None], strict=True):
+        part, delimiter = data[header.start() : end], header[1].decode()
+        names = [cell.strip() for cell in text.first_rows(part, delimiter, 1)[0]]
+        body, _ = text.read_body(part, delimiter, source.name, 0, len(names), None)
+        body.index += data.count(b"\n", 0, header.start())
+        table, _ = tidy.tidy(body, names, names, source.name)
+        table.attrs = {"source": source.name, "delimiter": delimiter}
+        tables.append(table)
+    return tables

@@ -1,0 +1,92 @@
+"""What the report says and shows about an age composition."""
+
+from collections.abc import Iterator, Sequence
+from functools import partial
+
+import numpy as np
+import pandas as pd
+from matplotlib.axes import Axes
+
+from fishtally._arrays import Floats
+from fishtally.errors import InputError, listing
+from fishtally.report.style import Panel, axes, literal
+from fishtally.results.estimate import Estimate
+from fishtally.surveys.age import AgeSurvey
+
+__all__ = ["plot_key"]
+
+CITATION = (
+    "Robotham, H., Z. I. Young, and J. C. Saavedra-Nievas. 2008. Jackknife method for estimating "
+    "the variance of the age composition using two-phase sampling with an application to "
+    "commercial catches of swordfish (Xiphias gladius). Fisheries Research 93: 135-139."
+)
+METHODS = {
+    "closed-form": (
+        "The length frequency was converted to ages with an age-length key, and the variance takes "
+        "the fish as independent (Robotham et al. 2008, equations 6 to 8)."
+    ),
+    "jackknife": (
+        "The length frequency was converted to ages with an age-length key. The variance is from "
+        "deleting one cluster at a time from both (Robotham et al. 2008, equations 1 to 5), and "
+        "intervals use Student's t."
+    ),
+    "posterior": (
+        "The length frequency and the age-length key were redrawn with Dirichlet weights on the "
+        "clusters, or on the fish where there are no clusters."
+    ),
+    "hierarchical": (
+        "Unaged fish were given ages from continuation-ratio logits that are smooth in length, "
+        "with effects of any clusters and strata, and the completed sample was reweighted with "
+        "Dirichlet weights on the clusters, or on the fish where there are no clusters."
+    ),
+}
+_MOST_STRATA = 6
+
+
+def plot_key(estimate: Estimate, stratum: str | None = None, ax: Axes | None = None) -> Axes:
+    """Plot an estimate's age-length key: the share of each age among the fish of each length.
+
+    Parameters
+    ----------
+    estimate : Estimate
+        Of an age composition, by any method.
+    stratum : str, optional
+        Whose key, where there are several.
+    ax : Axes, optional
+    """
+    if estimate.design != "age":
+        raise InputError(f"An estimate of {estimate.quantity} has no key. Give one of ages.")
+    key = estimate.tables["key"]
+    strata = key["stratum"].unique().tolist()
+    if stratum not in strata and (stratum is not None or len(strata) > 1):
+        raise InputError(f"Each stratum has its own key. Name one of: {listing(strata)}.")
+    key = key[key["stratum"] == (stratum or strata[0])]
+    ax = axes(ax)
+    length = key["length"] if "length" in key else _middles(key)
+    shown = (key["proportion"] >= 0.005).to_numpy()
+    x, age, share = (np.asarray(v)[shown] for v in (length, key["age"], key["proportion"]))
+    dots = ax.scatter(x, age, s=110 * share, c=share, cmap="viridis_r", vmin=0, vmax=1)
+    ax.figure.colorbar(dots, ax=ax, label="Share of the fish of that length")
+    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    ax.set(xlabel="Length", ylabel="Age", title=literal(stratum or ""))
+    return ax
+
+
+def _middles(key: pd.DataFrame) -> Floats:
+    """Place each class at its middle, and an open one half a usual width beyond its edge."""
+    lower, upper = key[["length_from", "length_to"]].to_numpy().T
+    widths = (upper - lower)[np.isfinite(upper - lower)]
+    half = np.median(widths) / 2 if len(widths) else 0.0
+    lower = np.where(np.isfinite(lower), lower, np.where(np.isfinite(upper), upper - 2 * half, 0))
+    return np.where(np.isfinite(upper), (lower + upper) / 2, lower + half)
+
+
+def panels(survey: AgeSurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+    """Give the design's own figures for the report."""
+    # The classical methods share one key, and the hierarchical model has its own.
+    keys = {item.method == "hierarchical": item for item in estimates}
+    strata = survey.weights.sort_values(ascending=False).index[:_MOST_STRATA]
+    for smooth, estimate in keys.items():
+        for stratum in strata if len(strata) > 1 else [None]:
+            caption = f"The {'smooth ' * smooth}age-length key. Shares add up to 1 at each length."
+            yield Panel(caption, partial(plot_key, estimate, stratum))

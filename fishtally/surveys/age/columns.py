@@ -1,0 +1,187 @@
+"""Read the columns of an age survey's tables."""
+
+import re
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Floats
+from fishtally.errors import InputError, did_you_mean, fold, listing
+from fishtally.surveys import labels, numerals
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.schema import Schema
+from fishtally.surveys.survey import left_out_rows
+
+_COUNTS = {"count": "fish", "frequency": "fish", "freq": "fish"}
+# fish_id is a role, though unused, so that it is not mistaken for a misspelt count.
+_OPTIONAL = ("cluster", "stratum", "fish", "fish_id")
+FISH = Schema("fish", ("length", "age"), _OPTIONAL, _COUNTS)
+LENGTHS = Schema("lengths", ("length",), _OPTIONAL, _COUNTS)
+STRATA = Schema("strata", ("stratum", "catch"))
+
+WHOLE = "all"  # The stratum of a survey that has none.
+OLDEST = 250
+_PLUS = re.compile(r"(\d+)\s*\+")
+_LIKE_A_COUNT = re.compile(r"n|no|num|number|numbers|counts|(n|no|num|number)(of)?fish|fishcount")
+
+
+@dataclass(frozen=True, kw_only=True)
+class Reading:
+    """How to read a table of fish; the fields are `AgeSurvey`'s."""
+
+    missing: Sequence[float | str]
+    drop_incomplete: bool
+    cluster_within: Sequence[str]
+
+
+def read_fish(
+    frame: pd.DataFrame, schema: Schema, how: Reading
+) -> tuple[Checker, pd.DataFrame, pd.DataFrame, set[int]]:
+    """Give the checker, the usable rows, the rows left out, and the ages written like ``9+``."""
+    check = Checker(frame, schema)
+    _blank_codes(check, how.missing)
+    plus = _strip_plus(check) if schema is FISH else set()
+    lenient = how.drop_incomplete
+    table: dict[str, Any] = {
+        "stratum": check.label("stratum", None if "stratum" in check else WHOLE)
+    }
+    table["length"] = _measure(check, "length")
+    gaps = {"length": np.isnan(table["length"])}
+    others = check.other_labels()
+    if "cluster" in check:
+        table["cluster"] = _clusters(check, others, how.cluster_within)
+        gaps["cluster"] = table["cluster"] == ""
+    elif how.cluster_within:
+        raise InputError("--cluster-within needs clusters. Add --column cluster=HEADER.")
+    if schema is FISH:
+        table["age"] = age = _measure(check, "age")
+        check.refuse(age % 1 > 0, "age", "is not a whole number. Enter the age class.")
+        check.refuse(age > OLDEST, "age", "is too old. If it means unknown, pass it to --missing.")
+    table["fish"] = check.count("fish", whole=False) if "fish" in check else np.ones(len(check))
+    _query_counts(check, others)
+    for column, rows in () if lenient else gaps.items():
+        problem = "is missing. Fill it in, or pass --drop-incomplete to leave such rows out."
+        check.refuse(rows, column, problem)
+    gone = np.any(list(gaps.values()), axis=0)
+    reasons = np.where(gaps["length"], "no length", "no cluster")[gone]
+    left_out = left_out_rows(schema.name, check.rows[gone], "", reasons, table["fish"][gone])
+    kept = pd.DataFrame(table | (others if schema is FISH else {}))[~gone & (table["fish"] > 0)]
+    return check, kept, left_out, plus
+
+
+def tidy(table: pd.DataFrame) -> pd.DataFrame:
+    """Reduce a table to one row per kind of fish, in an order that the input cannot affect."""
+    keys = [name for name in table.columns if name != "fish"]
+    ordered = table.sort_values("fish")  # Fractional counts then add up in one order.
+    return ordered.groupby(keys, as_index=False, dropna=False)["fish"].sum()[list(table.columns)]
+
+
+def _replace(check: Checker, column: str, codes: Any, texts: list[str]) -> None:
+    check.frame = check.frame.copy()
+    check.frame[column] = np.array(texts, dtype=object)[codes]
+
+
+def _blank_codes(check: Checker, missing: Sequence[float | str]) -> None:
+    """Blank the cells that hold a code which the user has declared to mean unknown."""
+    written = {labels.as_text(code) for code in missing}
+    numbers = {numerals.parse(code, ".") for code in written}
+    for column in ("length", "age", "cluster", "fish") if written else ():
+        if column not in check:
+            continue
+        codes, texts = labels.distinct(check.frame[column])
+        hit = np.array([t in written or numerals.parse(t, ".") in numbers for t in texts])
+        hit &= np.array(texts) != ""
+        if hit.any():
+            check.frame = check.frame.copy()
+            check.frame[column] = check.frame[column].mask(hit[codes])
+            check.notes.append(
+                f"{check.source}, column {column!r}: {hit[codes].sum():,} of the cells hold a "
+                "code for unknown, and were read as blank."
+            )
+
+
+def _strip_plus(check: Checker) -> set[int]:
+    if pd.api.types.is_numeric_dtype(check.frame["age"]):
+        return set()
+    codes, texts = labels.distinct(check.frame["age"])
+    found = [_PLUS.fullmatch(text) for text in texts]
+    if any(found):
+        _replace(check, "age", codes, [m[1] if m else t for m, t in zip(found, texts, strict=True)])
+    return {int(match[1]) for match in found if match}
+
+
+def _measure(check: Checker, column: str) -> Floats:
+    values = check.number(column, np.nan, signed=True)
+    problem = "is negative. If it is a code for unknown, declare it, as in --missing=-9."
+    check.refuse(values < 0, column, problem)
+    return values
+
+
+def _clusters(check: Checker, others: dict[str, Any], within: Sequence[str]) -> Any:
+    names = check.label("cluster", "")
+    check.code("cluster", "")  # Refuses labels that a spreadsheet has rounded into one.
+    coded = np.isin(names, ["-1", "-9", "-99", "-999", "-9999"])
+    check.refuse(coded, "cluster", "looks like a code for unknown. Pass it to --missing.")
+    known, joined = {fold(name): name for name in others}, names
+    for name in within:
+        if fold(name) not in known:
+            raise InputError(
+                f"{check.source} has no label {name!r}.{did_you_mean(name, others)} "
+                f"Its labels are: {listing(others) or 'none'}."
+            )
+        joined = others[known[fold(name)]] + " / " + joined
+    return np.where(names == "", "", joined)
+
+
+def _query_counts(check: Checker, others: dict[str, Any]) -> None:
+    """Refuse to count each row as one fish beside a column that looks like a count."""
+    if "fish" in check:
+        return
+    for name in others:
+        if _LIKE_A_COUNT.fullmatch(fold(name)):
+            check.problems.append(
+                f"{check.source} has a column {name!r}. If it counts the fish in each row, pass "
+                f'--column "fish={name}"; if it numbers them, pass --column "fish_id={name}".'
+            )
+    if others:
+        check.notes.append(
+            f"{check.source} has no column 'fish', so each row is one fish, "
+            f"and these columns are labels: {listing(others)}."
+        )
+
+
+def settle_plus_age(given: int | None, written: set[int], ages: Floats) -> int | None:
+    """Reconcile the plus group that was asked for with ages written like ``9+``."""
+    if given is not None and not (isinstance(given, int | np.integer) and 0 <= given <= OLDEST):
+        raise InputError(f"The plus age is {given!r}. Give a whole number of years.")
+    if not written or (given is not None and given <= min(written)):
+        return None if given is None else int(given)
+    first = min(written)
+    if given is not None or (ages > first).any():
+        raise InputError(
+            f"Some fish are aged '{first}+', so they cannot be told from older ones. Pass "
+            f"--plus-age {first}; or, if the sign only means a part of a year, remove it."
+        )
+    return first
+
+
+def read_strata(frame: pd.DataFrame, sampled: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
+    """Read the catches, and hold their strata against the `sampled` ones."""
+    check = Checker(frame, STRATA)
+    table = {"stratum": check.key("stratum"), "catch": check.count("catch", whole=False)}
+    check.refuse(table["catch"] == 0, "catch", "is no catch. Remove the stratum and its fish.")
+    if "catchcv" in map(fold, check.frame.columns):
+        check.notes.append("The catches are taken as known: their CV is only a label here.")
+    place = check.lookup("stratum", sampled, None)
+    problem = "has no measured fish, so its ages are unknown. Add its catch to a like stratum."
+    check.refuse(place < 0, "stratum", problem)
+    check.refuse(pd.Index(place).duplicated(), "stratum", "occurs twice. Combine the rows.")
+    strata = pd.DataFrame(table | check.other_labels())
+    check.finish()
+    strata["stratum"] = np.array(sampled, dtype=object)[place]
+    if absent := sorted(set(sampled) - set(strata["stratum"])):
+        raise InputError(f"{check.source} has no catch for {listing(absent)}. Add a row for each.")
+    return strata.sort_values("stratum", ignore_index=True), check.notes

@@ -1,0 +1,72 @@
+"""Signs that a table of fish does not mean what it seems to."""
+
+import re
+from collections.abc import Iterator
+
+import numpy as np
+import pandas as pd
+
+from fishtally.errors import InputError, counted, fold, listing
+from fishtally.surveys.schema import column_option
+
+_TENFOLD = 5.0  # A ratio of lengths that is likelier to be mm against cm than growth.
+_CLUSTER = re.compile(r"(haul|trip|tow|trawl|set|station|landing|sample|site)(id|no|number|code)?")
+_ABOVE_CLUSTER = re.compile(r"(ship|vessel|boat|year|cruise|survey|country|quarter)(id|name|code)?")
+
+
+def about_units(measured: pd.DataFrame, aged: pd.DataFrame) -> Iterator[str]:
+    """Flag lengths that differ about tenfold, between the tables or between rows."""
+    keyed = aged["length"].to_numpy()
+    others = np.setdiff1d(measured["length"], keyed)
+    every = measured["length"].to_numpy()
+    if len(others) >= np.unique(every).size / 2 and others.min() > 0 and keyed.min() > 0:
+        apart = others.min() > keyed.max() or others.max() < keyed.min()
+        factor = np.exp(abs(np.log(others).mean() - np.log(np.unique(keyed)).mean()))
+        if apart and factor > _TENFOLD:
+            raise InputError(
+                f"The aged fish have lengths of {keyed.min():g} to {keyed.max():g} and the others "
+                f"of {others.min():g} to {others.max():g}, about tenfold apart, as mm and cm are. "
+                "Convert them to one unit."
+            )
+    usual = aged.groupby("age")["length"].transform("median").to_numpy()
+    odd = keyed[(keyed > _TENFOLD * usual) | (keyed * _TENFOLD < usual)]
+    odd = np.union1d(odd, every[(every > 3 * keyed.max()) | (every * _TENFOLD < keyed.min())])
+    if len(odd):
+        yield (
+            f"Some lengths ({listing(map('{:g}'.format, odd))}) are far from those of the aged "
+            "fish like them. Check for mm mixed with cm, and for codes that mean unknown."
+        )
+
+
+def about_ages(aged: pd.DataFrame) -> Iterator[str]:
+    """Flag an oldest age that looks like a code."""
+    ages = np.unique(aged["age"])
+    if len(ages) > 1 and ages[-1] >= 50 and ages[-1] > 2 * ages[-2]:
+        yield (
+            f"Age {ages[-1]:g} is far above the next oldest, {ages[-2]:g}. If it is a code for "
+            f"unknown, pass --missing {ages[-1]:g}."
+        )
+
+
+def about_clusters(fish: pd.DataFrame, labels: list[str]) -> Iterator[str]:
+    """Flag clusters that go unused, and names that more than one cluster seems to share."""
+    if "cluster" not in fish:
+        for name in labels:
+            if _CLUSTER.fullmatch(fold(name)) and 1 < fish[name].nunique() < fish["fish"].sum():
+                yield (
+                    f"The fish are taken as independent. If {name!r} names the haul or trip, pass "
+                    f"{column_option('cluster', name)}, or the standard errors will be too small."
+                )
+        return
+    for name in filter(lambda name: _ABOVE_CLUSTER.fullmatch(fold(name)), labels):
+        if mixed := (fish.groupby(["stratum", "cluster"])[name].nunique() > 1).sum():
+            yield (
+                f"There is more than one {name!r} in {counted(mixed, 'cluster')}. If haul numbers "
+                f"repeat, pass --cluster-within {name} to tell them apart."
+            )
+    if shared := (fish.groupby("cluster")["stratum"].nunique() > 1).sum():
+        yield (
+            f"{counted(shared, 'cluster name')} recur in several strata, and count as separate "
+            "clusters. If they are the same hauls, trust each stratum's standard errors but not "
+            "those of sums over strata."
+        )

@@ -1,0 +1,8 @@
+"""Simulated age surveys, and what the checks compare."""
+
+from fishtally.validation.age.checking import PRIOR_CASES as PRIOR_CASES
+from fishtally.validation.age.checking import checks as checks
+from fishtally.validation.age.simulation import AgePopulation
+from fishtally.validation.age.simulation import population as population
+
+__all__ = ["AgePopulation"]
