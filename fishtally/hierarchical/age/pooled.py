@@ -141,7 +141,7 @@ def fit(
     """
     settings, structure = Priors.given(priors), build(survey)
     layout = Composition.of(survey, numbers, structure.ages)
-    limits.check_draws(draws, max(np.count_nonzero(structure.aged), structure.cluster.max()))
+    limits.check_draws(draws, int(max(np.count_nonzero(structure.aged), structure.cluster.max())))
     doubts = []
     if survey.clustered:
         counts = survey.measured.groupby("stratum")["cluster"].nunique()

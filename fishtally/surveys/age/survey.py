@@ -209,12 +209,11 @@ class AgeSurvey(Survey):
         ]
         for table in (self.measured, self.aged):
             classes.refuse_outside(table["length"].to_numpy(), table["fish"].to_numpy(), self.edges)
-        if self.lengths_include_aged and self.clustered:
-            if stray := sorted(set(self.aged["cluster"]) - set(self.measured["cluster"])):
-                found.append(
-                    f"Aged fish come from {counted(len(stray), 'cluster')} with no measured fish "
-                    f"({listing(stray, 3)}). They were used. Check that the names match."
-                )
+        if self.clustered and (stray := {*self.aged["cluster"]} - {*self.measured["cluster"]}):
+            found.append(
+                f"Aged fish come from {counted(len(stray), 'cluster')} with no measured fish "
+                f"({listing(sorted(stray), 3)}). They were used. Check that the names match."
+            )
         if (self.aged["fish"] % 1 > 0).any():
             found.append(
                 "Some counts of aged fish are fractions. If they are raised, only the jackknife's "

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats, Ints, sum_by
+from fishtally._arrays import Ints, sum_by
 from fishtally.results.age import tabulate
 from fishtally.results.age.keys import point_of
 from fishtally.results.age.layout import Composition
@@ -132,9 +132,9 @@ def _draw_clusters(rng: np.random.Generator, cluster: Ints, count: int) -> tuple
     """Give the rows of `count` clusters drawn with replacement, and each row's new cluster."""
     order, sizes = np.argsort(cluster, kind="stable"), np.bincount(cluster)
     chosen = rng.integers(len(sizes), size=count)
-    taken: Floats = sizes[chosen]
-    names = np.repeat(np.arange(count), sizes[chosen])
-    starts = (np.cumsum(sizes) - sizes)[chosen] - (np.cumsum(taken) - taken).astype(np.int64)
+    taken = sizes[chosen]
+    names = np.repeat(np.arange(count), taken)
+    starts = (np.cumsum(sizes) - sizes)[chosen] - (np.cumsum(taken) - taken)
     return order[np.arange(len(names)) + starts[names]], names
 
 

@@ -1,0 +1,47 @@
+"""Small age surveys, and the real ones with the classes of their sources."""
+
+import numpy as np
+import pandas as pd
+
+import fishtally as ft
+
+INF = [np.inf]
+REAL = {
+    "lingcod": {
+        "columns": {"length": "Length_cm", "cluster": "Trawl_id"},
+        "class_edges": [*range(10, 91, 5), *INF],
+    },
+    "siscowet": {
+        "columns": {"length": "len", "cluster": "locID"},
+        "class_edges": [0, *range(400, 601, 25), *INF],
+    },
+    "rock-bass": {"columns": {"length": "tl"}, "class_width": 10},
+    "snapper": {"columns": {"length": "len"}},
+    "ibts-haddock": {"class_edges": [*range(10, 51, 2), *INF], "plus_age": 6},
+}
+
+
+def real(data, name, **options):
+    """Read a real survey; any options replace its classes."""
+    settings = {"columns": REAL[name].get("columns"), **options} if options else REAL[name]
+    return ft.read_age(data / "age" / name, **settings)
+
+
+def census(clusters=12, fish=30, seed=1, spread=0.6):
+    """Make fish of ages 1 to 4, whose hauls differ in their mix."""
+    rng = np.random.default_rng(seed)
+    cluster = np.repeat(np.arange(clusters), fish)
+    odds = np.exp(rng.normal(0, spread, clusters))[cluster]
+    age = 1 + rng.binomial(3, odds / (1 + odds))
+    length = np.round(10 + 10 * age + rng.normal(0, 4, len(age)))
+    return pd.DataFrame({"cluster": [f"h{k:03}" for k in cluster], "length": length, "age": age})
+
+
+def sampled(every=3, **options):
+    fish = census(**options)
+    return fish.assign(age=fish["age"].where(fish.index % every == 0))
+
+
+def values(survey, method=None, by=None, **options):
+    table = ft.estimate(survey, method, seed=1, **options).summary(by)
+    return table[["estimate", "se"]].to_numpy()

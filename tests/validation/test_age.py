@@ -1,0 +1,56 @@
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+import fishtally as ft
+from benchmarks.scenarios.age import lingcod
+from fishtally.validation.age import AgePopulation
+from tests.age_helpers import census, real
+
+
+def drawn(clustered, seed=1):
+    fish = census(clusters=200, spread=0.8)
+    whole = ft.AgeSurvey(fish=fish if clustered else fish.iloc[:, 1:], class_width=10)
+    source = AgePopulation(whole, aged=100, sampled=60 if clustered else 2000)
+    return source.simulate(np.random.default_rng(seed))
+
+
+def test_coverage_catches_equation_8_on_clustered_hauls(data):
+    study = ft.validation.coverage(
+        lingcod(30, data), ["closed-form", "jackknife"], replicates=200, seed=1, progress=False
+    )
+    naive, jackknife = (part for _, part in study.table.groupby("method"))
+    assert (naive["variance_bias"] < -0.25).all()
+    assert naive["coverage"].mean() < 0.8 < 0.9 < jackknife["coverage"].mean()
+    assert (jackknife["variance_bias"].abs() < 0.1 + 3 * jackknife["variance_bias_mcse"]).all()
+
+
+def test_validate_shows_how_far_equation_8_falls_short(data):
+    result = ft.validation.agreement(real(data, "lingcod"), seed=1, simulations=100)
+    assert result.passed
+    assert result.reference == "jackknife"
+    assert result.table["closed-form_se"][0] < result.table["se"][0] / 5
+
+
+@pytest.mark.parametrize("clustered", [True, False])
+@pytest.mark.parametrize("factor", [1.0, 0.7, 1.3])
+def test_agreement_catches_a_wrong_standard_error(clustered, factor):
+    class Scaled:
+        def __init__(self, distribution):
+            self.distribution = distribution
+
+        def tally(self, grouping):
+            tally = self.distribution.tally(grouping)
+            return replace(tally, variance=tally.variance * factor**2)
+
+    def estimator(survey):
+        result = ft.estimate(survey)
+        return replace(result, distribution=Scaled(result.distribution))
+
+    result = ft.validation.agreement(drawn(clustered), seed=1, simulations=30, estimator=estimator)
+    assert result.passed == (factor == 1)
+
+
+def test_the_printed_figures_are_recomputed():
+    assert "differs" not in set(ft.validation.papers("age")["verdict"])
