@@ -31,7 +31,7 @@ def test_order_names_and_split_rows_change_nothing(seed, width):
     np.testing.assert_allclose(values(first), values(third))
 
 
-@settings(seeded, max_examples=60)
+@seeded
 @given(
     st.lists(rows, min_size=1, max_size=40),
     st.sampled_from([None, 5]),

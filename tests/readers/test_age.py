@@ -87,6 +87,13 @@ def test_counts_are_honoured_and_repeated_haul_numbers_are_told_apart():
         ft.estimate(read(FISH.rename(columns={"cluster": "haul"})))
 
 
+def test_a_grouped_lengths_table_sets_the_classes():
+    lengths = FISH.drop(columns="age").assign(length=FISH["length"] // 10 * 10)
+    with pytest.warns(ft.FishtallyWarning, match="steps of 10"):
+        found = values(ft.read_age(lengths, AGED, lengths_include_aged=True))
+    assert_allclose(found, values(read(FISH)))
+
+
 def test_a_misnamed_age_column_is_named():
     with pytest.raises(ft.InputError, match="--column age=otolith_age"):
         read(FISH.rename(columns={"age": "otolith_age"}))

@@ -38,6 +38,19 @@ def about_units(measured: pd.DataFrame, aged: pd.DataFrame) -> Iterator[str]:
         )
 
 
+def about_grouping(lengths: pd.DataFrame | None, aged: pd.DataFrame) -> Iterator[str]:
+    """Flag a lengths table that is in classes, beside aged fish that are not."""
+    if lengths is None:
+        return
+    coarse, fine = (np.diff(np.unique(table["length"])) for table in (lengths, aged))
+    if len(coarse) > 1 and len(fine) > 1 and coarse.min() > 1.5 * np.median(fine):
+        yield (
+            f"The lengths table goes in steps of {coarse.min():g}, and the aged fish in finer "
+            "ones. Use the table's own classes; for method hierarchical, which takes lengths as "
+            "exact, round the aged fish's lengths as the table's were."
+        )
+
+
 def about_ages(aged: pd.DataFrame) -> Iterator[str]:
     """Flag an oldest age that looks like a code."""
     ages = np.unique(aged["age"])

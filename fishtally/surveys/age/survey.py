@@ -149,7 +149,8 @@ class AgeSurvey(Survey):
         if self.class_edges is not None:
             edges = np.array(self.class_edges, dtype=float)
         else:
-            lengths = np.concatenate([self.measured["length"], self.aged["length"]])
+            # The length frequency sets the classes, as it may be grouped more coarsely.
+            lengths = np.append(self.measured["length"], self.aged["length"].agg(["min", "max"]))
             edges = classes.edges_for(lengths, self.class_width, self.class_start)
         if self.open_ends:
             edges[[0, -1]] = -np.inf, np.inf
@@ -205,6 +206,7 @@ class AgeSurvey(Survey):
         found = [
             *doubts.about_units(self.measured, unpooled),
             *doubts.about_ages(unpooled),
+            *doubts.about_grouping(self.lengths, unpooled),
             *doubts.about_clusters(self.fish, self._fish_labels),
         ]
         for table in (self.measured, self.aged):

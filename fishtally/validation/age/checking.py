@@ -27,7 +27,8 @@ def checks(survey: AgeSurvey) -> Checks:
         judges=("posterior",),
         shown=("closed-form",),
         unit="aged fish",
-        allowance=0.1,  # Deleting a large cluster moves a ratio further than reweighting it does.
+        # Deleting a cluster moves a ratio further than reweighting it does, the more so among few.
+        allowance=0.08 + 1.5 / survey.measured.groupby(["stratum", "cluster"]).ngroups,
         notes=(note,),
     )
 
@@ -38,7 +39,7 @@ def _prior_case(rng: np.random.Generator) -> PriorCase:
 
     priors = Priors(slope_sd=0.4, slope_mean=0.5, effect_sd=0.5)
     lots = pd.MultiIndex.from_product(
-        ["ab", "xyz", [20, 30, 40, 50]], names=["stratum", "cluster", "length"]
+        [list("ab"), list("xyz"), [20, 30, 40, 50]], names=["stratum", "cluster", "length"]
     ).to_frame(index=False)
     structure = build(AgeSurvey(fish=lots.assign(age=lots["length"] // 10)))
     typical = rng.normal(priors.slope_mean, priors.slope_sd, ())
