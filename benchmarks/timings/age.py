@@ -65,7 +65,13 @@ def row(lingcod, copies, with_r):
     except subprocess.TimeoutExpired:
         return Row(work, seconds, beside, PATIENCE, target, "R was stopped before it finished.")
     np.testing.assert_allclose(ft.estimate(survey).summary()["se"], se, rtol=1e-8)
-    remark = "Both start from fish in memory, and give the same standard errors."
+    result = ft.estimate(survey)
+    grouping = result.layout.group(["age"])
+    arithmetic = best_of(lambda: result.distribution.tally(grouping), 7)
+    remark = (
+        "Both start from fish in memory, and give the same standard errors. The replicates take "
+        f"{arithmetic * 1000:.1f} ms; the rest is pandas building the key and the other tables."
+    )
     return Row(work, seconds, beside, r_seconds, target, remark)
 
 

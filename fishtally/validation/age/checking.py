@@ -27,10 +27,20 @@ def checks(survey: AgeSurvey) -> Checks:
         judges=("posterior",),
         shown=("closed-form",),
         unit="aged fish",
-        # Deleting a cluster moves a ratio further than reweighting it does, the more so among few.
-        allowance=0.08 + 1.5 / survey.measured.groupby(["stratum", "cluster"]).ngroups,
+        allowance=0.06 + 2 * _leverage(survey),
         notes=(note,),
     )
+
+
+def _leverage(survey: AgeSurvey) -> float:
+    """Give the share of its stratum's fish that an influential cluster holds: 1/n if all are alike.
+
+    Deleting a cluster overstates its pull on a ratio by about that share, and reweighting
+    understates it by as much, so the two standard errors rightly differ where a few hauls dominate.
+    """
+    fish = survey.measured.groupby(["stratum", "cluster"])["fish"].sum()
+    share = fish / fish.groupby("stratum").transform("sum")
+    return float((share**3).sum() / (share**2).sum())
 
 
 def _prior_case(rng: np.random.Generator) -> PriorCase:
