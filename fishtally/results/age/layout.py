@@ -86,7 +86,8 @@ class Composition:
         rows, columns = np.divmod(np.arange(len(places) * len(kinds)), len(kinds))
         crossed = {name: item.to_numpy()[rows] for name, item in places.items()}
         crossed |= {name: item.to_numpy()[columns] for name, item in kinds.items()}
-        keys, order = pd.DataFrame(crossed, index=range(len(rows))), np.arange(len(rows))
+        keys = pd.DataFrame(crossed, index=range(len(rows)))
+        order: Ints = np.arange(len(rows))
         if list(crossed) != list(by):
             keys, order = combinations(keys, by)
         member = order[np.add.outer(place * len(kinds), kind).ravel()]
