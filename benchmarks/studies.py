@@ -46,7 +46,9 @@ def run(design, scenario, jobs, checkpoints):
 def table(design):
     rows = []
     for scenario in scenarios(design):
-        results = pd.read_csv(RESULTS / f"{design}-{scenario.name}.csv")
+        if not (path := RESULTS / f"{design}-{scenario.name}.csv").exists():
+            continue
+        results = pd.read_csv(path)
         first = results.iloc[0]
         title = f"{scenario.description}; {first.level:.0%} intervals, {first.replicates:,} surveys"
         for number, row in results.iterrows():
@@ -78,8 +80,7 @@ def main():
         for scenario in scenarios(design):
             if only in ("", scenario.name):
                 run(design, scenario, arguments.jobs, arguments.checkpoints)
-        if all((RESULTS / f"{design}-{item.name}.csv").exists() for item in scenarios(design)):
-            publish("choosing.md", design, markdown(table(design)))
+        publish("choosing.md", design, markdown(table(design)))
 
 
 if __name__ == "__main__":

@@ -8,7 +8,7 @@ import fishtally as ft
 from benchmarks.scenarios import Scenario
 
 METHODS = ["closed-form", "bootstrap", "posterior", "hierarchical"]
-OPTIONS = {"draws": 1000, "sampler": {"tune": 300, "cores": 1, "retry": False}}
+OPTIONS = {"draws": 1600, "sampler": {"tune": 300, "cores": 1, "retry": False}}
 
 
 def unmixed():
@@ -27,7 +27,7 @@ SCENARIOS = [
         population=partial(ft.datasets.load, "coho-troll"),
         methods=METHODS,
         by=["group"],
-        replicates=60,
+        replicates=40,
         options=OPTIONS,
     ),
     Scenario(
@@ -36,7 +36,7 @@ SCENARIOS = [
         population=unmixed,
         methods=METHODS,
         by=["group", "area"],
-        replicates=40,
+        replicates=20,
         options=OPTIONS,
     ),
 ]

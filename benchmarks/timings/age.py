@@ -30,7 +30,7 @@ seconds <- system.time({
 })[["elapsed"]]
 cat(format(c(seconds, SE(result)), digits = 15))
 """
-PATIENCE = 600
+PATIENCE = 120
 
 
 def has_survey():

@@ -11,7 +11,8 @@ from fishtally.surveys.schema import column_option
 
 _TALLY = re.compile(
     r"(counts?|n|no|nr|num|numbers?|qty|quantity|freq|frequency|total|tally|tags|recoveries"
-    r"|(n|no|num|number|total)?(of)?fish(count)?)( (of|fish|tags|carcasses|sampled|caught|found))*"
+    r"|(n|no|num|number|total)?(of)?fish(count)?)"
+    r"( (of|fish|tags|carcasses|sampled|measured|caught|found|at|length))*"
     r"|(fish|tag|carcass) (counts?|total|tally)"
 )
 

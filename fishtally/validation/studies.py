@@ -135,7 +135,7 @@ def coverage(
             f"Cannot simulate a {type(source).__name__}. Give a survey or a population."
         )
     first, survey, _ = simulate(source, seed, 0)
-    named = _named(survey.design, methods)
+    named = _named(survey, methods)
     if all(isinstance(method, str) for method in named.values()):
         designs.check_options(survey.design, map(str, named.values()), options)
     names = _default_by(source, seed, options) if by is None else resolve(by, survey.labels)
@@ -163,9 +163,12 @@ def coverage(
     return _score(study, [done[number] for number in range(replicates)])
 
 
-def _named(design: str, methods: Any) -> dict[str, Method]:
+def _named(survey: Survey, methods: Any) -> dict[str, Method]:
+    design = survey.design
     if methods is None:
-        methods = [name for name in designs.methods(design) if name != "hierarchical"]
+        # The jackknife needs clusters, and is the default wherever there are some.
+        skipped = {"hierarchical", "jackknife"} - {survey.default_method}
+        methods = [name for name in designs.methods(design) if name not in skipped]
     if isinstance(methods, Mapping):
         named = dict(methods)
     else:

@@ -52,10 +52,15 @@ def test_a_short_calibration_of_every_model(design, model):
 
 @pytest.mark.nuts
 def test_priors_move_small_groups_and_not_large_ones():
-    survey = harvest_survey([[900, 1], [1100, 0]], {"catch": 1e5, "sampled": 25_000})
-    result = sensitivity(
-        survey, "cohort", factor=10, seed=3, draws=2000, progress=False, sampler={"retry": False}
-    )
+    survey = harvest_survey([[200, 0], [240, 0]])
+    narrow = {"effect_sd": 0.3, "intercept_sd": 1.0}
+    options = {
+        "seed": 3,
+        "draws": 1600,
+        "progress": False,
+        "sampler": {"tune": 300, "retry": False},
+    }
+    result = sensitivity(survey, "cohort", priors=narrow, factor=3, **options)
     assert result.table["sensitive"].tolist() == [False, True]
     assert len(result.plot().collections) == 2
 

@@ -94,7 +94,8 @@ def backward_selection(
         current = smaller
     table = pd.DataFrame(rows)
     # A saturated model has no dispersion, and so no F test.
-    rejected = [np.nan_to_num(row["p_F"], nan=row["p_chi_square"]) < alpha for row in rows[1:]]
+    tests = table.reindex(columns=["p_F", "p_chi_square"])[1:]
+    rejected = (tests["p_F"].fillna(tests["p_chi_square"]) < alpha).tolist()
     return table.assign(selected=table.index == [*rejected, True].index(True))
 
 

@@ -90,6 +90,14 @@ def _width(sd: Any, information: Any) -> Any:
     return (1 + information * sd**2) ** 0.5
 
 
+def _capped(concentration: Any) -> Any:
+    """Level off at ten million fish, far past any sample.
+
+    Beyond that, rounding in the log-gammas makes false peaks, where a chain can stay for good.
+    """
+    return 1 / (1 / concentration + 1e-7)
+
+
 def pooled_model(
     structure: Structure, samples: Sequence[tuple[int, Pattern]], priors: Priors
 ) -> "pm.Model":
@@ -120,6 +128,7 @@ def pooled_model(
         width = _width(sd, data("pair_information"))
         interaction = pm.Normal("raw_interaction", 0, width, dims="contrast") * sd / width
         worth = scale("concentration", priors.concentration_mean, priors.concentration_sd, "part")
+        worth = _capped(worth)
         effects = main + (data("basis") * trend).sum(axis=1)
         log_mean = effects @ data("member") + interaction @ data("contrasts")
         pm.Potential("fish", likelihood.log_likelihood(structure, samples, log_mean, worth))
@@ -135,7 +144,7 @@ def _trends(structure: Structure, run: Fit) -> Trends:
         structure=structure,
         constant=run.values("main") @ structure.member + interaction @ structure.contrasts,
         trend=trend,
-        concentration=np.exp(run.values("log_concentration")),
+        concentration=_capped(np.exp(run.values("log_concentration"))),
     )
 
 

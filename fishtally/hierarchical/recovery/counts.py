@@ -64,6 +64,23 @@ def check_request(survey: RecoverySurvey, likelihood: str) -> str:
     return name
 
 
+def normal_coefficients(columns: Any, tags: Floats, sd: Floats, offset: Any = 0.0) -> Any:
+    """Add Normal(0, sd) coefficients of the sparse `columns` to the open model.
+
+    The tags tie coefficients together: raise every group and lower every stratum, and nothing
+    changes. So NUTS samples combinations that are roughly independent in the posterior. Neither
+    that linear change nor `offset`, which is added to them, alters the prior.
+    """
+    from fishtally._compat import pm, pt
+
+    precision = ((columns.T * (tags + 0.1)) @ columns).toarray() + np.diag(sd**-2.0)
+    mixing = pm.Data("mixing", np.linalg.inv(np.linalg.cholesky(precision)).T)
+    pm.modelcontext(None).add_coord("combination", range(len(sd)))
+    coefficients = pt.sum(mixing * pm.Flat("raw_fixed", dims="combination"), axis=1) + offset
+    pm.Potential("fixed_prior", -0.5 * pt.sum((coefficients / pm.Data("fixed_sd", sd)) ** 2))
+    return coefficients
+
+
 def observe(
     survey: RecoverySurvey,
     matrix: ModelMatrix,

@@ -8,7 +8,13 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints
-from fishtally.hierarchical.recovery.counts import Priors, check_request, observe, trace_groups
+from fishtally.hierarchical.recovery.counts import (
+    Priors,
+    check_request,
+    normal_coefficients,
+    observe,
+    trace_groups,
+)
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.results.recovery import matrices
@@ -117,26 +123,24 @@ def _model(
 ) -> "pm.Model":
     from fishtally._compat import pm, pt
 
-    columns = effects.matrix.sparse[:, 1:]
-    tags = survey.recovered @ columns.power(2)
-    average = survey.recovered @ columns / survey.recovered.sum()
-    with pm.Model(
-        coords={"term": effects.random, "level": effects.names}, check_bounds=False
-    ) as model:
-        sds = pt.concatenate(
-            [[priors.group_sd], pm.HalfNormal("sd", priors.effect_sd, dims="term")]
-        )
-        sd = sds[pm.Data("effect_term", effects.term + 1)]
+    first = 1 + int((effects.term < 0).sum())  # The intercept and the fixed effects come first.
+    fixed, random = effects.matrix.sparse[:, :first], effects.matrix.sparse[:, first:]
+    tags = survey.recovered @ random
+    coords = {"term": effects.random, "level": effects.names, "random": effects.names[first - 1 :]}
+    with pm.Model(coords=coords, check_bounds=False) as model:
+        term = pm.Data("effect_term", effects.term[first - 1 :])
+        sd = pm.HalfNormal("sd", priors.effect_sd, dims="term")[term]
         # Each effect is Normal(0, sd), sampled in units of its rough posterior width: no funnel.
         spread = pt.sqrt(1 + pm.Data("information", tags / (2 + 0.1 * tags)) * sd**2)
-        raw = pm.Normal("raw_effect", 0, spread, dims="level")
-        effect = pm.Deterministic("effect", raw * sd / spread, dims="level")
-        # The tags fix the intercept plus the average effect, so that sum is sampled: no ridge.
-        shift = pt.sum(pm.Data("average", average) * effect)
-        intercept = pm.Deterministic(
-            "intercept", pm.Normal("overall", shift, priors.intercept_sd) - shift
-        )
-        coefficients = pt.concatenate([[intercept], effect])
+        varying = pm.Normal("raw_effect", 0, spread, dims="random") * sd / spread
+        # The tags fix the intercept plus the average effect, so the intercept makes room: no ridge.
+        average = pt.sum(pm.Data("tag_share", tags / survey.recovered.sum()) * varying)
+        room = -average * pm.Data("is_intercept", np.eye(first)[0])
+        widths = np.append(priors.intercept_sd, np.full(first - 1, priors.group_sd))
+        steady = normal_coefficients(fixed, survey.recovered, widths, room)
+        coefficients = pt.concatenate([steady, varying])
+        pm.Deterministic("intercept", coefficients[0])
+        pm.Deterministic("effect", coefficients[1:], dims="level")
         observe(survey, effects.matrix, survey.fraction > 0, coefficients, likelihood, priors)
     return model
 

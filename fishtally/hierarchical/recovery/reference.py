@@ -7,7 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally._arrays import Flags
-from fishtally.hierarchical.recovery.counts import Priors, check_request, observe, trace_groups
+from fishtally.hierarchical.recovery.counts import (
+    Priors,
+    check_request,
+    normal_coefficients,
+    observe,
+    trace_groups,
+)
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.results.recovery import matrices
@@ -60,9 +66,11 @@ def _model(
     from fishtally._compat import pm
 
     with pm.Model(coords={"level": effects.names}, check_bounds=False) as model:
-        coefficients = pm.Normal("coefficient", 0, priors.coefficient_sd, dims="level")
-        used = (survey.fraction > 0) & ~effects.zero
-        observe(survey, effects.identified.matrix, used, coefficients, likelihood, priors)
+        used, matrix = (survey.fraction > 0) & ~effects.zero, effects.identified.matrix
+        sd = np.full(matrix.size, priors.coefficient_sd)
+        coefficients = normal_coefficients(matrix.sparse[used], survey.recovered[used], sd)
+        pm.Deterministic("coefficient", coefficients, dims="level")
+        observe(survey, matrix, used, coefficients, likelihood, priors)
     return model
 
 

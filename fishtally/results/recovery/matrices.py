@@ -70,7 +70,9 @@ def level_names(term: Term, keys: Sequence[pd.DataFrame]) -> list[str]:
 def _numbers(table: pd.DataFrame, variable: Variable) -> Floats:
     values = pd.to_numeric(table[variable.column], errors="coerce").to_numpy(float)
     with np.errstate(all="ignore"):
-        values = {"numeric": np.asarray, "log": np.log, "sqrt": np.sqrt}[variable.transform](values)
+        values = {"numeric": values, "log": np.log(values), "sqrt": np.sqrt(values)}[
+            variable.transform
+        ]
     if not np.isfinite(values).all():
         value = table[variable.column][~np.isfinite(values)].iloc[0]
         raise InputError(f"Cannot take {variable} of {value!r}. Correct it, or use it as a factor.")

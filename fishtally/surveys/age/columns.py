@@ -14,6 +14,7 @@ from fishtally.surveys import labels, numerals
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import left_out_rows
+from fishtally.surveys.tallies import read_tally
 
 _COUNTS = {"count": "fish", "frequency": "fish", "freq": "fish"}
 # fish_id is a role, though unused, so that it is not mistaken for a misspelt count.
@@ -25,7 +26,6 @@ STRATA = Schema("strata", ("stratum", "catch"))
 WHOLE = "all"  # The stratum of a survey that has none.
 OLDEST = 250
 _PLUS = re.compile(r"(\d+)\s*\+")
-_LIKE_A_COUNT = re.compile(r"n|no|num|number|numbers|counts|(n|no|num|number)(of)?fish|fishcount")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -60,8 +60,12 @@ def read_fish(
         table["age"] = age = _measure(check, "age")
         check.refuse(age % 1 > 0, "age", "is not a whole number. Enter the age class.")
         check.refuse(age > OLDEST, "age", "is too old. If it means unknown, pass it to --missing.")
-    table["fish"] = check.count("fish", whole=False) if "fish" in check else np.ones(len(check))
-    _query_counts(check, others)
+    table["fish"] = read_tally(check, "fish", whole=False)
+    if others and "fish" not in check:
+        check.notes.append(
+            f"{check.source} has no column 'fish', so each row is one fish, "
+            f"and these columns are labels: {listing(others)}."
+        )
     for column, rows in () if lenient else gaps.items():
         problem = "is missing. Fill it in, or pass --drop-incomplete to leave such rows out."
         check.refuse(rows, column, problem)
@@ -134,23 +138,6 @@ def _clusters(check: Checker, others: dict[str, Any], within: Sequence[str]) -> 
             )
         joined = others[known[fold(name)]] + " / " + joined
     return np.where(names == "", "", joined)
-
-
-def _query_counts(check: Checker, others: dict[str, Any]) -> None:
-    """Refuse to count each row as one fish beside a column that looks like a count."""
-    if "fish" in check:
-        return
-    for name in others:
-        if _LIKE_A_COUNT.fullmatch(fold(name)):
-            check.problems.append(
-                f"{check.source} has a column {name!r}. If it counts the fish in each row, pass "
-                f'--column "fish={name}"; if it numbers them, pass --column "fish_id={name}".'
-            )
-    if others:
-        check.notes.append(
-            f"{check.source} has no column 'fish', so each row is one fish, "
-            f"and these columns are labels: {listing(others)}."
-        )
 
 
 def settle_plus_age(given: int | None, written: set[int], ages: Floats) -> int | None:

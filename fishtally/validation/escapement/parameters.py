@@ -73,12 +73,13 @@ class EscapementPopulation:
         rest = pd.DataFrame({"origin": ["wild", "hatchery"]})
         kinds = pd.concat([self._cells[0].assign(origin="wild"), rest], ignore_index=True)
         fish = self.strata[["stratum"]].merge(kinds, how="cross")
-        # The survey sorts its rows, so each carries its place as its number of fish.
+        # The survey sorts its rows, so each carries twice its place as its number of fish.
+        # The place itself would be refused, as a serial number.
         survey = EscapementSurvey(
             counts=self.strata[["stratum", "count_cv"]].assign(count=1e12),
-            fish=fish.assign(fish=np.arange(len(fish))),
+            fish=fish.assign(fish=2 * np.arange(len(fish))),
         )
-        return survey, survey.fish["fish"].to_numpy(int)
+        return survey, survey.fish["fish"].to_numpy(int) // 2
 
     def simulate(self, rng: np.random.Generator) -> EscapementSurvey:
         """Trap fish, sort them by origin, and examine a subsample of the wild ones."""
