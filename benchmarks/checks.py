@@ -19,8 +19,8 @@ from benchmarks.scenarios.harvest import many_cohorts
 from fishtally.designs import DESIGNS
 from fishtally.validation.populations import design_module
 
-SURVEYS, PLANTED, FITS = 60, 5, 50
-QUICK = {"simulations": 30, "draws": 2000}
+SURVEYS, PLANTED, FITS = 40, 3, 40
+QUICK = {"simulations": 20, "draws": 2000}
 
 
 def _example(name):

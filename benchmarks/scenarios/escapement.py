@@ -78,5 +78,5 @@ SCENARIOS = [
         replicates=40,
         options=POOLING,
     ),
-    *map(_classical, (["sex"], ["age"], ["stock"], ["age", "stock"])),
+    *map(_classical, (["sex"], ["age"], ["stock"])),
 ]

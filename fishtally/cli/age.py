@@ -50,7 +50,8 @@ def setup(
         ),
     ] = None,
     missing: Annotated[
-        list[str] | None, Option(metavar="CODE[,CODE...]", help="Codes for unknown, such as -9.")
+        list[str] | None,
+        Option(metavar="CODE[,CODE...]", help="Codes for unknown, such as -9 or age=99."),
     ] = None,
     drop_incomplete: Annotated[
         bool, Option("--drop-incomplete", help="Leave out rows with no length or no cluster.")

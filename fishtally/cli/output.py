@@ -51,6 +51,8 @@ def show_outcome(outcome: Outcome, style: Style) -> None:
             print(f"\n{terminal.printable(title)}\n{terminal.plain(table)}", end="")
     else:
         show(pd.concat(outcome.summaries, ignore_index=True), style)
+        if outcome.extras:
+            notes([f"--format table and --out FILE.xlsx also give: {'; '.join(outcome.extras)}."])
     notes(_notes(outcome))
 
 

@@ -235,7 +235,11 @@ def _judge(
     """Compare each check with the reference, group by group."""
     keys = reference[group_columns(reference)]
     estimate, se, n = reference[["estimate", "se", "n"]].to_numpy(float).T
-    size = np.nan_to_num(np.minimum(n, ratio(estimate**2, se**2, np.inf)))
+    # An inflated standard error must not excuse itself by making its group look small.
+    widest = np.fmax.reduce(
+        [_on_rows(keys, spreads[name])["se"].to_numpy() for name in (*plan.judges, "simulation")]
+    )
+    size = np.nan_to_num(np.minimum(n, ratio(estimate**2, np.fmin(se, widest) ** 2, np.inf)))
     judged = size >= FEWEST
     comparisons = 2 * max(int(judged.sum()), 1) * (len(plan.judges) + 1)
     z = NormalDist().inv_cdf(1 - FALSE_ALARM / comparisons / 2)

@@ -76,7 +76,7 @@ def test_with_two_tables_each_fish_counts_once():
 def test_counts_are_honoured_and_repeated_haul_numbers_are_told_apart():
     counted = FISH.value_counts(dropna=False).rename("count").reset_index()
     assert_allclose(values(read(counted)), values(read(FISH)))
-    with pytest.raises(ft.InputError, match="If it counts the fish"):
+    with pytest.raises(ft.InputError, match="--column fish=N"):
         read(counted.rename(columns={"count": "N"}))
     ship, haul = np.divmod(pd.factorize(FISH["cluster"])[0], 4)
     repeated = FISH.assign(cluster=haul, ship=ship)
@@ -114,3 +114,26 @@ def test_an_exchange_file_with_two_species_reads_as_the_separate_files(data, tmp
     assert survey.describe() == "51,250 fish, 2,943 aged, from 227 clusters"
     assert_allclose(values(survey), values(real(data, "ibts-haddock")))
     assert (survey.left_out["reason"] == "another species").sum() == 100
+
+
+def test_a_lengths_table_that_cannot_be_of_the_same_fish_is_refused():
+    aged = pd.DataFrame({"length": [10, 12, 20, 22, 30, 32], "age": [1, 1, 2, 2, 3, 3]})
+    with pytest.raises(ft.InputError, match="only 2 measured"):
+        ft.AgeSurvey(fish=aged, lengths=aged[["length"]][:2], lengths_include_aged=True)
+    in_mm = pd.DataFrame({"length": [30, 110, 200, 210, 300]})
+    with pytest.raises(ft.InputError, match="mm and cm"):
+        ft.AgeSurvey(fish=aged, lengths=in_mm, lengths_include_aged=False)
+
+
+def test_a_code_for_unknown_can_belong_to_one_column():
+    fish = pd.DataFrame({"length": [50, 60, 99, 99], "age": [1, 1, 5, 99]})
+    survey = ft.AgeSurvey(fish=fish, missing=["age=99"])
+    assert (survey.measured["fish"].sum(), survey.aged["fish"].sum()) == (4, 3)
+
+
+def test_classes_are_not_merged_where_that_would_move_the_estimate():
+    rows = [(haul, 15, None, 50) for haul in range(6)] + [(0, 15, 0, 3)]
+    rows += [(haul, 25, age, 10) for haul in range(6) for age in (1, None)]
+    fish = pd.DataFrame(rows, columns=["cluster", "length", "age", "fish"])
+    table = ft.estimate(ft.AgeSurvey(fish=fish, class_width=10)).summary()
+    assert table["estimate"][0] == pytest.approx(303 / 423)

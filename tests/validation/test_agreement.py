@@ -48,3 +48,10 @@ def test_nothing_judged_is_said():
 def test_unknown_options_are_refused(chinook):
     with pytest.raises(ft.InputError, match="does not apply"):
         agreement(chinook, pool_strata="fishery")
+
+
+def test_a_huge_standard_error_does_not_pass_for_too_few_tags():
+    def inflated(survey):
+        return ft.estimate(replace(survey, strata=survey.strata.assign(catch_cv=0.5)))
+
+    assert not agreement(harvest_survey([100]), estimator=inflated, **QUICK).passed

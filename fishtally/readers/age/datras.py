@@ -123,7 +123,9 @@ def _centimetres(check: Checker) -> Floats:
 
 def _haul_names(check: Checker, keys: list[str]) -> pd.Index:
     parts = [_texts(check, name) for name in (*keys, "Ship", "HaulNo")]
-    return pd.Index([" ".join(row) for row in zip(*parts, strict=True)], dtype=object)
+    # A spreadsheet may have changed the case, or written 33 as 33.0, in one table only.
+    rows = ([text.upper().removesuffix(".0") for text in row] for row in zip(*parts, strict=True))
+    return pd.Index([" ".join(row) for row in rows], dtype=object)
 
 
 def _haul_faults(haul: Ints, valid: Flags) -> dict[str, Flags]:

@@ -13,6 +13,8 @@ from fishtally.results.stored import stored
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.classes import class_name, classify
 
+_HARMLESS = 0.01  # The most that an optional merger may move a proportion.
+
 
 @stored("results.age", "sample")
 @dataclass(frozen=True, kw_only=True)
@@ -148,6 +150,14 @@ def _refuse_unaged(sample: Sample, where: str) -> None:
         )
 
 
+def _composition(sample: Sample, block: Ints) -> Floats:
+    """Give the proportions of equation 6, with the classes joined into blocks."""
+    measured = np.bincount(block, sample.measured.sum(axis=0))
+    own = block[sample.length_class]
+    fish = sample.aged * measured[own] / np.bincount(own, sample.aged)[own]
+    return np.bincount(sample.cell, fish) / measured.sum()
+
+
 def _merged(sample: Sample, where: str) -> tuple[Sample, list[str]]:
     """Join classes with no aged fish to the nearest with some; then those on a single cluster."""
     subsample, lower, upper = sample.subsample, sample.lower, sample.upper
@@ -157,6 +167,7 @@ def _merged(sample: Sample, where: str) -> tuple[Sample, list[str]]:
     nearer_below = lower - lower[below].clip(0) <= lower[above] - lower.clip(0)
     block = np.searchsorted(keyed, np.where(nearer_below, below, above))
     block[keyed] = np.arange(len(keyed))
+    needed = _composition(sample, block)
     while True:
         starts = np.flatnonzero(np.diff(block, prepend=-1))
         m, r = (np.add.reduceat(item, starts, axis=1) for item in (sample.measured, subsample))
@@ -165,7 +176,11 @@ def _merged(sample: Sample, where: str) -> tuple[Sample, list[str]]:
             break
         # The thinner neighbour takes it, so that the well-sampled classes stay as they are.
         first, aged = weak[0], np.append(r.sum(axis=0), np.inf)
-        block = block - (block > (first - 1 if aged[first - 1] <= aged[first + 1] else first))
+        joined = block - (block > (first - 1 if aged[first - 1] <= aged[first + 1] else first))
+        # Classes aged at different rates make a biased key; the jackknife can do without.
+        if np.abs(_composition(sample, joined) - needed).max() > _HARMLESS:
+            break
+        block = joined
     ends = np.append(starts[1:], len(block)) - 1
     merged = replace(
         sample,

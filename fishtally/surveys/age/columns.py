@@ -90,10 +90,14 @@ def _replace(check: Checker, column: str, codes: Any, texts: list[str]) -> None:
 
 def _blank_codes(check: Checker, missing: Sequence[float | str]) -> None:
     """Blank the cells that hold a code which the user has declared to mean unknown."""
-    written = {labels.as_text(code) for code in missing}
-    numbers = {numerals.parse(code, ".") for code in written}
-    for column in ("length", "age", "cluster", "fish") if written else ():
-        if column not in check:
+    columns = ("length", "age", "cluster", "fish")
+    declared = [labels.as_text(code).rpartition("=")[::2] for code in missing]
+    if unknown := [name for name, _ in declared if name not in ("", *columns)]:
+        raise InputError(f"{unknown[0]!r} can have no code for unknown. Name {listing(columns)}.")
+    for column in columns:
+        written = {code for name, code in declared if name in ("", column)}
+        numbers = {numerals.parse(code, ".") for code in written} - {None}
+        if column not in check or not written:
             continue
         codes, texts = labels.distinct(check.frame[column])
         hit = np.array([t in written or numerals.parse(t, ".") in numbers for t in texts])

@@ -38,6 +38,29 @@ def about_units(measured: pd.DataFrame, aged: pd.DataFrame) -> Iterator[str]:
         )
 
 
+def refuse_mismatch(lengths: pd.DataFrame, measured: pd.DataFrame, aged: pd.DataFrame) -> None:
+    """Refuse a separate lengths table that cannot be of the same fish as the aged ones."""
+    if aged["fish"].sum() > measured["fish"].sum() * (1 + 1e-9):
+        raise InputError(
+            f"{aged['fish'].sum():,.0f} fish were aged, but only {measured['fish'].sum():,.0f} "
+            "measured. If the lengths table has a column of counts, pass --column fish=HEADER; if "
+            "it leaves the aged fish out, pass --lengths-exclude-aged."
+        )
+    if lengths.empty:
+        return
+    first, second = (
+        np.quantile(table["length"], 0.5, weights=table["fish"], method="inverted_cdf")
+        for table in (lengths, aged)
+    )
+    # Small fish are often many and seldom aged, so only the upper end can tell in that direction.
+    largest = lengths["length"].max()
+    if first > _TENFOLD * second or largest * _TENFOLD < aged["length"].max():
+        raise InputError(
+            f"The median length is {first:g} in the lengths table and {second:g} among the aged "
+            "fish, about tenfold apart, as mm and cm are. Convert them to one unit."
+        )
+
+
 def about_grouping(lengths: pd.DataFrame | None, aged: pd.DataFrame) -> Iterator[str]:
     """Flag a lengths table that is in classes, beside aged fish that are not."""
     if lengths is None:
@@ -57,7 +80,7 @@ def about_ages(aged: pd.DataFrame) -> Iterator[str]:
     if len(ages) > 1 and ages[-1] >= 50 and ages[-1] > 2 * ages[-2]:
         yield (
             f"Age {ages[-1]:g} is far above the next oldest, {ages[-2]:g}. If it is a code for "
-            f"unknown, pass --missing {ages[-1]:g}."
+            f"unknown, pass --missing age={ages[-1]:g}."
         )
 
 

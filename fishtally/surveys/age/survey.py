@@ -46,7 +46,7 @@ class AgeSurvey(Survey):
     plus_age : int, optional
         Pool this age with all older ones.
     missing : sequence
-        Codes that mean unknown, such as -9.
+        Codes that mean unknown, such as -9; or in one column only, such as ``"age=99"``.
     drop_incomplete : bool
         Leave out, and count, rows with no length or no cluster.
     cluster_within : sequence of str
@@ -203,6 +203,8 @@ class AgeSurvey(Survey):
     def _examine(self) -> None:
         """Hold the lengths against each other and against the classes."""
         unpooled = self.fish[self.fish["age"].notna()]
+        if self.lengths is not None:
+            doubts.refuse_mismatch(self.lengths, self.measured, unpooled)
         found = [
             *doubts.about_units(self.measured, unpooled),
             *doubts.about_ages(unpooled),
