@@ -79,7 +79,7 @@ def test_the_traces_log_likelihood_is_the_models(coho, pooled):
         v.name: np.log(draw[v.name[:-6]]) if v.name.endswith("_log__") else draw[v.name]
         for v in model.value_vars
     }
-    density = model.compile_fn(model.datalogp, mode="FAST_COMPILE")(
+    density = model.compile_fn(model.observedlogp, mode="FAST_COMPILE")(
         {k: v.to_numpy() for k, v in point.items()}
     )
     assert pooled.trace_groups["log_likelihood"]["recovered"][0, 0].sum() == pytest.approx(density)

@@ -179,6 +179,8 @@ def _shares(
         for k, (weight, chance) in enumerate(zip(weights, chances, strict=True)):
             part = shares * ((weight / (shares @ chance.T)) @ chance)
             shares, parts[k] = np.maximum(shares - parts[k] + part, base), part
-        if np.abs(shares - before).sum() < _TOLERANCE * shares.sum():
+        # Draws differ in scale with their concentration, so each is judged against its own total.
+        change = np.abs(shares - before).sum(axis=1) / shares.sum(axis=1)
+        if change.mean() < _TOLERANCE and change.max() < 10 * _TOLERANCE:
             break
     return shares
