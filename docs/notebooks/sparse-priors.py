@@ -73,7 +73,9 @@ ft.compare(reference, pooled).T
 # cohort, placed by the tags behind it.
 
 # %%
-check = ft.validation.sensitivity(survey, by=["stratum", "cohort"], seed=1, progress=False)
+check = ft.validation.sensitivity(
+    survey, by=["stratum", "cohort"], seed=1, draws=2000, progress=False
+)
 check.plot()
 check
 

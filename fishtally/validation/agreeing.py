@@ -169,7 +169,8 @@ def _moments(keys: pd.DataFrame, draws: Floats, independent: float = 1.0) -> pd.
         mean, sd = np.nanmean(draws, axis=0), np.nanstd(draws, axis=0, ddof=1)
         kurtosis = ratio(np.nanmean((draws - mean) ** 4, axis=0), sd**4, 1.0)
     count = np.maximum(np.isfinite(draws).sum(axis=0) * independent, 1)
-    error = np.sqrt(np.maximum(kurtosis - 1, 0) / count) / 2
+    # Few draws understate the kurtosis, and give the log of their SD a long lower tail.
+    error = np.sqrt((np.maximum(kurtosis, 3) - 1) / count) / 2 * (1 + 2 / np.sqrt(count))
     return keys.assign(estimate=mean, se=sd, mean_error=1 / np.sqrt(count), se_error=error)
 
 

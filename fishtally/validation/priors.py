@@ -71,8 +71,8 @@ def sensitivity(
     ----------
     survey : Survey
     by : str or list of str, optional
-    priors : Priors or dict, optional
-        The priors to start from.
+    priors : object or dict, optional
+        The design's ``Priors`` to start from.
     factor : float
         Every prior's width is divided, and multiplied, by this.
     threshold : float

@@ -17,13 +17,13 @@ def generative_model(
 ) -> "pm.Model":
     """Build the model that simulates tag returns, for ``pm.draw`` or a prior predictive.
 
-    ============  ==========================================================================
-    variable      distribution
-    ============  ==========================================================================
-    ``expected``  R theta; with a dispersion above 1, a gamma around it, for shoaling fish
-    ``caught``    Poisson(expected), the paper's limit of Binomial(R, theta) for small theta
-    ``recovered`` Binomial(caught, f), the tags in the sample
-    ============  ==========================================================================
+    =============  =========================================================================
+    variable       distribution
+    =============  =========================================================================
+    ``expected``   R theta; with a dispersion above 1, a gamma around it, for shoaling fish
+    ``caught``     Poisson(expected), the paper's limit of Binomial(R, theta) for small theta
+    ``recovered``  Binomial(caught, f), the tags in the sample
+    =============  =========================================================================
 
     The tags then have the mean R f theta, and `dispersion` times that as their variance.
 
