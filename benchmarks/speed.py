@@ -16,6 +16,7 @@ from fishtally.designs import DESIGNS
 
 PARTS = {
     "harvest": ("harvest", "rows"),
+    "growth": ("harvest", "growth_rows"),
     "coast": ("harvest", "long_rows"),
     "jags": ("harvest", "jags_rows"),
     **{name: (name, "rows") for name in [*DESIGNS, "startup"]},

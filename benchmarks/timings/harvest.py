@@ -68,24 +68,27 @@ def rows():
         "posterior": ("2,000 draws", "one negative binomial per cell and draw", "5 times; 2 GB"),
     }
     with tempfile.TemporaryDirectory() as scratch:
+        coast.write(Path(scratch))
+        for method, (what, beside, target) in yardsticks.items():
+            found, work = (
+                _apart(scratch, method, DRAWS),
+                f"harvest `{method}`, {what}, a coastwide year",
+            )
+            yield Row(
+                work, found["seconds"], beside, found["beside"], target, f"{found['peak']:.2f} GB"
+            )
+
+
+def growth_rows():
+    with tempfile.TemporaryDirectory() as scratch:
         folders = [Path(scratch, name) for name in ("one", "ten")]
         for folder, scale in zip(folders, (1, 10), strict=True):
             coast.write(folder, scale)
-        for method, (what, beside, target) in yardsticks.items():
-            work, full = f"harvest `{method}`", _apart(folders[0], method, DRAWS)
-            memory = f"{full['peak']:.2f} GB"
-            yield Row(
-                f"{work}, {what}, a coastwide year",
-                full["seconds"],
-                beside,
-                full["beside"],
-                target,
-                memory,
+        for method in ("closed-form", "bootstrap", "posterior"):
+            one, ten = (_apart(folder, method, FEWER) for folder in folders)
+            work = f"harvest `{method}`, ten years' size" + f", {FEWER} draws" * (
+                method != "closed-form"
             )
-            exact = method == "closed-form"
-            one = full if exact else _apart(folders[0], method, FEWER)
-            ten = _apart(folders[1], method, FEWER)
-            work += ", ten years' size" + ("" if exact else f", {FEWER} draws")
             growth = f"{ten['peak']:.2f} GB, {ten['peak'] / one['peak']:.1f} times"
             yield Row(work, ten["seconds"], "one year", one["seconds"], "12 times", growth)
 
