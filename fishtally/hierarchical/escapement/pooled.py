@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally.errors import counted, listing
+from fishtally.hierarchical.coordinates import normal_effects, prior_width
 from fishtally.hierarchical.escapement import likelihood
 from fishtally.hierarchical.escapement.patterns import Pattern
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check_cells
@@ -85,11 +86,6 @@ def model(
     return pooled_model(build(run, chosen), likelihood.samples(run, chosen), Priors.given(priors))
 
 
-def _width(sd: Any, information: Any) -> Any:
-    """Give an effect's prior width in units of its rough posterior width, which has no funnel."""
-    return (1 + information * sd**2) ** 0.5
-
-
 def _capped(concentration: Any) -> Any:
     """Level off at ten million fish, far past any sample.
 
@@ -121,12 +117,11 @@ def pooled_model(
 
         main = pm.Normal("main", 0, priors.level_sd, dims="level")
         sd = scale("trend_sd", priors.trend_mean, priors.trend_sd, "level")
-        width = _width(sd, data("trend_information"))
-        trend = pm.Normal("raw_trend", 0, width, dims=("wave", "level")) * sd / width
+        trend = normal_effects("trend", sd, data("trend_information"), dims=("wave", "level"))
         sd = scale("interaction_sd", priors.interaction_mean, priors.interaction_sd, "pair")
-        sd = sd[data("pair")]
-        width = _width(sd, data("pair_information"))
-        interaction = pm.Normal("raw_interaction", 0, width, dims="contrast") * sd / width
+        interaction = normal_effects(
+            "interaction", sd[data("pair")], data("pair_information"), dims="contrast"
+        )
         worth = scale("concentration", priors.concentration_mean, priors.concentration_sd, "part")
         worth = _capped(worth)
         effects = main + (data("basis") * trend).sum(axis=1)
@@ -137,9 +132,9 @@ def pooled_model(
 
 def _trends(structure: Structure, run: Fit) -> Trends:
     sd = np.exp(run.values("log_trend_sd"))[:, None]
-    trend = run.values("raw_trend") * sd / _width(sd, structure.trend_information)
+    trend = run.values("raw_trend") * sd / prior_width(sd, structure.trend_information)
     sd = np.exp(run.values("log_interaction_sd"))[:, structure.pair]
-    interaction = run.values("raw_interaction") * sd / _width(sd, structure.pair_information)
+    interaction = run.values("raw_interaction") * sd / prior_width(sd, structure.pair_information)
     return Trends(
         structure=structure,
         constant=run.values("main") @ structure.member + interaction @ structure.contrasts,

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally.errors import InputError
-from fishtally.hierarchical.harvest.coordinates import normal_effects
+from fishtally.hierarchical.harvest.coordinates import crossed_effects
 from fishtally.hierarchical.harvest.errors import Errors, pinned_notes
 from fishtally.hierarchical.harvest.likelihood import log_likelihood, non_empty_cells
 from fishtally.hierarchical.harvest.prediction import PooledDraws
@@ -95,7 +95,7 @@ def _model(
         log_clumping = pm.Normal("log_clumping", priors.clumping_mean, priors.clumping_sd)
         sd = pm.HalfNormal("sd", priors.effect_sd, dims="term")
         fixed = pt.concatenate([[intercept - priors.intercept_mean], slope])
-        effect = normal_effects(survey, structure, effects, sd, fixed)  # Each is Normal(0, sd).
+        effect = crossed_effects(survey, structure, effects, sd, fixed)  # Each is Normal(0, sd).
         # In the likelihood a mean is b times the mean of the rate: the gamma's shape.
         coefficients = pt.concatenate([[intercept - log_clumping], slope, effect])
         pm.Potential("recovered", log_likelihood(survey, structure, coefficients, log_clumping))

@@ -118,15 +118,15 @@ def build(
     cohort_effects = [effects.add("cohort", grid.cohorts[["cohort"]], by_cohort)]
     block_effects = []
     several_pools = [table["pool"].nunique() > 1 for table in (strata, cohorts)]
-    if several_pools[0]:
-        stratum_effects.append(effects.add("pool of strata", strata[["pool"]], by_stratum))
     if several_pools[1]:
         cohort_effects.append(effects.add("pool of cohorts", cohorts[["pool"]], by_cohort))
     if cohorts["year"].nunique() > 1:
         cohort_effects.append(effects.add("brood", cohorts[["pool", "year"]], by_cohort))
+    # The sampler's coordinates rely on the order of the terms from here on.
+    if several_pools[0]:
+        stratum_effects.append(effects.add("pool of strata", strata[["pool"]], by_stratum))
     if blocks["age"].nunique() > 1:
         block_effects.append(effects.add("pool by age", blocks[["pool", "age"]], by_block))
-    # The model relies on this term being the last.
     block_effects.append(effects.add("pool by pool", blocks[["pool", "pool_released"]], by_block))
 
     catch = survey.strata["catch"].to_numpy()

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally._arrays import Floats
+from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.hatchery.likelihood import Grid
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import sample
@@ -90,18 +91,12 @@ def model(survey: HatcherySurvey, priors: Priors | Mapping[str, float] | None = 
 def _normal(
     name: str, mean: Any, sd: Any, guess: Any, information: Floats, dims: tuple[str, ...]
 ) -> Any:
-    """Add a Normal(mean, sd) variable, sampled about its rough posterior mean and in its width.
+    """Add a Normal(mean, sd) variable. The guess and its information only guide the sampler."""
+    from fishtally._compat import pm
 
-    That is non-centred for a small sample and centred for a large one, so neither has a funnel.
-    The guess and its information change the coordinates only, not the model.
-    """
-    from fishtally._compat import pm, pt
-
-    precision = pm.Data(f"{name}_information", information)
-    spread = pt.sqrt(1 + precision * sd**2)
-    centre = precision * sd * (mean - guess) / spread
-    raw = pm.Normal(f"raw_{name}", centre, spread, dims=dims, initval=np.zeros(information.shape))
-    return pm.Deterministic(name, mean + (raw - centre) * sd / spread, dims=dims)
+    precision, start = pm.Data(f"{name}_information", information), np.zeros(information.shape)
+    effect = normal_effects(name, sd, precision, mean - guess, dims=dims, initval=start)
+    return pm.Deterministic(name, mean + effect, dims=dims)
 
 
 def fit(

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints
+from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.recovery.counts import (
     Priors,
     check_request,
@@ -130,9 +131,8 @@ def _model(
     with pm.Model(coords=coords, check_bounds=False) as model:
         term = pm.Data("effect_term", effects.term[first - 1 :])
         sd = pm.HalfNormal("sd", priors.effect_sd, dims="term")[term]
-        # Each effect is Normal(0, sd), sampled in units of its rough posterior width: no funnel.
-        spread = pt.sqrt(1 + pm.Data("information", tags / (2 + 0.1 * tags)) * sd**2)
-        varying = pm.Normal("raw_effect", 0, spread, dims="random") * sd / spread
+        information = pm.Data("information", tags / (2 + 0.1 * tags))
+        varying = normal_effects("effect", sd, information, dims="random")
         # The tags fix the intercept plus the average effect, so the intercept makes room: no ridge.
         average = pt.sum(pm.Data("tag_share", tags / survey.recovered.sum()) * varying)
         room = -average * pm.Data("is_intercept", np.eye(first)[0])
