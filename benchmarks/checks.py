@@ -1,6 +1,6 @@
 """Measure how the checks themselves perform, and rewrite the tables in docs/validation.md.
 
-    python -m benchmarks.checks [agreement|calibration[:DESIGN]...]
+    python -m benchmarks.checks [agreement|calibration[:DESIGN]...] [--jobs 2]
 
 Parts that are not named keep their rows.
 """
@@ -15,36 +15,12 @@ import pandas as pd
 
 import fishtally as ft
 from benchmarks.pages import RESULTS, markdown, publish
-from benchmarks.scenarios.harvest import many_cohorts
+from benchmarks.scenarios.agreement import CASES
 from fishtally.designs import DESIGNS
-from fishtally.validation.populations import design_module
+from fishtally.validation.populations import checks, design_module
+from fishtally.validation.workers import run_each
 
-SURVEYS, PLANTED, FITS = 40, 3, 40
-QUICK = {"simulations": 20, "draws": 2000}
-
-
-def _example(name):
-    return ft.validation.population(ft.datasets.load(name))
-
-
-def _large_harvest():
-    small = many_cohorts()
-    return replace(small, harvest=small.harvest * 12)
-
-
-def _hatchery():
-    plan = ft.datasets.load("hatchery-problem-1")
-    effort = {"carcasses": 200, "genotyped": 100, "genotyped_marked": 20}
-    return ft.validation.hatchery.HatcheryPopulation.planned(plan, totals=[0.5] * 5, **effort)
-
-
-POPULATIONS = {
-    "harvest": (_large_harvest, ["cohort"]),
-    "escapement": (partial(ft.datasets.load, "steelhead-population"), ["age", "stock"]),
-    "hatchery": (_hatchery, ["sample", "hatchery"]),
-    "age": (partial(_example, "swordfish-simulated"), ["age"]),
-    "recovery": (partial(_example, "coho-troll"), ["group", "area"]),
-}
+SURVEYS, PLANTED, FITS = 60, 5, 100
 
 
 @dataclass(frozen=True)
@@ -60,41 +36,51 @@ class WrongErrors:
         return replace(tally, variance=tally.variance * self.factor**2)
 
 
-def caught(survey, by, factor, **options):
-    """Plant a wrong standard error, and see whether the group nearest 100 tags or fish differs."""
-    method = design_module(survey.design).checks(survey).reference
+def with_wrong_errors(survey, by, factor, **options):
+    """Put on trial the design's own estimator, with its standard errors scaled."""
+    method = checks(survey).reference
 
     def wrong(data):
         result = ft.estimate(data, method)
         return replace(result, distribution=WrongErrors(result.distribution, factor))
 
-    table = ft.validation.agreement(survey, by, estimator=wrong, **options).table
-    return table["verdict"][(table["n"] - 100).abs().idxmin()] == "differs"
+    return ft.validation.agreement(survey, by, estimator=wrong, **options)
 
 
-def agreement(design):
-    make, by = POPULATIONS[design]
-    population, alarms, judged, catches = make(), [], [], []
-    for seed in range(SURVEYS):
-        survey = population.simulate(np.random.default_rng(seed))
-        result = ft.validation.agreement(survey, by, seed=seed, **QUICK)
-        alarms.append(not result.passed)
-        judged.append(result.table["verdict"].isin(["agrees", "differs"]).sum())
-        if not result.passed:
-            print(result.details.query("verdict == 'differs'").to_string(), flush=True)
-        if seed < PLANTED:
-            catches += [caught(survey, by, factor, seed=seed, **QUICK) for factor in (0.7, 1.3)]
-    yield {
-        "design": design,
-        "groups judged": f"{np.mean(judged):.0f}, by {' and '.join(by)}",
-        "false alarms": f"{sum(alarms)} of {SURVEYS} surveys",
-        "wrong errors caught": f"{sum(catches)} of {len(catches)}",
-    }
+def caught(survey, by, factor, **options):
+    """Say for each group of 100 tags or fish whether its wrong standard error differs."""
+    table = with_wrong_errors(survey, by, factor, **options).table
+    return (table["verdict"][(table["n"] >= 100) & (table["se"] > 0)] == "differs").tolist()
 
 
-def calibration(design):
+def one_survey(case, seed):
+    survey, catches = case.population().simulate(np.random.default_rng(seed)), []
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore", ft.FishtallyWarning)
+        result = ft.validation.agreement(survey, case.by, seed=seed)
+        for factor in (0.7, 1.3) if seed < PLANTED else ():
+            catches += caught(survey, case.by, factor, seed=seed, simulations=20)
+    if not result.passed:
+        print(seed, result.details.query("verdict == 'differs'").to_string(), flush=True)
+    return not result.passed, result.table["verdict"].isin(["agrees", "differs"]).sum(), catches
+
+
+def agreement(design, jobs):
+    for case in CASES[design]:
+        found = run_each(partial(one_survey, case), range(SURVEYS), jobs)
+        alarms, judged, catches = zip(*found, strict=True)
+        yield {
+            "design": design,
+            "population": f"{case.description}, by {' and '.join(case.by)}",
+            "groups judged": f"{np.mean(judged):.0f}",
+            "false alarms": f"{sum(alarms)} of {SURVEYS} surveys",
+            "wrong errors caught": f"{sum(map(sum, catches))} of {sum(map(len, catches))}",
+        }
+
+
+def calibration(design, jobs):
     for model in design_module(design).PRIOR_CASES:
-        result = ft.validation.calibration(design, model, replicates=FITS, draws=400, seed=1)
+        result = ft.validation.calibration(design, model, replicates=FITS, seed=1, jobs=jobs)
         yield {
             "design": design,
             "model": f"`{model}`",
@@ -106,15 +92,17 @@ def calibration(design):
 
 
 def main():
-    checks = {"agreement": agreement, "calibration": calibration}
+    parts = {"agreement": agreement, "calibration": calibration}
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("parts", nargs="*", default=list(checks))
+    parser.add_argument("parts", nargs="*", default=list(parts))
+    parser.add_argument("--jobs", type=int, default=1)
+    arguments = parser.parse_args()
     warnings.simplefilter("ignore", ft.FishtallyWarning)
-    for part in parser.parse_args().parts:
+    for part in arguments.parts:
         name, _, only = part.partition(":")
         paths = {design: RESULTS / f"{name}-{design}.csv" for design in DESIGNS}
         for design in [only] if only else DESIGNS:
-            table = pd.DataFrame(checks[name](design))
+            table = pd.DataFrame(parts[name](design, arguments.jobs))
             print(table.to_string(index=False), flush=True)
             table.to_csv(paths[design], index=False)
         tables = [pd.read_csv(path, dtype=str) for path in paths.values() if path.exists()]

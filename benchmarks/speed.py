@@ -19,7 +19,7 @@ PARTS = {
     "growth": ("harvest", "growth_rows"),
     "coast": ("harvest", "long_rows"),
     "jags": ("harvest", "jags_rows"),
-    **{name: (name, "rows") for name in [*DESIGNS, "startup"]},
+    **{name: (name, "rows") for name in [*DESIGNS, "startup"] if name != "harvest"},
 }
 
 

@@ -1,6 +1,6 @@
 """What each design supplies to the checks: a population to simulate, and what to compare."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from importlib import import_module
 from typing import Any, Protocol, runtime_checkable
@@ -8,7 +8,7 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
-from fishtally.designs import design_of
+from fishtally.designs import accepted, design_of
 from fishtally.surveys.survey import Survey
 
 __all__ = ["Population", "population"]
@@ -40,10 +40,15 @@ class Checks:
     forms : mapping
         Where a judge (or ``simulation``) corresponds to another form of the reference's variance,
         the reference's options that give that form.
+    recomputed : mapping
+        For each named check, a function of `by` that works out each group's ``estimate`` and ``se``
+        again by another route. It keeps the verdict strict where the other checks have leeway.
+    leeway : callable, optional
+        Given `by` and the normal quantile that Monte Carlo errors are multiplied by, it says for
+        some checks how much further each group may rightly differ: a ``shift`` in standard errors,
+        and an ``se`` as a log ratio.
     unit : str
         What ``n`` counts.
-    allowance : float
-        The share by which standard errors may differ however large the sample.
     notes : tuple of str
         What a reader should know about the comparison.
     """
@@ -52,8 +57,9 @@ class Checks:
     judges: tuple[str, ...] = ("posterior", "bootstrap")
     shown: tuple[str, ...] = ()
     forms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
+    recomputed: Mapping[str, Callable[[Sequence[str]], pd.DataFrame]] = field(default_factory=dict)
+    leeway: Callable[[Sequence[str], float], Mapping[str, pd.DataFrame]] | None = None
     unit: str = "fish"
-    allowance: float = 0.05
     notes: tuple[str, ...] = ()
 
 
@@ -74,12 +80,16 @@ def design_module(design: str) -> Any:
     return import_module(f"fishtally.validation.{design}")
 
 
+def checks(survey: Survey, **options: Any) -> Checks:
+    """Say what `agreement` compares for a survey, given the options of its methods."""
+    planned = design_module(design_of(survey)).checks
+    return planned(survey, **accepted(planned, options))
+
+
 def population(survey: Survey, **options: Any) -> Population:
     """Fit a population to a survey: its estimates are the truth, and it is sampled as before.
 
     `options` are those of the design's closed form that shape the truth, such as a formula.
     """
-    from fishtally.designs import accepted
-
     fitted = design_module(design_of(survey)).population
     return fitted(survey, **accepted(fitted, options))

@@ -4,6 +4,7 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
+from benchmarks.checks import caught
 from fishtally._compat import arviz, elpd, group, pm
 from fishtally.hierarchical import recovery
 from fishtally.validation.recovery import RecoveryPopulation, compare_models
@@ -34,6 +35,12 @@ def test_generative_model_simulator_and_likelihood_are_one_distribution(dispersi
 def test_posterior_agrees_with_quasi_poisson(coho):
     result = ft.validation.agreement(coho, formula=CHOSEN, seed=2, simulations=100, draws=2000)
     assert result.table["verdict"].tolist() == ["agrees"] * 3
+
+
+@pytest.mark.nuts
+@pytest.mark.parametrize("factor", [0.7, 1.3])
+def test_leeway_for_an_uncertain_dispersion_does_not_excuse_a_wrong_error(coho, factor):
+    assert set(caught(coho, None, factor, seed=2, simulations=20, draws=2000)) == {True}
 
 
 @pytest.mark.nuts

@@ -1,9 +1,8 @@
-from dataclasses import replace
-
 import numpy as np
 import pytest
 
 import fishtally as ft
+from benchmarks.checks import caught, with_wrong_errors
 from benchmarks.scenarios.age import lingcod
 from fishtally.validation.age import AgePopulation
 from tests.age_helpers import census, real
@@ -34,22 +33,19 @@ def test_validate_shows_how_far_equation_8_falls_short(data):
 
 
 @pytest.mark.parametrize("clustered", [True, False])
-@pytest.mark.parametrize("factor", [1.0, 0.7, 1.3])
-def test_agreement_catches_a_wrong_standard_error(clustered, factor):
-    class Scaled:
-        def __init__(self, distribution):
-            self.distribution = distribution
+def test_agreement_catches_a_wrong_standard_error(clustered):
+    survey, quick = drawn(clustered), {"seed": 1, "simulations": 30}
+    assert ft.validation.agreement(survey, **quick).passed
+    assert not any(with_wrong_errors(survey, None, f, **quick).passed for f in (0.7, 1.3))
 
-        def tally(self, grouping):
-            tally = self.distribution.tally(grouping)
-            return replace(tally, variance=tally.variance * factor**2)
 
-    def estimator(survey):
-        result = ft.estimate(survey)
-        return replace(result, distribution=Scaled(result.distribution))
-
-    result = ft.validation.agreement(drawn(clustered), seed=1, simulations=30, estimator=estimator)
-    assert result.passed == (factor == 1)
+def test_leeway_for_dominant_hauls_does_not_excuse_a_wrong_error(data):
+    survey = real(data, "ibts-haddock", class_edges=[*range(10, 51, 2), np.inf], plus_age=6)
+    result = ft.validation.agreement(survey, seed=1, simulations=30)
+    assert result.passed
+    np.testing.assert_allclose(result.table["deletion_se"], result.table["se"], rtol=1e-5)
+    for factor in (0.7, 1.3):
+        assert set(caught(survey, None, factor, seed=1, simulations=30)) == {True}
 
 
 def test_the_printed_figures_are_recomputed():

@@ -1,10 +1,9 @@
-from dataclasses import dataclass, replace
-
 import numpy as np
 import pandas as pd
 import pytest
 
 import fishtally as ft
+from benchmarks.checks import caught
 from fishtally.validation.escapement import PRIOR_CASES
 from fishtally.validation.printed.escapement import figures
 
@@ -25,26 +24,11 @@ def test_the_paper_is_reproduced():
         assert found[f"% bias, pooled, stock {stock}"].computed == pytest.approx(bias, abs=0.06)
 
 
-@dataclass
-class Inflated:
-    distribution: object
-
-    def tally(self, grouping):
-        tally = self.distribution.tally(grouping)
-        return replace(tally, variance=tally.variance * 1.3**2)
-
-
 def test_agreement_passes_the_closed_form_and_catches_a_wrong_error():
     survey = ft.datasets.load("steelhead-simulated")
     settings = {"seed": 1, "draws": 2000, "simulations": 100, "traits": "stock"}
     assert ft.validation.agreement(survey, "stock", **settings).passed
-
-    def wrong(data):
-        estimate = ft.estimate(data, "closed-form")
-        return replace(estimate, distribution=Inflated(estimate.distribution))
-
-    table = ft.validation.agreement(survey, "stock", estimator=wrong, **settings).table
-    assert (table["verdict"][table["n"] >= 100] == "differs").all()
+    assert set(caught(survey, "stock", 1.3, **settings)) == {True}
 
 
 def test_a_prior_case_names_its_models_variables():

@@ -1,10 +1,8 @@
-from dataclasses import replace
-
 import pytest
 from matplotlib.figure import Figure
 
 import fishtally as ft
-from fishtally.frequentist.hatchery.profile import Maxima
+from benchmarks.checks import with_wrong_errors
 from fishtally.report.hatchery import panels
 from fishtally.validation.hatchery import HatcheryPopulation
 from tests import hatchery_helpers as h
@@ -18,17 +16,25 @@ def test_hanford_agrees(by):
     ).passed
 
 
-@pytest.mark.parametrize("factor", [0.7, 1, 1.3])
-def test_a_wrong_standard_error_is_caught(factor):
-    def wrong(survey):
-        result = ft.estimate(survey)
-        fits = [replace(f, covariance=f.covariance * factor**2) for f in result.distribution.fits]
-        return replace(result, distribution=Maxima(fits=fits))
+@pytest.mark.parametrize(
+    ("y", "z"),
+    [([7, 11], [7, 2]), ([17, 1], [14, 0]), ([15, 3], [30, 1])],
+    ids=["inside", "a share near 0", "a total near 1"],
+)
+def test_a_wrong_standard_error_is_caught(y, z):
+    survey = h.hatchery_survey((200, 70, 20, 40), y, z, [0.5, 0.9], 0.9)
+    result = ft.validation.agreement(survey, [], seed=1, simulations=50)
+    assert result.passed
+    assert result.table["curvature_se"][0] == pytest.approx(result.table["se"][0])
+    for factor in (0.7, 1.3):
+        assert not with_wrong_errors(survey, [], factor, seed=1, simulations=50).passed
 
-    survey = h.hatchery_survey((100, 35, 20, 40), [7, 11], [7, 2], [0.5, 0.9], 0.9)
-    assert ft.validation.agreement(survey, seed=1, simulations=50, estimator=wrong).passed == (
-        factor == 1
-    )
+
+def test_a_total_of_one_has_no_standard_error_to_judge():
+    survey = h.hatchery_survey((100, 60, 30, 30), [30], [30], [0.5], 1.0)
+    with pytest.warns(ft.FishtallyWarning):
+        result = ft.validation.agreement(survey, [], seed=1, simulations=20)
+    assert result.table["verdict"].tolist() == ["no standard error to judge"]
 
 
 def test_the_posterior_covers_a_rare_share():

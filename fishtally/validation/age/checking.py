@@ -1,78 +1,82 @@
-"""What `agreement` and `calibration` do with an age survey."""
+"""What `agreement` compares for an age survey."""
 
-from dataclasses import replace
+from collections.abc import Sequence
+from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from fishtally.hierarchical.age.pooled import Priors, key_model
-from fishtally.hierarchical.age.prediction import Key
-from fishtally.hierarchical.age.structure import build
+from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally.results.age import Sample, tabulate
 from fishtally.surveys.age import AgeSurvey
-from fishtally.validation.populations import Checks, PriorCase
+from fishtally.validation.populations import Checks
+
+_NUDGE = 1e-4
 
 
-def checks(survey: AgeSurvey) -> Checks:
+def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
     """Say what `agreement` compares."""
     if not survey.clustered:
         note = "The posterior is held against equation 8 with r + 1 aged fish in each class."
         forms = {"posterior": {"divisor": "r+1"}}
         return Checks(judges=("posterior",), forms=forms, unit="aged fish", notes=(note,))
-    note = (
+
+    @cache
+    def pulls(*by: str) -> pd.DataFrame:
+        return _pulls(survey, by, numbers)
+
+    def leeway(by: Sequence[str], z: float) -> dict[str, pd.DataFrame]:
+        """Allow for a key that is far from linear in its clusters' weights.
+
+        Deleting a cluster then overstates its pull, and reweighting understates it by as much.
+        """
+        table = pulls(*by)
+        se = table["se"].to_numpy()
+        bend = np.abs(np.log(ratio(table["linear_se"].to_numpy(), se, 1.0).clip(0.01)))
+        room = table.assign(shift=ratio(table["bias"].abs().to_numpy(), se, 0.0), se=2 * bend)
+        return {"posterior": room, "simulation": room}
+
+    notes = (
         "closed-form (equation 8) ignores the clusters. It is shown, not judged: its standard "
-        "error against the jackknife's is how far it falls short."
+        "error against the jackknife's is how far it falls short.",
+        "The posterior and the simulation reweight the clusters, and get leeway where a few of "
+        "them decide a row. The check 'deletion' estimates afresh without each one, and gets none.",
     )
     return Checks(
         reference="jackknife",
         judges=("posterior",),
         shown=("closed-form",),
+        recomputed={"deletion": lambda by: pulls(*by)},
+        leeway=leeway,
         unit="aged fish",
-        allowance=0.06 + 2 * _leverage(survey),
-        notes=(note,),
+        notes=notes,
     )
 
 
-def _leverage(survey: AgeSurvey) -> float:
-    """Give the share of its stratum's fish that an influential cluster holds: 1/n if all are alike.
-
-    Deleting a cluster overstates its pull on a ratio by about that share, and reweighting
-    understates it by as much, so the two standard errors rightly differ where a few hauls dominate.
-    """
-    fish = survey.measured.groupby(["stratum", "cluster"])["fish"].sum()
-    share = fish / fish.groupby("stratum").transform("sum")
-    return float((share**3).sum() / (share**2).sum())
-
-
-def _prior_case(rng: np.random.Generator) -> PriorCase:
-    """Simulate four ages in two strata of three clusters, with the anchors held fixed."""
-    from scipy.special import expit
-
-    priors = Priors(slope_sd=0.4, slope_mean=0.5, effect_sd=0.5)
-    lots = pd.MultiIndex.from_product(
-        [list("ab"), list("xyz"), [20, 30, 40, 50]], names=["stratum", "cluster", "length"]
-    ).to_frame(index=False)
-    structure = build(AgeSurvey(fish=lots.assign(age=lots["length"] // 10)))
-    typical = rng.normal(priors.slope_mean, priors.slope_sd, ())
-    trend = rng.normal(priors.trend_mean, priors.trend_sd, ())
-    truth = {
-        "height": rng.normal(priors.height_mean, priors.height_sd, 3),
-        "typical_log_slope": typical,
-        "trend": trend,
-        "log_slope": rng.normal(typical + trend * structure.maturity, priors.age_sd),
-        "bend": rng.normal(0, priors.bend_sd, 3),
-        "cluster_sd": np.abs(rng.normal(0, priors.effect_sd, ())),
-        "cluster_raw": rng.standard_normal(6),
-        "stratum_sd": np.abs(rng.normal(0, priors.effect_sd, ())),
-        "stratum_raw": rng.standard_normal((2, 3)),
-    }
-    key = Key.of(structure, {name: np.array([value]) for name, value in truth.items()}, rng)
-    aged = np.zeros((len(lots), 4))
-    older = np.full(len(lots), 4)
-    for step in range(3):
-        stops = rng.binomial(older, expit(key.logit(slice(1), np.arange(len(lots)), step)[0]))
-        aged[:, step], older = stops, older - stops
-    aged[:, 3] = older
-    return PriorCase(key_model(replace(structure, aged=aged), priors), truth)
+def _pulls(survey: AgeSurvey, by: Sequence[str], numbers: bool) -> pd.DataFrame:
+    """Give each group's jackknife ``se`` and ``bias`` by brute force, and its linearised error."""
+    found = tabulate(survey, numbers)
+    grouping = found.layout.group(by)
+    point, variance, linear, bias = np.zeros((4, len(grouping)))
+    for sample in found.samples:
+        n, member = len(sample.measured), grouping.member[sample.cell]
+        full = _catch(sample, member, len(grouping), 0, 1.0)
+        # A trace of the cluster stays, so that a key row which rests on it alone is kept.
+        deleted, nudged = (
+            np.array([_catch(sample, member, len(grouping), k, left) for k in range(n)]) - full
+            for left in (1e-9, 1 - _NUDGE)
+        )
+        point += full
+        variance += (n - 1) / n * (deleted**2).sum(axis=0)
+        linear += (nudged**2).sum(axis=0) / _NUDGE**2
+        bias += (n - 1) * deleted.mean(axis=0)
+    columns = {"estimate": point, "se": variance**0.5, "linear_se": linear**0.5, "bias": bias}
+    return grouping.keys.assign(**{name: x / grouping.divisor for name, x in columns.items()})
 
 
-PRIOR_CASES = {"hierarchical": _prior_case}
+def _catch(sample: Sample, member: Ints, groups: int, cluster: int, weight: float) -> Floats:
+    """Apply equation 1, with another weight on one cluster."""
+    weights = np.where(np.arange(len(sample.measured)) == cluster, weight, 1.0)
+    measured, aged = weights @ sample.measured, weights[sample.cluster] * sample.aged
+    each = ratio(measured / measured.sum(), sum_by(aged, sample.length_class, len(measured)), 0.0)
+    return sample.weight * sum_by(aged * each[sample.length_class], member, groups)

@@ -1,8 +1,8 @@
-"""Simulated escapement surveys, for the checks."""
+"""Simulated escapement surveys, and what the checks need."""
 
-from fishtally.validation.escapement.checking import PRIOR_CASES as PRIOR_CASES
 from fishtally.validation.escapement.checking import checks as checks
-from fishtally.validation.escapement.checking import population as population
 from fishtally.validation.escapement.parameters import EscapementPopulation
+from fishtally.validation.escapement.prior_cases import PRIOR_CASES as PRIOR_CASES
+from fishtally.validation.escapement.simulation import population as population
 
 __all__ = ["EscapementPopulation"]

@@ -1,11 +1,9 @@
-"""Simulated recovery surveys for the checks, and the comparison of models."""
+"""Simulated recovery surveys, the comparison of models, and what the checks need."""
 
+from fishtally.validation.recovery.checking import checks as checks
 from fishtally.validation.recovery.models import compare_models
-from fishtally.validation.recovery.simulation import (
-    PRIOR_CASES,  # noqa: F401
-    RecoveryPopulation,
-    checks,  # noqa: F401
-    population,  # noqa: F401
-)
+from fishtally.validation.recovery.prior_cases import PRIOR_CASES as PRIOR_CASES
+from fishtally.validation.recovery.simulation import RecoveryPopulation
+from fishtally.validation.recovery.simulation import population as population
 
 __all__ = ["RecoveryPopulation", "compare_models"]

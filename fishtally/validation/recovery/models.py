@@ -9,11 +9,12 @@ import numpy as np
 import pandas as pd
 
 from fishtally._random import settle_seed
-from fishtally.errors import FishtallyWarning, InputError
-from fishtally.frequentist.recovery.fitting import COUNTING, Fit, choice, fit_terms
+from fishtally.errors import FishtallyWarning, InputError, choose
+from fishtally.frequentist.recovery.fitting import Fit, fit_terms
 from fishtally.hierarchical.recovery import posterior
 from fishtally.results.recovery.formulas import parse
 from fishtally.results.recovery.matrices import rank
+from fishtally.results.recovery.rates import COUNTING
 from fishtally.surveys.recovery import RecoverySurvey
 
 _GOOD_K = 0.7
@@ -56,7 +57,7 @@ def compare_models(
     """
     formulas = [formulas] if formulas is None or isinstance(formulas, str) else list(formulas)
     kinds = [
-        choice(name, COUNTING, "likelihood")
+        choose(name, COUNTING, "likelihood")
         for name in ([likelihoods] if isinstance(likelihoods, str) else likelihoods)
     ]
     cases = list(product(formulas, kinds))

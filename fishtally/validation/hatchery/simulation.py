@@ -9,18 +9,12 @@ import pandas as pd
 from fishtally._arrays import Floats
 from fishtally.errors import InputError
 from fishtally.frequentist.hatchery.estimating import fitted_shares
-from fishtally.frequentist.hatchery.likelihood import covariance
 from fishtally.frequentist.hatchery.planning import as_plan, plan
 from fishtally.frequentist.hatchery.sampling import draw_samples
-from fishtally.hierarchical.hatchery import Priors, model, reference_model
 from fishtally.hierarchical.hatchery.generative import checked
-from fishtally.hierarchical.hatchery.reference import prior_fish
 from fishtally.readers.tables import Input
 from fishtally.results.hatchery import Shares
 from fishtally.surveys.hatchery import HatcheryPlan, HatcherySurvey
-from fishtally.validation.populations import Checks, PriorCase
-
-__all__ = ["HatcheryPopulation"]
 
 
 @dataclass(frozen=True)
@@ -113,69 +107,3 @@ def population(survey: HatcherySurvey) -> HatcheryPopulation:
     if reasons:
         raise InputError(f"{' '.join(reasons)} Leave such samples out to simulate the others.")
     return HatcheryPopulation(survey, np.concatenate([shares[:-1] for shares in found]))
-
-
-def checks(survey: HatcherySurvey) -> Checks:
-    """Say what `agreement` compares, and allow more where the boundary bends the estimates."""
-    for (_, s), shares in zip(survey.parts, fitted_shares(survey)[0], strict=True):
-        if np.isnan(shares).any():
-            continue
-        inside = np.maximum(shares[None, :-1], 0.5 / s.carcasses)
-        spread = covariance(
-            s.releases, inside / max(inside.sum() + 1e-3, 1), s.carcasses, s.n1, s.n2
-        )[0]
-        se, own = np.sqrt(spread.sum()), np.sqrt(np.diag(spread))
-        # A share near 0 matters only if its error is a real part of the total's.
-        if shares[-1] < 2.5 * se or ((shares[:-1] < 2 * own) & (own > 0.7 * se)).any():
-            note = (
-                "A share is near 0 or a total near 1, where the large-sample standard error is "
-                "only rough. The posterior is shown but not judged, and the tolerance is wider."
-            )
-            return Checks(
-                judges=("bootstrap",), shown=("posterior",), allowance=0.25, notes=(note,)
-            )
-    note = (
-        "A posterior's width follows the observed information, so it is held against that form of "
-        "the standard error. The other checks follow the paper's expected information."
-    )
-    return Checks(forms={"posterior": {"observed_information": True}}, notes=(note,))
-
-
-def _small_survey(rng: np.random.Generator, shares: Floats) -> HatcherySurvey:
-    """Sample two hatcheries, with one row of `shares` for each sample."""
-    table = {
-        "hatchery": ["A", "B"],
-        "proportion": 0.2,
-        "mark_fraction": [0.5, 0.9],
-        "pbt_fraction": 0.8,
-    }
-    planned = HatcheryPopulation.planned(
-        pd.DataFrame(table),
-        carcasses=40,
-        genotyped=20,
-        genotyped_marked=5,
-        totals=[0.4] * len(shares),
-    )
-    return HatcheryPopulation(planned.survey, shares.ravel()).simulate(rng)
-
-
-def _reference_case(rng: np.random.Generator) -> PriorCase:
-    weight = rng.gamma(prior_fish(2), size=(1, 3))
-    survey = _small_survey(rng, weight[:, :-1] / weight.sum())
-    return PriorCase(reference_model(survey), {"proportion": weight / weight.sum()})
-
-
-def _pooled_case(rng: np.random.Generator) -> PriorCase:
-    priors = Priors()
-    intercept = rng.normal(priors.intercept_mean, priors.intercept_sd, ())
-    sample_sd, mix_sd = np.abs(rng.normal(0, [priors.sample_sd, priors.mix_sd]))
-    effect = rng.normal(0, priors.hatchery_sd, 2)
-    log_odds, log_weight = rng.normal(intercept, sample_sd, 5), rng.normal(effect, mix_sd, (5, 2))
-    weight = np.exp(log_weight)
-    shares = weight / (weight.sum(axis=1) * (1 + np.exp(-log_odds)))[:, None]
-    truth = {"intercept": intercept, "sample_sd": sample_sd, "mix_sd": mix_sd}
-    truth |= {"hatchery_effect": effect, "log_odds": log_odds, "log_weight": log_weight}
-    return PriorCase(model(_small_survey(rng, shares), priors), truth)
-
-
-PRIOR_CASES = {"posterior": _reference_case, "hierarchical": _pooled_case}

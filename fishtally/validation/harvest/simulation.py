@@ -1,7 +1,7 @@
 """Simulated harvest surveys, for the checks."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 from functools import cached_property
 
 import numpy as np
@@ -10,16 +10,11 @@ import pandas as pd
 from fishtally._arrays import Floats
 from fishtally._random import error_factors
 from fishtally.errors import InputError
-from fishtally.frequentist.harvest.expansion import detection_chance
 from fishtally.frequentist.harvest.resampling import expansion_factors
 from fishtally.frequentist.harvest.sampling import Catches
-from fishtally.hierarchical.harvest import Priors, model
-from fishtally.hierarchical.harvest.structure import build
 from fishtally.results.grid import Grid
-from fishtally.surveys.harvest import HarvestSurvey, undecodable
-from fishtally.validation.populations import Checks, PriorCase
-
-__all__ = ["HarvestPopulation"]
+from fishtally.surveys.harvest import HarvestSurvey
+from fishtally.surveys.harvest.survey import undecodable
 
 
 @dataclass(frozen=True)
@@ -78,60 +73,4 @@ class HarvestPopulation:
 
 def population(survey: HarvestSurvey) -> HarvestPopulation:
     """Take the expanded tags for the true harvest."""
-    return HarvestPopulation(survey, survey.recovered / detection_chance(survey))
-
-
-def checks(survey: HarvestSurvey) -> Checks:
-    """Say what `agreement` compares."""
-    exact = {"unbiased": True}
-    note = (
-        "The posterior matches the large-sample variance. The bootstrap and the simulation sample "
-        "without replacement, so they are held against its unbiased form (equations 4 and 5)."
-    )
-    return Checks(forms={"bootstrap": exact, "simulation": exact}, unit="tags", notes=(note,))
-
-
-def _prior_case(rng: np.random.Generator) -> PriorCase:
-    """Simulate four strata and six cohorts from narrow priors, through the tagged catch."""
-    priors = Priors(intercept_mean=-3.0, intercept_sd=0.5, effect_sd=0.5, clumping_sd=0.7)
-    strata = {
-        "stratum": list("abcd"),
-        "fishery": list("xxyy"),
-        "catch": 2000,
-        "sampled": [300, 500, 800, 400],
-    }
-    cohorts = {
-        "cohort": list("uvwxyz"),
-        "hatchery": list("pppqqq"),
-        "tagged_fraction": [0.1, 0.3, 0.9] * 2,
-    }
-    empty = HarvestSurvey(
-        strata=pd.DataFrame(strata),
-        cohorts=pd.DataFrame(cohorts),
-        recoveries=pd.DataFrame(columns=["stratum", "cohort", "recovered"]),
-    )
-    structure, effects, _ = build(empty, None, None)
-    sd = np.abs(rng.normal(0, priors.effect_sd, len(effects.terms)))
-    truth = {
-        "intercept": rng.normal(priors.intercept_mean, priors.intercept_sd, ()),
-        "slope": rng.normal([1, 0], priors.slope_sd),
-        "log_clumping": rng.normal(priors.clumping_mean, priors.clumping_sd, ()),
-        "sd": sd,
-        "effect": rng.normal(0, sd[effects.term]),
-    }
-    rows, columns, blocks = structure.parts(
-        *(truth[k][None] for k in ("effect", "intercept", "slope"))
-    )
-    mean = (
-        np.outer(rows, columns) * blocks[0][np.ix_(structure.stratum_class, structure.cohort_class)]
-    )
-    clumping = np.exp(truth["log_clumping"])
-    tags = rng.binomial(
-        rng.poisson(rng.gamma(mean / clumping, clumping)), empty.recovery_chance[:, None]
-    )
-    cells = empty.strata[["stratum"]].merge(empty.cohorts[["cohort"]], how="cross")
-    survey = replace(empty, recoveries=cells.assign(recovered=tags.ravel()), strict=False)
-    return PriorCase(model(survey, priors), truth)
-
-
-PRIOR_CASES = {"hierarchical": _prior_case}
+    return HarvestPopulation(survey, survey.recovered / survey.detection_chance)

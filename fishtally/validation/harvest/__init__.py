@@ -1,0 +1,8 @@
+"""Simulated harvest surveys, and what the checks need."""
+
+from fishtally.validation.harvest.checking import checks as checks
+from fishtally.validation.harvest.prior_cases import PRIOR_CASES as PRIOR_CASES
+from fishtally.validation.harvest.simulation import HarvestPopulation
+from fishtally.validation.harvest.simulation import population as population
+
+__all__ = ["HarvestPopulation"]

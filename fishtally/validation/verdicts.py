@@ -1,0 +1,88 @@
+"""Decide, group by group, whether each check bears out an estimate and its standard error."""
+
+from collections.abc import Mapping
+from statistics import NormalDist
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Floats, ratio
+from fishtally.results.comparison import group_columns, places
+from fishtally.validation.populations import Checks
+
+AGREES, DIFFERS, NO_ERROR = "agrees", "differs", "no standard error to judge"
+FEWEST = 10  # Tags or fish, below which a group is not judged.
+FALSE_ALARM = 0.01  # The chance that Monte Carlo error alone fails any comparison.
+ALLOWANCE = 0.05  # The share by which standard errors may differ however large the sample.
+
+
+def on_rows(keys: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
+    """Put a table's groups in the order of `keys`, with blanks for those that it lacks."""
+    return table.reindex(places(keys, table)).reset_index(drop=True)
+
+
+def judge(
+    reference: pd.DataFrame,
+    usual_se: Floats,
+    spreads: Mapping[str, pd.DataFrame],
+    forms: Mapping[str, Floats],
+    plan: Checks,
+) -> pd.DataFrame:
+    """Compare each check with the reference. `usual_se` is that of the design's own method."""
+    by = group_columns(reference)
+    keys = reference[by]
+    estimate, se, n = reference[["estimate", "se", "n"]].to_numpy(float).T
+    found = {check: on_rows(keys, spread) for check, spread in spreads.items()}
+    judges = [check for check in found if check not in plan.shown]
+    # An inflated standard error must not excuse itself by making its group look small.
+    widest = np.fmax.reduce([found[check]["se"].to_numpy() for check in judges])
+    size = np.nan_to_num(np.minimum(n, ratio(estimate**2, np.fmin(se, widest) ** 2, np.inf)))
+    # On a boundary the design gives no standard error, so there is none to bear out.
+    offered = ~(np.isnan(se) & np.isnan(usual_se))
+    judged = offered & (size >= FEWEST)
+    comparisons = 2 * max(int(judged.sum()), 1) * len(judges)
+    z = NormalDist().inv_cdf(1 - FALSE_ALARM / comparisons / 2)
+    leeway = plan.leeway(by, z) if plan.leeway else {}
+    rounding = 1e-9 * np.abs(estimate) + 1e-300  # So that two zero SEs count as equal.
+    parts = []
+    for check, spread in found.items():
+        # A recomputation makes no small-sample approximation, so it can fault an imprecise group.
+        exact = check in plan.recomputed
+        heard = offered & (n >= FEWEST) if exact else judged
+        k = np.where(heard, np.inf if exact else size, np.nan)
+        extra = on_rows(keys, leeway.get(check, keys.assign(shift=0.0, se=0.0)))
+        extra = extra[["shift", "se"]].fillna(0.0)
+        expected = se * forms.get(check, 1.0)
+        part = keys.assign(
+            check=check,
+            estimate=spread["estimate"],
+            se=spread["se"],
+            shift=(spread["estimate"] - estimate) / (se + rounding),
+            shift_tolerance=z * spread["mean_error"] + 0.1 + 1 / np.sqrt(k) + extra["shift"],
+            expected_se=expected,
+            se_ratio=(spread["se"] + rounding) / (expected + rounding),
+            se_tolerance=z * spread["se_error"] + ALLOWANCE + 1.5 / k + extra["se"],
+        )
+        close = part["shift"].abs() <= part["shift_tolerance"]
+        alike = np.abs(np.log(part["se_ratio"])) <= part["se_tolerance"]
+        cases = [heard & ~(close & alike), judged, ~offered & (size >= FEWEST)]
+        verdict = np.select(cases, [DIFFERS, AGREES, NO_ERROR], _too_few(plan))
+        parts.append(part.assign(verdict="not judged" if check in plan.shown else verdict))
+    return pd.concat(parts, ignore_index=True)
+
+
+def by_group(reference: pd.DataFrame, details: pd.DataFrame, plan: Checks) -> pd.DataFrame:
+    """Set the checks side by side, and give each group the worst of their verdicts."""
+    table = reference[[*group_columns(reference), "n", "estimate", "se"]].copy()
+    table.attrs = {}
+    for check, part in details.groupby("check", sort=False):
+        for column in ("estimate", "se"):
+            table[f"{check}_{column}"] = part[column].to_numpy()
+    verdicts = details["verdict"].to_numpy().reshape(-1, len(table))
+    order = [DIFFERS, AGREES, NO_ERROR]
+    found = [(verdicts == verdict).any(axis=0) for verdict in order]
+    return table.assign(verdict=np.select(found, order, _too_few(plan)))
+
+
+def _too_few(plan: Checks) -> str:
+    return f"too few {plan.unit} to judge"
