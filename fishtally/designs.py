@@ -5,7 +5,7 @@ from collections.abc import Callable, Iterable, Mapping
 from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
-from fishtally.errors import InputError, did_you_mean
+from fishtally.errors import InputError, choose, did_you_mean
 
 if TYPE_CHECKING:
     from fishtally.results.estimate import Estimate
@@ -46,13 +46,7 @@ def methods(design: str) -> dict[str, tuple[str, str]]:
 def estimator(design: str, method: str) -> "Callable[..., Estimate]":
     """Find the function behind a method's name."""
     known = methods(design)
-    name = str(method).strip().lower().replace("_", "-")
-    if name not in known:
-        raise InputError(
-            f"{design} has no method {method!r}.{did_you_mean(method, known)} "
-            f"Choose from {', '.join(known)}."
-        )
-    layer, function = known[name]
+    layer, function = known[choose(method, known, f"{design} method")]
     return getattr(import_module(f"fishtally.{layer}.{design}"), function)
 
 

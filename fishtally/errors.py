@@ -34,6 +34,17 @@ def did_you_mean(name: object, known: Iterable[object]) -> str:
     return f" Did you mean {match!r}?" if match else ""
 
 
+def choose(name: object, known: Iterable[str], what: str) -> str:
+    """Match a name to a list, in any letter case and spacing, or refuse it."""
+    folded = {fold(item): item for item in known}
+    if fold(name) not in folded:
+        remedy = f"Choose from {listing(folded.values(), 30)}." if folded else "There are none."
+        raise InputError(
+            f"There is no {what} {name!r}.{did_you_mean(name, folded.values())} {remedy}"
+        )
+    return folded[fold(name)]
+
+
 def listing(items: Iterable[object], most: int = 6) -> str:
     """Join the first few items, and count the rest."""
     names = [str(item) for item in items]

@@ -7,7 +7,7 @@ from typer import Argument, Option, Typer
 
 from fishtally import datasets
 from fishtally.cli import options as o
-from fishtally.cli.inputs import Setup, gather
+from fishtally.cli.inputs import Setup, check_example, gather
 from fishtally.errors import InputError
 
 EXAMPLE = "--example hanford-2010 --by hatchery"
@@ -87,7 +87,10 @@ def plan(
 
     inputs = gather([file] if file else None, example, column)
     output.check_destinations(inputs.files, {"--out": out})
-    assumed = read_plan(*inputs.files or [_example(str(example))], columns=inputs.columns)
+    if example:
+        check_example(example, "hatchery", ["plan"])
+    files = [datasets.folder(example)] if example else inputs.files
+    assumed = read_plan(*files, columns=inputs.columns)
     settings: dict[str, Any] = {
         "carcasses": carcasses,
         "genotyped": genotyped,
@@ -113,14 +116,7 @@ def plan(
     for title, extra in extras.items() if style == o.Style.table else ():
         print(f"\n{title}")
         output.show(extra, style)
-    output.notes([*notes, *([] if seed is None else [f"--seed {seed} repeats this result."])])
-
-
-def _example(name: str) -> Path:
-    plans = [other for other in datasets.names() if datasets.about(other)["kind"] == "plan"]
-    if name not in plans:
-        raise InputError(f"{name!r} is not an example of a plan. Use one of: {', '.join(plans)}.")
-    return datasets.folder(name)
+    output.notes([*notes, *output.seed_notes(seed)])
 
 
 def _swept(pair: tuple[str, str]) -> tuple[str, list[float]]:

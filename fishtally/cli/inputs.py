@@ -109,13 +109,18 @@ class Job:
         name = self.inputs.example
         if name is None:
             return designs.reader(self.design)(*self.inputs.files, **reading)
-        fitting = [
-            other
-            for other in datasets.names()
-            if (facts := datasets.about(other))["design"] == self.design and facts["kind"] in kinds
-        ]
-        if name not in fitting:
-            raise InputError(
-                f"{name!r} is not an example for this command. Use one of: {', '.join(fitting)}."
-            )
+        check_example(name, self.design, kinds)
         return datasets.load(name, **reading)
+
+
+def check_example(name: str, design: str, kinds: Sequence[str]) -> None:
+    """Refuse an example that is not of the design, or not of one of the kinds."""
+    fitting = [
+        other
+        for other in datasets.names()
+        if (facts := datasets.about(other))["design"] == design and facts["kind"] in kinds
+    ]
+    if name not in fitting:
+        raise InputError(
+            f"{name!r} is not an example for this command. Use one of: {', '.join(fitting)}."
+        )

@@ -34,6 +34,11 @@ def notes(texts: Iterable[str]) -> None:
         say(f"Note: {text}")
 
 
+def seed_notes(*seeds: int | None) -> list[str]:
+    """Say how to repeat each result that was random."""
+    return [f"--seed {seed} repeats this result." for seed in seeds if seed is not None]
+
+
 def show(table: pd.DataFrame, style: Style) -> None:
     """Print a table: rounded for reading, or unrounded for programs."""
     writers = {Style.table: terminal.plain, Style.csv: export.to_csv, Style.json: export.to_json}
@@ -63,8 +68,7 @@ def _notes(outcome: Outcome) -> list[str]:
     found += [
         f"{item.method}: {item.diagnostics}" for item in outcome.estimates if item.diagnostics
     ]
-    seeds = [item.seed for item in outcome.estimates if item.seed is not None]
-    found += [*outcome.notes, *(f"--seed {seed} repeats this result." for seed in seeds)]
+    found += [*outcome.notes, *seed_notes(*(item.seed for item in outcome.estimates))]
     return list(dict.fromkeys(found))
 
 

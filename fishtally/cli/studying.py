@@ -61,4 +61,4 @@ def coverage(
         output.show(result.table.drop(columns=errors), style)
         print("\nOver all groups, with Monte Carlo errors (--format csv has them for each group)")
     output.show(result.overall if style == o.Style.table else result.table, style)
-    output.notes([*result.notes, f"--seed {result.seed} repeats this result."])
+    output.notes([*result.notes, *output.seed_notes(result.seed)])

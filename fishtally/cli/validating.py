@@ -28,7 +28,7 @@ def validate(
     if out:
         export.write_tables({"agreement": result.table, "details": result.details}, out)
     output.show(result.table, style)
-    output.notes([*result.notes, f"Seed {result.seed}."])
+    output.notes([*result.notes, *output.seed_notes(result.seed)])
     output.say(result.conclusion)
     if not result.passed:
         raise Exit(1)

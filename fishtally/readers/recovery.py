@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally.errors import InputError, did_you_mean, fold, listing
+from fishtally.errors import InputError, choose, did_you_mean, fold, listing
 from fishtally.readers import harvest
 from fishtally.readers.tables import Input, Tables
 from fishtally.surveys import labels
@@ -120,12 +120,7 @@ def _chosen(survey: HarvestSurvey, codes: Sequence[str] | None) -> Any:
 
 
 def _group_label(names: list[str], group: str | None) -> str:
-    known = {fold(name): name for name in names} | {"code": "cohort"}
+    known = {fold(name): name for name in names}
     if group is None:
         return known.get("group") or known.get("hatchery") or "cohort"
-    if fold(group) not in known:
-        raise InputError(
-            f"The releases have no label {group!r}.{did_you_mean(group, names)} "
-            f"The labels are: {', '.join(names)}."
-        )
-    return known[fold(group)]
+    return "cohort" if fold(group) == "code" else choose(group, names, "release label")

@@ -58,9 +58,9 @@ def to_csv(rows: Iterable[Sequence[str]]) -> bytes:
     return buffer.getvalue().encode()
 
 
-def _reader(text: str, delimiter: str, *, strict: bool = False) -> Iterable[list[str]]:
+def _reader(text: str, delimiter: str) -> Iterable[list[str]]:
     stream = io.StringIO(text, newline="")
-    return csv.reader(stream, delimiter=delimiter, skipinitialspace=True, strict=strict)
+    return csv.reader(stream, delimiter=delimiter, skipinitialspace=True)
 
 
 def first_rows(data: bytes, delimiter: str, count: int = 40) -> list[list[str]]:

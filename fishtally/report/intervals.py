@@ -7,10 +7,9 @@ import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import FuncFormatter, NullFormatter
 
-from fishtally.errors import InputError
 from fishtally.report.style import GREY, axes, literal, series
 from fishtally.results.cells import By
-from fishtally.results.comparison import align, group_columns, method_names
+from fishtally.results.comparison import align, group_columns, method_names, summaries_of
 from fishtally.results.estimate import Estimate
 
 NAMED = 60  # The most groups whose names fit on an axis.
@@ -38,10 +37,7 @@ def plot_intervals(
     -------
     Axes
     """
-    if not estimates or not all(isinstance(item, Estimate) for item in estimates):
-        raise InputError("Give the estimates one by one, as in plot_intervals(a, b, by='cohort').")
-    by = estimates[0].default_by if by is None else by
-    tables = [item.summary(by, level, joint=joint) for item in estimates]
+    tables = summaries_of(estimates, by, level, joint)
     return plot_summaries(tables, estimates[0].quantity, ax)
 
 

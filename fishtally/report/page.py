@@ -19,6 +19,7 @@ from fishtally.errors import InputError
 from fishtally.report.intervals import figure_size, plot_summaries
 from fishtally.report.style import Panel
 from fishtally.results.cells import By
+from fishtally.results.comparison import summaries_of
 from fishtally.results.estimate import Estimate
 from fishtally.results.rounding import Column, plain_columns, summary_columns
 from fishtally.results.writing import atomic, check_writable
@@ -64,11 +65,8 @@ def write_html(
     """
     if not estimates or any(item.input_hash != survey.fingerprint() for item in estimates):
         raise InputError("Give the survey, and then one or more estimates that were made from it.")
-    by = estimates[0].default_by if by is None else by
-    summaries = [item.summary(by, level, joint=joint) for item in estimates]
-    write_page(
-        path, survey, estimates, summaries, {k: v for e in estimates for k, v in e.tables.items()}
-    )
+    extras = {name: table for item in estimates for name, table in item.tables.items()}
+    write_page(path, survey, estimates, summaries_of(estimates, by, level, joint), extras)
 
 
 def write_page(

@@ -36,12 +36,19 @@ def compare(
         ``estimate_METHOD, se_METHOD, lower_METHOD, upper_METHOD``. A method that is given twice
         is numbered.
     """
-    if not estimates or not all(isinstance(item, Estimate) for item in estimates):
-        raise InputError("Give the estimates one by one, as in compare(a, b, by='cohort').")
-    if len(quantities := {item.quantity for item in estimates}) > 1:
+    if len(quantities := {item.quantity for item in estimates if isinstance(item, Estimate)}) > 1:
         raise InputError(f"Cannot compare {' with '.join(sorted(quantities))}. Give one quantity.")
+    return side_by_side(summaries_of(estimates, by, level, joint))
+
+
+def summaries_of(
+    estimates: Sequence[Estimate], by: By, level: float, joint: bool
+) -> list[pd.DataFrame]:
+    """Summarise several estimates by the same groups."""
+    if not estimates or not all(isinstance(item, Estimate) for item in estimates):
+        raise InputError("Give the estimates one by one, as in (a, b, by='cohort').")
     by = estimates[0].default_by if by is None else by
-    return side_by_side([item.summary(by, level, joint=joint) for item in estimates])
+    return [item.summary(by, level, joint=joint) for item in estimates]
 
 
 def group_columns(table: pd.DataFrame) -> list[str]:

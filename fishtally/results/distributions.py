@@ -78,13 +78,6 @@ class RankOne:
         cell = np.flatnonzero(weight[term] != 0)
         return cls(cell=cell, term=term[cell], loading=loading[cell], weight=weight)
 
-    @classmethod
-    def dense(cls, vectors: Floats, weight: Floats | float = 1.0) -> "RankOne":
-        """Sum the outer products of the rows of `vectors`, which is terms by cells."""
-        term, cell = np.nonzero(vectors)
-        weights = np.full(len(vectors), weight, dtype=float)
-        return cls(cell=cell, term=term, loading=vectors[term, cell], weight=weights)
-
     def variance(self, grouping: Grouping) -> Floats:
         """Give this covariance's part in each group's variance."""
         terms = max(len(self.weight), 1)

@@ -11,7 +11,8 @@ from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, sum_by
 from fishtally.results.cells import Grouping, combinations, ranks
 from fishtally.results.stored import stored
-from fishtally.surveys.harvest import COHORTS, RECOVERIES, STRATA, HarvestSurvey
+from fishtally.surveys.harvest import HarvestSurvey
+from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -110,6 +110,12 @@ class Checker:
             self.refuse(values < 1e-12, column, "must be above 0. Correct it, or remove the row.")
         return values
 
+    def cv(self, column: str) -> Floats:
+        """Read coefficients of variation. A blank is 0."""
+        values = self.number(column, 0.0, kind="fraction")
+        self.refuse(values > 1, column, "is above 1. Enter a CV of 12% as 0.12.")
+        return values
+
     def label(self, column: str, default: str | None = None) -> Any:
         """Read labels as an object array. A blank takes `default`, or is refused."""
         if column not in self:

@@ -11,8 +11,6 @@ import pandas as pd
 
 from fishtally.errors import counted
 
-LEFT_OUT_COLUMNS = ["table", "row", "id", "reason", "fish"]
-
 
 def left_out_rows(table: str, rows: Any, ids: Any, reason: Any, fish: Any = 0.0) -> pd.DataFrame:
     """Record rows of an input table that are not used, and the catch that goes with them."""

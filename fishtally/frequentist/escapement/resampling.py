@@ -6,8 +6,8 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishtally import limits
-from fishtally._arrays import Floats, ratio
-from fishtally._random import error_factors, settle_seed
+from fishtally._arrays import Floats
+from fishtally._random import settle_seed
 from fishtally.errors import counted, listing
 from fishtally.frequentist.escapement import shares
 from fishtally.frequentist.escapement.shares import Nesting, proportions
@@ -125,8 +125,7 @@ class Replicates:
     def _origins(self, run: Run) -> Iterator[Floats]:
         """Step one: C p* for each stratum, as replicates by origins."""
         rng = np.random.default_rng([self.seed, 0])
-        floor = ratio(run.trapped.sum(axis=1), run.count, 0.0)
-        counts = run.count * error_factors(rng, run.count_cv, self.draws, floor)
+        counts = run.count * run.count_errors(rng, self.draws)
         for stratum, trapped in enumerate(run.trapped):
             yield self._redraw(rng, trapped, counts[:, [stratum]])
 

@@ -10,11 +10,6 @@ from fishtally.results.harvest import harvest_estimate
 from fishtally.surveys.harvest import HarvestSurvey
 
 
-def detection_chance(survey: HarvestSurvey) -> Floats:
-    """Give q = lambda phi theta for each cell: the chance that a harvested fish yields a tag."""
-    return survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction
-
-
 def pair_factor(survey: HarvestSurvey) -> tuple[Floats, Flags]:
     """Give C for each stratum, and where it is 0 or 0/0 and has been replaced by 1."""
     stages = survey.strata[["decoded", "heads", "sampled"]].to_numpy()
@@ -54,7 +49,7 @@ def closed_form(
     Estimate
     """
     stratum, cohort = survey.cell_stratum, survey.cell_cohort
-    q = detection_chance(survey)
+    q = survey.detection_chance
     harvest = survey.recovered / q
     c: Floats = np.ones(len(survey.strata))
     notes = []

@@ -8,7 +8,6 @@ from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio
 from fishtally._random import error_factors, settle_seed
 from fishtally._streams import draw_in_batches
-from fishtally.frequentist.harvest.expansion import detection_chance
 from fishtally.frequentist.harvest.sampling import Catches
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
@@ -132,7 +131,7 @@ def bootstrap(
     """
     limits.check_draws(draws)
     seed = settle_seed(seed)
-    harvest = survey.recovered / detection_chance(survey)
+    harvest = survey.recovered / survey.detection_chance
     replicates = Replicates(
         point=harvest,
         catches=Catches.of(survey, harvest),

@@ -7,7 +7,7 @@ from functools import cached_property
 import numpy as np
 
 from fishtally import limits
-from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._arrays import Floats, Ints, ratio
 from fishtally.results.stored import stored
 from fishtally.surveys.harvest import HarvestSurvey
 
@@ -57,18 +57,15 @@ class Catches:
     @classmethod
     def of(cls, survey: HarvestSurvey, harvest: Floats) -> "Catches":
         """Expand a survey's marked fish to its catches, around the given harvest by cell."""
-        strata = {name: column.to_numpy() for name, column in survey.strata.items()}
-        found = sum_by(survey.recovered, survey.cell_stratum, len(survey.strata))
-        other_tags = np.maximum(strata["decoded"] - found, 0) / survey.recovery_chance
-        no_tags = np.maximum(strata["heads"] - strata["tags"], 0) / survey.head_share
+        other_tags, no_tags = survey.other_marked
         return cls(
             stratum=survey.cell_stratum,
             harvest=np.round(harvest).astype(np.int64),
             fraction=survey.cell_fraction,
-            catch=strata["catch"],
-            sampled=strata["sampled"],
-            other_tags=np.round(other_tags).astype(np.int64),
-            no_tags=np.round(no_tags / survey.sampled_share).astype(np.int64),
+            catch=survey.strata["catch"].to_numpy(),
+            sampled=survey.strata["sampled"].to_numpy(),
+            other_tags=other_tags,
+            no_tags=no_tags,
             head_share=survey.head_share,
             decoded_share=survey.decoded_share,
         )

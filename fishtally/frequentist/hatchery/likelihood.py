@@ -130,7 +130,7 @@ def observed_covariance(matrix: Floats, counts: Floats, shares: Floats) -> Float
     """Invert the curvature of one sample's log-likelihood at its maximum, wild share last."""
     if np.isnan(shares).any():
         return np.full((len(shares) - 1,) * 2, np.nan)
-    seen, kept = counts > 0, shares[:-1] > 0
+    seen, kept = counts != 0, shares[:-1] > 0
     slopes = (matrix[seen, :-1] - matrix[seen, -1:]) * kept / (matrix[seen] @ shares)[:, None]
     return np.linalg.pinv((slopes.T * counts[seen]) @ slopes, 1e-12, hermitian=True)
 

@@ -12,7 +12,8 @@ import pandas as pd
 from fishtally import limits
 from fishtally._random import settle_seed
 from fishtally.errors import InputError, counted, did_you_mean
-from fishtally.frequentist.hatchery.planning import Effort, Unreachable, as_plan, evaluate
+from fishtally.frequentist.hatchery.effort import Effort, Unreachable
+from fishtally.frequentist.hatchery.planning import as_plan, evaluate
 from fishtally.readers.tables import Input
 from fishtally.surveys.hatchery import HatcheryPlan
 

@@ -11,16 +11,20 @@ from fishtally._arrays import Flags, Floats, batches
 from fishtally._random import overdispersed_counts, settle_seed
 from fishtally.errors import InputError, counted
 from fishtally.frequentist.recovery.fitting import (
-    COUNTING,
-    NORMAL,
+    NORMAL_THEORY,
     Fit,
-    choice,
     count_problem,
+    fit_counts,
     fit_terms,
 )
 from fishtally.results.estimate import PERCENTILE, Estimate
 from fishtally.results.recovery.formulas import Variable, parse
-from fishtally.results.recovery.rates import CoefficientDraws, DeltaMethod, recovery_estimate
+from fishtally.results.recovery.rates import (
+    COUNTING,
+    CoefficientDraws,
+    DeltaMethod,
+    recovery_estimate,
+)
 from fishtally.surveys.recovery import RecoverySurvey
 
 _LOG_RELEASED = frozenset([Variable("released", "log")])
@@ -75,7 +79,7 @@ def closed_form(
         slope=fit.slope * survey.released,
         matrix=fit.identified.matrix,
         covariance=fit.covariance * scaling.scale,
-        dispersion=1.0 if fit.likelihood in NORMAL else scaling.scale,
+        dispersion=1.0 if fit.likelihood in NORMAL_THEORY else scaling.scale,
         typical=_typical_catch(survey),
         fraction=survey.fraction,
     )
@@ -91,7 +95,7 @@ def closed_form(
         method="closed-form",
         distribution=distribution,
         intervals=("normal", "log-normal")
-        if fit.likelihood in NORMAL
+        if fit.likelihood in NORMAL_THEORY
         else ("log-normal", "normal"),
         tables={"fit": table},
         notes=_notes(survey, fit, scaling),
@@ -124,7 +128,11 @@ def _fit_table(survey: RecoverySurvey, fit: Fit, formula: str | None) -> pd.Data
 
 def _release_slope(fit: Fit, scale: float) -> dict[str, float]:
     """Read off the last coefficient, which is the slope on log R less the offset's 1."""
-    if fit.identified.aliased[-1] or fit.terms[-1] != _LOG_RELEASED or fit.likelihood in NORMAL:
+    if (
+        fit.identified.aliased[-1]
+        or fit.terms[-1] != _LOG_RELEASED
+        or fit.likelihood in NORMAL_THEORY
+    ):
         raise InputError(
             "A slope on log releases needs a model of counts, codes of different sizes within a "
             "group, and a formula without 'code' or 'released'. Change those, or fit no slope."
@@ -147,7 +155,8 @@ def _notes(survey: RecoverySurvey, fit: Fit, scaling: Fit) -> list[str]:
             fit.likelihood == "negative-binomial" and np.isinf(fit.k)
         ),
         "A constant variance ignores how the variance of a rate depends on its mean, the release "
-        "and the sampling fraction. Use this fit for comparison only.": fit.likelihood in NORMAL,
+        "and the sampling fraction. Use this fit for comparison only.": fit.likelihood
+        in NORMAL_THEORY,
         "Most cells expect less than one tag in ten, so the dispersion is unsteady and the "
         "deviance is far from chi-square. Check the fit with monte_carlo_test.": (
             fit.likelihood in COUNTING and np.median(exposure) < 0.1
@@ -197,7 +206,7 @@ def bootstrap(
     Estimate
     """
     seed = settle_seed(seed)
-    fit = fit_terms(survey, parse(formula, survey), choice(likelihood, COUNTING, "likelihood"))
+    fit = fit_counts(survey, formula, likelihood)
     limits.check_draws(draws, len(fit.coefficients))
     kept = np.concatenate(
         [found[ok] for _, _, found, ok in refits(survey, fit, fit.scale, draws, seed)]

@@ -7,14 +7,14 @@ import numpy as np
 from scipy.special import xlogy
 
 from fishtally._arrays import Flags, Floats
-from fishtally.errors import InputError, did_you_mean
+from fishtally.errors import InputError, choose
 from fishtally.frequentist.recovery.scoring import Problem
-from fishtally.results.recovery.formulas import Term, written
+from fishtally.results.recovery.formulas import Term, parse, written
 from fishtally.results.recovery.matrices import Identified, empty_margins, highest, identify, stack
+from fishtally.results.recovery.rates import COUNTING
 from fishtally.surveys.recovery import RecoverySurvey
 
-COUNTING = ("quasi-poisson", "poisson", "negative-binomial")
-NORMAL = ("normal", "log-normal")
+NORMAL_THEORY = ("normal", "log-normal")
 VARIANTS = ("3A", "3B", "3C")
 
 
@@ -60,19 +60,9 @@ class Fit:
     @property
     def scale(self) -> float:
         """phi: what variances are multiplied by. The paper never takes it below 1."""
-        if self.likelihood in NORMAL:
+        if self.likelihood in NORMAL_THEORY:
             return self.dispersion
         return max(self.dispersion, 1.0) if self.likelihood == "quasi-poisson" and self.df else 1.0
-
-
-def choice(name: str, known: Sequence[str], what: str) -> str:
-    """Match a name to a list, in any letter case."""
-    for item in known:
-        if str(name).lower().replace("_", "-") == item.lower():
-            return item
-    raise InputError(
-        f"There is no {what} {name!r}.{did_you_mean(name, known)} Choose from {', '.join(known)}."
-    )
 
 
 def deviance(tags: Floats, mean: Floats, k: float = np.inf) -> Floats:
@@ -89,14 +79,19 @@ def fit_terms(
     constant: float | None = None,
 ) -> Fit:
     """Fit a model."""
-    likelihood = choice(likelihood, COUNTING + NORMAL, "likelihood")
-    variant = choice(variant, VARIANTS, "variant")
+    likelihood = choose(likelihood, COUNTING + NORMAL_THEORY, "likelihood")
+    variant = choose(variant, VARIANTS, "variant")
     if constant is not None and likelihood != "log-normal":
         raise InputError("A constant is added only under the log-normal likelihood. Leave it out.")
-    if likelihood in NORMAL:
+    if likelihood in NORMAL_THEORY:
         return _normal_theory(survey, terms, likelihood, constant)
     fit = replace(_poisson(survey, terms, variant), likelihood=likelihood)
     return _negative_binomial(survey, fit) if likelihood == "negative-binomial" else fit
+
+
+def fit_counts(survey: RecoverySurvey, formula: str | None, likelihood: str) -> Fit:
+    """Fit a formula under a likelihood from which counts can be simulated."""
+    return fit_terms(survey, parse(formula, survey), choose(likelihood, COUNTING, "likelihood"))
 
 
 def count_problem(survey: RecoverySurvey, fit: Fit) -> Problem:

@@ -8,8 +8,7 @@ from math import prod
 import numpy as np
 
 from fishtally import limits
-from fishtally._arrays import Floats, ratio
-from fishtally._random import error_factors
+from fishtally._arrays import Floats
 from fishtally.errors import InputError
 from fishtally.hierarchical.escapement.patterns import Pattern, are_nested, patterns
 from fishtally.hierarchical.escapement.structure import Structure
@@ -88,7 +87,7 @@ class RunDraws:
     def _origins(self, run: Run) -> Iterator[Floats]:
         """Give each stratum's fish, as draws by origins."""
         rng, trapped = np.random.default_rng([self.seed, 0]), run.trapped.sum(axis=1)
-        errors = error_factors(rng, run.count_cv, self.draws, ratio(trapped, run.count, 0.0))
+        errors = run.count_errors(rng, self.draws)
         reference = reference_alpha(run, ())
         for s, seen in enumerate(run.trapped):
             alpha = reference[s] if self.trends is None else self.trends.alpha(s, 0)

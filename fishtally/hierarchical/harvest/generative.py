@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, sum_by
+from fishtally._arrays import Floats
 from fishtally.errors import InputError
 from fishtally.surveys.harvest import HarvestSurvey
 
@@ -64,7 +64,7 @@ def generative_model(
             "harvest", _true_harvest(survey, harvest), dims=("stratum", "cohort")
         )
         tagged = pm.Binomial("tagged", true_harvest, theta, dims=("stratum", "cohort"))
-        in_catch = pm.math.concatenate([tagged, _other_marked(survey)], axis=1)
+        in_catch = pm.math.concatenate([tagged, np.column_stack(survey.other_marked)], axis=1)
         # Real estimates can exceed the catch. It then grows to hold them, and the sample with it.
         fish = pm.math.maximum(catch, in_catch.sum(axis=1))
         in_sample = multivariate_hypergeometric(
@@ -98,8 +98,8 @@ def _true_harvest(survey: HarvestSurvey, harvest: Any) -> Any:
     shape = (len(survey.strata), len(survey.cohorts))
     if harvest is None:
         harvest = np.zeros(shape)
-        q = survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction
-        np.add.at(harvest, (survey.cell_stratum, survey.cell_cohort), survey.recovered / q)
+        cells = survey.cell_stratum, survey.cell_cohort
+        np.add.at(harvest, cells, survey.recovered / survey.detection_chance)
     elif isinstance(harvest, pd.DataFrame):
         harvest = harvest.reindex(index=survey.strata["stratum"], columns=survey.cohorts["cohort"])
     harvest = np.asarray(harvest, dtype=float)
@@ -109,12 +109,3 @@ def _true_harvest(survey: HarvestSurvey, harvest: Any) -> Any:
             f"{shape[1]} cohorts (columns), in the order of survey.strata and survey.cohorts."
         )
     return np.round(harvest).astype(int)
-
-
-def _other_marked(survey: HarvestSurvey) -> Any:
-    """Expand the sample's other tags, and its marked fish with no tag, to the catch."""
-    strata = survey.strata
-    others = strata["decoded"] - sum_by(survey.recovered, survey.cell_stratum, len(strata))
-    untagged = (strata["heads"] - strata["tags"]) / (survey.head_share * survey.sampled_share)
-    groups = np.column_stack([others / survey.recovery_chance, untagged])
-    return np.round(np.maximum(groups, 0)).astype(int)

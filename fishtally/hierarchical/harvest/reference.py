@@ -73,7 +73,7 @@ def posterior(survey: HarvestSurvey, *, draws: int = 4000, seed: int | None = No
     seed = settle_seed(seed)
     distribution = ReferenceDraws(
         recovered=survey.recovered,
-        chance=survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction,
+        chance=survey.detection_chance,
         stratum=survey.cell_stratum,
         cohort=survey.cell_cohort,
         errors=Errors.of(survey),
@@ -99,7 +99,7 @@ def reference_model(survey: HarvestSurvey) -> "pm.Model":
     """
     from fishtally._compat import pm
 
-    q = survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction
+    q = survey.detection_chance
     with pm.Model(coords={"cell": np.arange(len(q))}) as model:
         log_rate = pm.Flat("log_rate", dims="cell")
         mean = pm.Data("chance", q) * pm.math.exp(log_rate)

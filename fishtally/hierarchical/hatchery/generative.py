@@ -6,7 +6,7 @@ import numpy as np
 
 from fishtally._arrays import Floats, sum_by
 from fishtally.errors import InputError
-from fishtally.hierarchical.hatchery.likelihood import Grid
+from fishtally.hierarchical.hatchery.likelihood import Counts
 from fishtally.surveys.hatchery import HatcherySurvey
 
 if TYPE_CHECKING:
@@ -42,15 +42,17 @@ def generative_model(survey: HatcherySurvey, proportion: Floats | None = None) -
     """
     from fishtally._compat import pm, pt
 
-    grid = Grid.of(survey)
-    true = grid.rough_shares()[grid.cells] if proportion is None else checked(survey, proportion)
-    share, mark, tag = np.zeros((3, len(survey.samples), len(grid.coords["hatchery"])))
-    share[grid.cells] = true
-    mark[grid.cells] = survey.hatcheries["mark_fraction"]
-    tag[grid.cells] = survey.hatcheries["pbt_fraction"]
+    counts = Counts.of(survey)
+    true = (
+        counts.rough_shares()[counts.cells] if proportion is None else checked(survey, proportion)
+    )
+    share, mark, tag = np.zeros((3, len(survey.samples), len(counts.coords["hatchery"])))
+    share[counts.cells] = true
+    mark[counts.cells] = survey.hatcheries["mark_fraction"]
+    tag[counts.cells] = survey.hatcheries["pbt_fraction"]
     carcasses = survey.samples["carcasses"].to_numpy(int)
     quotas = np.array([sample.quotas for _, sample in survey.parts]).T
-    coords = {name: grid.coords[name] for name in ("sample", "hatchery")}
+    coords = {name: counts.coords[name] for name in ("sample", "hatchery")}
     with pm.Model(coords=coords | {"assignment": [*coords["hatchery"], "(none)"]}) as model:
         p = pm.Data("proportion", share, dims=("sample", "hatchery"))
         a = pt.minimum((mark * p).sum(axis=1), 1)

@@ -13,7 +13,7 @@ WILD = "(wild)"
 
 
 @dataclass(frozen=True, kw_only=True)
-class Grid:
+class Counts:
     """A survey's counts, with a column for every hatchery and a last one for wild fish.
 
     Attributes
@@ -36,7 +36,7 @@ class Grid:
     untraced: Floats
 
     @classmethod
-    def of(cls, survey: HatcherySurvey) -> "Grid":
+    def of(cls, survey: HatcherySurvey) -> "Counts":
         """Arrange a survey."""
         column, names = pd.factorize(survey.hatcheries["hatchery"])
         shape = (len(survey.samples), len(names) + 1)

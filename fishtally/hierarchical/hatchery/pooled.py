@@ -8,7 +8,7 @@ import numpy as np
 
 from fishtally._arrays import Floats
 from fishtally.hierarchical.coordinates import normal_effects
-from fishtally.hierarchical.hatchery.likelihood import Grid
+from fishtally.hierarchical.hatchery.likelihood import Counts
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.distributions import Draws
@@ -61,13 +61,13 @@ def model(survey: HatcherySurvey, priors: Priors | Mapping[str, float] | None = 
     """
     from fishtally._compat import pm, pt
 
-    settings, grid = Priors.given(priors), Grid.of(survey)
-    rough, listed = grid.rough_shares(), grid.listed[:, :-1]
-    wild, tags = rough[:, -1], grid.tags[:, :-1]
-    known = tags.sum(axis=1) + grid.untraced[:, [0, 2]].sum(axis=1)
+    settings, counts = Priors.given(priors), Counts.of(survey)
+    rough, listed = counts.rough_shares(), counts.listed[:, :-1]
+    wild, tags = rough[:, -1], counts.tags[:, :-1]
+    known = tags.sum(axis=1) + counts.untraced[:, [0, 2]].sum(axis=1)
     mix = rough[:, :-1] / (1 - wild[:, None])
     identified = [s.releases.estimable(s.n1, s.n2) for _, s in survey.parts]
-    with pm.Model(coords=grid.coords, check_bounds=False) as built:
+    with pm.Model(coords=counts.coords, check_bounds=False) as built:
         intercept = pm.Normal("intercept", settings.intercept_mean, settings.intercept_sd)
         sample_sd = pm.HalfNormal("sample_sd", settings.sample_sd)
         effect = pm.Normal("hatchery_effect", 0, settings.hatchery_sd, dims="hatchery")
@@ -84,7 +84,7 @@ def model(survey: HatcherySurvey, priors: Priors | Mapping[str, float] | None = 
 
         weight = pt.exp(log_weight) * pm.Data("listed", listed)
         hatcheries = pt.sigmoid(log_odds)[:, None] * weight / weight.sum(axis=1, keepdims=True)
-        grid.observe(pt.concatenate([hatcheries, pt.sigmoid(-log_odds)[:, None]], axis=1))
+        counts.observe(pt.concatenate([hatcheries, pt.sigmoid(-log_odds)[:, None]], axis=1))
     return built
 
 
@@ -126,13 +126,13 @@ def fit(
     Estimate
         Its trace has the log-likelihood of each sample, for ``arviz.loo``.
     """
-    settings, grid = Priors.given(priors), Grid.of(survey)
+    settings, counts = Priors.given(priors), Counts.of(survey)
     options = {"target_accept": 0.9, **(sampler or {})}
     run = sample(model(survey, settings), draws=draws, seed=seed, progress=progress, **options)
     shares = run.values("proportion")
-    fish = shares[:, *grid.cells] * survey.samples["carcasses"].to_numpy()[survey.cell_sample]
+    fish = shares[:, *counts.cells] * survey.samples["carcasses"].to_numpy()[survey.cell_sample]
     pointwise = run.pointwise(
-        "carcasses", grid.log_likelihood(shares), sample=grid.coords["sample"]
+        "carcasses", counts.log_likelihood(shares), sample=counts.coords["sample"]
     )
     alone = (
         "With one sample there is nothing to pool: this differs from posterior only in its prior."

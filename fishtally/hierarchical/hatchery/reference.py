@@ -8,7 +8,7 @@ from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import settle_seed
 from fishtally.hierarchical.hatchery.chains import draw_shares
-from fishtally.hierarchical.hatchery.likelihood import Grid
+from fishtally.hierarchical.hatchery.likelihood import Counts
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.results.hatchery import hatchery_estimate, in_sample, obstacles
@@ -66,13 +66,13 @@ def reference_model(survey: HatcherySurvey) -> "pm.Model":
     """Build the model of `posterior` in PyMC. Its variable ``proportion`` holds the shares."""
     from fishtally._compat import pm
 
-    grid = Grid.of(survey)
-    shape = np.ones(grid.listed.shape)
-    for row, listed in zip(shape, grid.listed > 0, strict=True):
+    counts = Counts.of(survey)
+    shape = np.ones(counts.listed.shape)
+    for row, listed in zip(shape, counts.listed > 0, strict=True):
         row[listed] = prior_fish(listed.sum() - 1)
-    with pm.Model(coords=grid.coords, check_bounds=False) as model:
+    with pm.Model(coords=counts.coords, check_bounds=False) as model:
         # Gammas over their sum are Dirichlet, and let each sample have its own hatcheries.
         weight = pm.Gamma("weight", pm.Data("prior_fish", shape), 1, dims=("sample", "origin"))
-        weight = weight * pm.Data("listed", grid.listed)
-        grid.observe(weight / weight.sum(axis=1, keepdims=True))
+        weight = weight * pm.Data("listed", counts.listed)
+        counts.observe(weight / weight.sum(axis=1, keepdims=True))
     return model

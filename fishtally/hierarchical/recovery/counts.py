@@ -1,5 +1,6 @@
 """What both posteriors share: the priors, the likelihood of the tags, and the trace's groups."""
 
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -8,17 +9,18 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Flags, Floats
 from fishtally._random import overdispersed_counts
-from fishtally.errors import InputError
+from fishtally.errors import choose
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import Fit
+from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.recovery.formulas import Term, parse, written
 from fishtally.results.recovery.matrices import ModelMatrix
-from fishtally.results.recovery.rates import CoefficientDraws
+from fishtally.results.recovery.rates import COUNTING, CoefficientDraws, recovery_estimate
 from fishtally.surveys.recovery import RecoverySurvey
 
 if TYPE_CHECKING:
     import xarray as xr
 
-LIKELIHOODS = ("quasi-poisson", "poisson", "negative-binomial")
 _MOST_CELLS = 30_000
 
 
@@ -56,12 +58,7 @@ def check_request(survey: RecoverySurvey, likelihood: str) -> str:
     """Refuse a likelihood that has no posterior, and a table that NUTS would take hours over."""
     remedy = "Choose fewer tag codes, add codes up with aggregate, or use closed-form."
     limits.check_size(len(survey.recoveries), _MOST_CELLS, "Codes times strata for NUTS", remedy)
-    name = str(likelihood).lower().replace("_", "-")
-    if name not in LIKELIHOODS:
-        raise InputError(
-            f"There is no posterior for {likelihood!r}. Choose from {', '.join(LIKELIHOODS)}."
-        )
-    return name
+    return choose(likelihood, COUNTING, "posterior for the likelihood")
 
 
 def normal_coefficients(columns: Any, tags: Floats, sd: Floats, offset: Any = 0.0) -> Any:
@@ -115,7 +112,29 @@ def observe(
     pm.NegativeBinomial("recovered", mu=mean, alpha=shape, observed=tags)
 
 
-def trace_groups(
+def posterior_estimate(
+    survey: RecoverySurvey,
+    run: Fit,
+    draws: CoefficientDraws,
+    terms: Sequence[Term] | None,
+    options: Mapping[str, Any],
+    **fields: Any,
+) -> Estimate:
+    """Make the `Estimate` of either posterior. `options` has its formula and its likelihood."""
+    return recovery_estimate(
+        survey,
+        terms,
+        distribution=draws,
+        intervals=POSTERIOR,
+        seed=run.seed,
+        diagnostics=run.diagnostics,
+        trace_groups=_trace_groups(survey, run, draws, options["likelihood"]),
+        options={**options, "formula": options["formula"] or written(parse(None, survey))},
+        **fields,
+    )
+
+
+def _trace_groups(
     survey: RecoverySurvey, run: Fit, draws: CoefficientDraws, likelihood: str
 ) -> "dict[str, xr.Dataset]":
     """Add what ArviZ needs for LOO and predictive checks, with one point per row of the survey."""

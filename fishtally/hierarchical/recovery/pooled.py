@@ -14,13 +14,13 @@ from fishtally.hierarchical.recovery.counts import (
     check_request,
     normal_coefficients,
     observe,
-    trace_groups,
+    posterior_estimate,
 )
 from fishtally.hierarchical.sampling import sample
-from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.estimate import Estimate
 from fishtally.results.recovery import matrices
-from fishtally.results.recovery.formulas import Term, Variable, parse, term_name, written
-from fishtally.results.recovery.rates import CoefficientDraws, recovery_estimate
+from fishtally.results.recovery.formulas import Term, Variable, parse, term_name
+from fishtally.results.recovery.rates import CoefficientDraws
 from fishtally.surveys.recovery import RecoverySurvey
 
 if TYPE_CHECKING:
@@ -179,15 +179,6 @@ def fit(
         matrix=effects.matrix,
         scale=survey.released * np.exp(settings.baseline),
     )
-    options = {"formula": formula or written(parse(None, survey)), "likelihood": likelihood}
-    return recovery_estimate(
-        survey,
-        None,
-        method="hierarchical",
-        distribution=distribution,
-        intervals=POSTERIOR,
-        seed=run.seed,
-        diagnostics=run.diagnostics,
-        trace_groups=trace_groups(survey, run, distribution, likelihood),
-        options=options | {"draws": draws, "priors": asdict(settings), **(sampler or {})},
-    )
+    options: dict[str, Any] = {"formula": formula, "likelihood": likelihood, "draws": draws}
+    options |= {"priors": asdict(settings), **(sampler or {})}
+    return posterior_estimate(survey, run, distribution, None, options, method="hierarchical")

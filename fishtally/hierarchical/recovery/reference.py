@@ -1,6 +1,6 @@
 """The reference posterior of recovery rates: the log-linear model with vague priors."""
 
-from collections.abc import Mapping
+from collections.abc import Mapping, Sequence
 from dataclasses import asdict, dataclass
 from typing import TYPE_CHECKING, Any
 
@@ -12,13 +12,13 @@ from fishtally.hierarchical.recovery.counts import (
     check_request,
     normal_coefficients,
     observe,
-    trace_groups,
+    posterior_estimate,
 )
 from fishtally.hierarchical.sampling import sample
-from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.estimate import Estimate
 from fishtally.results.recovery import matrices
-from fishtally.results.recovery.formulas import parse, written
-from fishtally.results.recovery.rates import CoefficientDraws, recovery_estimate
+from fishtally.results.recovery.formulas import Term, parse
+from fishtally.results.recovery.rates import CoefficientDraws
 from fishtally.surveys.recovery import RecoverySurvey
 
 if TYPE_CHECKING:
@@ -34,9 +34,9 @@ class FixedEffects:
     zero: Flags
 
     @classmethod
-    def of(cls, survey: RecoverySurvey, formula: str | None) -> "FixedEffects":
+    def of(cls, survey: RecoverySurvey, given: Sequence[Term]) -> "FixedEffects":
         """Lay out a formula. A coefficient with no tags is, in the limit, minus infinity."""
-        terms = matrices.highest(parse(formula, survey))
+        terms = matrices.highest(given)
         whole = matrices.stack(survey, terms)
         zero = matrices.empty_margins(whole, survey)
         identified = matrices.identify(whole, (survey.fraction > 0) & ~zero)
@@ -57,7 +57,8 @@ def reference_model(
 ) -> "pm.Model":
     """Build the model that `posterior` samples. The arguments are those of `posterior`."""
     likelihood = check_request(survey, likelihood)
-    return _model(survey, FixedEffects.of(survey, formula), Priors.given(priors), likelihood)
+    effects = FixedEffects.of(survey, parse(formula, survey))
+    return _model(survey, effects, Priors.given(priors), likelihood)
 
 
 def _model(
@@ -109,7 +110,8 @@ def posterior(
         Its trace has the pointwise log-likelihood and posterior predictive draws.
     """
     settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
-    effects, notes = FixedEffects.of(survey, formula), []
+    terms = parse(formula, survey)
+    effects, notes = FixedEffects.of(survey, terms), []
     if ((survey.fraction > 0) & ~effects.zero).sum() == len(effects.names):
         likelihood = "poisson"
         notes.append(
@@ -123,16 +125,8 @@ def posterior(
         matrix=effects.identified.matrix,
         scale=survey.released * np.exp(settings.baseline) * status,
     )
-    options = {"formula": formula or written(parse(None, survey)), "likelihood": likelihood}
-    return recovery_estimate(
-        survey,
-        parse(formula, survey),
-        method="posterior",
-        distribution=distribution,
-        intervals=POSTERIOR,
-        seed=run.seed,
-        diagnostics=run.diagnostics,
-        trace_groups=trace_groups(survey, run, distribution, likelihood),
-        notes=notes,
-        options=options | {"draws": draws, "priors": asdict(settings), **(sampler or {})},
+    options: dict[str, Any] = {"formula": formula, "likelihood": likelihood, "draws": draws}
+    options |= {"priors": asdict(settings), **(sampler or {})}
+    return posterior_estimate(
+        survey, run, distribution, terms, options, method="posterior", notes=notes
     )

@@ -5,7 +5,8 @@ from collections.abc import Iterable, Mapping
 from fishtally.errors import InputError
 from fishtally.readers.harvest import rmis, rmis_catches, rmis_releases
 from fishtally.readers.tables import Input, Tables
-from fishtally.surveys.harvest import COHORTS, RECOVERIES, STRATA, HarvestSurvey
+from fishtally.surveys.harvest import HarvestSurvey
+from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
 
 __all__ = ["read_harvest"]
 

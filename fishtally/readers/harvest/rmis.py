@@ -12,7 +12,8 @@ from fishtally.readers.harvest import rmis_catches
 from fishtally.readers.harvest.rmis_releases import RELEASES, read_releases
 from fishtally.readers.tables import Tables
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.harvest import DETECTION, HarvestSurvey
+from fishtally.surveys.harvest import HarvestSurvey
+from fishtally.surveys.harvest.columns import DETECTION
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import describe_left_out, left_out_rows
 

@@ -10,7 +10,8 @@ from fishtally._arrays import Ints, sum_by
 from fishtally.errors import InputError, listing
 from fishtally.readers.harvest.rmis_releases import place_names, species_names
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.harvest import DETECTION, UNDECODED, UNSAMPLED, undecodable
+from fishtally.surveys.harvest.columns import DETECTION
+from fishtally.surveys.harvest.survey import UNDECODED, UNSAMPLED, undecodable
 from fishtally.surveys.labels import BLANK
 from fishtally.surveys.schema import Schema
 

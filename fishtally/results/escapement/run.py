@@ -10,13 +10,12 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, Ints, sum_by
+from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._random import error_factors
 from fishtally.errors import InputError, listing
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.stored import stored
 from fishtally.surveys.escapement.columns import confusion_matrix
-
-_CELLS = 5_000_000
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -115,6 +114,11 @@ class Run:
     def _own(self) -> Ints:
         return np.flatnonzero(self._codes("origin") == self.chosen)
 
+    def count_errors(self, rng: np.random.Generator, draws: int) -> Floats:
+        """Draw the factor on each estimated count. No count falls below its trapped fish."""
+        floor = ratio(self.trapped.sum(axis=1), self.count, 0.0)
+        return error_factors(rng, self.count_cv, draws, floor)
+
     def _codes(self, column: str) -> Ints:
         return self.fish[column].array.codes.astype(np.int64)
 
@@ -149,7 +153,7 @@ class Run:
                 "Choose another trait, or another origin (--origin LABEL)."
             )
         cells = prod(shape) * len(self.count)
-        limits.check_size(cells, _CELLS, "Strata times groups", "Cross fewer traits.")
+        limits.check_size(cells, limits.CELLS, "Strata times groups", "Cross fewer traits.")
         return shape
 
     def examined(self, traits: Sequence[str], without: Sequence[str] = ()) -> Floats:

@@ -21,6 +21,7 @@ from fishtally.results.stored import stored
 from fishtally.surveys.recovery import RecoverySurvey
 
 ONE_SIDED = "one-sided"
+COUNTING = ("quasi-poisson", "poisson", "negative-binomial")  # The likelihoods of counts.
 
 
 @stored("results.recovery", "rates")
@@ -94,6 +95,20 @@ def _unknown_note(point: Floats) -> tuple[str, ...]:
     return (note,) * bool(unknown)
 
 
+def gradient(grouping: Grouping, slope: Floats, matrix: ModelMatrix) -> Any:
+    """Sum the cells' derivatives by the coefficients into groups, as a sparse matrix."""
+    cells = np.arange(len(slope))
+    return csr_array((slope, (grouping.member, cells)), (len(grouping), len(cells))) @ matrix.sparse
+
+
+def delta_variance(slopes: Any, covariance: Floats) -> Floats:
+    """Give each group's variance from its `gradient` and the coefficients' covariance."""
+    variance = np.empty(slopes.shape[0])
+    for rows in batches(len(variance), len(covariance)):
+        variance[rows] = slopes[rows].multiply(slopes[rows] @ covariance).sum(axis=1)
+    return variance
+
+
 @stored("results.recovery", "delta")
 @dataclass(frozen=True, kw_only=True)
 class DeltaMethod:
@@ -120,10 +135,8 @@ class DeltaMethod:
 
     def tally(self, grouping: Grouping) -> Tally:
         """Sum the cells into groups."""
-        point, gradient = grouping.add(self.catch), self.gradient(grouping)
-        variance = np.empty(len(point))
-        for rows in batches(len(point), len(self.covariance)):
-            variance[rows] = gradient[rows].multiply(gradient[rows] @ self.covariance).sum(axis=1)
+        point = grouping.add(self.catch)
+        variance = delta_variance(self.gradient(grouping), self.covariance)
         empty = (point == 0) & (grouping.n == 0)
         variance = np.where(empty | np.isnan(point), np.nan, np.maximum(variance, 0))
 
@@ -149,9 +162,7 @@ class DeltaMethod:
 
     def gradient(self, grouping: Grouping) -> Any:
         """Give the derivative of each group's catch by the coefficients, as a sparse matrix."""
-        cells = np.arange(len(self.slope))
-        shape = (len(grouping), len(cells))
-        return csr_array((self.slope, (grouping.member, cells)), shape=shape) @ self.matrix.sparse
+        return gradient(grouping, self.slope, self.matrix)
 
     def catch_per_tag(self, grouping: Grouping) -> Floats:
         """Give the catch that one tag would stand for in each group."""

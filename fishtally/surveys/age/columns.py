@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally.errors import InputError, did_you_mean, fold, listing
+from fishtally.errors import InputError, choose, fold, listing
 from fishtally.surveys import labels, numerals
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import Schema
@@ -133,14 +133,9 @@ def _clusters(check: Checker, others: dict[str, Any], within: Sequence[str]) -> 
     check.code("cluster", "")  # Refuses labels that a spreadsheet has rounded into one.
     coded = np.isin(names, ["-1", "-9", "-99", "-999", "-9999"])
     check.refuse(coded, "cluster", "looks like a code for unknown. Pass it to --missing.")
-    known, joined = {fold(name): name for name in others}, names
+    joined = names
     for name in within:
-        if fold(name) not in known:
-            raise InputError(
-                f"{check.source} has no label {name!r}.{did_you_mean(name, others)} "
-                f"Its labels are: {listing(others) or 'none'}."
-            )
-        joined = others[known[fold(name)]] + " / " + joined
+        joined = others[choose(name, others, f"label in {check.source} called")] + " / " + joined
     return np.where(names == "", "", joined)
 
 

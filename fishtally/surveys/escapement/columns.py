@@ -33,10 +33,8 @@ _WORST_CONDITION = 1e3
 
 def read_counts(check: Checker) -> pd.DataFrame:
     """Read the counts, with a ``collapse`` column only where the table has one."""
-    cv = check.number("count_cv", 0.0, kind="fraction")
-    check.refuse(cv > 1, "count_cv", "is above 1. Enter a CV of 12% as 0.12.")
     table = {"stratum": check.key("stratum"), "count": check.count("count", whole=False)}
-    table["count_cv"] = cv
+    table["count_cv"] = check.cv("count_cv")
     if "collapse" in check:
         table["collapse"] = check.label("collapse")
     return pd.DataFrame(table | check.other_labels())

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags
-from fishtally.errors import InputError, did_you_mean, fold
+from fishtally.errors import InputError, choose, fold
 
 COUNTS = ["released", "sampling_fraction", "recovered"]
 
@@ -30,13 +30,8 @@ def _factors(table: pd.DataFrame) -> dict[str, str]:
 def named_factors(table: pd.DataFrame, given: Sequence[str]) -> list[str]:
     """Match the user's catch factors to the table's columns."""
     factors, names = _factors(table), [given] if isinstance(given, str) else list(given)
-    for name in names:
-        if fold(name) not in (*factors, "stratum"):
-            raise InputError(
-                f"There is no factor {name!r}.{did_you_mean(name, factors.values())} "
-                f"The factors are: {', '.join(factors.values())}."
-            )
-    return [name for key, name in factors.items() if key in ("stratum", *map(fold, names))]
+    chosen = {choose(name, ["stratum", *factors.values()], "factor") for name in names}
+    return [name for name in factors.values() if name in {"stratum", *chosen}]
 
 
 def inferred_factors(table: pd.DataFrame) -> tuple[list[str], list[str], list[str]]:

@@ -1,4 +1,4 @@
-"""Catch samples searched for coded-wire tags (Bernard and Clark 1996)."""
+"""The harvest survey."""
 
 from dataclasses import dataclass
 from functools import cached_property
@@ -11,25 +11,10 @@ from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys import tagging
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.schema import Schema
+from fishtally.surveys.harvest import columns
+from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
 from fishtally.surveys.survey import Survey, left_out_rows
-from fishtally.surveys.tallies import read_tally
 
-__all__ = ["HarvestSurvey"]
-
-STRATA = Schema(
-    "strata",
-    ("stratum", "catch", "sampled"),
-    ("catch_cv", "marked", "heads", "tags", "decoded", "detection"),
-)
-COHORTS = Schema(
-    "cohorts",
-    ("cohort", "tagged_fraction"),
-    ("visible_fraction", "inspected", "expansion_cv", "released"),
-)
-RECOVERIES = Schema("recoveries", ("stratum", "cohort"), ("recovered", "detection"))
-
-DETECTION = {"visual": "visual", "v": "visual", "electronic": "electronic", "e": "electronic"}
 UNSAMPLED = "the catch was not sampled, so its harvest is in no total"
 UNDECODED = "every head or tag was lost, so the harvest from this catch is in no total"
 
@@ -70,8 +55,8 @@ class HarvestSurvey(Survey):
             Checker(self.cohorts, COHORTS),
             Checker(self.recoveries, RECOVERIES, may_be_empty=True),
         )
-        strata, cohorts = _read_strata(checks[0], checks[1]), _read_cohorts(checks[1])
-        tags = _read_recoveries(checks[2], strata, cohorts)
+        strata, cohorts = columns.read_strata(checks[0], checks[1]), columns.read_cohorts(checks[1])
+        tags = columns.read_recoveries(checks[2], strata, cohorts)
         Checker.finish(*checks)
         _refuse_shared_labels(strata, cohorts, tags)
         strata = _reconcile(checks[0], strata, tags, self.strict)
@@ -89,9 +74,9 @@ class HarvestSurvey(Survey):
     @property
     def labels(self) -> list[str]:
         """The columns that results can be grouped by."""
-        columns = [*self.cohorts, *self.strata, *self.recoveries]
+        names = [*self.cohorts, *self.strata, *self.recoveries]
         roles = {*STRATA.roles, *COHORTS.roles, *RECOVERIES.roles}
-        return ["cohort", "stratum", "detection", *(name for name in columns if name not in roles)]
+        return ["cohort", "stratum", "detection", *(name for name in names if name not in roles)]
 
     def describe(self) -> str:
         """Say in one line what the survey holds."""
@@ -142,6 +127,20 @@ class HarvestSurvey(Survey):
         return self.sampled_share * self.head_share * self.decoded_share
 
     @cached_property
+    def detection_chance(self) -> Floats:
+        """Q = lambda phi theta: the chance that a harvested fish yields a tag, for each cell."""
+        return self.recovery_chance[self.cell_stratum] * self.cell_fraction
+
+    @cached_property
+    def other_marked(self) -> tuple[Ints, Ints]:
+        """Each catch's fish with other cohorts' tags, and its marked fish with no tag (Table 4)."""
+        decoded, tags, heads = self.strata[["decoded", "tags", "heads"]].to_numpy().T
+        found = sum_by(self.recovered, self.cell_stratum, len(self.strata))
+        others = np.maximum(decoded - found, 0) / self.recovery_chance
+        untagged = np.maximum(heads - tags, 0) / self.head_share / self.sampled_share
+        return np.round(others).astype(np.int64), np.round(untagged).astype(np.int64)
+
+    @cached_property
     def expansion_cv(self) -> Floats:
         """The CV of 1/theta for each cohort: as given, or implied by the fish inspected."""
         cv = self.cohorts["expansion_cv"].to_numpy(float, copy=True)
@@ -164,69 +163,6 @@ def undecodable(strata: Any) -> Flags:
 def _cell_fraction(cohorts: pd.DataFrame, cohort: Ints, detection: Any) -> Floats:
     tagged, visible = cohorts[["tagged_fraction", "visible_fraction"]].to_numpy(float).T
     return np.where(np.asarray(detection == "visual"), visible[cohort], tagged[cohort])
-
-
-def _read_cv(check: Checker, column: str) -> Floats:
-    cv = check.number(column, 0.0, kind="fraction")
-    check.refuse(cv > 1, column, "is above 1. Enter a CV of 12% as 0.12.")
-    return cv
-
-
-def _read_strata(check: Checker, cohorts: Checker) -> pd.DataFrame:
-    table = {"stratum": check.key("stratum"), "sampled": check.count("sampled")}
-    table |= {name: check.count(name, np.nan) for name in ("marked", "heads", "tags", "decoded")}
-    table |= {"catch": check.count("catch", whole=False), "catch_cv": _read_cv(check, "catch_cv")}
-    for whole, part in (("catch", "sampled"), ("marked", "heads"), ("tags", "decoded")):
-        check.refuse(table[part] > table[whole], part, f"is more than {whole!r}. Correct one.")
-    for pair in (("marked", "heads"), ("tags", "decoded")):
-        for given, absent in (pair, pair[::-1]):
-            lone = ~np.isnan(table[given]) & np.isnan(table[absent])
-            check.refuse(lone, given, f"needs {absent!r} beside it. Give both, or neither.")
-    table["detection"] = check.choice("detection", DETECTION, "")
-    if "visible_fraction" in cohorts:
-        problem = "leaves open whether 'visible_fraction' applies. Enter visual or electronic."
-        check.refuse(table["detection"] == "", "detection", problem)
-    table["detection"][table["detection"] == ""] = "electronic"
-    return pd.DataFrame({role: table[role] for role in STRATA.roles} | check.other_labels())
-
-
-def _read_cohorts(check: Checker) -> pd.DataFrame:
-    tagged = check.fraction("tagged_fraction", zero=False)
-    visible = check.fraction("visible_fraction", np.nan)
-    inspected, cv = check.count("inspected", np.nan), _read_cv(check, "expansion_cv")
-    check.refuse(visible > tagged, "visible_fraction", "is above 'tagged_fraction'. Correct one.")
-    problem = "is too few to have shown a tagged fish. Leave it blank if the fraction is known."
-    check.refuse(inspected * tagged < 0.5, "inspected", problem)
-    problem = "and 'inspected' both give the error of the fraction. Keep one of them."
-    check.refuse((inspected > 0) & (cv > 0), "expansion_cv", problem)
-    table = {
-        "cohort": check.key("cohort"),
-        "tagged_fraction": tagged,
-        "visible_fraction": np.where(np.isnan(visible), tagged, visible),
-        "inspected": inspected,
-        "expansion_cv": cv,
-        "released": check.count("released", np.nan, whole=False),
-    }
-    return pd.DataFrame(table | check.other_labels())
-
-
-def _read_recoveries(check: Checker, strata: pd.DataFrame, cohorts: pd.DataFrame) -> pd.DataFrame:
-    """Read the tags, with row numbers in place of the names of strata and cohorts."""
-    stratum = check.lookup("stratum", strata["stratum"].tolist(), "strata")
-    detection = check.choice("detection", DETECTION, "")
-    table = {
-        "stratum": stratum,
-        "cohort": check.lookup("cohort", cohorts["cohort"].tolist(), "cohorts"),
-        "recovered": read_tally(check, "recovered"),
-        "detection": np.where(detection == "", strata["detection"].to_numpy()[stratum], detection),
-    }
-    labels = check.other_labels()
-    if labels and "recovered" not in check:
-        check.notes.append(
-            f"{check.source} has no column 'recovered', so each row is one tag, "
-            f"and these columns are labels: {listing(labels)}."
-        )
-    return pd.DataFrame(table | labels)
 
 
 def _refuse_shared_labels(strata: pd.DataFrame, cohorts: pd.DataFrame, tags: pd.DataFrame) -> None:

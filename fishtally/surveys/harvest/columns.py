@@ -1,0 +1,82 @@
+"""Read the columns of a harvest survey's tables."""
+
+import numpy as np
+import pandas as pd
+
+from fishtally.errors import listing
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.schema import Schema
+from fishtally.surveys.tallies import read_tally
+
+STRATA = Schema(
+    "strata",
+    ("stratum", "catch", "sampled"),
+    ("catch_cv", "marked", "heads", "tags", "decoded", "detection"),
+)
+COHORTS = Schema(
+    "cohorts",
+    ("cohort", "tagged_fraction"),
+    ("visible_fraction", "inspected", "expansion_cv", "released"),
+)
+RECOVERIES = Schema("recoveries", ("stratum", "cohort"), ("recovered", "detection"))
+
+DETECTION = {"visual": "visual", "v": "visual", "electronic": "electronic", "e": "electronic"}
+
+
+def read_strata(check: Checker, cohorts: Checker) -> pd.DataFrame:
+    """Read the catches and their samples. Counts of heads and tags are NaN where not given."""
+    table = {"stratum": check.key("stratum"), "sampled": check.count("sampled")}
+    table |= {name: check.count(name, np.nan) for name in ("marked", "heads", "tags", "decoded")}
+    table |= {"catch": check.count("catch", whole=False), "catch_cv": check.cv("catch_cv")}
+    for whole, part in (("catch", "sampled"), ("marked", "heads"), ("tags", "decoded")):
+        check.refuse(table[part] > table[whole], part, f"is more than {whole!r}. Correct one.")
+    for pair in (("marked", "heads"), ("tags", "decoded")):
+        for given, absent in (pair, pair[::-1]):
+            lone = ~np.isnan(table[given]) & np.isnan(table[absent])
+            check.refuse(lone, given, f"needs {absent!r} beside it. Give both, or neither.")
+    table["detection"] = check.choice("detection", DETECTION, "")
+    if "visible_fraction" in cohorts:
+        problem = "leaves open whether 'visible_fraction' applies. Enter visual or electronic."
+        check.refuse(table["detection"] == "", "detection", problem)
+    table["detection"][table["detection"] == ""] = "electronic"
+    return pd.DataFrame({role: table[role] for role in STRATA.roles} | check.other_labels())
+
+
+def read_cohorts(check: Checker) -> pd.DataFrame:
+    """Read the tagged fractions and their errors."""
+    tagged = check.fraction("tagged_fraction", zero=False)
+    visible = check.fraction("visible_fraction", np.nan)
+    inspected, cv = check.count("inspected", np.nan), check.cv("expansion_cv")
+    check.refuse(visible > tagged, "visible_fraction", "is above 'tagged_fraction'. Correct one.")
+    problem = "is too few to have shown a tagged fish. Leave it blank if the fraction is known."
+    check.refuse(inspected * tagged < 0.5, "inspected", problem)
+    problem = "and 'inspected' both give the error of the fraction. Keep one of them."
+    check.refuse((inspected > 0) & (cv > 0), "expansion_cv", problem)
+    table = {
+        "cohort": check.key("cohort"),
+        "tagged_fraction": tagged,
+        "visible_fraction": np.where(np.isnan(visible), tagged, visible),
+        "inspected": inspected,
+        "expansion_cv": cv,
+        "released": check.count("released", np.nan, whole=False),
+    }
+    return pd.DataFrame(table | check.other_labels())
+
+
+def read_recoveries(check: Checker, strata: pd.DataFrame, cohorts: pd.DataFrame) -> pd.DataFrame:
+    """Read the tags, with row numbers in place of the names of strata and cohorts."""
+    stratum = check.lookup("stratum", strata["stratum"].tolist(), "strata")
+    detection = check.choice("detection", DETECTION, "")
+    table = {
+        "stratum": stratum,
+        "cohort": check.lookup("cohort", cohorts["cohort"].tolist(), "cohorts"),
+        "recovered": read_tally(check, "recovered"),
+        "detection": np.where(detection == "", strata["detection"].to_numpy()[stratum], detection),
+    }
+    labels = check.other_labels()
+    if labels and "recovered" not in check:
+        check.notes.append(
+            f"{check.source} has no column 'recovered', so each row is one tag, "
+            f"and these columns are labels: {listing(labels)}."
+        )
+    return pd.DataFrame(table | labels)
