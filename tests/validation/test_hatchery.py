@@ -32,8 +32,7 @@ def test_a_wrong_standard_error_is_caught(y, z):
 
 def test_a_total_of_one_has_no_standard_error_to_judge():
     survey = h.hatchery_survey((100, 60, 30, 30), [30], [30], [0.5], 1.0)
-    with pytest.warns(ft.FishtallyWarning):
-        result = ft.validation.agreement(survey, [], seed=1, simulations=20)
+    result = ft.validation.agreement(survey, [], seed=1, simulations=20)
     assert result.table["verdict"].tolist() == ["no standard error to judge"]
 
 

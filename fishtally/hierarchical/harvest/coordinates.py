@@ -1,65 +1,100 @@
 """Coordinates in which NUTS can sample the crossed effects. They leave the model as it is.
 
-Many tags fix the sum of a cell's effects but not its parts, which makes ridges. So the last two
-terms make room when those before them move: a pool-by-pool effect for the average of the other
-effects over its tags, and an effect of the term before it for the effects that it is nested in.
+Many tags fix the sum of a cell's effects but not its parts, which makes ridges. So the effects come
+in four tiers, and each makes room when those before it move:
+
+- the main effects are free;
+- the leader of a pool's cohorts, or of its ages, makes room for the effects that it is nested in;
+- the pool's other cohorts or ages keep their distance from the leader, as the tags fix that best;
+- a pool-by-pool effect makes room for the average of all other effects over its tags.
 """
 
 from typing import Any
 
 import numpy as np
-from scipy.sparse import coo_array
+import pandas as pd
+from scipy.sparse import coo_array, csr_array, eye_array
 
-from fishtally._arrays import Flags, Floats, Ints
+from fishtally._arrays import Flags, Floats, Ints, ratio
 from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.harvest.structure import Effects, Structure
 from fishtally.surveys.harvest import HarvestSurvey
 
 _INFORMATION_PER_TAG = 0.5  # Less than 1, as tags come in clumps.
 _LEFT_BY_OTHER_TERMS = 0.1  # The variance that an effect keeps, however many tags it has.
-_NEGLIGIBLE = 0.03
-_FIXED = 3  # The intercept and the two slopes come before the effects.
+_NEGLIGIBLE = 0.03  # A stratum's share of an effect's tags.
+_FIXED = ["intercept", "slope", "slope"]  # These coefficients come before the effects.
 
 
 def crossed_effects(
-    survey: HarvestSurvey, structure: Structure, effects: Effects, sd: Any, fixed: Any
+    survey: HarvestSurvey,
+    structure: Structure,
+    effects: Effects,
+    sd: Any,
+    intercept: Any,
+    slope: Any,
 ) -> Any:
-    """Add the variable ``effect`` to the open model. `fixed` is the intercept and the slopes."""
+    """Add the variable ``effect`` to the open model."""
     from fishtally._compat import pm, pt
 
-    term, labels = np.array(effects.term), effects.labels
-    information = np.array(effects.tags) * _INFORMATION_PER_TAG
+    term, labels, tags = map(np.array, (effects.term, effects.labels, effects.tags))
+    kind = np.array(effects.terms)[term]
+    information = tags * _INFORMATION_PER_TAG
     capped = information / (1 + _LEFT_BY_OTHER_TERMS * information)
-    second, last = np.searchsorted(term, [term[-1] - 1, term[-1]])
-    main, nested, pair = slice(0, second), slice(second, last), slice(last, len(term))
-    pm.modelcontext(None).add_coords(
-        {"level": labels, "main": labels[main], "nested": labels[nested], "pair": labels[pair]}
+    averages = _averages(survey, structure, tags)
+    own, other = kind[averages.row], np.append(_FIXED, kind)[averages.col]
+
+    # Only one of the nested terms may make room for a coefficient, or they would make too much.
+    inner = "pool by age" if "pool by age" in effects.terms else "pool of strata"
+    nested, pair = np.isin(kind, ["cohort", inner]), kind == "pool by pool"
+    outer = (own == "cohort") & np.isin(other, ["slope", "brood"])
+    outer |= (own == inner) & np.isin(other, ["intercept", "pool of strata"]) & (other != own)
+    pooled = (own == "cohort") & (other == "pool of cohorts")
+    pooled |= (own == inner) & (other == "pool of strata")
+    leader = _leaders(term, _only(averages, pooled), tags)
+    leads = leader == np.arange(len(leader))
+    within = _only(averages, outer)
+    whole = within + eye_array(*averages.shape, k=len(_FIXED), format="csr")
+    counted = (other != own) & ((other != "stratum") | (averages.data > _NEGLIGIBLE))
+
+    def tier(name: str, rows: Flags, known: Floats, room: Any, values: Any) -> Any:
+        pm.modelcontext(None).add_coord(name, labels[rows].tolist())
+        precision, excess = pm.Data(f"{name}_information", known[rows]), None
+        if room is not None:
+            entries = room[np.flatnonzero(rows)].tocoo()
+            kept = known[rows][entries.row] > 1
+            others = values[pm.Data(f"{name}_other", entries.col[kept])]
+            excess = pt.zeros_like(precision)[pm.Data(f"{name}_place", entries.row[kept])]
+            excess = excess.inc(others * pm.Data(f"{name}_weight", entries.data[kept]))
+        scale = sd[pm.Data(f"{name}_term", term[rows])]
+        drawn = normal_effects(name, scale, precision, excess, dims=name)
+        return values[pm.Data(f"{name}_rows", len(_FIXED) + np.flatnonzero(rows))].inc(drawn)
+
+    pm.modelcontext(None).add_coord("level", effects.labels)
+    examined = survey.strata["catch"].to_numpy() @ survey.recovery_chance
+    crude = pm.Data("crude_intercept", np.log((survey.recovered.sum() + 1) / examined))
+    values = pt.concatenate(
+        [[intercept - crude], slope, pm.Data("no_effects", np.zeros(len(term)))]
     )
-    effect, other, weight = _averages(survey, structure, np.array(effects.tags))
-
-    def making_room(
-        name: str, rows: slice, scale: Any, known: Floats, heeded: Flags, before: Any
-    ) -> Any:
-        kept = heeded & (effect >= rows.start) & (effect < rows.stop)
-        kept &= (other < _FIXED + rows.start) & (information[effect] > 1)
-        precision = pm.Data(f"{name}_information", known[rows])
-        others = before[pm.Data(f"{name}_other", other[kept])]
-        excess = pt.zeros_like(precision)[pm.Data(f"{name}_place", effect[kept] - rows.start)]
-        excess = excess.inc(others * pm.Data(f"{name}_weight", weight[kept]))
-        return pt.concatenate([before, normal_effects(name, scale, precision, excess, dims=name)])
-
-    main_sd, known = sd[pm.Data("main_term", term[main])], pm.Data("main_information", capped[main])
-    values = pt.concatenate([fixed, normal_effects("main", main_sd, known, dims="main")])
-    contains = (other == 0) | ((other >= _FIXED) & np.isclose(weight, 1))
-    values = making_room("nested", nested, sd[-2], capped, contains, values)
-    values = making_room("pair", pair, sd[-1], information, np.abs(weight) > _NEGLIGIBLE, values)
-    return pm.Deterministic("effect", values[_FIXED:], dims="level")
+    values = tier("main", ~nested & ~pair, capped, None, values)
+    values = tier("nested", nested & leads, capped, within, values)
+    values = tier("follower", nested & ~leads, information, within - whole[leader], values)
+    values = tier("pair", pair, information, _only(averages, counted), values)
+    return pm.Deterministic("effect", values[len(_FIXED) :], dims="level")
 
 
-def _averages(
-    survey: HarvestSurvey, structure: Structure, tags: Floats
-) -> tuple[Ints, Ints, Floats]:
-    """List each coefficient's weight in the average over each effect's tags, as sparse entries."""
+def _only(matrix: coo_array, kept: Flags) -> csr_array:
+    return csr_array((matrix.data[kept], (matrix.row[kept], matrix.col[kept])), matrix.shape)
+
+
+def _leaders(term: Ints, pools: csr_array, tags: Floats) -> Ints:
+    """Find for each effect the one of its term and pool that has the most tags."""
+    pool = np.rint(pools @ np.arange(pools.shape[1]))
+    return pd.Series(tags).groupby([term, pool]).transform("idxmax").to_numpy(np.int64)
+
+
+def _averages(survey: HarvestSurvey, structure: Structure, tags: Floats) -> coo_array:
+    """Give each coefficient's weight (column) in the average over each effect's tags (row)."""
     stratum, cohort = survey.cell_stratum, survey.cell_cohort
     levels = [
         *structure.stratum_effects[:, stratum],
@@ -69,11 +104,12 @@ def _averages(
         ],
     ]
     cells = np.arange(len(stratum))
-    columns = [np.full(len(cells), place) for place in range(_FIXED)]
-    columns += [_FIXED + level for level in levels]
+    columns = [np.full(len(cells), place) for place in range(len(_FIXED))]
+    columns += [len(_FIXED) + level for level in levels]
     loadings = [np.ones(len(cells)), *structure.covariates[cohort].T, *np.ones_like(levels)]
     places = np.tile(cells, len(columns)), np.concatenate(columns)
-    design = coo_array((np.concatenate(loadings), places), (len(cells), _FIXED + len(tags))).tocsr()
-    totals = ((design[:, _FIXED:].T * survey.recovered) @ design).tocoo()
-    effect, other = (axis.astype(np.int64) for axis in totals.coords)
-    return effect, other, totals.data / tags[effect]
+    design = coo_array(
+        (np.concatenate(loadings), places), (len(cells), len(_FIXED) + len(tags))
+    ).tocsr()
+    totals = (design[:, len(_FIXED) :].T * survey.recovered) @ design
+    return coo_array(totals * ratio(np.ones(len(tags)), tags, 0.0)[:, None])

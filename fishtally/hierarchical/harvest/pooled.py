@@ -94,8 +94,8 @@ def _model(
         slope = pm.Normal("slope", _SLOPE_MEANS, priors.slope_sd, dims="covariate")
         log_clumping = pm.Normal("log_clumping", priors.clumping_mean, priors.clumping_sd)
         sd = pm.HalfNormal("sd", priors.effect_sd, dims="term")
-        fixed = pt.concatenate([[intercept - priors.intercept_mean], slope])
-        effect = crossed_effects(survey, structure, effects, sd, fixed)  # Each is Normal(0, sd).
+        # Each effect is Normal(0, sd).
+        effect = crossed_effects(survey, structure, effects, sd, intercept, slope)
         # In the likelihood a mean is b times the mean of the rate: the gamma's shape.
         coefficients = pt.concatenate([[intercept - log_clumping], slope, effect])
         pm.Potential("recovered", log_likelihood(survey, structure, coefficients, log_clumping))
