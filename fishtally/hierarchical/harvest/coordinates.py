@@ -1,11 +1,12 @@
 """Coordinates in which NUTS can sample the crossed effects. They leave the model as it is.
 
 Many tags fix the sum of a cell's effects but not its parts, which makes ridges. So the effects come
-in four tiers, and each makes room when those before it move:
+in five tiers, and each makes room when those before it move:
 
 - the main effects are free;
 - the leader of a pool's cohorts, or of its ages, makes room for the effects that it is nested in;
-- the pool's other cohorts or ages keep their distance from the leader, as the tags fix that best;
+- the pool's other ages keep their distance from the leader, as the tags fix that best;
+- so do its other cohorts, less what their ages explain, as within a year a brood is an age;
 - a pool-by-pool effect makes room for the average of all other effects over its tags.
 """
 
@@ -22,7 +23,7 @@ from fishtally.surveys.harvest import HarvestSurvey
 
 _INFORMATION_PER_TAG = 0.5  # Less than 1, as tags come in clumps.
 _LEFT_BY_OTHER_TERMS = 0.1  # The variance that an effect keeps, however many tags it has.
-_NEGLIGIBLE = 0.03  # A stratum's share of an effect's tags.
+_NEGLIGIBLE = 0.03  # A stratum's or an age's share of an effect's tags.
 _FIXED = ["intercept", "slope", "slope"]  # These coefficients come before the effects.
 
 
@@ -55,6 +56,11 @@ def crossed_effects(
     leads = leader == np.arange(len(leader))
     within = _only(averages, outer)
     whole = within + eye_array(*averages.shape, k=len(_FIXED), format="csr")
+    apart = within - whole[leader]
+    aged = (own == "cohort") & (other == "pool by age") & (averages.data > _NEGLIGIBLE)
+    itself = eye_array(averages.shape[1], format="csr")
+    from_leader = itself - itself[np.append(np.arange(len(_FIXED)), len(_FIXED) + leader)]
+    ages = _only(averages, aged) @ from_leader
     counted = (other != own) & ((other != "stratum") | (averages.data > _NEGLIGIBLE))
 
     def tier(name: str, rows: Flags, known: Floats, room: Any, values: Any) -> Any:
@@ -78,7 +84,9 @@ def crossed_effects(
     )
     values = tier("main", ~nested & ~pair, capped, None, values)
     values = tier("nested", nested & leads, capped, within, values)
-    values = tier("follower", nested & ~leads, information, within - whole[leader], values)
+    values = tier("age", (kind == inner) & ~leads, information, apart, values)
+    apart += ages - ages[leader]
+    values = tier("cohort", (kind == "cohort") & ~leads, information, apart, values)
     values = tier("pair", pair, information, _only(averages, counted), values)
     return pm.Deterministic("effect", values[len(_FIXED) :], dims="level")
 
