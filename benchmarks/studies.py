@@ -43,6 +43,11 @@ def run(design, scenario, jobs, checkpoints):
     table.to_csv(RESULTS / f"{stem}.csv", index=False, float_format="%.5g")
 
 
+def _score(row):
+    error = float(f"{row.interval_score_mcse:.2g}")
+    return f"{row.interval_score:.4g} ({error:g})"
+
+
 def table(design):
     rows = []
     for scenario in scenarios(design):
@@ -61,7 +66,7 @@ def table(design):
                     "method": f"`{row.method}`",
                     "coverage": f"{row.coverage:.3f} ({row.coverage_mcse:.3f})",
                     "worst group": f"{row.worst_coverage:.2f}",
-                    "interval score": f"{row.interval_score:.4g} ({row.interval_score_mcse:.2g})",
+                    "interval score": _score(row),
                     "against best": f"{row.interval_score / results.interval_score.min():.2f}",
                     "remarks": ", ".join(joint + trouble),
                 }

@@ -11,6 +11,7 @@ import pandas as pd
 import fishtally as ft
 from benchmarks.scenarios import DATA
 from benchmarks.timings import Row, best_of
+from fishtally.results.age import tabulate
 
 EDGES = [*range(10, 91, 5), np.inf]
 # Each replicate's weights rebuild the length frequency and the key. Loading is not timed.
@@ -68,9 +69,10 @@ def row(lingcod, copies, with_r):
     result = ft.estimate(survey)
     grouping = result.layout.group(["age"])
     arithmetic = best_of(lambda: result.distribution.tally(grouping), 7)
+    counting = best_of(lambda: tabulate(survey._with()), 7)
     remark = (
-        "Both start from fish in memory, and give the same standard errors. The replicates take "
-        f"{arithmetic * 1000:.1f} ms; the rest is pandas building the key and the other tables."
+        f"Profile: counting the fish {counting * 1000:.1f} ms, the replicates "
+        f"{arithmetic * 1000:.1f} ms, and the rest is pandas making the result's four tables."
     )
     return Row(work, seconds, beside, r_seconds, target, remark)
 

@@ -3,6 +3,7 @@
 import subprocess
 import tempfile
 import time
+import warnings
 from pathlib import Path
 
 import numpy as np
@@ -35,7 +36,6 @@ MODEL = """model {
   }
 }"""
 WATCHED = ("intercept", "slope", "log_clumping", "sd")
-BURN, KEPT = 500, 2000
 
 
 def _dump(data):
@@ -72,7 +72,7 @@ def _data(survey):
     }
 
 
-def _run_jags(survey):
+def _run_jags(survey, kept):
     script = [
         'model in "model"',
         'data in "data"',
@@ -81,9 +81,9 @@ def _run_jags(survey):
         "initialize",
     ]
     script += [
-        f"update {BURN}",
+        f"update {kept // 4}",
         *(f"monitor {name}" for name in WATCHED),
-        f"update {KEPT}",
+        f"update {kept}",
         "coda *",
     ]
     seed = '".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- 1\n'
@@ -99,27 +99,27 @@ def _run_jags(survey):
         start = time.perf_counter()
         subprocess.run(["jags", "script"], cwd=scratch, check=True, stdout=subprocess.DEVNULL)
         seconds = time.perf_counter() - start
-        return seconds, np.loadtxt(Path(scratch, "CODAchain1.txt"))[:, 1].reshape(-1, KEPT).T[None]
+        return seconds, np.loadtxt(Path(scratch, "CODAchain1.txt"))[:, 1].reshape(-1, kept).T[None]
 
 
 def _effective(draws):
     return arviz.ess(xr.Dataset({"x": (["chain", "draw", "k"], draws)}))["x"].to_numpy()
 
 
-def compare(survey):
-    """Give each sampler's seconds per 100 effective draws of its slowest shared parameter.
+def compare(survey, kept):
+    """Give each sampler's seconds and the effective draws of its shared parameters.
 
-    Both use one core, with warm-up included and compiling left out. The third value is the largest
-    difference between their posterior means, in Monte Carlo errors.
+    Both use one core, with warm-up included and our compiling left out. The last value is the
+    largest difference between their posterior means, in Monte Carlo errors.
     """
     options = {"seed": 1, "progress": False, "sampler": {"cores": 1, "retry": False}}
-    ft.estimate(survey, "hierarchical", draws=20, **options)
+    with warnings.catch_warnings(action="ignore"):  # This run only compiles.
+        ft.estimate(survey, "hierarchical", draws=20, **options)
     start = time.perf_counter()
     posterior = ft.estimate(survey, "hierarchical", **options).trace_groups["posterior"]
     seconds = time.perf_counter() - start
     ours = np.concatenate([np.atleast_3d(posterior[name]) for name in WATCHED], axis=2)
-    their_seconds, theirs = _run_jags(survey)
+    their_seconds, theirs = _run_jags(survey, kept)
     errors = sum(draws.var(axis=(0, 1)) / _effective(draws) for draws in (ours, theirs))
     gap = np.abs(ours.mean(axis=(0, 1)) - theirs.mean(axis=(0, 1))) / np.sqrt(errors)
-    per_100 = 100 * seconds / _effective(ours).min(), 100 * their_seconds / _effective(theirs).min()
-    return *per_100, gap.max()
+    return (seconds, _effective(ours)), (their_seconds, _effective(theirs)), gap.max()

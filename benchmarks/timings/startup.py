@@ -1,21 +1,35 @@
 """What a user waits for on a small example."""
 
 import os
+import re
 import subprocess
 import sys
 import tempfile
+from collections import Counter
 from functools import partial
 from importlib import import_module
 
-from benchmarks.timings import Row, best_of
+from benchmarks.timings import Row, best_of, phases
 from fishtally.designs import DESIGNS
 
 
-def _seconds(*words, repeats=3, env=None):
-    run = partial(
-        subprocess.run, [sys.executable, *words], check=True, capture_output=True, env=env
-    )
-    return best_of(run, repeats)
+def _run(*words, env=None):
+    command = [sys.executable, *words]
+    return subprocess.run(command, check=True, capture_output=True, text=True, env=env)
+
+
+def _seconds(*words, repeats=5, env=None):
+    return best_of(partial(_run, *words, env=env), repeats)
+
+
+def _imports(*words):
+    """Say how long a command's slowest libraries take to import, each with its own modules only."""
+    lines = _run("-X", "importtime", *words).stderr
+    seconds = Counter()
+    for microseconds, library in re.findall(r"import time: +(\d+) \| +\d+ \| +(\w+)", lines):
+        seconds[library] += int(microseconds) / 1e6
+    slowest = ", ".join(f"{name} {value:.2f} s" for name, value in seconds.most_common(5))
+    return f"Imports {seconds.total():.2f} s: {slowest}."
 
 
 def rows():
@@ -30,16 +44,19 @@ def rows():
     for design in DESIGNS:
         example = import_module(f"fishtally.cli.{design}").EXAMPLE.split()[:2]
         words = ["-m", "fishtally", design, *example, "--seed", "1", "--method"]
+        seconds = _seconds(*words, "closed-form")
         yield Row(
             f"{design} `closed-form`, bundled example",
-            _seconds(*words, "closed-form"),
+            seconds,
             "`import pandas`",
             pandas,
             "2.5 times",
+            _imports(*words, "closed-form") if seconds > 2.5 * pandas else "",
         )
         with tempfile.TemporaryDirectory() as cache:
             env = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"}
             first, second = (_seconds(*words, "hierarchical", repeats=1, env=env) for _ in range(2))
+            profile = _run("-m", phases.__name__, *words[2:], "hierarchical", env=env).stdout
         work = f"{design} `hierarchical`, bundled example, second run"
         yield Row(
             work,
@@ -47,5 +64,5 @@ def rows():
             "`import pymc`",
             pymc,
             "5 times; first run 60 s",
-            f"First run {first:.0f} s",
+            f"First run {first:.0f} s. Profile of a third: {profile.strip()}.",
         )

@@ -1,0 +1,47 @@
+"""Profile a hierarchical fit: ``python -m benchmarks.timings.phases DESIGN OPTIONS``."""
+
+import sys
+import time
+from collections import Counter
+from contextlib import contextmanager, redirect_stdout, suppress
+from unittest.mock import patch
+
+
+@contextmanager
+def phases():
+    """Count the seconds in each phase of the fits made inside the block."""
+    seconds, start = Counter(), time.perf_counter()
+    from fishtally.hierarchical import compiling, sampling
+
+    seconds["imports"] = time.perf_counter() - start
+
+    def timed(module, name, phase):
+        function = getattr(module, name)
+
+        def wrapper(*arguments, **options):
+            begun = time.perf_counter()
+            result = function(*arguments, **options)
+            seconds[phase] += time.perf_counter() - begun
+            return result
+
+        return patch.object(module, name, wrapper)
+
+    with (
+        timed(compiling, "compiled", "graph and machine code"),
+        timed(sampling, "_run", "NUTS"),
+        timed(sampling, "diagnose", "diagnostics"),
+    ):
+        yield seconds
+    seconds["the rest"] = time.perf_counter() - start - seconds.total()
+
+
+def describe(seconds):
+    return ", ".join(f"{phase} {value:,.1f} s" for phase, value in seconds.items())
+
+
+if __name__ == "__main__":
+    with phases() as found, redirect_stdout(sys.stderr), suppress(SystemExit):
+        from fishtally.cli import main
+
+        main()
+    print(describe(found))
