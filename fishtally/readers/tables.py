@@ -114,6 +114,14 @@ class Tables:
         """Read every table of a kind, such as one download per year, unless one has its name."""
         found = self._find(schema)
         named = [item for item in found if item.named_after_table or item.chosen]
+        for item in found if named else ():
+            if not (item.named_after_table or item.chosen):
+                self._used.add(id(item))
+                self._notes.append(
+                    f"None of {item.name} was used, although it also looks like the {schema.name} "
+                    f"table. To add its rows to those of {named[0].name}, name each file instead "
+                    "of the folder."
+                )
         return [self._read(item) for item in named or found]
 
     def notes(self) -> list[str]:

@@ -1,5 +1,6 @@
 """Turn one table's columns into checked arrays, and report its problems together."""
 
+import re
 from collections.abc import Mapping, Sequence
 from functools import cached_property
 from typing import Any
@@ -14,6 +15,10 @@ from fishtally.surveys.schema import Schema, column_option
 
 _SHOWN = 3  # Rows named for each kind of problem.
 _LARGEST = 1e12  # No count or measurement of fish comes near this.
+_NUMERAL = re.compile(r"[\d.,' ]*\d[\d.,]*(e[+-]?\d+)? ?%?", re.IGNORECASE)
+_NUMBERED_LABEL = re.compile(
+    r"(year|month|week|day|date|period|age|area|district|fishery|code)$", re.IGNORECASE
+)
 
 
 class Checker:
@@ -187,8 +192,23 @@ class Checker:
         return np.maximum(places, -1)[codes]
 
     def other_labels(self, blank: str = labels.BLANK) -> dict[str, Any]:
-        """Read every column that plays no role as a label to group by."""
+        """Read every column that plays no role as a label to group by.
+
+        One that holds numbers may be an optional column under another name, so it gets a note.
+        """
+        absent = [role for role in self.schema.optional if role not in self]
+        if absent and (numeric := [name for name in self._spare if self._may_measure(name)]):
+            self.notes.append(
+                f"{self.source}: the numbers in {listing(numeric)} serve only as labels. It has no "
+                f"column {listing(absent, 8)}; if one of those is meant, pass --column ROLE=HEADER."
+            )
         return {name: self.label(name, blank) for name in self._spare}
+
+    def _may_measure(self, column: str) -> bool:
+        if _NUMBERED_LABEL.search(column):
+            return False
+        texts = [text for text in self._texts(column)[1] if text]
+        return bool(texts) and all(map(_NUMERAL.fullmatch, texts))
 
     @property
     def _spare(self) -> list[str]:

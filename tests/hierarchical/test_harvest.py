@@ -205,6 +205,12 @@ def test_trace_works_with_arviz_and_survives_saving(pooled, tmp_path):
     pd.testing.assert_frame_equal(loaded.summary("period"), pooled.summary("period"))
 
 
+@pytest.mark.parametrize(("year", "possible"), [(1985, False), (1989, True), (89, True)])
+def test_only_a_full_year_rules_out_an_unborn_cohort(year, possible):
+    survey = harvest_survey([[3, 0]], {"year": year}, {"brood_year": [1982, 1986]})
+    assert build(survey, None, None)[0].possible.all() == possible
+
+
 @pytest.mark.nuts
 def test_cohorts_that_were_never_recovered_add_no_fish(pooled, chinook):
     extra = pd.DataFrame(

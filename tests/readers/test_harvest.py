@@ -125,6 +125,87 @@ def test_overlapping_downloads_count_once():
         ft.read_harvest(*rmis(catches=[{}, {"number_caught": "500"}]))
 
 
+def notes(tables):
+    return " ".join(ft.read_harvest(*tables).notes)
+
+
+def test_copies_do_not_count_against_the_decoded_tags():
+    assert "number_recovered_decoded" not in notes([*rmis(), *rmis()])
+    assert "number_recovered_decoded" in notes(rmis(recoveries=[{}, {}]))
+
+
+@pytest.mark.parametrize(
+    "change", [{"tag_code": "A"}, {"tag_status": "7"}, {"catch_sample_id": "9"}]
+)
+def test_a_recovery_revised_in_another_download_is_refused(change):
+    releases = [{}, {"tag_code_or_release_id": "A"}]
+    with pytest.raises(ft.InputError, match=r"recovery '0' is also in .* current version"):
+        ft.read_harvest(*rmis(releases), rmis(recoveries=[change])[2])
+
+
+def test_an_id_may_recur_in_another_year_and_is_noted_within_one():
+    catches, later = [{}, {"catch_year": "2012"}], rmis(recoveries=[{"run_year": "2012"}])[2]
+    assert total([*rmis(catches=catches), later]) == 16
+    reused = [{}, {"recovery_id": "0", "catch_sample_id": "2"}]
+    tables = rmis(catches=[{}, {"catch_sample_id": "2"}], recoveries=reused)
+    assert total(tables) == total([*tables, *tables]) == 16
+    assert "count as different fish" in notes(tables)
+
+
+def test_recoveries_that_cannot_be_told_from_copies_are_refused():
+    with pytest.raises(ft.InputError, match="has rounded"):
+        ft.read_harvest(*rmis(recoveries=[{"recovery_id": "2.01000E+11"}] * 2))
+    *others, tags = rmis(recoveries=[{}, {}])
+    unnamed = tags.drop(columns="recovery_id")
+    assert total([*others, unnamed]) == 16
+    with pytest.raises(ft.InputError, match="may be one fish"):
+        ft.read_harvest(*others, unnamed, unnamed)
+
+
+def test_copies_of_a_release_may_differ_only_in_their_labels():
+    renamed = rmis([{"hatchery_location_name": name} for name in ("OLD", "NEW")])
+    assert total(renamed) == 8 and "first copy" in notes(renamed)
+    with pytest.raises(ft.InputError, match=r"other values .*released"):
+        ft.read_harvest(*rmis([{}, {"cwt_1st_mark_count": "300"}]))
+
+
+def test_a_download_that_a_folder_hides_is_pointed_out(tmp_path):
+    for name, table in zip(("releases", "catch_sample", "recoveries"), rmis(), strict=True):
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+    rmis(recoveries=[{"recovery_id": "B"}])[2].to_csv(tmp_path / "more.csv", index=False)
+    assert total([tmp_path]) == 8 and "name each file" in notes([tmp_path])
+    assert total(list(tmp_path.iterdir())) == 16
+
+
+@pytest.mark.parametrize("mark", ["9000", "", "AD"])
+def test_an_unknown_mark_is_noted_where_it_matters(mark):
+    visual = [{"detection_method": "V"}]
+    assert "whether some tagged" in notes(rmis([{"cwt_2nd_mark": mark}], recoveries=visual))
+    assert "whether some tagged" not in notes(rmis([{"cwt_2nd_mark": mark}]))
+    unused = {"cwt_2nd_mark": mark, "cwt_2nd_mark_count": ""}
+    assert "whether some tagged" not in notes(rmis([unused], recoveries=visual))
+
+
+def test_pooling_with_fewer_columns():
+    span = {"first_period": "01", "last_period": "02"}
+    other = span | {"catch_sample_id": "2", "number_caught": "800", "number_sampled": ""}
+    areas = [span | {"catch_location_name": "A"}, other | {"catch_location_name": "B"}]
+    assert total(rmis(catches=areas)) == 8
+    assert total(rmis(catches=[span, other | {"detection_method": ""}])) == 24
+    assert total(rmis(catches=[span, other | {"detection_method": "V"}])) == 8
+    releases, catches, tags = rmis()
+    assert "kept apart" in notes([releases, catches.drop(columns="first_period"), tags])
+
+
+def test_numbers_under_an_unknown_header_are_pointed_out():
+    strata = pd.DataFrame({"stratum": ["a"], "catch": 400, "sampled": 100, "year": 1989})
+    cohorts = pd.DataFrame({"cohort": ["b"], "tagged_fraction": 0.5, "stock": "wild"})
+    tags = pd.DataFrame({"stratum": ["a"], "cohort": "b", "recovered": 1})
+    assert not notes([strata, cohorts, tags])
+    assert "numbers in cv serve only" in notes([strata.assign(cv="12%"), cohorts, tags])
+    assert "numbers in checked serve" in notes([strata, cohorts.assign(checked=500), tags])
+
+
 def test_only_releases_that_could_be_caught_are_kept():
     others = [{"species": "2"}, {"brood_year": "1990"}, {}]
     releases = [{}] + [row | {"tag_code_or_release_id": f"A{k}"} for k, row in enumerate(others)]

@@ -122,7 +122,6 @@ def build(
         cohort_effects.append(effects.add("pool of cohorts", cohorts[["pool"]], by_cohort))
     if cohorts["year"].nunique() > 1:
         cohort_effects.append(effects.add("brood", cohorts[["pool", "year"]], by_cohort))
-    # The sampler's coordinates rely on the order of the terms from here on.
     if several_pools[0]:
         stratum_effects.append(effects.add("pool of strata", strata[["pool"]], by_stratum))
     if blocks["age"].nunique() > 1:
@@ -167,7 +166,9 @@ def _possible(blocks: pd.DataFrame, seen: Any) -> Any:
     species = blocks[["species", "species_released"]]
     named = ~species.isin(["all", "(blank)"]).any(axis=1)
     other_species = named & (species["species"] != species["species_released"])
-    return seen | ~(other_species | (blocks["age"] < 0)).to_numpy()
+    # A year written as 89 is not before a brood of 1986, nor is 01 before 98.
+    unborn = (blocks["age"] < 0) & (_years(blocks["year"]) >= 1000)
+    return seen | ~(other_species | unborn).to_numpy()
 
 
 def _covariates(survey: HarvestSurvey) -> Floats:

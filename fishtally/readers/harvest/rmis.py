@@ -8,8 +8,8 @@ import pandas as pd
 
 from fishtally._arrays import Flags, Ints, sum_by
 from fishtally.errors import InputError, counted, listing
-from fishtally.readers.harvest import rmis_catches
-from fishtally.readers.harvest.rmis_releases import RELEASES, read_releases
+from fishtally.readers.harvest import rmis_catches, rmis_overlaps
+from fishtally.readers.harvest.rmis_releases import DESCRIPTIVE, RELEASES, read_releases
 from fishtally.readers.tables import Tables
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.harvest import HarvestSurvey
@@ -26,6 +26,7 @@ RECOVERIES = Schema(
 
 _KEY = {"agency": "reporting_agency", "year": "run_year", "id": "catch_sample_id"}
 _REPEAT = "it repeats an earlier row"
+_UNCLIPPED = "visual sampling cannot estimate a release with no clipped tags"
 _STATUS = {
     2: "the head had no tag",
     3: "the tag was lost",
@@ -46,15 +47,18 @@ def read(tables: Tables, include_escapement: bool, catch_cv: Mapping[str, float]
     releases = _stack([read_releases(check) for check in release_checks], release_checks)
     records = _stack([rmis_catches.read_catches(check) for check in catch_checks], catch_checks)
     Checker.finish(*checks)
-    releases, repeated_releases = _without_repeats(releases, ["cohort"])
-    records, repeated_records = _without_repeats(records, list(_KEY))
+    release_copies, notes = rmis_overlaps.repeated_records(releases, ["cohort"], DESCRIPTIVE)
+    record_copies, _ = rmis_overlaps.repeated_records(records, list(_KEY))
+    releases, repeated_releases = _without(releases, "cohort", release_copies)
+    records, repeated_records = _without(records, "id", record_copies)
     tags = _stack([_read_tags(check, releases, records) for check in tag_checks], tag_checks)
     Checker.finish(*checks)
+    tags["repeated"], id_notes = rmis_overlaps.repeated_tags(tags)
 
     strata, stratum = rmis_catches.pool_periods(records)
     unusable = rmis_catches.why_unusable(strata, include_escapement)
     tags["stratum"] = np.where(tags["record"] < 0, -1, stratum[tags["record"]])
-    visual, strata["detection"], notes = _settle_detection(tags, strata, unusable == "")
+    visual, strata["detection"], method_notes = _settle_detection(tags, strata, unusable == "")
     unused = _why_unused(tags, visual, releases, unusable)
     used = tags[unused == ""]
     absent = _why_absent(releases, used["release"].to_numpy())
@@ -74,14 +78,16 @@ def read(tables: Tables, include_escapement: bool, catch_cv: Mapping[str, float]
             "No recovery can be used. Check that the three downloads cover the same agencies, "
             f"years and tag codes.\n{reasons}"
         )
+    notes += id_notes + method_notes + _mark_notes(tags, visual, releases, unused)
     notes += _count_notes(tags, strata, records, stratum, unusable == "")
     if not catch_cv:
         notes.append("RMIS gives no error for catches or tagged fractions: both count as known.")
     strata["catch_cv"] = rmis_catches.catch_cvs(strata, catch_cv)
     roles = ["stratum", "catch", "catch_cv", "sampled", "marked", "heads", "tags", "decoded"]
+    cohorts = releases[absent == ""].drop(columns=[*rmis_overlaps.ORIGIN, "unknown_fraction"])
     return HarvestSurvey(
         strata=strata.loc[unusable == "", [*roles, "detection", *rmis_catches.LABELS]],
-        cohorts=releases[absent == ""].drop(columns=["row", "table"]),
+        cohorts=cohorts.assign(inspected=np.nan, expansion_cv=0.0),
         recoveries=_cells(used, visual[unused == ""], strata, releases),
         strict=False,
         notes=(*tables.notes(), *(note for check in checks for note in check.notes), *notes),
@@ -92,7 +98,10 @@ def read(tables: Tables, include_escapement: bool, catch_cv: Mapping[str, float]
 def _stack(frames: list[pd.DataFrame], checks: list[Checker]) -> pd.DataFrame:
     """Put several downloads of one table together, remembering where each row came from."""
     names = [check.source if len(checks) > 1 else check.schema.name for check in checks]
-    parts = [frame.assign(table=name) for frame, name in zip(frames, names, strict=True)]
+    parts = [
+        frame.assign(download=k, source=checks[k].source, table=names[k])
+        for k, frame in enumerate(frames)
+    ]
     return pd.concat(parts, ignore_index=True)
 
 
@@ -102,19 +111,10 @@ def _left_out(frame: pd.DataFrame, key: str, reasons: Any, fish: Any = 0.0) -> p
     return left_out_rows(table, row, ids, reasons[rows], np.broadcast_to(fish, len(frame))[rows])
 
 
-def _without_repeats(frame: pd.DataFrame, key: list[str]) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Drop the copies that overlapping downloads give, and refuse two versions of one record."""
-    again = frame.duplicated(key).to_numpy()
-    if again.any():
-        differs = again & ~frame.drop(columns=["row", "table"]).duplicated().to_numpy()
-        if differs.any():
-            row = frame[differs].iloc[0]
-            raise InputError(
-                f"{row['table']}, row {row['row']}: {' '.join(row[key])!r} is also in an earlier "
-                "row, with other values. Keep only the current version of the record."
-            )
-    reasons = np.where(again, np.array(_REPEAT, object), "")
-    return frame[~again].reset_index(drop=True), _left_out(frame, key[-1], reasons)
+def _without(frame: pd.DataFrame, key: str, copies: Flags) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Split a table into the rows that are kept and an account of the copies."""
+    reasons = np.where(copies, np.array(_REPEAT, object), "")
+    return frame[~copies].reset_index(drop=True), _left_out(frame, key, reasons)
 
 
 def _read_tags(check: Checker, releases: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
@@ -126,12 +126,14 @@ def _read_tags(check: Checker, releases: pd.DataFrame, records: pd.DataFrame) ->
         places[name] = check.lookup(column, values.tolist(), None)
         ours = ours * (len(values) + 1) + places[name] + 1
         theirs = theirs * (len(values) + 1) + codes + 1
+    agency, year = places["agency"], places["year"]
     detection = check.choice("detection_method", DETECTION, "")
     ids = check.frame["recovery_id"].astype(str).fillna("").array if "recovery_id" in check else ""
     return pd.DataFrame(
         {
             "row": check.rows,
             "id": ids,
+            "agency_year": np.where(np.minimum(agency, year) < 0, -1, agency * len(records) + year),
             "record": pd.Index(theirs).get_indexer(ours),
             "release": check.lookup("tag_code", releases["cohort"].tolist(), None),
             "status": check.number("tag_status", 0.0),
@@ -181,8 +183,7 @@ def _why_unused(tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unusa
     """Give the first reason that each recovery cannot be used, or an empty string."""
     release, stratum, status = (tags[name].to_numpy() for name in ("release", "stratum", "status"))
     tagged, visible = releases[["tagged_fraction", "visible_fraction"]].to_numpy()[release].T
-    repeated = tags.duplicated(["id", "record", "release", "status"]) & (tags["id"] != "")
-    reasons = {_REPEAT: repeated.to_numpy() & (stratum >= 0)}
+    reasons = {_REPEAT: tags["repeated"].to_numpy()}
     for code, meaning in _STATUS.items():
         reasons[f"{meaning} (tag status {code}; the catch counts allow for these)"] = status == code
     reasons |= {
@@ -197,7 +198,7 @@ def _why_unused(tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unusa
     reasons |= {
         "its tag code is not in the releases": release < 0,
         "its release has no tagged fish": tagged == 0,
-        "visual sampling cannot estimate a release with no clipped tags": visual & (visible == 0),
+        _UNCLIPPED: visual & (visible == 0),
     }
     first = np.select(list(reasons.values()), list(range(1, len(reasons) + 1)), 0)
     return np.array(["", *reasons], object)[first]
@@ -212,10 +213,28 @@ def _why_absent(releases: pd.DataFrame, recovered: Ints) -> Any:
     return reasons
 
 
+def _mark_notes(
+    tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unused: Any
+) -> list[str]:
+    """Point out the visual recoveries whose theta rests on a mark that is not known."""
+    release = tags["release"].to_numpy()
+    unknown = releases["unknown_fraction"].to_numpy()[release] > 0
+    rows = visual & unknown & ((unused == "") | (unused == _UNCLIPPED))
+    if not rows.any():
+        return []
+    codes = sorted(set(releases["cohort"].to_numpy()[release[rows]]))
+    return [
+        f"The marks of {counted(len(codes), 'release')} ({listing(codes, 3)}) do not say whether "
+        "some tagged fish were clipped, so those count as unclipped. If they were clipped, the "
+        f"harvest from {counted(rows.sum(), 'visual recovery', 'visual recoveries')} is too high, "
+        "or left out. Set cwt_1st_mark and cwt_2nd_mark to 5000 (clipped) or 0000 (unclipped)."
+    ]
+
+
 def _count_notes(
     tags: pd.DataFrame, strata: pd.DataFrame, records: pd.DataFrame, stratum: Ints, usable: Flags
 ) -> list[str]:
-    decoded = tags["stratum"][(tags["status"] == 1) & (tags["stratum"] >= 0)]
+    decoded = tags["stratum"][(tags["status"] == 1) & (tags["stratum"] >= 0) & ~tags["repeated"]]
     rows = np.bincount(decoded, minlength=len(strata))
     blanks = sum_by(records["catch"].isna().to_numpy(), stratum, len(strata))
     return _flag(

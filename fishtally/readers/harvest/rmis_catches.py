@@ -82,6 +82,11 @@ def read_catches(check: Checker) -> pd.DataFrame:
         check.number(name, np.nan) for name in ("period", "first_period", "last_period")
     )
     pooled = first < last
+    if "first_period" not in check or "last_period" not in check:
+        check.notes.append(
+            f"{check.source} lacks first_period or last_period, so periods that the agency "
+            "expanded together are kept apart. Download those columns too."
+        )
     periods = [
         f"{start:02.0f}-{end:02.0f}" if start < end else BLANK if np.isnan(own) else f"{own:02.0f}"
         for own, start, end in zip(period.tolist(), first.tolist(), last.tolist(), strict=True)
@@ -116,9 +121,8 @@ def read_catches(check: Checker) -> pd.DataFrame:
 def pool_periods(records: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
     """Add up the records that the agency expanded together; also give each record's stratum."""
     pooled = records["pooled"].to_numpy()
-    shared = [name for name in LABELS if name != "area"] + ["sample_type", "detection"]
     key = np.arange(len(records))
-    key[pooled] = len(records) + records[pooled].groupby([*shared, *_POOLED_WITHIN]).ngroup()
+    key[pooled] = len(records) + _pools(records[pooled])
     stratum, _ = pd.factorize(key)
     # A stratum takes the least of its records' ids, so that row order cannot rename it.
     order = records["id"].argsort().to_numpy()
@@ -128,10 +132,23 @@ def pool_periods(records: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
         strata[name] = sum_by(records[name].fillna(0).to_numpy(), stratum, len(strata))
     known = sum_by(records["catch"].notna().to_numpy(), stratum, len(strata)) > 0
     strata["catch"] = strata["catch"].where(known)
+    stated = (records["detection"] != "").to_numpy()
+    strata.loc[stratum[stated], "detection"] = records["detection"].to_numpy()[stated]
     strata["stratum"] = strata["id"]
     if strata["id"].duplicated().any():
         strata["stratum"] = strata["agency"] + " " + strata["year"] + " " + strata["id"]
     return strata, stratum
+
+
+def _pools(records: pd.DataFrame) -> Any:
+    """Number the pools. An area's name stands in for a code that the download lacks."""
+    area = records["area"].where(records["catch_location_code"] == "", "")
+    key = [*LABELS, "sample_type", *_POOLED_WITHIN]
+    pool = records.assign(area=area).groupby(key).ngroup()
+    # A period without a sample may name no method. It joins the others if they name just one.
+    stated = records["detection"].where(records["detection"] != "")
+    several = stated.groupby(pool).transform("nunique") > 1
+    return records.groupby([pool, records["detection"].where(several, "")]).ngroup()
 
 
 def why_unusable(strata: pd.DataFrame, include_escapement: bool) -> Any:

@@ -41,6 +41,19 @@ RELEASES = Schema(
     labels=False,
 )
 
+DESCRIPTIVE = (
+    "hatchery",
+    "stock",
+    "run",
+    "rearing_type",
+    "related_group",
+    "release_agency",
+    "release_site",
+    "release_basin",
+    "release_region",
+    "release_state",
+)
+
 _SPECIES = "Chinook Coho Steelhead Sockeye Chum Pink Masu Cutthroat Atlantic"
 _SPECIES_CODES = {str(code): name for code, name in enumerate(_SPECIES.split(), 1)}
 
@@ -58,16 +71,21 @@ def place_names(check: Checker, kind: str) -> Any:
     return np.where(names == "", check.code(f"{kind}_location_code", BLANK), names)
 
 
+def _clip_digit(mark: str) -> str:
+    """Give the first of a mark's four digits: 5 for adipose-clipped, 0 for not, 9 for unknown."""
+    digits = mark.removesuffix(".0")
+    return (digits.zfill(4) if digits.isdecimal() else digits or "9")[0]
+
+
 def read_releases(check: Checker) -> pd.DataFrame:
     """Give one row per release, with theta under electronic and under visual detection."""
-    tagged, visible, untagged = np.zeros((3, len(check)))
+    tagged, visible, unknown, untagged = np.zeros((4, len(check)))
     for slot in ("1st", "2nd"):
         count = check.count(f"cwt_{slot}_mark_count", 0.0)
-        # Marks have four digits, and the first is 5 when the adipose fin is clipped.
-        marks = check.code(f"cwt_{slot}_mark", "")
-        clipped = np.array([mark.removesuffix(".0").zfill(4)[0] == "5" for mark in marks])
+        clip = np.array([_clip_digit(mark) for mark in check.code(f"cwt_{slot}_mark", "")])
         tagged += count
-        visible += count * clipped
+        visible += count * (clip == "5")
+        unknown += count * ~np.isin(clip, ["5", "0"])
         untagged += check.count(f"non_cwt_{slot}_mark_count", 0.0)
     released = tagged + untagged
     return pd.DataFrame(
@@ -76,6 +94,7 @@ def read_releases(check: Checker) -> pd.DataFrame:
             "cohort": check.code("tag_code_or_release_id"),
             "tagged_fraction": ratio(tagged, released, 0.0),
             "visible_fraction": ratio(visible, released, 0.0),
+            "unknown_fraction": ratio(unknown, released, 0.0),
             "released": released,
             "hatchery": place_names(check, "hatchery"),
             "stock": place_names(check, "stock"),
