@@ -8,7 +8,7 @@ from typing import Annotated, Any
 import typer
 
 from fishtally import __version__
-from fishtally.cli import estimating, examples, papers, studying, validating
+from fishtally.cli import estimating, examples, papers, planning, studying, validating
 from fishtally.cli.inputs import Job, gather
 from fishtally.designs import DESIGNS
 
@@ -20,6 +20,7 @@ def _with_example(documented: Any, words: str) -> str:
 
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_SETTINGS)
+plan = typer.Typer(help="Plan a survey before it is made.", **_SETTINGS)
 validate = typer.Typer(
     help=_with_example(validating, "validate harvest --example chinook-1989"), **_SETTINGS
 )
@@ -75,12 +76,12 @@ def _add_design(design: str) -> None:
     ):
         text = _with_example(module.setup if group is app else action, words)
         group.command(design, help=text)(_command(design, module.setup, action))
-    if hasattr(module, "add_commands"):
-        module.add_commands(app)
 
 
 for _design in DESIGNS:
     _add_design(_design)
+plan.command("hatchery")(planning.plan)
+app.add_typer(plan, name="plan")
 app.add_typer(validate, name="validate")
 app.add_typer(coverage, name="coverage")
 app.command()(papers.papers)

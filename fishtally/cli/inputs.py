@@ -5,10 +5,10 @@ from dataclasses import dataclass, field
 from pathlib import Path
 from typing import TYPE_CHECKING, Annotated, Any
 
-from typer import Argument, Option
+from typer import Argument
 
 from fishtally import datasets, designs
-from fishtally.cli.options import pairs
+from fishtally.cli.options import Column, Example, pairs
 from fishtally.errors import InputError
 
 if TYPE_CHECKING:
@@ -72,13 +72,8 @@ def gather(
         list[Path] | None,
         Argument(metavar="[FILE...|FOLDER]", help="The input tables, in any order."),
     ] = None,
-    example: Annotated[
-        str | None, Option(metavar="NAME", help="Use a bundled example; see `fishtally examples`.")
-    ] = None,
-    column: Annotated[
-        list[str] | None,
-        Option(metavar="ROLE=HEADER", help="Your header for a column. May be repeated."),
-    ] = None,
+    example: Example = None,
+    column: Column = None,
 ) -> Inputs:
     """Take the options that name the input."""
     if bool(files) == bool(example):

@@ -17,6 +17,13 @@ class Style(StrEnum):
     json = "json"
 
 
+Example = Annotated[
+    str | None, Option(metavar="NAME", help="Use a bundled example; see `fishtally examples`.")
+]
+Column = Annotated[
+    list[str] | None,
+    Option(metavar="ROLE=HEADER", help="Your header for a column. May be repeated."),
+]
 Methods = Annotated[
     list[str] | None,
     Option(

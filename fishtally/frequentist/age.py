@@ -8,8 +8,9 @@ import numpy as np
 from fishtally._arrays import Floats, Ints, ratio
 from fishtally.errors import InputError, counted, listing
 from fishtally.results.age import Sample, age_estimate, tabulate
+from fishtally.results.age.cautions import require_clusters, thin_classes
 from fishtally.results.age.keys import IndependentFish, key_of, key_table, point_of
-from fishtally.results.age.samples import Tabulation, require_clusters, stranded, thin_classes
+from fishtally.results.age.samples import Tabulation, sole_source, stranded
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import NORMAL, Estimate
@@ -104,7 +105,7 @@ def replicates(sample: Sample, member: Ints, groups: int) -> Floats:
     subsample = sample.subsample
     measured = sample.measured.sum(axis=0) - sample.measured
     # Where cluster k holds all of a class's aged fish, the full sample's key row stands in.
-    emptied = (subsample > 0) & ((subsample > 0).sum(axis=0) == 1)
+    emptied = sole_source(subsample)
     w = ratio(measured, np.where(emptied, 0.0, r - subsample), 0.0)  # Equation 5.
     fish = (w * r + measured * emptied) @ q
     own = sample.aged * w[sample.cluster, sample.length_class]

@@ -9,7 +9,6 @@ import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
 from fishtally.errors import InputError, did_you_mean, fold
-from fishtally.results.stored import stored
 from fishtally.surveys.labels import natural_key
 
 By = str | Sequence[str] | None
@@ -99,31 +98,12 @@ def combinations(labels: pd.DataFrame, by: Sequence[str]) -> tuple[pd.DataFrame,
     return keys.astype(plain), member
 
 
-@stored("results.cells", "cells")
 @dataclass(frozen=True, kw_only=True)
 class Cells:
-    """Cells listed one by one.
-
-    A group's value is the sum of its cells. For shares and rates, give `unit` and `weight`: the
-    sum is then divided by the weight of the units that the group touches. Cells that hold a
-    stratum's catch at age, with the stratum as unit and its catch as weight, give proportions.
-
-    Attributes
-    ----------
-    labels : DataFrame
-        One row per cell.
-    n : array
-        The tags or fish behind each cell.
-    unit : array of int, optional
-        Each cell's unit.
-    weight : array, optional
-        Each unit's weight.
-    """
+    """Cells listed one by one, with their labels and the tags or fish behind each."""
 
     labels: pd.DataFrame
     n: Floats
-    unit: Ints | None = None
-    weight: Floats | None = None
 
     @property
     def names(self) -> list[str]:
@@ -133,9 +113,4 @@ class Cells:
     def group(self, by: Sequence[str]) -> Grouping:
         """Gather the cells by some of `names`."""
         keys, member = combinations(self.labels, by)
-        divisor: Floats | float = 1.0
-        if self.unit is not None and self.weight is not None:
-            group, unit = np.unique(np.stack([member, self.unit]), axis=1)
-            divisor = sum_by(self.weight[unit], group, len(keys))
-        n = sum_by(self.n, member, len(keys))
-        return Grouping(keys=keys, member=member, n=n, divisor=divisor)
+        return Grouping(keys=keys, member=member, n=sum_by(self.n, member, len(keys)))

@@ -106,9 +106,7 @@ def closed_form(
 def _typical_catch(survey: RecoverySurvey) -> Floats:
     """Give each cell the rate of all codes together; a stratum with no tags, next to nothing."""
     shape = (len(survey.codes), len(survey.strata))
-    tags, exposure = (
-        x.reshape(shape).sum(axis=0) for x in (survey.recovered, survey.released * survey.fraction)
-    )
+    tags, exposure = (x.reshape(shape).sum(axis=0) for x in (survey.recovered, survey.exposure))
     rate = np.where(tags > 0, tags / exposure, 1e-9 * tags.sum() / exposure.sum())
     return survey.released * np.tile(rate, shape[0])
 
@@ -145,7 +143,7 @@ def _release_slope(fit: Fit, scale: float) -> dict[str, float]:
 
 def _notes(survey: RecoverySurvey, fit: Fit, scaling: Fit) -> list[str]:
     zeros = len(survey.recoveries) - int(fit.used.sum())
-    exposure = (fit.rate * survey.released * survey.fraction)[fit.used]
+    mean = (fit.rate * survey.exposure)[fit.used]
     notes = {
         f"{counted(zeros, 'cell')} under coefficients with no tags are fitted as zero, and left "
         "out of the degrees of freedom.": zeros,
@@ -159,7 +157,7 @@ def _notes(survey: RecoverySurvey, fit: Fit, scaling: Fit) -> list[str]:
         in NORMAL_THEORY,
         "Most cells expect less than one tag in ten, so the dispersion is unsteady and the "
         "deviance is far from chi-square. Check the fit with monte_carlo_test.": (
-            fit.likelihood in COUNTING and np.median(exposure) < 0.1
+            fit.likelihood in COUNTING and np.median(mean) < 0.1
         ),
     }
     return [note for note, applies in notes.items() if applies]

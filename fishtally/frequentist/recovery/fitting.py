@@ -96,7 +96,7 @@ def fit_counts(survey: RecoverySurvey, formula: str | None, likelihood: str) -> 
 
 def count_problem(survey: RecoverySurvey, fit: Fit) -> Problem:
     """Set up a fit's cells again, as counts (variant 3A)."""
-    offset = np.log((survey.released * survey.fraction)[fit.used])
+    offset = np.log(survey.exposure[fit.used])
     return Problem(matrix=fit.identified.matrix.rows(fit.used), offset=offset, k=fit.k)
 
 
@@ -126,8 +126,8 @@ def _poisson(survey: RecoverySurvey, terms: Sequence[Term], variant: str) -> Fit
         zero[np.flatnonzero(used)[sinking]] = True
     if not converged[0]:
         raise InputError(f"The fit of {written(terms)!r} did not converge. Use a simpler formula.")
-    rate = np.where(zero, 0.0, np.where(identified.unknown, np.nan, 1.0))
-    return _summed_up(survey, terms, identified, used, problem, coefficients[0], rate)
+    status = identified.status(zero)
+    return _summed_up(survey, terms, identified, used, problem, coefficients[0], status)
 
 
 def _summed_up(
@@ -139,9 +139,9 @@ def _summed_up(
     coefficients: Floats,
     status: Floats,
 ) -> Fit:
-    """Complete a fit. `status` is 0 for cells fitted as zero, NaN for unknown ones, and else 1."""
+    """Complete a fit. `status` is that of `Identified.status`."""
     rate = status * np.exp(np.where(status > 0, identified.matrix.predict(coefficients), 0))
-    tags, mean = survey.recovered[used], (rate * survey.released * survey.fraction)[used]
+    tags, mean = survey.recovered[used], (rate * survey.exposure)[used]
     weights = problem.working_weight(problem.mean(coefficients))
     return Fit(
         terms=terms,
@@ -203,7 +203,7 @@ def _normal_theory(
     """Fit the recovery rate y, or log(y + constant), by ordinary least squares."""
     used = survey.fraction > 0
     identified = identify(stack(survey, highest(terms)), used)
-    response = survey.recovered[used] / (survey.released * survey.fraction)[used]
+    response = survey.recovered[used] / survey.exposure[used]
     if likelihood == "log-normal":
         constant = constant or 0.0
         if not (response + constant > 0).all() or not 0 <= constant < np.inf:

@@ -22,7 +22,7 @@ def residuals(survey: RecoverySurvey, formula: str | None = None) -> pd.DataFram
     fit = fit_terms(survey, parse(formula, survey))
     n, mean = (
         survey.recovered[survey.cell],
-        (fit.rate * survey.released * survey.fraction)[survey.cell],
+        (fit.rate * survey.exposure)[survey.cell],
     )
     return survey.recoveries.assign(
         fitted=mean,

@@ -13,8 +13,8 @@ from fishtally.hierarchical.age.structure import Structure, build
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.age import age_estimate
+from fishtally.results.age.cautions import check_clusters
 from fishtally.results.age.layout import Composition
-from fishtally.results.age.samples import check_clusters
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.age import AgeSurvey
@@ -73,10 +73,10 @@ def model(survey: AgeSurvey, priors: Priors | Mapping[str, float] | None = None)
     -------
     pm.Model
     """
-    return key_model(build(survey), Priors.given(priors))
+    return pooled_model(build(survey), Priors.given(priors))
 
 
-def key_model(structure: Structure, priors: Priors) -> "pm.Model":
+def pooled_model(structure: Structure, priors: Priors) -> "pm.Model":
     """Build the model for given lots of fish."""
     from fishtally._compat import pm, pt
 
@@ -146,7 +146,7 @@ def fit(
     if survey.clustered:
         counts = survey.measured.groupby("stratum")["cluster"].nunique()
         doubts = check_clusters(layout, counts[survey.weights.index].tolist())
-    built = key_model(structure, settings)
+    built = pooled_model(structure, settings)
     run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
     rng = np.random.default_rng([run.seed, 1])
     key = Key.of(structure, {str(n): run.values(str(n)) for n in run.groups["posterior"]}, rng)

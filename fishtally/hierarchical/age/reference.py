@@ -11,8 +11,8 @@ from fishtally._arrays import Floats, batches, ratio, sum_by
 from fishtally._random import settle_seed
 from fishtally.errors import InputError
 from fishtally.results.age import Sample, age_estimate, tabulate
+from fishtally.results.age.cautions import require_clusters, thin_classes
 from fishtally.results.age.keys import key_table
-from fishtally.results.age.samples import require_clusters, thin_classes
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate

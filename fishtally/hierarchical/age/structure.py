@@ -8,7 +8,7 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, sum_by
 from fishtally.errors import InputError
-from fishtally.results.age.samples import cluster_numbers
+from fishtally.results.age.tabulating import cluster_numbers
 from fishtally.surveys.age import AgeSurvey
 
 _BIN = 0.1  # In standard deviations of length: fine enough to lose nothing, and it bounds the work.

@@ -130,16 +130,16 @@ def pooled_model(
     return built
 
 
-def _trends(structure: Structure, run: Fit) -> Trends:
-    sd = np.exp(run.values("log_trend_sd"))[:, None]
-    trend = run.values("raw_trend") * sd / prior_width(sd, structure.trend_information)
-    sd = np.exp(run.values("log_interaction_sd"))[:, structure.pair]
-    interaction = run.values("raw_interaction") * sd / prior_width(sd, structure.pair_information)
+def _trends(structure: Structure, nuts: Fit) -> Trends:
+    sd = np.exp(nuts.values("log_trend_sd"))[:, None]
+    trend = nuts.values("raw_trend") * sd / prior_width(sd, structure.trend_information)
+    sd = np.exp(nuts.values("log_interaction_sd"))[:, structure.pair]
+    interaction = nuts.values("raw_interaction") * sd / prior_width(sd, structure.pair_information)
     return Trends(
         structure=structure,
-        constant=run.values("main") @ structure.member + interaction @ structure.contrasts,
+        constant=nuts.values("main") @ structure.member + interaction @ structure.contrasts,
         trend=trend,
-        concentration=_capped(np.exp(run.values("log_concentration"))),
+        concentration=_capped(np.exp(nuts.values("log_concentration"))),
     )
 
 

@@ -18,13 +18,12 @@ from scipy.sparse import coo_array, csr_array, eye_array
 
 from fishtally._arrays import Flags, Floats, Ints, ratio
 from fishtally.hierarchical.coordinates import normal_effects
-from fishtally.hierarchical.harvest.structure import Effects, Structure
+from fishtally.hierarchical.harvest.structure import FIXED, Effects, Structure
 from fishtally.surveys.harvest import HarvestSurvey
 
 _INFORMATION_PER_TAG = 0.5  # Less than 1, as tags come in clumps.
 _LEFT_BY_OTHER_TERMS = 0.1  # The variance that an effect keeps, however many tags it has.
 _NEGLIGIBLE = 0.03  # A stratum's or an age's share of an effect's tags.
-_FIXED = ["intercept", "slope", "slope"]  # These coefficients come before the effects.
 
 
 def crossed_effects(
@@ -43,7 +42,7 @@ def crossed_effects(
     information = tags * _INFORMATION_PER_TAG
     capped = information / (1 + _LEFT_BY_OTHER_TERMS * information)
     averages = _averages(survey, structure, tags)
-    own, other = kind[averages.row], np.append(_FIXED, kind)[averages.col]
+    own, other = kind[averages.row], np.append(FIXED, kind)[averages.col]
 
     # Only one of the nested terms may make room for a coefficient, or they would make too much.
     inner = "pool by age" if "pool by age" in effects.terms else "pool of strata"
@@ -55,11 +54,11 @@ def crossed_effects(
     leader = _leaders(term, _only(averages, pooled), tags)
     leads = leader == np.arange(len(leader))
     within = _only(averages, outer)
-    whole = within + eye_array(*averages.shape, k=len(_FIXED), format="csr")
+    whole = within + eye_array(*averages.shape, k=len(FIXED), format="csr")
     apart = within - whole[leader]
     aged = (own == "cohort") & (other == "pool by age") & (averages.data > _NEGLIGIBLE)
     itself = eye_array(averages.shape[1], format="csr")
-    from_leader = itself - itself[np.append(np.arange(len(_FIXED)), len(_FIXED) + leader)]
+    from_leader = itself - itself[np.append(np.arange(len(FIXED)), len(FIXED) + leader)]
     ages = _only(averages, aged) @ from_leader
     counted = (other != own) & ((other != "stratum") | (averages.data > _NEGLIGIBLE))
 
@@ -74,7 +73,7 @@ def crossed_effects(
             excess = excess.inc(others * pm.Data(f"{name}_weight", entries.data[kept]))
         scale = sd[pm.Data(f"{name}_term", term[rows])]
         drawn = normal_effects(name, scale, precision, excess, dims=name)
-        return values[pm.Data(f"{name}_rows", len(_FIXED) + np.flatnonzero(rows))].inc(drawn)
+        return values[pm.Data(f"{name}_rows", len(FIXED) + np.flatnonzero(rows))].inc(drawn)
 
     pm.modelcontext(None).add_coord("level", effects.labels)
     examined = survey.strata["catch"].to_numpy() @ survey.recovery_chance
@@ -88,7 +87,7 @@ def crossed_effects(
     apart += ages - ages[leader]
     values = tier("cohort", (kind == "cohort") & ~leads, information, apart, values)
     values = tier("pair", pair, information, _only(averages, counted), values)
-    return pm.Deterministic("effect", values[len(_FIXED) :], dims="level")
+    return pm.Deterministic("effect", values[len(FIXED) :], dims="level")
 
 
 def _only(matrix: coo_array, kept: Flags) -> csr_array:
@@ -112,12 +111,12 @@ def _averages(survey: HarvestSurvey, structure: Structure, tags: Floats) -> coo_
         ],
     ]
     cells = np.arange(len(stratum))
-    columns = [np.full(len(cells), place) for place in range(len(_FIXED))]
-    columns += [len(_FIXED) + level for level in levels]
+    columns = [np.full(len(cells), place) for place in range(len(FIXED))]
+    columns += [len(FIXED) + level for level in levels]
     loadings = [np.ones(len(cells)), *structure.covariates[cohort].T, *np.ones_like(levels)]
     places = np.tile(cells, len(columns)), np.concatenate(columns)
     design = coo_array(
-        (np.concatenate(loadings), places), (len(cells), len(_FIXED) + len(tags))
+        (np.concatenate(loadings), places), (len(cells), len(FIXED) + len(tags))
     ).tocsr()
-    totals = (design[:, len(_FIXED) :].T * survey.recovered) @ design
+    totals = (design[:, len(FIXED) :].T * survey.recovered) @ design
     return coo_array(totals * ratio(np.ones(len(tags)), tags, 0.0)[:, None])

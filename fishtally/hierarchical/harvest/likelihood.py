@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fishtally._arrays import Floats, Ints, sum_by
-from fishtally.hierarchical.harvest.structure import Structure
+from fishtally.hierarchical.harvest.structure import FIXED, Structure
 from fishtally.surveys.harvest import HarvestSurvey
 
 _FEW = 5
@@ -75,7 +75,7 @@ def _parts(structure: Structure) -> dict[str, Any]:
         (cohorts, structure.cohort_effects),
         (blocks, structure.block_effects),
     ):
-        entries += [(parts, 3 + effects.ravel(), 1.0) for effects in terms]
+        entries += [(parts, len(FIXED) + effects.ravel(), 1.0) for effects in terms]
     columns = zip(*(np.broadcast_arrays(*entry) for entry in entries), strict=True)
     part, coefficient, loading = map(np.concatenate, columns)
     offset = np.pad(structure.stratum_offset, (0, end - cohort_start))

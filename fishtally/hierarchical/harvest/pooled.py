@@ -80,12 +80,13 @@ def model(
     pm.Model
     """
     structure, effects, _ = build(survey, pool_strata, pool_cohorts)
-    return _model(survey, structure, effects, Priors.given(priors))
+    return pooled_model(survey, structure, effects, Priors.given(priors))
 
 
-def _model(
+def pooled_model(
     survey: HarvestSurvey, structure: Structure, effects: Effects, priors: Priors
 ) -> "pm.Model":
+    """Build `model` from its prepared parts."""
     from fishtally._compat import pm, pt
 
     coords = {"term": effects.terms, "covariate": ["log tagged release", "log tagged fraction"]}
@@ -139,7 +140,7 @@ def fit(
     small = len(effects.labels) <= 1000
     draws = (4000 if small else 2000) if draws is None else draws
     tuning = {"target_accept": 0.95 if small else 0.85, **(sampler or {})}
-    built = _model(survey, structure, effects, settings)
+    built = pooled_model(survey, structure, effects, settings)
     run = sample(built, draws=draws, seed=seed, progress=progress, **tuning)
     pooled = PooledDraws(
         structure=structure,
@@ -169,5 +170,5 @@ def fit(
             **run.groups,
             "log_likelihood": run.pointwise("recovered", likelihood, stratum=strata),
         },
-        options={"draws": draws, "priors": asdict(settings), **pools, **(sampler or {})},
+        options={"draws": draws, "priors": asdict(settings), **pools, **tuning},
     )

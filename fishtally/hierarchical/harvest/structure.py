@@ -12,6 +12,8 @@ from fishtally.results.grid import Grid
 from fishtally.results.stored import stored
 from fishtally.surveys.harvest import HarvestSurvey
 
+FIXED = ["intercept", "slope", "slope"]  # These coefficients come before the effects.
+
 
 @stored("hierarchical.harvest", "structure")
 @dataclass(frozen=True, kw_only=True)

@@ -1,8 +1,8 @@
 """Recovery rates: the generative model and two posteriors, both sampled by NUTS."""
 
-from fishtally.hierarchical.recovery.counts import Priors
 from fishtally.hierarchical.recovery.generative import generative_model
 from fishtally.hierarchical.recovery.pooled import fit, model
+from fishtally.hierarchical.recovery.priors import Priors
 from fishtally.hierarchical.recovery.reference import posterior, reference_model
 from fishtally.results.recovery.contrasts import chance_of_beating, contrast
 

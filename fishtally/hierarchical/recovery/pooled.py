@@ -9,13 +9,9 @@ import pandas as pd
 
 from fishtally._arrays import Ints
 from fishtally.hierarchical.coordinates import normal_effects
-from fishtally.hierarchical.recovery.counts import (
-    Priors,
-    check_request,
-    normal_coefficients,
-    observe,
-    posterior_estimate,
-)
+from fishtally.hierarchical.recovery.likelihood import check_request, normal_coefficients, observe
+from fishtally.hierarchical.recovery.prediction import posterior_estimate
+from fishtally.hierarchical.recovery.priors import Priors
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.estimate import Estimate
 from fishtally.results.recovery import matrices
@@ -116,12 +112,13 @@ def model(
     pm.Model
     """
     likelihood = check_request(survey, likelihood)
-    return _model(survey, MixedEffects.of(survey, formula), Priors.given(priors), likelihood)
+    return pooled_model(survey, MixedEffects.of(survey, formula), Priors.given(priors), likelihood)
 
 
-def _model(
+def pooled_model(
     survey: RecoverySurvey, effects: MixedEffects, priors: Priors, likelihood: str
 ) -> "pm.Model":
+    """Build `model` from its prepared parts."""
     from fishtally._compat import pm, pt
 
     first = 1 + int((effects.term < 0).sum())  # The intercept and the fixed effects come first.
@@ -172,7 +169,7 @@ def fit(
     """
     settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
     effects = MixedEffects.of(survey, formula)
-    built = _model(survey, effects, settings, likelihood)
+    built = pooled_model(survey, effects, settings, likelihood)
     run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
     distribution = CoefficientDraws(
         coefficients=np.column_stack([run.values("intercept"), run.values("effect")]),

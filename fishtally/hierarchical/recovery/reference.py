@@ -7,13 +7,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally._arrays import Flags
-from fishtally.hierarchical.recovery.counts import (
-    Priors,
-    check_request,
-    normal_coefficients,
-    observe,
-    posterior_estimate,
-)
+from fishtally.hierarchical.recovery.likelihood import check_request, normal_coefficients, observe
+from fishtally.hierarchical.recovery.prediction import posterior_estimate
+from fishtally.hierarchical.recovery.priors import Priors
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.estimate import Estimate
 from fishtally.results.recovery import matrices
@@ -119,7 +115,7 @@ def posterior(
         )
     built = _model(survey, effects, settings, likelihood)
     run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
-    status = np.where(effects.zero, 0.0, np.where(effects.identified.unknown, np.nan, 1.0))
+    status = effects.identified.status(effects.zero)
     distribution = CoefficientDraws(
         coefficients=run.values("coefficient"),
         matrix=effects.identified.matrix,

@@ -134,6 +134,10 @@ class Identified:
     unknown: Flags
     aliased: Flags
 
+    def status(self, zero: Flags) -> Floats:
+        """Give 0 for the cells that are fitted as zero, NaN for the unknown ones, and else 1."""
+        return np.where(zero, 0.0, np.where(self.unknown, np.nan, 1.0))
+
 
 def identify(matrix: ModelMatrix, used: Flags) -> Identified:
     """Choose independent columns, by a pivoted Cholesky factorisation."""

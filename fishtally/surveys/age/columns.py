@@ -76,7 +76,7 @@ def read_fish(
     return check, kept, left_out, plus
 
 
-def tidy(table: pd.DataFrame) -> pd.DataFrame:
+def one_row_per_kind(table: pd.DataFrame) -> pd.DataFrame:
     """Reduce a table to one row per kind of fish, in an order that the input cannot affect."""
     keys = [name for name in table.columns if name != "fish"]
     ordered = table.sort_values("fish")  # Fractional counts then add up in one order.

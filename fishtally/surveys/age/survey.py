@@ -93,8 +93,8 @@ class AgeSurvey(Survey):
             raise InputError(f"{check.source}: no fish was both measured and aged. Add the ages.")
         self._settle(
             [note for item in checks for note in item.notes],
-            fish=columns.tidy(fish),
-            lengths=None if lengths is None else columns.tidy(lengths),
+            fish=columns.one_row_per_kind(fish),
+            lengths=None if lengths is None else columns.one_row_per_kind(lengths),
             class_edges=edges,
             plus_age=columns.settle_plus_age(self.plus_age, plus, fish["age"].to_numpy()),
             missing=(),

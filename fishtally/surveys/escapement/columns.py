@@ -128,7 +128,7 @@ def categories(values: Any) -> pd.Categorical:
     return pd.Categorical.from_codes(pd.Index(levels).get_indexer(found)[codes], levels)
 
 
-def tallied(fish: pd.DataFrame) -> pd.DataFrame:
+def one_row_per_kind(fish: pd.DataFrame) -> pd.DataFrame:
     """Reduce coded fish to one row per kind, in an order that the input cannot affect."""
     codes = np.array([fish[name].cat.codes for name in fish.columns if name != "fish"])
     order = np.lexsort(codes[::-1])

@@ -71,7 +71,7 @@ class EscapementSurvey(Survey):
         self._settle(
             notes,
             counts=counts,
-            fish=columns.tallied(fish.assign(stratum=stratum, **coded)),
+            fish=columns.one_row_per_kind(fish.assign(stratum=stratum, **coded)),
             left_out=pd.concat([self.left_out, left_out], ignore_index=True),
         )
         if self.confusion is not None:
@@ -113,7 +113,9 @@ class EscapementSurvey(Survey):
         counts, member = collapsing.merge(self.counts, [into.get(name, name) for name in strata])
         places = member[self.fish["stratum"].cat.codes]
         stratum = pd.Categorical.from_codes(places, counts["stratum"].tolist())
-        merged = self._with(counts=counts, fish=columns.tallied(self.fish.assign(stratum=stratum)))
+        merged = self._with(
+            counts=counts, fish=columns.one_row_per_kind(self.fish.assign(stratum=stratum))
+        )
         vars(merged).update(notes=self.notes, left_out=self.left_out)
         return merged
 

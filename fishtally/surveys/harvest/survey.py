@@ -67,7 +67,7 @@ class HarvestSurvey(Survey):
             [note for check in checks for note in check.notes],
             strata=strata[usable].sort_values("stratum", ignore_index=True),
             cohorts=cohorts.sort_values("cohort", ignore_index=True),
-            recoveries=_tally(tags, strata, cohorts),
+            recoveries=_one_row_per_kind(tags, strata, cohorts),
             left_out=pd.concat([self.left_out, left_out], ignore_index=True),
         )
 
@@ -108,7 +108,7 @@ class HarvestSurvey(Survey):
 
     @cached_property
     def sampled_share(self) -> Floats:
-        """Phi = n/N, for each stratum."""
+        """The sampled share of the catch, phi = n/N, for each stratum."""
         return self._share("sampled", "catch")
 
     @cached_property
@@ -123,12 +123,12 @@ class HarvestSurvey(Survey):
 
     @cached_property
     def recovery_chance(self) -> Floats:
-        """Lambda phi: the chance that a tag in the catch is decoded, for each stratum."""
+        """The chance that a tag in the catch is decoded, lambda phi, for each stratum."""
         return self.sampled_share * self.head_share * self.decoded_share
 
     @cached_property
     def detection_chance(self) -> Floats:
-        """Q = lambda phi theta: the chance that a harvested fish yields a tag, for each cell."""
+        """The chance that a harvested fish yields a tag, q = lambda phi theta, for each cell."""
         return self.recovery_chance[self.cell_stratum] * self.cell_fraction
 
     @cached_property
@@ -221,7 +221,9 @@ def _usable_strata(check: Checker, strata: pd.DataFrame) -> tuple[Flags, pd.Data
     return ~unusable, left_out_rows("strata", check.rows[unusable], names, reasons, catch)
 
 
-def _tally(tags: pd.DataFrame, strata: pd.DataFrame, cohorts: pd.DataFrame) -> pd.DataFrame:
+def _one_row_per_kind(
+    tags: pd.DataFrame, strata: pd.DataFrame, cohorts: pd.DataFrame
+) -> pd.DataFrame:
     """Reduce the tags to one row per non-empty cell, in an order that the input cannot affect."""
     tags = tags[tags["recovered"] > 0]
     names = {"stratum": strata["stratum"], "cohort": cohorts["cohort"]}

@@ -107,18 +107,23 @@ class RecoverySurvey(Survey):
 
     @cached_property
     def recovered(self) -> Floats:
-        """N for every cell."""
+        """The tags, n, for every cell."""
         return self._by_cell("recovered")
 
     @cached_property
     def fraction(self) -> Floats:
-        """F for every cell; 0 where it was not observed."""
+        """The sampling fraction, f, for every cell; 0 where it was not observed."""
         return self._by_cell("sampling_fraction")
 
     @cached_property
     def released(self) -> Floats:
-        """R for every cell."""
+        """The fish released, R, for every cell."""
         return np.repeat(self.codes["released"].to_numpy(float), len(self.strata))
+
+    @cached_property
+    def exposure(self) -> Floats:
+        """The tags expected at a recovery rate of 1, R f, for every cell."""
+        return self.released * self.fraction
 
     def _by_cell(self, column: str) -> Floats:
         values = np.zeros(len(self.codes) * len(self.strata))

@@ -5,7 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
-from fishtally.hierarchical.age.pooled import Priors, key_model
+from fishtally.hierarchical.age.pooled import Priors, pooled_model
 from fishtally.hierarchical.age.prediction import Key
 from fishtally.hierarchical.age.structure import build
 from fishtally.surveys.age import AgeSurvey
@@ -41,7 +41,7 @@ def _prior_case(rng: np.random.Generator) -> PriorCase:
         stops = rng.binomial(older, expit(key.logit(slice(1), np.arange(len(lots)), step)[0]))
         aged[:, step], older = stops, older - stops
     aged[:, 3] = older
-    return PriorCase(key_model(replace(structure, aged=aged), priors), truth)
+    return PriorCase(pooled_model(replace(structure, aged=aged), priors), truth)
 
 
 PRIOR_CASES = {"hierarchical": _prior_case}

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fishtally._arrays import Floats, ratio
 from fishtally.frequentist.hatchery import likelihood
-from fishtally.frequentist.hatchery.estimating import fitted_shares
+from fishtally.frequentist.hatchery.estimators import fitted_shares
 from fishtally.results.cells import Grouping
 from fishtally.results.hatchery import Shares
 from fishtally.surveys.hatchery import HatcherySurvey

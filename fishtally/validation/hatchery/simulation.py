@@ -8,7 +8,7 @@ import pandas as pd
 
 from fishtally._arrays import Floats
 from fishtally.errors import InputError
-from fishtally.frequentist.hatchery.estimating import fitted_shares
+from fishtally.frequentist.hatchery.estimators import fitted_shares
 from fishtally.frequentist.hatchery.planning import as_plan, plan
 from fishtally.frequentist.hatchery.sampling import draw_samples
 from fishtally.hierarchical.hatchery.generative import checked

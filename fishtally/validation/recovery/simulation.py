@@ -48,7 +48,7 @@ class RecoveryPopulation:
     def simulate(self, rng: np.random.Generator) -> RecoverySurvey:
         """Draw the tags again."""
         survey = self.survey
-        mean = (self.rate * survey.released * survey.fraction)[survey.cell]
+        mean = (self.rate * survey.exposure)[survey.cell]
         tags = overdispersed_counts(rng, mean, self.dispersion + mean / self.k)
         copy = survey._with(recoveries=survey.recoveries.assign(recovered=tags))
         vars(copy).update(codes=survey.codes, strata=survey.strata, cell=survey.cell)
