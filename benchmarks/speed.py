@@ -12,6 +12,7 @@ from importlib import import_module
 import pandas as pd
 
 from benchmarks.pages import RESULTS, markdown, publish
+from benchmarks.scenarios import DATA
 from fishtally.designs import DESIGNS
 
 PARTS = {
@@ -21,9 +22,13 @@ PARTS = {
     "jags": ("harvest", "jags_rows"),
     **{name: (name, "rows") for name in [*DESIGNS, "startup"] if name != "harvest"},
 }
+NEED_DATA = ("jags", "escapement", "age")
 
 
 def measure(part):
+    if part in NEED_DATA and not DATA.is_dir():
+        print(f"Skipped {part}, which needs the test data in {DATA}.")
+        return
     module, function = PARTS[part]
     rows = []
     for row in getattr(import_module(f"benchmarks.timings.{module}"), function)():
@@ -33,15 +38,15 @@ def measure(part):
         pd.DataFrame(rows).to_csv(RESULTS / f"speed-{part}.csv", index=False, float_format="%.4g")
 
 
-def _seconds(value):
-    return f"{float(f'{value:.3g}'):,g} s"
+def _rounded(value):
+    return f"{float(f'{value:.3g}'):,g}"
 
 
 def _ratio(row):
     if pd.isna(row.beside_seconds):
         return ""
     times = row.seconds / row.beside_seconds
-    return f"{times:.2g} times" if times > 0.3 else f"{1 / times:,.0f} times faster"
+    return f"{_rounded(times)} times" if times > 0.2 else f"{_rounded(1 / times)} times faster"
 
 
 def table():
@@ -50,8 +55,8 @@ def table():
     return pd.DataFrame(
         {
             "work": row.work,
-            "time": _seconds(row.seconds),
-            "beside": f"{row.beside}: {_seconds(row.beside_seconds)}"
+            "time": f"{_rounded(row.seconds)} s",
+            "beside": f"{row.beside}: {_rounded(row.beside_seconds)} s"
             if pd.notna(row.beside_seconds)
             else row.beside,
             "ratio": _ratio(row),

@@ -31,7 +31,7 @@ seconds <- system.time({
 })[["elapsed"]]
 cat(format(c(seconds, SE(result)), digits = 15))
 """
-PATIENCE = 120
+PATIENCE = 300
 
 
 def has_survey():
@@ -64,7 +64,8 @@ def row(lingcod, copies, with_r):
     try:
         r_seconds, se = in_r(fish)
     except subprocess.TimeoutExpired:
-        return Row(work, seconds, beside, PATIENCE, target, "R was stopped before it finished.")
+        remark = f"R was stopped after {PATIENCE} s: over {PATIENCE / seconds:,.0f} times slower."
+        return Row(work, seconds, beside, None, target, remark)
     np.testing.assert_allclose(ft.estimate(survey).summary()["se"], se, rtol=1e-8)
     result = ft.estimate(survey)
     grouping = result.layout.group(["age"])

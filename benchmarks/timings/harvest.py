@@ -14,7 +14,7 @@ import pandas as pd
 import fishtally as ft
 from benchmarks import coast
 from benchmarks.scenarios import DATA
-from benchmarks.timings import Row, best_of, jags
+from benchmarks.timings import Row, best_of
 from benchmarks.timings.phases import describe, phases
 
 BY = ["hatchery", "fishery"]
@@ -42,16 +42,22 @@ def measure(folder, method, draws):
             result.summary(BY)
         remark = f"{result.diagnostics} Profile: {describe(seconds)}."
         return {"seconds": seconds.total(), "peak": _peak(), "remark": remark}
+    busy = time.process_time()
     ft.estimate(survey, method, seed=1, draws=int(draws)).summary(BY)
-    found = {"seconds": time.perf_counter() - start, "peak": _peak()}
-    rng, m = np.random.default_rng(1), survey.recovered
-    q = survey.recovery_chance[survey.cell_stratum] * survey.cell_fraction
-    fish = np.round(m / q).astype(int)
+    found = {"seconds": time.perf_counter() - start, "cpu": time.process_time() - busy}
+    found["peak"] = _peak()
+    # NumPy is quickest when it draws with one cell's parameters several times in a row.
+    rng, m, q = (
+        np.random.default_rng(1),
+        survey.recovered[:, None],
+        survey.detection_chance[:, None],
+    )
+    fish, size = np.round(m / q).astype(int), (len(m), 20)
     draw = {
-        "bootstrap": lambda: rng.binomial(fish, q),
-        "posterior": lambda: rng.negative_binomial(m, q),
+        "bootstrap": lambda: rng.binomial(fish, q, size),
+        "posterior": lambda: rng.negative_binomial(m, q, size),
     }
-    return found | {"beside": best_of(draw[method], 20) * int(draws)}
+    return found | {"beside": best_of(draw[method]) / size[1] * int(draws)}
 
 
 def _peak():
@@ -74,13 +80,12 @@ def rows():
     with tempfile.TemporaryDirectory() as scratch:
         coast.write(Path(scratch))
         for method, (what, beside, target) in yardsticks.items():
-            found, work = (
-                _apart(scratch, method, DRAWS),
-                f"harvest `{method}`, {what}, a coastwide year",
-            )
-            yield Row(
-                work, found["seconds"], beside, found["beside"], target, f"{found['peak']:.2f} GB"
-            )
+            found = _apart(scratch, method, DRAWS)
+            remark = f"{found['peak']:.2f} GB."
+            if "cpu" in found:
+                remark += f" {found['cpu']:.1f} s of processor time; the yardstick has one thread."
+            work = f"harvest `{method}`, {what}, a coastwide year"
+            yield Row(work, found["seconds"], beside, found["beside"], target, remark)
 
 
 def growth_rows():
@@ -111,9 +116,11 @@ def long_rows():
 
 
 def jags_rows():
-    if not shutil.which("jags") or not DATA.is_dir():
-        print("Skipped the comparison with JAGS, which needs jags and the test data.")
+    if not shutil.which("jags"):
+        print("Skipped the comparison with JAGS, which is not installed.")
         return
+    from benchmarks.timings import jags  # Its ArviZ would swell the other rows' memory.
+
     # JAGS mixes on the small example, so that is where the two are shown to be one model.
     *_, gap = jags.compare(ft.datasets.load("chinook-1989"), 400_000)
     *fits, _ = jags.compare(ft.read_harvest(DATA / "harvest" / "california-2010"), 2000)
@@ -121,13 +128,13 @@ def jags_rows():
     median = [100 * seconds / np.median(ess) for seconds, ess in fits]
     seconds, ess = fits[1]
     yield Row(
-        "harvest `hierarchical`, California, per 100 effective draws of the slowest parameter",
+        "harvest `hierarchical`, California, per 100 effective draws of the slowest hyperparameter",
         ours,
         "the same model in JAGS",
         theirs,
         "20 times faster",
         f"JAGS gave only {ess.min():.0f} in {seconds:.0f} s, so its figure is rough. For the "
-        f"median parameter the ratio is {median[1] / median[0]:,.0f}. On the 1989 Chinook, the two "
+        f"median one the ratio is {median[1] / median[0]:,.0f}. On the 1989 Chinook, the two "
         f"posterior means differ by at most {gap:.1f} Monte Carlo errors.",
     )
 

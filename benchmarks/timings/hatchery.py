@@ -18,11 +18,16 @@ def rows():
         for _ in range(LOOPED):
             likelihood.maximum(draw_samples(rng, assumed.releases, shares, 100, (3, 47), 1))
 
+    def all_at_once():
+        samples = draw_samples(rng, assumed.releases, shares, 100, (3, 47), FITS)
+        likelihood.maximise(likelihood.terms(samples.releases), likelihood.term_counts(samples))
+
     yield Row(
         f"hatchery Monte Carlo, {FITS:,} fits of problem 1(b)",
         best_of(lambda: plan(assumed, carcasses=100, genotyped=50, simulate=FITS, seed=1)),
         "a loop over single fits",
         best_of(loop) * FITS / LOOPED,
         "under 1 s",
-        f"The loop is timed on {LOOPED} fits and scaled. Samples that repeat are fitted once.",
+        f"The loop is timed on {LOOPED} fits and scaled. Samples that repeat are fitted once; "
+        f"fitting every one takes {best_of(all_at_once):.2f} s.",
     )

@@ -4,6 +4,7 @@ import sys
 import time
 from collections import Counter
 from contextlib import contextmanager, redirect_stdout, suppress
+from importlib import import_module
 from unittest.mock import patch
 
 
@@ -12,6 +13,9 @@ def phases():
     """Count the seconds in each phase of the fits made inside the block."""
     seconds, start = Counter(), time.perf_counter()
     from fishtally.hierarchical import compiling, sampling
+
+    for library in ("fishtally._compat", "pymc", "nutpie"):
+        import_module(library)
 
     seconds["imports"] = time.perf_counter() - start
 

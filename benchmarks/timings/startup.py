@@ -33,7 +33,7 @@ def _imports(*words):
 
 
 def rows():
-    pandas, pymc = (_seconds("-c", f"import {name}") for name in ("pandas", "pymc"))
+    pandas = _seconds("-c", "import pandas")
     yield Row(
         "`fishtally --help`",
         _seconds("-m", "fishtally", "--help"),
@@ -44,7 +44,7 @@ def rows():
     for design in DESIGNS:
         example = import_module(f"fishtally.cli.{design}").EXAMPLE.split()[:2]
         words = ["-m", "fishtally", design, *example, "--seed", "1", "--method"]
-        seconds = _seconds(*words, "closed-form")
+        seconds, pandas = _seconds(*words, "closed-form"), _seconds("-c", "import pandas")
         yield Row(
             f"{design} `closed-form`, bundled example",
             seconds,
@@ -62,7 +62,7 @@ def rows():
             work,
             second,
             "`import pymc`",
-            pymc,
+            _seconds("-c", "import pymc", repeats=3),
             "5 times; first run 60 s",
             f"First run {first:.0f} s. Profile of a third: {profile.strip()}.",
         )
