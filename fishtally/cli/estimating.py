@@ -45,7 +45,6 @@ def estimate(
     from fishtally._random import settle_seed
     from fishtally.cli import output
     from fishtally.results import export, intervals
-    from fishtally.results.cells import resolve
 
     # Whatever can be refused is refused before any sampling.
     intervals.check_level(level)
@@ -60,9 +59,7 @@ def estimate(
     methods = o.names(method) or [survey.default_method]
     designs.check_options(job.design, methods, job.options)
     functions = [designs.estimator(job.design, name) for name in methods]
-    labels = resolve([*(groups or []), *job.setup.labels], survey.labels)
-
-    implied = job.setup.defaults(survey, labels) if job.setup.defaults else {}
+    implied = job.implied(survey, groups)
     settings = {"seed": settle_seed(seed), "draws": draws, **implied, **job.options}
     estimates = [function(survey, **designs.accepted(function, settings)) for function in functions]
     if interval and not any(interval in item.intervals for item in estimates):

@@ -97,6 +97,18 @@ class Job:
             raise InputError("This command takes one model. Repeat no option.")
         return {name: value for name, value in self.setup.estimating.items() if value is not None}
 
+    def implied(self, survey: "Survey", by: Sequence[str] | None) -> Mapping[str, Any]:
+        """Give the options that follow from the labels asked for, so all commands fit one model."""
+        from fishtally.results.cells import resolve
+
+        labels = resolve([*(by or []), *self.setup.labels], survey.labels)
+        return self.setup.defaults(survey, labels) if self.setup.defaults else {}
+
+    @property
+    def unchecked(self) -> list[str]:
+        """A note for the checks, which look at groups and not at contrasts between them."""
+        return ["These are the groups' own values, not the contrast."] * bool(self.setup.labels)
+
     def read(self, kinds: Sequence[str] = ("survey",)) -> Any:
         """Read the survey, or an example of one of the given kinds."""
         reading = {"columns": self.inputs.columns or None, **self.setup.reading}

@@ -38,4 +38,8 @@ def papers(
     if differing := int((table["verdict"] == "differs").sum()):
         output.say(f"{differing:,} of {len(table):,} figures differ, with no known erratum.")
         raise Exit(1)
-    output.say(f"All {len(table):,} figures match, or are known errata.")
+    matching = int((table["verdict"] == "matches").sum())
+    output.say(
+        f"Of {len(table):,} figures, {matching:,} match. The other {len(table) - matching:,} are "
+        "known errata, or are known not to reproduce."
+    )

@@ -3,7 +3,7 @@
 from pathlib import Path
 from typing import Annotated
 
-from typer import Option
+from typer import Exit, Option
 
 from fishtally.cli import options as o
 from fishtally.cli.inputs import Job
@@ -38,10 +38,13 @@ def coverage(
     from fishtally import validation
     from fishtally.cli import output
     from fishtally.results import export
+    from fishtally.surveys.survey import Survey
 
     output.check_destinations(job.inputs.files, {"--out": out})
+    source = job.read(kinds=("survey", "population"))
+    implied = job.implied(source, o.names(by)) if isinstance(source, Survey) else {}
     result = validation.coverage(
-        job.read(kinds=("survey", "population")),
+        source,
         o.names(method),
         by=o.names(by),
         level=level,
@@ -52,7 +55,7 @@ def coverage(
         jobs=jobs,
         scheduler=scheduler,
         checkpoint=checkpoint,
-        **job.options,
+        **{**implied, **job.options},
     )
     if out:
         export.write_tables({"by group": result.table, "overall": result.overall}, out)
@@ -61,4 +64,6 @@ def coverage(
         output.show(result.table.drop(columns=errors), style)
         print("\nOver all groups, with Monte Carlo errors (--format csv has them for each group)")
     output.show(result.overall if style == o.Style.table else result.table, style)
-    output.notes([*result.notes, *output.seed_notes(result.seed)])
+    output.notes([*result.notes, *job.unchecked, *output.seed_notes(result.seed)])
+    if (result.overall["failed"] == 1).all():
+        raise Exit(1)

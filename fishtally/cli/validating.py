@@ -18,17 +18,21 @@ def validate(
     out: o.TableOut = None,
 ) -> None:
     """Check the analytic estimates and standard errors. Exits with 1 if any group differs."""
+    from fishtally import designs
     from fishtally.cli import output
     from fishtally.results import export
     from fishtally.validation import agreement
 
     output.check_destinations(job.inputs.files, {"--out": out})
     settings = {"seed": seed, "draws": draws, "simulations": simulations, "progress": True}
-    result = agreement(job.read(), o.names(by), **settings, **job.options)  # type: ignore[arg-type]
+    survey, groups = job.read(), o.names(by)
+    closed_form = designs.estimator(job.design, "closed-form")
+    options = designs.accepted(closed_form, job.implied(survey, groups)) | job.options
+    result = agreement(survey, groups, **settings, **options)  # type: ignore[arg-type]
     if out:
         export.write_tables({"agreement": result.table, "details": result.details}, out)
     output.show(result.table, style)
-    output.notes([*result.notes, *output.seed_notes(result.seed)])
+    output.notes([*result.notes, *job.unchecked, *output.seed_notes(result.seed)])
     output.say(result.conclusion)
     if not result.passed:
         raise Exit(1)

@@ -11,6 +11,7 @@ from fishtally.errors import InputError
 from fishtally.results.cells import By
 from fishtally.results.estimate import Estimate
 from fishtally.results.summary import COLUMNS
+from fishtally.surveys.labels import as_text
 
 __all__ = ["compare"]
 
@@ -71,7 +72,7 @@ def places(keys: pd.DataFrame, table: pd.DataFrame) -> Ints:
     """Find the row of `table` for each group in `keys`, or -1."""
 
     def rows(frame: pd.DataFrame) -> list[tuple[str, ...]]:
-        columns = [map(str, frame[name].tolist()) for name in keys]
+        columns = [map(as_text, frame[name].tolist()) for name in keys]
         return list(zip(*columns, strict=True)) if columns else [()] * len(frame)
 
     known = {row: place for place, row in enumerate(rows(table))}

@@ -11,7 +11,7 @@ import pandas as pd
 from fishtally import designs, limits
 from fishtally._arrays import Floats, ratio
 from fishtally._random import settle_seed
-from fishtally.errors import FishtallyWarning, counted
+from fishtally.errors import FishtallyWarning, InputError, counted
 from fishtally.results.cells import By
 from fishtally.results.comparison import group_columns
 from fishtally.results.display import Displayed
@@ -19,7 +19,7 @@ from fishtally.results.estimate import Estimate
 from fishtally.surveys.survey import Survey
 from fishtally.validation.populations import checks, population
 from fishtally.validation.spreads import spread_of, spread_over_surveys
-from fishtally.validation.verdicts import AGREES, DIFFERS, by_group, judge, on_rows
+from fishtally.validation.verdicts import AGREES, DIFFERS, by_group, explain, judge, on_rows
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
@@ -130,6 +130,11 @@ def agreement(
 
     on_trial = estimator or (lambda data: run(plan.reference, data))
     first = on_trial(survey)
+    if not isinstance(first, Estimate):
+        raise InputError(
+            f"The estimator returned a {type(first).__name__}. Return an Estimate, or score the "
+            "function with `coverage`."
+        )
     reference = first.summary(by)
     names = group_columns(reference)
     keys, notes = reference[names], [*first.notes, *plan.notes]
@@ -157,6 +162,7 @@ def agreement(
         }
         details = judge(reference, usual, spreads, forms, plan)
     table = by_group(reference, details, plan)
+    notes += [*failures, *explain(table, details, names, plan)]
     return Agreement(
-        table=table, details=details, reference=first.method, seed=seed, notes=(*notes, *failures)
+        table=table, details=details, reference=first.method, seed=seed, notes=tuple(notes)
     )

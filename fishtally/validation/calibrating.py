@@ -89,7 +89,8 @@ def calibration(
 
     If the model and the sampler are right, the ranks are uniform. Each quantity's empirical
     distribution of ranks is held inside a simultaneous band (Sailynoja, Burkner and Vehtari 2022).
-    A correct model fails at most 1% of the time, however many quantities it has.
+    A correct model fails at most 1% of the time with up to 200 quantities, and in proportion
+    with more.
 
     Parameters
     ----------

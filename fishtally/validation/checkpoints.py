@@ -20,7 +20,8 @@ def read(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
     lines = path.read_bytes().split(b"\n")[:-1]
     try:
         header, *replicates = map(json.loads, lines)
-        if all(header[key] == value for key, value in _FORMAT.items()):
+        whole = all({"number", "truth", "results"} <= set(item) for item in replicates)
+        if whole and all(header[key] == value for key, value in _FORMAT.items()):
             return header["settings"], replicates
     except (ValueError, KeyError, TypeError):
         pass

@@ -16,7 +16,12 @@ __all__ = ["Population", "population"]
 
 @runtime_checkable
 class Population(Protocol):
-    """A known truth, and a way of surveying it."""
+    """A known truth, and a way of surveying it.
+
+    A coverage study also uses these, where a population has them: ``estimand``, the methods'
+    options that its truth assumes; ``notes``; and ``realised(survey, rng)``, the finite population
+    that one simulated survey came from.
+    """
 
     def simulate(self, rng: np.random.Generator) -> Survey:
         """Draw one survey, as the design's ``generative_model`` would."""

@@ -38,16 +38,27 @@ class Study:
     def replicate(self, number: int) -> dict[str, Any]:
         """Give the truth and each method's results, in JSON types."""
         population, survey, seed = simulate(self.source, self.seed, number)
+        estimand = getattr(population, "estimand", {})
+        if hasattr(population, "realised"):
+            population = population.realised(survey, np.random.default_rng([self.seed, number, 1]))
         truth = population.truth(list(self.keys.columns))
+        settings = {
+            **estimand,
+            **self.options,
+            "seed": seed,
+            "level": self.level,
+            "progress": False,
+        }
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FishtallyWarning)
-            results = {name: self._fit(item, survey, seed) for name, item in self.methods.items()}
+            results = {
+                name: self._fit(item, survey, settings) for name, item in self.methods.items()
+            }
         return {"number": number, "truth": self._column(truth, "truth"), "results": results}
 
-    def _fit(self, method: Method, survey: Survey, seed: int) -> dict[str, Any]:
+    def _fit(self, method: Method, survey: Survey, settings: Mapping[str, Any]) -> dict[str, Any]:
         function = designs.estimator(survey.design, method) if isinstance(method, str) else method
-        settings = {**self.options, "seed": seed, "progress": False}
-        by = list(self.keys.columns)
+        by, seed = list(self.keys.columns), settings["seed"]
         try:
             result = function(survey, **designs.accepted(function, settings))
             if hasattr(result, "free_RVs"):
@@ -61,12 +72,24 @@ class Study:
                 f"columns {', '.join([*by, *VALUES])}."
             )
         found: dict[str, Any] = {name: self._column(table, name) for name in VALUES}
+        found["strays"] = self._strays(table)
         if isinstance(result, Estimate):
             found["unconverged"] = bool(result.diagnostics and not result.diagnostics.passed)
             if self.joint:
                 joint = result.summary(by, self.level, joint=True)
                 found |= {f"joint_{name}": self._column(joint, name) for name in VALUES[2:]}
         return found
+
+    def _strays(self, table: pd.DataFrame) -> list[str]:
+        """Name some groups that have an estimate but no truth, and refuse repeated ones."""
+        groups = table[list(self.keys.columns)]
+        if (places(groups, groups) != np.arange(len(groups))).any():
+            raise InputError(
+                f"An estimator gave several rows for one group of by={list(groups.columns)}. "
+                "Give the study the `by` that the estimator uses."
+            )
+        stray = (places(groups, self.keys) < 0) & (table["estimate"].abs() > 0).to_numpy()
+        return [" ".join(map(str, row)) for row in groups[stray].head(3).to_numpy()]
 
     def _column(self, table: pd.DataFrame, name: str) -> list[float]:
         """Put a column in the study's order. A group with no row counts as exactly zero."""

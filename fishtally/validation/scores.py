@@ -29,13 +29,15 @@ def by_group(found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
     """Score one method in each group. The arrays in `found` are replicates by groups."""
     error = found["estimate"] - found["truth"]
     mse, mse_error = mean_and_error(error**2)
-    variance_ratio = ratio(mean_and_error(found["se"] ** 2)[0], mse, np.nan)
-    # The delta method, for a ratio of two means over the same replicates.
-    ratio_error = mean_and_error(found["se"] ** 2 - variance_ratio * error**2)[1]
+    # The delta method, for a ratio of two means over the replicates that have both.
+    variance, squared = found["se"] ** 2 + 0 * error, error**2 + 0 * found["se"]
+    paired_mse = mean_and_error(squared)[0]
+    variance_ratio = ratio(mean_and_error(variance)[0], paired_mse, np.nan)
+    ratio_error = mean_and_error(variance - variance_ratio * squared)[1]
     scores = {
         "bias": mean_and_error(error),
         "rmse": (np.sqrt(mse), ratio(mse_error, 2 * np.sqrt(mse), 0.0)),
-        "variance_bias": (variance_ratio - 1, ratio(ratio_error, mse, np.nan)),
+        "variance_bias": (variance_ratio - 1, ratio(ratio_error, paired_mse, np.nan)),
         **{name: mean_and_error(values) for name, values in _intervals(found, level).items()},
         "failed": mean_and_error(np.isnan(error).astype(float)),
     }

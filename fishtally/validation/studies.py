@@ -14,7 +14,7 @@ import pandas as pd
 from fishtally import designs, limits
 from fishtally._progress import track
 from fishtally._random import settle_seed
-from fishtally.errors import FishtallyWarning, InputError, counted
+from fishtally.errors import FishtallyWarning, InputError, counted, fold, listing
 from fishtally.results.cells import By, resolve
 from fishtally.results.comparison import VALUES
 from fishtally.results.display import Displayed
@@ -95,9 +95,10 @@ def coverage(
         for each replicate from a NumPy generator.
     methods : list or dict, optional
         Names of methods, and functions of your own; a dict gives each a name. A function takes a
-        survey, and ``seed`` or ``draws`` if it has such arguments. It returns an `Estimate`, a
-        DataFrame like a summary, or a PyMC model with a variable ``estimate`` whose dims are the
-        `by` columns. The default is every method but ``hierarchical``.
+        survey, and ``seed``, ``draws`` or ``level`` if it has such arguments. It returns an
+        `Estimate`, a DataFrame like a summary at that level, or a PyMC model with a variable
+        ``estimate`` whose dims are the `by` columns. The default is every method but
+        ``hierarchical``.
     by, level
         As in `Estimate.summary`.
     joint : bool
@@ -136,8 +137,9 @@ def coverage(
         )
     first, survey, _ = simulate(source, seed, 0)
     named = _named(survey, methods)
-    if all(isinstance(method, str) for method in named.values()):
-        designs.check_options(survey.design, map(str, named.values()), options)
+    _check_options(survey, list(named.values()), options)
+    if source is population:
+        _check_estimand(first, options)
     names = _default_by(source, seed, options) if by is None else resolve(by, survey.labels)
     truth = first.truth(names)
     limits.check_draws(replicates, len(truth) * len(named) * 8, "replicates")
@@ -160,7 +162,9 @@ def coverage(
         done[item["number"]] = item
         if path:
             checkpoints.append(path, item)
-    return _score(study, [done[number] for number in range(replicates)])
+    return _score(
+        study, [done[number] for number in range(replicates)], getattr(first, "notes", ())
+    )
 
 
 def _named(survey: Survey, methods: Any) -> dict[str, Method]:
@@ -182,6 +186,26 @@ def _named(survey: Survey, methods: Any) -> dict[str, Method]:
         if not callable(method):
             designs.estimator(design, method)
     return named
+
+
+def _check_options(survey: Survey, methods: list[Method], options: Mapping[str, Any]) -> None:
+    """Refuse an option that no method takes. With a function, it may shape the truth alone."""
+    functions = [method for method in methods if not isinstance(method, str)]
+    if functions:
+        functions.append(populations.design_module(survey.design).population)
+    taken = {name for function in functions for name in designs.accepted(function, options)}
+    rest = {name: value for name, value in options.items() if name not in taken}
+    designs.check_options(survey.design, [m for m in methods if isinstance(m, str)], rest)
+
+
+def _check_estimand(population: populations.Population, options: Mapping[str, Any]) -> None:
+    """Refuse to score an estimate of one thing against the truth about another."""
+    for name, assumed in getattr(population, "estimand", {}).items():
+        if options.get(name) is not None and fold(str(options[name])) != fold(str(assumed)):
+            raise InputError(
+                f"This population's truth is for {name} {assumed!r}, not {options[name]!r}. "
+                "Leave that option out, or give a survey for a population to be fitted to."
+            )
 
 
 def _default_by(source: Source, seed: int, options: Mapping[str, Any]) -> list[str]:
@@ -211,10 +235,10 @@ def _settings(study: Study, survey: Survey, truth: pd.DataFrame) -> dict[str, An
     }
 
 
-def _score(study: Study, done: list[dict[str, Any]]) -> Coverage:
+def _score(study: Study, done: list[dict[str, Any]], cautions: Sequence[str]) -> Coverage:
     truth = np.array([item["truth"] for item in done])
     blank = [np.nan] * len(study.keys)
-    tables, overall, rows, notes = [], [], [], []
+    tables, overall, rows, notes = [], [], [], list(cautions)
     for method in study.methods:
         results = [item["results"][method] for item in done]
         joint = ["joint_lower", "joint_upper"] if study.joint else []
@@ -232,6 +256,11 @@ def _score(study: Study, done: list[dict[str, Any]]) -> Coverage:
         values = {name: array.ravel() for name, array in found.items()}
         rows.append(repeated.assign(method=method, replicate=numbers, **values))
         notes += _trouble(method, results, unconverged)
+        if lacking := int((np.isnan(found["se"]) & ~np.isnan(found["estimate"])).sum()):
+            notes.append(
+                f"{method} gave {counted(lacking, 'estimate')} with no standard error, which "
+                "variance_bias leaves out."
+            )
     return Coverage(
         table=pd.concat(tables).sort_index(kind="stable").reset_index(drop=True),
         overall=pd.DataFrame(overall),
@@ -249,6 +278,11 @@ def _trouble(method: str, results: list[dict[str, Any]], unconverged: int) -> li
         f"leave out. The commonest cause: {cause}"
         for cause, _ in failures.most_common(1)
     ]
+    if strays := sorted({name for result in results for name in result.get("strays", ())}):
+        notes.append(
+            f"{method} estimated groups that the truth lacks ({listing(strays, 3)}), and they are "
+            "not scored. A group that it gives no row counts as zero, so check its labels."
+        )
     if unconverged:
         notes.append(f"{method} did not converge in {counted(unconverged, 'replicate')}.")
     return notes

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, ratio
+from fishtally.errors import counted
 from fishtally.results.comparison import group_columns, places
 from fishtally.validation.populations import Checks
 
@@ -14,6 +15,7 @@ AGREES, DIFFERS, NO_ERROR = "agrees", "differs", "no standard error to judge"
 FEWEST = 10  # Tags or fish, below which a group is not judged.
 FALSE_ALARM = 0.01  # The chance that Monte Carlo error alone fails any comparison.
 ALLOWANCE = 0.05  # The share by which standard errors may differ however large the sample.
+_EXPLAINED = 5  # Differences that get a note each.
 
 
 def on_rows(keys: pd.DataFrame, table: pd.DataFrame) -> pd.DataFrame:
@@ -82,6 +84,27 @@ def by_group(reference: pd.DataFrame, details: pd.DataFrame, plan: Checks) -> pd
     order = [DIFFERS, AGREES, NO_ERROR]
     found = [(verdicts == verdict).any(axis=0) for verdict in order]
     return table.assign(verdict=np.select(found, order, _too_few(plan)))
+
+
+def explain(table: pd.DataFrame, details: pd.DataFrame, by: list[str], plan: Checks) -> list[str]:
+    """Say which check faults a group, and why a group of many fish may go unjudged."""
+    faults = details[details["verdict"] == DIFFERS]
+    notes = [
+        f"{' '.join(str(row[name]) for name in by) or 'The total'} differs in the check "
+        f"{row['check']!r}: its estimate is {row['shift']:+.2f} standard errors away (allowed: "
+        f"{row['shift_tolerance']:.2f}), and its standard error is {row['se_ratio']:.2f} times the "
+        f"expected one (allowed: {np.exp(-row['se_tolerance']):.2f} to "
+        f"{np.exp(row['se_tolerance']):.2f})."
+        for row in faults.head(_EXPLAINED).to_dict("records")
+    ]
+    if len(faults) > _EXPLAINED:
+        notes.append(f"The details list {len(faults) - _EXPLAINED:,} more differences.")
+    if vague := int(((table["verdict"] == _too_few(plan)) & (table["n"] >= FEWEST)).sum()):
+        notes.append(
+            f"In {counted(vague, 'group')}, {FEWEST} or more {plan.unit} are still too few: with a "
+            f"CV above {FEWEST**-0.5:.2f}, the methods need not agree."
+        )
+    return notes
 
 
 def _too_few(plan: Checks) -> str:

@@ -21,6 +21,17 @@ def test_contrast(cli):
     assert found == pytest.approx([0.3760, 0.1082, -0.5651, 0.1365], abs=5e-5)
 
 
+def test_the_checks_fit_the_model_that_was_reported(cli):
+    def column(name, *words):
+        return [
+            row[name] for row in json.loads(cli(*words, "--by", "code", "--format", "json").out)
+        ]
+
+    reported, quick = column("estimate", *EXAMPLE), ["--method", "closed-form", "--replicates", 2]
+    assert len(set(reported)) == len(reported)
+    assert column("truth", "coverage", *EXAMPLE, *quick, "--seed", 1) == pytest.approx(reported)
+
+
 def test_repeated_formulas_give_one_table(cli):
     words = [word for formula in MODELS for word in ("--formula", formula)]
     table = pd.DataFrame(json.loads(cli(*EXAMPLE, *words, "--no-loo", "--format", "json").out))

@@ -17,3 +17,4 @@ def test_an_erratum_does_not_excuse_any_value():
         Figure("T", "x", 1, value, 0.1, "typo", 2).verdict for value in (1, 2, 3, float("nan"))
     ]
     assert verdicts == ["matches", "erratum", "differs", "differs"]
+    assert Figure("T", "x", 1, float("nan"), 0.1, "not reproduced").verdict == "differs"

@@ -1,5 +1,6 @@
 import json
 from dataclasses import replace
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -77,13 +78,71 @@ def test_half_a_count_in_every_cell_is_caught():
     assert (table["bias"] > Z * table["bias_mcse"]).all()
     assert (table["coverage"] < 0.5).all()
 
-    def padded(data):
+    def padded(data, halves):
         cells = data.strata[["stratum"]].merge(data.cohorts[["cohort"]], how="cross")
-        doubled = pd.concat([data.recoveries] * 2 + [cells.assign(recovered=1, detection="e")])
+        doubled = pd.concat([data.recoveries] * 2 + [cells.assign(recovered=halves, detection="e")])
         cohorts = data.cohorts.assign(tagged_fraction=0.4)
         return ft.estimate(replace(data, cohorts=cohorts, recoveries=doubled, strict=False))
 
-    assert not ft.validation.agreement(sparse, estimator=padded, seed=1, simulations=10).passed
+    # Doubled tags change the variance too, so only the shift tells of the half counts.
+    for halves in (0, 1):
+        estimator = partial(padded, halves=halves)
+        details = ft.validation.agreement(
+            sparse, estimator=estimator, seed=1, simulations=10
+        ).details
+        assert (details["shift"].abs() > details["shift_tolerance"]).any() == halves
+
+
+def test_a_table_that_does_not_fit_the_study_is_not_scored_silently(survey):
+    with pytest.raises(ft.InputError, match="several rows for one group"):
+        coverage(survey, [expanded], replicates=2, **QUIET)
+    renamed = {"renamed": lambda data: expanded(data).assign(cohort=["x", "y"])}
+    assert (
+        "truth lacks (x" in coverage(survey, renamed, by="cohort", replicates=2, **QUIET).notes[0]
+    )
+    with pytest.raises(ft.InputError, match="'unbaised' does not apply"):
+        coverage(survey, ["closed-form", expanded], by="cohort", unbaised=True, **QUIET)
+    with pytest.raises(ft.InputError, match="Return an Estimate"):
+        ft.validation.agreement(survey, estimator=expanded)
+
+
+def test_a_function_is_told_the_level(survey):
+    def own(data, level=0.95):
+        return ft.estimate(data).summary(level=level)
+
+    width = coverage(survey, ["closed-form", own], level=0.5, replicates=3, **QUIET).table["width"]
+    assert width[0] == width[1]
+
+
+def test_variance_bias_pairs_the_replicates_that_have_a_standard_error():
+    estimate, se = np.array([[1.0], [-1.0], [9.0]]), np.array([[1.0], [1.0], [np.nan]])
+    found = {"truth": 0 * estimate, "estimate": estimate, "se": se, "lower": -se, "upper": se}
+    assert scores.by_group(found, 0.9)["variance_bias"] == 0
+
+
+def test_a_weir_is_scored_against_the_run_that_came():
+    fish = pd.DataFrame(
+        {
+            "origin": [*["wild"] * 3, "hatchery"],
+            "sex": ["F", "M", "", ""],
+            "fish": [150, 130, 120, 100],
+        }
+    )
+    weir = ft.EscapementSurvey(
+        counts=pd.DataFrame({"stratum": ["a"], "count": 625}), fish=fish.assign(stratum="a")
+    )
+    table = coverage(weir, "closed-form", by="sex", replicates=400, **QUIET).table
+    assert (abs(table["coverage"] - 0.95) < Z * np.sqrt(0.95 * 0.05 / 400)).all()
+    assert (abs(table["variance_bias"]) < Z * table["variance_bias_mcse"]).all()
+
+
+def test_a_population_says_what_its_truth_is_for():
+    steelhead = ft.datasets.load("steelhead-population")
+    with pytest.raises(ft.InputError, match="truth is for origin 'wild'"):
+        coverage(steelhead, "closed-form", origin="hatchery", **QUIET)
+    trapped = replace(steelhead, strata=steelhead.strata.assign(trap_rate=0.8))
+    assert "80% of it" in coverage(trapped, "closed-form", replicates=2, **QUIET).notes[0]
+    assert not coverage(steelhead, "closed-form", replicates=2, **QUIET).notes
 
 
 def test_failed_fits_are_counted_and_faults_in_code_are_not_hidden(survey):

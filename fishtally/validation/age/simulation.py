@@ -46,6 +46,11 @@ class AgePopulation:
     def _strata(self) -> list[Census]:
         return Census.of(self.census, self.aged, self.sampled)
 
+    @property
+    def estimand(self) -> dict[str, bool]:
+        """The options that the truth assumes."""
+        return {"numbers": self.numbers}
+
     def simulate(self, rng: np.random.Generator) -> AgeSurvey:
         """Draw clusters or fish, measure them all, and age a random subsample of each class."""
         parts = []
@@ -96,6 +101,11 @@ class ResampledClusters:
         both = pd.concat([measured[["stratum", "cluster"]], aged[["stratum", "cluster"]]])
         strata = both.groupby("stratum").indices.values()
         return both, [(rows, pd.factorize(both["cluster"].iloc[rows])[0]) for rows in strata]
+
+    @property
+    def estimand(self) -> dict[str, bool]:
+        """The options that the truth assumes."""
+        return {"numbers": self.numbers}
 
     def simulate(self, rng: np.random.Generator) -> AgeSurvey:
         """Draw each stratum's clusters again, with replacement."""

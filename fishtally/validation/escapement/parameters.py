@@ -5,6 +5,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from pathlib import Path
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from fishtally._arrays import Floats, sum_by
 from fishtally._random import error_factors
 from fishtally.errors import InputError, listing
 from fishtally.results.cells import resolve
+from fishtally.results.escapement.preparing import run_of
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.schema import Schema
@@ -21,6 +23,7 @@ STRATA = Schema(
     "strata", ("stratum", "count", "trap_rate", "wild_share"), ("subsample_rate", "count_cv")
 )
 COMPOSITION = Schema("composition", ("stratum", "share"))
+_MUCH_TRAPPED = 0.2  # Here a corrected 95% interval covers the expected run 92% of the time.
 
 
 @dataclass(frozen=True, eq=False)
@@ -58,6 +61,23 @@ class EscapementPopulation:
         table = {"stratum": strata["stratum"][place], **traits, "share": share / total[place]}
         object.__setattr__(self, "strata", pd.DataFrame(strata))
         object.__setattr__(self, "composition", pd.DataFrame(table))
+
+    @property
+    def estimand(self) -> dict[str, Any]:
+        """The options that the truth assumes."""
+        return {"origin": "wild"}
+
+    @property
+    def notes(self) -> list[str]:
+        """What a reader of a study should know."""
+        share = np.average(self.strata["trap_rate"], weights=self.strata["count"] + 1e-9)
+        if share < _MUCH_TRAPPED:
+            return []
+        return [
+            f"The truth is the expected run, but {share:.0%} of it is trapped. That wrongs the "
+            "methods that correct for a finite run: all but the bootstrap. To score against the "
+            "fish that came, give a survey, such as one from this population's simulate()."
+        ]
 
     @cached_property
     def _cells(self) -> tuple[pd.DataFrame, Floats]:
@@ -97,17 +117,24 @@ class EscapementPopulation:
 
     def truth(self, by: Sequence[str]) -> pd.DataFrame:
         """Give the expected number of fish in each group."""
-        from fishtally.results.escapement.preparing import run_of
-
-        survey, place = self._template
+        census = self._expected(1.0, 1.0)
         count, share = self.strata[["count", "wild_share"]].to_numpy(float).T
-        kinds = [(count * share)[:, None] * self._cells[1], 0 * count, count * (1 - share)]
-        fish = survey.fish.assign(fish=np.column_stack(kinds).ravel()[place])
-        grouping = run_of(survey._with(fish=fish)).group(resolve(by, survey.labels))
+        grouping = run_of(census).group(resolve(by, census.labels))
         if grouping.traits:
             return grouping.keys.assign(truth=grouping.n)
-        origins = np.column_stack([kinds[2], count * share])[:, grouping.origins]
+        origins = np.column_stack([count * (1 - share), count * share])[:, grouping.origins]
         return grouping.keys.assign(truth=grouping.arrange(grouping.by_block(origins)))
+
+    def _expected(self, trap_rate: Floats | float, subsample: Floats | float) -> EscapementSurvey:
+        """Give the survey in which every kind of fish has its expected number."""
+        survey, place = self._template
+        count, share = self.strata[["count", "wild_share"]].to_numpy(float).T
+        wild, hatchery = count * trap_rate * share, count * trap_rate * (1 - share)
+        kinds = [(wild * subsample)[:, None] * self._cells[1], wild * (1 - subsample), hatchery]
+        return survey._with(
+            counts=survey.counts.assign(count=count),
+            fish=survey.fish.assign(fish=np.column_stack(kinds).ravel()[place]),
+        )
 
 
 def read_example(folder: str | os.PathLike[str], **options: object) -> EscapementPopulation:

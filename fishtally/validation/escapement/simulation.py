@@ -1,14 +1,16 @@
 """The population that an escapement survey implies."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import ratio
+from fishtally._arrays import Flags, ratio
 from fishtally._random import error_factors
 from fishtally.frequentist.escapement import bootstrap
+from fishtally.results.escapement.preparing import run_of
 from fishtally.surveys.escapement import EscapementSurvey
 
 
@@ -20,6 +22,11 @@ class _LikeTheSample:
     origin: str | None
     nested: bool
     collapse: bool
+
+    @property
+    def estimand(self) -> dict[str, Any]:
+        """The options that the truth assumes."""
+        return {"origin": run_of(self.survey, self.origin).origin}
 
     def simulate(self, rng: np.random.Generator) -> EscapementSurvey:
         """Trap as many fish again in each stratum, and estimate uncertain counts again."""
@@ -35,6 +42,28 @@ class _LikeTheSample:
         return self.survey._with(
             counts=counts.assign(count=count * errors[0]), fish=fish.assign(fish=numbers)
         )
+
+    def realised(self, sample: EscapementSurvey, rng: np.random.Generator) -> "_LikeTheSample":
+        """Draw the fish that a simulated sample missed, to give the finite run that it came from.
+
+        That run is what the methods estimate, and a weir may have trapped most of it.
+        """
+        fish, counts = self.survey.fish, self.survey.counts["count"].to_numpy()
+        share, run = fish["fish"].to_numpy(float), sample.fish["fish"].to_numpy(float, copy=True)
+        stratum, origin = (fish[name].array.codes for name in ("stratum", "origin"))
+        examined = fish[self.survey.traits].notna().to_numpy().any(axis=1)
+
+        def add(number: float, rows: Flags) -> None:
+            run[rows] += rng.multinomial(int(max(number, 0)), share[rows] / share[rows].sum())
+
+        for place in np.unique(stratum[share > 0]):
+            inside = (stratum == place) & (share > 0)
+            add(counts[place] - run[inside].sum(), inside)
+            for kind in np.unique(origin[inside & examined]):
+                alike = inside & (origin == kind)
+                add(run[alike & ~examined].sum(), alike & examined)
+                run[alike & ~examined] = 0
+        return replace(self, survey=self.survey._with(fish=fish.assign(fish=run)))
 
     def truth(self, by: Sequence[str]) -> pd.DataFrame:
         """Give the stratified estimate of each group."""

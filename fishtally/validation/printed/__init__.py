@@ -42,9 +42,8 @@ class Figure:
         """``matches``, ``erratum`` or ``differs``."""
         if abs(self.computed - self.printed) <= self.tolerance:
             return "matches"
-        if self.erratum and (
-            self.corrected is None or abs(self.computed - self.corrected) <= self.tolerance
-        ):
+        right = self.computed if self.corrected is None else self.corrected
+        if self.erratum and abs(self.computed - right) <= self.tolerance:
             return "erratum"
         return "differs"
 

@@ -3,6 +3,7 @@
 The CSV files beside this module hold Supplementary Table 3, and Tables 3 and 4.
 """
 
+import warnings
 from collections.abc import Iterator
 from functools import partial
 from pathlib import Path
@@ -11,7 +12,9 @@ import numpy as np
 import pandas as pd
 
 from fishtally import datasets
+from fishtally.errors import FishtallyWarning
 from fishtally.frequentist.escapement import closed_form
+from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.validation.escapement import EscapementPopulation
 from fishtally.validation.printed import Figure
 from fishtally.validation.studies import coverage
@@ -48,13 +51,18 @@ def figures() -> Iterator[Figure]:
 
 
 def _biases(population: EscapementPopulation) -> Iterator[Figure]:
-    """Pooling weights a stratum by its examined fish, where the truth weights it by its run."""
+    """Run both estimators on the expected sample.
+
+    Where a printed bias is in doubt they are held to arithmetic instead: pooling weights a stratum
+    by its examined fish, where the truth weights it by its run.
+    """
     printed = pd.read_csv(_HOME / "escapement-bias.csv").set_index(["factor", "level", "method"])
     bias = printed["percent_bias"].to_dict()
     strata = population.strata.set_index("stratum")
     wild = strata["count"] * strata["wild_share"]
     examined = wild * strata["trap_rate"] * strata["subsample_rate"]
     cells = population.composition
+    sample = population._expected(*strata[["trap_rate", "subsample_rate"]].to_numpy().T)
     for factor in _MEAN_COVERAGE:
         level = cells[factor.split(":")].agg(":".join, axis=1)
         truth, seen = (
@@ -62,19 +70,30 @@ def _biases(population: EscapementPopulation) -> Iterator[Figure]:
             for fish in (wild, examined)
         )
         pooled = 100 * (seen / seen.sum() * wild.sum() / truth - 1)
+        estimates = {
+            method: _estimates(sample, factor.split(":"), method == "pooled")
+            for method in ("pooled", "stratified")
+        }
         for name in truth.index:
             tolerance = _Z * 100 / np.sqrt(seen[name] * _THEIR_SAMPLES)
             odd = abs(bias[factor, name, "stratified"]) > 0.75 * tolerance
-            for method, computed in (("pooled", pooled[name]), ("stratified", 0.0)):
+            for method, expected in (("pooled", pooled[name]), ("stratified", 0.0)):
                 repeated = (factor, method) == ("age", "pooled") and name in ("3", "6")
                 yield Figure(
                     "Suppl. Table 3",
                     f"% bias, {method}, {factor} {name}",
                     bias[factor, name, method],
-                    computed,
+                    round(100 * (estimates[method][name] / truth[name] - 1), 8),
                     tolerance,
                     _UNEXPLAINED if repeated else _OTHER_TRUTH if odd else "",
+                    expected,
                 )
+
+
+def _estimates(sample: EscapementSurvey, by: list[str], pooled: bool) -> pd.Series:
+    with warnings.catch_warnings(action="ignore", category=FishtallyWarning):
+        table = closed_form(sample, pooled=pooled).summary(by)
+    return table["estimate"].set_axis(table[by].astype(str).agg(":".join, axis=1))
 
 
 def _coverages(population: EscapementPopulation) -> Iterator[Figure]:
