@@ -90,11 +90,11 @@ def explain(table: pd.DataFrame, details: pd.DataFrame, by: list[str], plan: Che
     """Say which check faults a group, and why a group of many fish may go unjudged."""
     faults = details[details["verdict"] == DIFFERS]
     notes = [
-        f"{' '.join(str(row[name]) for name in by) or 'The total'} differs in the check "
-        f"{row['check']!r}: its estimate is {row['shift']:+.2f} standard errors away (allowed: "
-        f"{row['shift_tolerance']:.2f}), and its standard error is {row['se_ratio']:.2f} times the "
-        f"expected one (allowed: {np.exp(-row['se_tolerance']):.2f} to "
-        f"{np.exp(row['se_tolerance']):.2f})."
+        f"For {', '.join(f'{name} {row[name]}' for name in by) or 'the total'}, the check "
+        f"{row['check']!r} differs: its estimate is {row['shift']:+.2f} standard errors away "
+        f"(allowed: {row['shift_tolerance']:.2f}), and its standard error is "
+        f"{row['se_ratio']:.2f} times the expected one (allowed: "
+        f"{np.exp(-row['se_tolerance']):.2f} to {np.exp(row['se_tolerance']):.2f})."
         for row in faults.head(_EXPLAINED).to_dict("records")
     ]
     if len(faults) > _EXPLAINED:
