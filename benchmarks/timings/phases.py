@@ -1,11 +1,14 @@
 """Profile a hierarchical fit: ``python -m benchmarks.timings.phases DESIGN OPTIONS``."""
 
+import json
 import sys
 import time
 from collections import Counter
 from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
 from unittest.mock import patch
+
+COMPILING = "graph and machine code"
 
 
 @contextmanager
@@ -31,7 +34,7 @@ def phases():
         return patch.object(module, name, wrapper)
 
     with (
-        timed(compiling, "compiled", "graph and machine code"),
+        timed(compiling, "compiled", COMPILING),
         timed(sampling, "_run", "NUTS"),
         timed(sampling, "diagnose", "diagnostics"),
     ):
@@ -48,4 +51,4 @@ if __name__ == "__main__":
         from fishtally.cli import main
 
         main()
-    print(describe(found))
+    print(json.dumps(found))

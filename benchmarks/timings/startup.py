@@ -1,15 +1,18 @@
 """What a user waits for on a small example."""
 
+import json
 import os
 import re
 import subprocess
 import sys
 import tempfile
+import time
 from collections import Counter
 from functools import partial
 from importlib import import_module
 
 from benchmarks.timings import Row, best_of, phases
+from benchmarks.timings.phases import COMPILING, describe
 from fishtally.designs import DESIGNS
 
 
@@ -18,8 +21,8 @@ def _run(*words, env=None):
     return subprocess.run(command, check=True, capture_output=True, text=True, env=env)
 
 
-def _seconds(*words, repeats=5, env=None):
-    return best_of(partial(_run, *words, env=env), repeats)
+def _seconds(*words, repeats=5):
+    return best_of(partial(_run, *words), repeats)
 
 
 def _imports(*words):
@@ -30,6 +33,15 @@ def _imports(*words):
         seconds[library] += int(microseconds) / 1e6
     slowest = ", ".join(f"{name} {value:.2f} s" for name, value in seconds.most_common(5))
     return f"Imports {seconds.total():.2f} s: {slowest}."
+
+
+def _profiled(words, env):
+    """Time a whole command, and give its phases. Python's own start and end join the rest."""
+    start = time.perf_counter()
+    found = Counter(json.loads(_run("-m", phases.__name__, *words, env=env).stdout))
+    seconds = time.perf_counter() - start
+    found["the rest"] += seconds - found.total()
+    return seconds, found
 
 
 def rows():
@@ -55,8 +67,9 @@ def rows():
         )
         with tempfile.TemporaryDirectory() as cache:
             env = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-            first, second = (_seconds(*words, "hierarchical", repeats=1, env=env) for _ in range(2))
-            profile = _run("-m", phases.__name__, *words[2:], "hierarchical", env=env).stdout
+            (first, cold), (second, warm) = (
+                _profiled([*words[2:], "hierarchical"], env) for _ in range(2)
+            )
         work = f"{design} `hierarchical`, bundled example, second run"
         yield Row(
             work,
@@ -64,5 +77,6 @@ def rows():
             "`import pymc`",
             _seconds("-c", "import pymc", repeats=3),
             "5 times; first run 60 s",
-            f"First run {first:.0f} s. Profile of a third: {profile.strip()}.",
+            f"Profile: {describe(warm)}. First run {first:.0f} s, with {cold[COMPILING]:.0f} s for "
+            f"{COMPILING}.",
         )
