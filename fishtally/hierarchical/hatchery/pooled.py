@@ -127,7 +127,8 @@ def fit(
         Its trace has the log-likelihood of each sample, for ``arviz.loo``.
     """
     settings, counts = Priors.given(priors), Counts.of(survey)
-    options = {"target_accept": 0.9, **(sampler or {})}
+    # A few samples leave the spreads open, and longer steps often diverge.
+    options = {"target_accept": 0.95, **(sampler or {})}
     run = sample(model(survey, settings), draws=draws, seed=seed, progress=progress, **options)
     shares = run.values("proportion")
     fish = shares[:, *counts.cells] * survey.samples["carcasses"].to_numpy()[survey.cell_sample]
