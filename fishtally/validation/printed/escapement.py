@@ -5,6 +5,7 @@ The CSV files beside this module hold Supplementary Table 3, and Tables 3 and 4.
 
 import warnings
 from collections.abc import Iterator
+from dataclasses import replace
 from functools import partial
 from pathlib import Path
 
@@ -22,6 +23,7 @@ from fishtally.validation.studies import coverage
 _HOME = Path(__file__).parent
 _Z = 4.0  # Monte Carlo standard errors.
 _THEIR_SAMPLES, _OUR_SAMPLES = 500, 40
+_SCALE = 10**6  # The estimators take whole trapped fish, so the expected sample is enlarged.
 _MEAN_COVERAGE = {  # Pooled with normal intervals, and stratified with the bootstrap.
     "sex": (0.896, 0.883),
     "age": (0.877, 0.890),
@@ -62,7 +64,10 @@ def _biases(population: EscapementPopulation) -> Iterator[Figure]:
     wild = strata["count"] * strata["wild_share"]
     examined = wild * strata["trap_rate"] * strata["subsample_rate"]
     cells = population.composition
-    sample = population._expected(*strata[["trap_rate", "subsample_rate"]].to_numpy().T)
+    enlarged = replace(
+        population, strata=population.strata.assign(count=lambda s: s["count"] * _SCALE)
+    )
+    sample = enlarged._expected(*strata[["trap_rate", "subsample_rate"]].to_numpy().T)
     for factor in _MEAN_COVERAGE:
         level = cells[factor.split(":")].agg(":".join, axis=1)
         truth, seen = (
@@ -83,7 +88,7 @@ def _biases(population: EscapementPopulation) -> Iterator[Figure]:
                     "Suppl. Table 3",
                     f"% bias, {method}, {factor} {name}",
                     bias[factor, name, method],
-                    round(100 * (estimates[method][name] / truth[name] - 1), 8),
+                    round(100 * (estimates[method][name] / truth[name] - 1), 4),
                     tolerance,
                     _UNEXPLAINED if repeated else _OTHER_TRUTH if odd else "",
                     expected,
@@ -93,7 +98,7 @@ def _biases(population: EscapementPopulation) -> Iterator[Figure]:
 def _estimates(sample: EscapementSurvey, by: list[str], pooled: bool) -> pd.Series:
     with warnings.catch_warnings(action="ignore", category=FishtallyWarning):
         table = closed_form(sample, pooled=pooled).summary(by)
-    return table["estimate"].set_axis(table[by].astype(str).agg(":".join, axis=1))
+    return table["estimate"].set_axis(table[by].astype(str).agg(":".join, axis=1)) / _SCALE
 
 
 def _coverages(population: EscapementPopulation) -> Iterator[Figure]:
