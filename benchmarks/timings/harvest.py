@@ -47,11 +47,8 @@ def measure(folder, method, draws):
     found = {"seconds": time.perf_counter() - start, "cpu": time.process_time() - busy}
     found["peak"] = _peak()
     # NumPy is quickest when it draws with one cell's parameters several times in a row.
-    rng, m, q = (
-        np.random.default_rng(1),
-        survey.recovered[:, None],
-        survey.detection_chance[:, None],
-    )
+    rng = np.random.default_rng(1)
+    m, q = survey.recovered[:, None], survey.detection_chance[:, None]
     fish, size = np.round(m / q).astype(int), (len(m), 20)
     draw = {
         "bootstrap": lambda: rng.binomial(fish, q, size),

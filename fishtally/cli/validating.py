@@ -18,7 +18,6 @@ def validate(
     out: o.TableOut = None,
 ) -> None:
     """Check the analytic estimates and standard errors. Exits with 1 if any group differs."""
-    from fishtally import designs
     from fishtally.cli import output
     from fishtally.results import export
     from fishtally.validation import agreement
@@ -26,8 +25,7 @@ def validate(
     output.check_destinations(job.inputs.files, {"--out": out})
     settings = {"seed": seed, "draws": draws, "simulations": simulations, "progress": True}
     survey, groups = job.read(), o.names(by)
-    closed_form = designs.estimator(job.design, "closed-form")
-    options = designs.accepted(closed_form, job.implied(survey, groups)) | job.options
+    options = {**job.implied(survey, groups), **job.options}
     result = agreement(survey, groups, **settings, **options)  # type: ignore[arg-type]
     if out:
         export.write_tables({"agreement": result.table, "details": result.details}, out)

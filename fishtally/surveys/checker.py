@@ -240,7 +240,7 @@ class Checker:
             np.array([labels.has_lost_digits(text) for text in texts], dtype=bool)[codes],
             column,
             "is a code that a spreadsheet has rounded, and its digits are lost. "
-            "Go back to the original file, and import this column as text.",
+            f"{labels.ROUNDED_REMEDY}",
         )
         return codes, texts
 

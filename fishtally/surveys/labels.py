@@ -13,6 +13,7 @@ from fishtally._arrays import Ints
 BLANK = "(blank)"
 AMBIGUOUS = -2
 UNKNOWN = -1
+ROUNDED_REMEDY = "Go back to the original file, and import this column as text."
 
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+\d+", re.IGNORECASE)
 

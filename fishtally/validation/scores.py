@@ -30,7 +30,8 @@ def by_group(found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
     error = found["estimate"] - found["truth"]
     mse, mse_error = mean_and_error(error**2)
     # The delta method, for a ratio of two means over the replicates that have both.
-    variance, squared = found["se"] ** 2 + 0 * error, error**2 + 0 * found["se"]
+    unpaired = np.isnan(error) | np.isnan(found["se"])
+    variance, squared = np.where(unpaired, np.nan, [found["se"] ** 2, error**2])
     paired_mse = mean_and_error(squared)[0]
     variance_ratio = ratio(mean_and_error(variance)[0], paired_mse, np.nan)
     ratio_error = mean_and_error(variance - variance_ratio * squared)[1]

@@ -20,10 +20,7 @@ def residuals(survey: RecoverySurvey, formula: str | None = None) -> pd.DataFram
     They are not scaled by the dispersion. A cell that is fitted as zero has residuals of zero.
     """
     fit = fit_terms(survey, parse(formula, survey))
-    n, mean = (
-        survey.recovered[survey.cell],
-        (fit.rate * survey.exposure)[survey.cell],
-    )
+    n, mean = survey.recovered[survey.cell], (fit.rate * survey.exposure)[survey.cell]
     return survey.recoveries.assign(
         fitted=mean,
         pearson=ratio(n - mean, np.sqrt(mean), 0.0),

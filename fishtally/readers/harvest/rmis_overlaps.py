@@ -7,7 +7,7 @@ import pandas as pd
 
 from fishtally._arrays import Flags
 from fishtally.errors import InputError, counted, listing
-from fishtally.surveys.labels import has_lost_digits
+from fishtally.surveys.labels import ROUNDED_REMEDY, has_lost_digits
 
 ORIGIN = ["download", "source", "table", "row"]
 _REMEDY = "Keep only the current version of the record."
@@ -51,8 +51,8 @@ def repeated_tags(tags: pd.DataFrame) -> tuple[Flags, list[str]]:
     if len(rounded := rows[rows["id"].map(has_lost_digits).astype(bool)]):
         raise InputError(
             f"{_place(rounded.iloc[0])}, column 'recovery_id': {rounded['id'].iloc[0]!r} is a code "
-            "that a spreadsheet has rounded, so different fish look like copies of one. Go back "
-            "to the original file, and import this column as text."
+            "that a spreadsheet has rounded, so different fish look like copies of one. "
+            f"{ROUNDED_REMEDY}"
         )
     again = rows.duplicated([*key, "record", "release", "status", "sample_type"]).to_numpy()
     differs = rows.duplicated(key).to_numpy() & ~again

@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
+from functools import cached_property
 from typing import Any
 
 import numpy as np
@@ -23,7 +24,7 @@ class _LikeTheSample:
     nested: bool
     collapse: bool
 
-    @property
+    @cached_property
     def estimand(self) -> dict[str, Any]:
         """The options that the truth assumes."""
         return {"origin": run_of(self.survey, self.origin).origin}
