@@ -15,7 +15,6 @@ from fishtally.surveys.schema import Schema, column_option
 
 _SHOWN = 3  # Rows named for each kind of problem.
 _LARGEST = 1e12  # No count or measurement of fish comes near this.
-_NUMERAL = re.compile(r"[\d.,' ]*\d[\d.,]*(e[+-]?\d+)? ?%?", re.IGNORECASE)
 _NUMBERED_LABEL = re.compile(
     r"(year|month|week|day|date|period|age|area|district|fishery|code)$", re.IGNORECASE
 )
@@ -208,7 +207,7 @@ class Checker:
         if _NUMBERED_LABEL.search(column):
             return False
         texts = [text for text in self._texts(column)[1] if text]
-        return bool(texts) and all(map(_NUMERAL.fullmatch, texts))
+        return bool(texts) and all(map(numerals.is_amount, texts))
 
     @property
     def _spare(self) -> list[str]:

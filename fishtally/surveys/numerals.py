@@ -28,6 +28,11 @@ def parse(text: str, mark: str) -> float | None:
     return value if digits == text else value / 100
 
 
+def is_amount(text: str) -> bool:
+    """Tell whether a text is a number of 0 or more under either decimal mark."""
+    return any((value := parse(text, mark)) is not None and value >= 0 for mark in ".,")
+
+
 def is_ambiguous(text: str) -> bool:
     """Tell whether a number's value depends on which decimal mark is meant."""
     return bool(_EITHER.fullmatch(text))
