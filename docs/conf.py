@@ -23,6 +23,7 @@ nb_output_stderr = "remove"
 
 default_role = "literal"
 autodoc_member_order = "bysource"
-autodoc_typehints = "none"
+autodoc_typehints = "description"
+autodoc_typehints_description_target = "documented_params"
 napoleon_use_ivar = True
 napoleon_use_rtype = False

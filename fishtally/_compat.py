@@ -32,11 +32,6 @@ def group(trace: Any, name: str) -> xr.Dataset:
     return trace[name].to_dataset() if _DATA_TREE else trace[name]
 
 
-def elpd(loo: Any) -> float:
-    """Take the expected log predictive density from the result of ``arviz.loo``."""
-    return float(loo.elpd if _DATA_TREE else loo.elpd_loo)
-
-
 def pointwise_loo(groups: Mapping[str, xr.Dataset]) -> tuple[Any, Any]:
     """Give each observation's leave-one-out elpd and Pareto k. The caller warns of a high k."""
     with warnings.catch_warnings():

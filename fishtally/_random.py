@@ -1,12 +1,18 @@
-"""Seeds, and the redrawing of quantities that come with a coefficient of variation."""
+"""Seeds, and the random draws that several designs need."""
 
+import os
 import secrets
+from collections.abc import Callable
+from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 
 import numpy as np
 
-from fishtally._arrays import Floats, ratio
+from fishtally import limits
+from fishtally._arrays import Floats, batches, ratio
 from fishtally.errors import InputError
+
+_THREADS = min(os.cpu_count() or 1, 4)
 
 
 def settle_seed(seed: int | None) -> int:
@@ -40,3 +46,29 @@ def overdispersed_counts(
     """Draw negative binomial counts whose variance is `dispersion` times their mean."""
     excess = np.maximum(dispersion - 1, 1e-12)  # So little is a Poisson.
     return rng.poisson(rng.gamma(mean / excess, excess)).astype(float)
+
+
+def draw_in_batches(
+    draw: Callable[[np.random.Generator, slice], Floats],
+    seed: int,
+    draws: int,
+    width: int,
+    groups: int,
+) -> Floats:
+    """Fill an array of draws by groups; `draw` gives the rows of one slice of it.
+
+    Each batch has its own stream, which depends only on the seed and on `width`, the numbers that
+    one draw needs. So every grouping sees the same cells, on any number of threads.
+    """
+    limits.check_draws(draws, groups)
+    result = np.empty((draws, groups))
+
+    def fill(rows: slice) -> None:
+        result[rows] = draw(np.random.default_rng([seed, rows.start]), rows)
+
+    pool = ThreadPoolExecutor(_THREADS)  # NumPy's generators release the interpreter lock.
+    try:
+        list(pool.map(fill, batches(draws, width, budget=2_000_000)))
+    finally:
+        pool.shutdown(cancel_futures=True)
+    return result

@@ -2,9 +2,10 @@
 
 import inspect
 from collections.abc import Callable, Iterable, Mapping
-from importlib import import_module
-from typing import TYPE_CHECKING, Any
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any, Protocol
 
+from fishtally import hierarchical
 from fishtally.errors import InputError, choose, did_you_mean
 
 if TYPE_CHECKING:
@@ -13,46 +14,89 @@ if TYPE_CHECKING:
 
 __all__ = ["estimate"]
 
-# Each design and its resampling method. A design has a module of its name in every layer.
-DESIGNS = {
-    "harvest": "bootstrap",
-    "escapement": "bootstrap",
-    "hatchery": "bootstrap",
-    "age": "jackknife",
-    "recovery": "bootstrap",
+Estimator = Callable[..., "Estimate"]
+
+
+class Bayesian(Protocol):
+    """What a design's package in ``hierarchical`` offers."""
+
+    @property
+    def Priors(self) -> Any: ...
+    @property
+    def posterior(self) -> Estimator: ...
+    @property
+    def fit(self) -> Estimator: ...
+
+
+@dataclass(frozen=True)
+class Design:
+    """A design's reader and its four methods."""
+
+    read: Callable[..., "Survey"]
+    closed_form: Estimator
+    resampling: Estimator
+    bayesian: Bayesian
+
+    @property
+    def methods(self) -> dict[str, Callable[[], Estimator]]:
+        """Each method's name, and how to get its function without importing the others."""
+        return {
+            "closed-form": lambda: self.closed_form,
+            self.resampling.__name__: lambda: self.resampling,
+            "posterior": lambda: self.bayesian.posterior,
+            "hierarchical": lambda: self.bayesian.fit,
+        }
+
+
+def _harvest() -> Design:
+    from fishtally.frequentist.harvest import bootstrap, closed_form
+    from fishtally.readers.harvest import read_harvest
+
+    return Design(read_harvest, closed_form, bootstrap, hierarchical.harvest)
+
+
+def _escapement() -> Design:
+    from fishtally.frequentist.escapement import bootstrap, closed_form
+    from fishtally.readers.escapement import read_escapement
+
+    return Design(read_escapement, closed_form, bootstrap, hierarchical.escapement)
+
+
+def _hatchery() -> Design:
+    from fishtally.frequentist.hatchery import bootstrap, closed_form
+    from fishtally.readers.hatchery import read_hatchery
+
+    return Design(read_hatchery, closed_form, bootstrap, hierarchical.hatchery)
+
+
+def _age() -> Design:
+    from fishtally.frequentist.age import closed_form, jackknife
+    from fishtally.readers.age import read_age
+
+    return Design(read_age, closed_form, jackknife, hierarchical.age)
+
+
+def _recovery() -> Design:
+    from fishtally.frequentist.recovery import bootstrap, closed_form
+    from fishtally.readers.recovery import read_recovery
+
+    return Design(read_recovery, closed_form, bootstrap, hierarchical.recovery)
+
+
+# A row is a function, so that a command imports only its own design.
+DESIGNS: dict[str, Callable[[], Design]] = {
+    "harvest": _harvest,
+    "escapement": _escapement,
+    "hatchery": _hatchery,
+    "age": _age,
+    "recovery": _recovery,
 }
 
 
-def check_design(design: str) -> None:
-    """Refuse a name that is not a design's."""
-    if design not in DESIGNS:
-        raise InputError(
-            f"There is no design {design!r}.{did_you_mean(design, DESIGNS)} "
-            f"Choose from {', '.join(DESIGNS)}."
-        )
-
-
-def methods(design: str) -> dict[str, tuple[str, str]]:
-    """List a design's methods, each with the layer and the function that computes it."""
-    resampling = DESIGNS[design]
-    return {
-        "closed-form": ("frequentist", "closed_form"),
-        resampling: ("frequentist", resampling),
-        "posterior": ("hierarchical", "posterior"),
-        "hierarchical": ("hierarchical", "fit"),
-    }
-
-
-def estimator(design: str, method: str) -> "Callable[..., Estimate]":
+def estimator(design: str, method: str) -> Estimator:
     """Find the function behind a method's name."""
-    known = methods(design)
-    layer, function = known[choose(method, known, f"{design} method")]
-    return getattr(import_module(f"fishtally.{layer}.{design}"), function)
-
-
-def reader(design: str) -> "Callable[..., Survey]":
-    """Find the function that reads a design's files."""
-    return getattr(import_module(f"fishtally.readers.{design}"), f"read_{design}")
+    known = DESIGNS[design]().methods
+    return known[choose(method, known, f"{design} method")]()
 
 
 def accepted(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
@@ -68,7 +112,11 @@ def check_options(design: str, chosen: Iterable[str], options: Mapping[str, Any]
     known = list(dict.fromkeys(name for item in signatures for name in list(item.parameters)[1:]))
     for name, value in options.items():
         if name not in known and value is not None:
-            takers = [m for m in methods(design) if accepted(estimator(design, m), {name: value})]
+            takers = [
+                m
+                for m in DESIGNS[design]().methods
+                if accepted(estimator(design, m), {name: value})
+            ]
             remedy = (
                 f"It belongs to {', '.join(takers)}."
                 if takers
@@ -117,10 +165,6 @@ def estimate(
         Whether NUTS shows its progress bar.
     **options
         Passed to the method's function in ``frequentist`` or ``hierarchical``.
-
-    Returns
-    -------
-    Estimate
     """
     design = design_of(survey)
     method = method or survey.default_method

@@ -11,7 +11,7 @@ import pandas as pd
 import fishtally as ft
 from benchmarks.scenarios import DATA
 from benchmarks.timings import Row, best_of
-from fishtally.results.age import tabulate
+from fishtally.estimands.age.tabulation import tabulate
 
 EDGES = [*range(10, 91, 5), np.inf]
 # Each replicate's weights rebuild the length frequency and the key. Loading is not timed.

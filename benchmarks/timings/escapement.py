@@ -5,7 +5,7 @@ import numpy as np
 import fishtally as ft
 from benchmarks.scenarios import DATA
 from benchmarks.timings import Row, best_of
-from fishtally.results.escapement.preparing import run_of
+from fishtally.estimands.escapement.choices import run_of
 
 REPLICATES = 10_000
 BY = ["GenStock", "BY"]

@@ -5,7 +5,7 @@ import numpy as np
 import fishtally as ft
 from benchmarks.timings import Row, best_of
 from fishtally.frequentist.hatchery import likelihood, plan
-from fishtally.frequentist.hatchery.sampling import draw_samples
+from fishtally.frequentist.hatchery.simulation import draw_samples
 
 FITS, LOOPED = 20_000, 200
 

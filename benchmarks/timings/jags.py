@@ -12,7 +12,7 @@ import xarray as xr
 import fishtally as ft
 from fishtally._compat import arviz
 from fishtally.hierarchical.harvest import Priors
-from fishtally.hierarchical.harvest.structure import build
+from fishtally.hierarchical.harvest.effects import build
 
 MODEL = """model {
   intercept ~ dnorm(intercept_mean, pow(intercept_sd, -2))

@@ -15,7 +15,7 @@ COMPILING = "graph and machine code"
 def phases():
     """Count the seconds in each phase of the fits made inside the block."""
     seconds, start = Counter(), time.perf_counter()
-    from fishtally.hierarchical import compiling, sampling
+    from fishtally.hierarchical import compiler, sampling
 
     for library in ("fishtally._compat", "pymc", "nutpie"):
         import_module(library)
@@ -34,7 +34,7 @@ def phases():
         return patch.object(module, name, wrapper)
 
     with (
-        timed(compiling, "compiled", COMPILING),
+        timed(compiler, "compiled", COMPILING),
         timed(sampling, "_run", "NUTS"),
         timed(sampling, "diagnose", "diagnostics"),
     ):

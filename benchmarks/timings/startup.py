@@ -9,10 +9,10 @@ import tempfile
 import time
 from collections import Counter
 from functools import partial
-from importlib import import_module
 
 from benchmarks.timings import Row, best_of, phases
 from benchmarks.timings.phases import COMPILING, describe
+from fishtally.cli.app import OPTIONS
 from fishtally.designs import DESIGNS
 
 
@@ -54,7 +54,7 @@ def rows():
         "1 time",
     )
     for design in DESIGNS:
-        example = import_module(f"fishtally.cli.{design}").EXAMPLE.split()[:2]
+        example = OPTIONS[design].EXAMPLE.split()[:2]
         words = ["-m", "fishtally", design, *example, "--seed", "1", "--method"]
         seconds, pandas = _seconds(*words, "closed-form"), _seconds("-c", "import pandas")
         yield Row(

@@ -102,7 +102,7 @@ def setup(
 def _add_tables(outcome: Outcome, key: bool) -> Outcome:
     import pandas as pd
 
-    from fishtally.results.age import precision
+    from fishtally.estimands.age.precision import precision
     from fishtally.results.comparison import group_columns
 
     by = group_columns(outcome.summaries[0])

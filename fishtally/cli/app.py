@@ -2,16 +2,33 @@
 
 import inspect
 from collections.abc import Callable
-from importlib import import_module
 from typing import Annotated, Any
 
 import typer
 
 from fishtally import __version__
-from fishtally.cli import estimating, examples, papers, planning, studying, validating
+from fishtally.cli import (
+    age,
+    coverage,
+    escapement,
+    estimate,
+    examples,
+    harvest,
+    hatchery,
+    papers,
+    plan,
+    recovery,
+    validate,
+)
 from fishtally.cli.inputs import Job, gather
-from fishtally.designs import DESIGNS
 
+OPTIONS = {
+    "harvest": harvest,
+    "escapement": escapement,
+    "hatchery": hatchery,
+    "age": age,
+    "recovery": recovery,
+}
 _SETTINGS: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 
 
@@ -20,12 +37,12 @@ def _with_example(documented: Any, words: str) -> str:
 
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_SETTINGS)
-plan = typer.Typer(help="Plan a survey before it is made.", **_SETTINGS)
-validate = typer.Typer(
-    help=_with_example(validating, "validate harvest --example chinook-1989"), **_SETTINGS
+plan_app = typer.Typer(help="Plan a survey before it is made.", **_SETTINGS)
+validate_app = typer.Typer(
+    help=_with_example(validate, "validate harvest --example chinook-1989"), **_SETTINGS
 )
-coverage = typer.Typer(
-    help=_with_example(studying, "coverage harvest --example coho-1989"), **_SETTINGS
+coverage_app = typer.Typer(
+    help=_with_example(coverage, "coverage harvest --example coho-1989"), **_SETTINGS
 )
 
 
@@ -67,22 +84,21 @@ def _command(design: str, setup: Callable[..., Any], action: Callable[..., None]
     return command
 
 
-def _add_design(design: str) -> None:
-    module = import_module(f"fishtally.cli.{design}")
+def _add_design(design: str, module: Any) -> None:
     for group, action, words in (
-        (app, estimating.estimate, f"{design} {module.EXAMPLE}"),
-        (validate, validating.validate, f"validate {design} {module.EXAMPLE}"),
-        (coverage, studying.coverage, f"coverage {design} {module.EXAMPLE} --replicates 200"),
+        (app, estimate.estimate, f"{design} {module.EXAMPLE}"),
+        (validate_app, validate.validate, f"validate {design} {module.EXAMPLE}"),
+        (coverage_app, coverage.coverage, f"coverage {design} {module.EXAMPLE} --replicates 200"),
     ):
         text = _with_example(module.setup if group is app else action, words)
         group.command(design, help=text)(_command(design, module.setup, action))
 
 
-for _design in DESIGNS:
-    _add_design(_design)
-plan.command("hatchery")(planning.plan)
-app.add_typer(plan, name="plan")
-app.add_typer(validate, name="validate")
-app.add_typer(coverage, name="coverage")
+for _design, _module in OPTIONS.items():
+    _add_design(_design, _module)
+plan_app.command("hatchery")(plan.plan)
+app.add_typer(plan_app, name="plan")
+app.add_typer(validate_app, name="validate")
+app.add_typer(coverage_app, name="coverage")
 app.command()(papers.papers)
 app.command()(examples.examples)

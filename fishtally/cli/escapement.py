@@ -62,8 +62,8 @@ def setup(
 
 def _traits_for(origin: str | None, survey: Any, by: list[str]) -> dict[str, Any]:
     """Model the traits of ``--by`` where the usual ones do not include them."""
+    from fishtally.estimands.escapement.choices import main_traits, run_of
     from fishtally.results.cells import resolve
-    from fishtally.results.escapement.preparing import main_traits, run_of
 
     wanted = [name for name in resolve(by, survey.labels) if name in survey.traits]
     usual = not wanted or set(wanted) <= set(main_traits(run_of(survey, origin)))
@@ -73,7 +73,7 @@ def _traits_for(origin: str | None, survey: Any, by: list[str]) -> dict[str, Any
 def _add_half_widths(outcome: Outcome) -> Outcome:
     import pandas as pd
 
-    from fishtally.results.escapement import half_widths
+    from fishtally.estimands.escapement.precision import half_widths
 
     table = pd.concat(map(half_widths, outcome.summaries), ignore_index=True)
     notes = ["The research goal is a half-width of 10% or less, and the management goal 25%."]

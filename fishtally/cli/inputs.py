@@ -115,7 +115,7 @@ class Job:
         reading = {name: value for name, value in reading.items() if value is not None}
         name = self.inputs.example
         if name is None:
-            return designs.reader(self.design)(*self.inputs.files, **reading)
+            return designs.DESIGNS[self.design]().read(*self.inputs.files, **reading)
         check_example(name, self.design, kinds)
         return datasets.load(name, **reading)
 

@@ -12,8 +12,8 @@ from fishtally.cli import terminal
 from fishtally.cli.inputs import Outcome
 from fishtally.cli.options import Style
 from fishtally.errors import InputError
-from fishtally.results import export
-from fishtally.results.writing import check_writable
+from fishtally.storage.files import check_writable
+from fishtally.storage.tables import SUFFIXES, to_csv, to_json, write_results
 
 
 def say(text: str) -> None:
@@ -41,7 +41,7 @@ def seed_notes(*seeds: int | None) -> list[str]:
 
 def show(table: pd.DataFrame, style: Style) -> None:
     """Print a table: rounded for reading, or unrounded for programs."""
-    writers = {Style.table: terminal.plain, Style.csv: export.to_csv, Style.json: export.to_json}
+    writers = {Style.table: terminal.plain, Style.csv: to_csv, Style.json: to_json}
     text = writers[style](table)
     if style != Style.table and hasattr(sys.stdout, "reconfigure"):
         sys.stdout.reconfigure(encoding="utf-8")
@@ -81,7 +81,7 @@ def check_destinations(
         raise InputError(f"{' and '.join(chosen)} name the same file. Give each its own.")
     for option, path in chosen.items():
         more = [".nc", ".html"] if whole and option == "--out" else []
-        path = check_writable(path, export.SUFFIXES + more)
+        path = check_writable(path, SUFFIXES + more)
         if path.exists() and any(_is_input(path, item) for item in inputs if item.exists()):
             raise InputError(
                 f"{option} {path} would overwrite an input. Choose another name or folder."
@@ -99,7 +99,7 @@ def write_outcome(outcome: Outcome, path: Path, command: str) -> None:
     """Write an outcome in the format that the file's name asks for."""
     path = path.expanduser()
     if path.suffix.lower() == ".nc":
-        from fishtally.results.storage import save
+        from fishtally.storage.netcdf import save
 
         save(outcome.estimates, path)
     elif path.suffix.lower() == ".html":
@@ -109,4 +109,4 @@ def write_outcome(outcome: Outcome, path: Path, command: str) -> None:
         write_page(path, *parts, outcome.notes, command)
     else:
         left_out = outcome.survey.left_out
-        export.write_results(outcome.summaries, outcome.extras, _notes(outcome), left_out, path)
+        write_results(outcome.summaries, outcome.extras, _notes(outcome), left_out, path)

@@ -86,7 +86,7 @@ def setup(
 
 def _formula_for(survey: Any, labels: list[str]) -> dict[str, Any]:
     """Add to the default formula any label that was asked for and that it lacks."""
-    from fishtally.results.recovery.formulas import Variable, parse, unmodelled, written
+    from fishtally.estimands.recovery.formulas import Variable, parse, unmodelled, written
 
     terms = parse(None, survey)
     lacking = [name for name in labels if name in unmodelled(survey, terms)]
@@ -104,8 +104,8 @@ def _compare(
 
 
 def _finish(column: str | None, reference: str | None, outcome: Outcome) -> Outcome:
+    from fishtally.estimands.recovery.contrasts import contrast
     from fishtally.results.comparison import group_columns
-    from fishtally.results.recovery.contrasts import contrast
 
     extras = {name: table for item in outcome.estimates for name, table in item.tables.items()}
     if column is None:

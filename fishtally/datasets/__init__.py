@@ -7,11 +7,10 @@ describes and credits it.
 import os
 import shutil
 import tomllib
-from importlib import import_module
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
-from fishtally.designs import reader
+from fishtally.designs import DESIGNS
 from fishtally.errors import InputError, did_you_mean
 
 if TYPE_CHECKING:
@@ -38,10 +37,7 @@ def folder(name: str) -> Path:
 
 
 def about(name: str) -> dict[str, str]:
-    """Give an example's ``design``, ``description``, ``credit`` and ``kind``.
-
-    One whose kind is not ``survey`` names its own ``reader``, as ``module:function``.
-    """
+    """Give an example's ``design``, ``description``, ``credit`` and ``kind``."""
     return {"kind": "survey"} | tomllib.loads((folder(name) / "example.toml").read_text("utf-8"))
 
 
@@ -65,10 +61,15 @@ def load(name: str, **options: Any) -> Any:
         Passed to the design's reader.
     """
     facts = about(name)
-    if "reader" in facts:
-        module, function = facts["reader"].split(":")
-        return getattr(import_module(f"fishtally.{module}"), function)(folder(name), **options)
-    return reader(facts["design"])(folder(name), **options)
+    if facts["kind"] == "plan":
+        from fishtally.readers.hatchery import read_plan
+
+        return read_plan(folder(name), **options)
+    if facts["kind"] == "population":
+        from fishtally.datasets.known_run import read_example
+
+        return read_example(folder(name), **options)
+    return DESIGNS[facts["design"]]().read(folder(name), **options)
 
 
 def write(name: str, destination: str | os.PathLike[str]) -> list[Path]:

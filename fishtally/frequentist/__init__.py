@@ -1,7 +1,5 @@
 """Closed forms and resampling, one module per design. NumPy and SciPy only."""
 
-from fishtally._lazy import lazy_names
+import lazy_loader
 
-__all__ = ["age", "escapement", "harvest", "hatchery", "recovery"]
-
-__getattr__, __dir__ = lazy_names(__name__, __all__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -1,7 +1,5 @@
 """PyMC models and posteriors, one module per design. PyMC is imported on first use."""
 
-from fishtally._lazy import lazy_names
+import lazy_loader
 
-__all__ = ["age", "escapement", "harvest", "hatchery", "recovery", "sampling"]
-
-__getattr__, __dir__ = lazy_names(__name__, __all__)
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

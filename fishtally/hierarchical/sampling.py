@@ -14,12 +14,13 @@ from fishtally._arrays import Flags, Floats, batches
 from fishtally._random import settle_seed
 from fishtally.errors import InputError
 from fishtally.results.diagnostics import Diagnostics
+from fishtally.results.estimate import POSTERIOR
 
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
-    from fishtally.hierarchical.compiling import Program
+    from fishtally.hierarchical.compiler import Program
 
 __all__ = ["Fit", "sample"]
 
@@ -39,6 +40,11 @@ class Fit:
         """Give a variable's draws, with the chains end to end."""
         draws = self.groups["posterior"][name].to_numpy()
         return draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])
+
+    def _fields(self, **groups: "xr.Dataset") -> dict[str, Any]:
+        """Give what an `Estimate` records of the run, with further groups for its trace."""
+        record = {"seed": self.seed, "diagnostics": self.diagnostics, "intervals": POSTERIOR}
+        return record | {"trace_groups": {**self.groups, **groups}}
 
     def pointwise(self, name: str, values: Floats, **coords: Any) -> "xr.Dataset":
         """Shape values with one row per draw as an ArviZ group, such as the log-likelihood."""
@@ -83,12 +89,8 @@ def sample(
         thinned to the same number.
     **nutpie_options
         Passed to ``nutpie.sample``.
-
-    Returns
-    -------
-    Fit
     """
-    from fishtally.hierarchical.compiling import compiled
+    from fishtally.hierarchical.compiler import compiled
 
     limits.check_draws(draws)
     if not 0 < target_accept < 1 or tune < 1:

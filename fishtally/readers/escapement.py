@@ -27,10 +27,6 @@ def read_escapement(
         Your header for a role, as in ``{"count": "Passage"}``.
     keep_weeks : bool
         Ignore the ``collapse`` column, so that every row of counts is a stratum.
-
-    Returns
-    -------
-    EscapementSurvey
     """
     tables = Tables(inputs, (FISH, COUNTS, CONFUSION), columns)
     counts, fish = tables.one(COUNTS), tables.one(FISH)

@@ -48,10 +48,6 @@ def read_hatchery(
         Files or a folder, in any order: each table is recognised by its header.
     columns : mapping, optional
         Your header for a role, as in ``{"sample": "Year"}``.
-
-    Returns
-    -------
-    HatcherySurvey
     """
     inputs = tuple(inputs)
     tables = Tables(inputs, (SAMPLES, HATCHERIES, CARCASSES), columns)

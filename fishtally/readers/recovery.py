@@ -40,10 +40,6 @@ def read_recovery(
         ``hatchery``, and without either, the tag code.
     catch_factors : list of str, optional
         Plain table only: the factors whose combinations are the strata.
-
-    Returns
-    -------
-    RecoverySurvey
     """
     given: Any = inputs
     if len(inputs) == 1 and isinstance(inputs[0], HarvestSurvey):

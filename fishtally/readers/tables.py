@@ -8,7 +8,7 @@ from typing import TypeAlias
 import pandas as pd
 
 from fishtally.errors import InputError, did_you_mean, fold, listing
-from fishtally.readers import text, tidy
+from fishtally.readers import clutter, text
 from fishtally.readers.sources import Source, sources
 from fishtally.surveys.schema import Schema
 
@@ -189,7 +189,7 @@ class Tables:
         body, more = text.read_body(
             data, item.delimiter, item.name, item.row, len(item.names), wanted
         )
-        frame, last = tidy.tidy(body, item.names, item.headers, item.name)
+        frame, last = clutter.tidy(body, item.names, item.headers, item.name)
         self._notes += notes + more + last
         above = text.first_rows(data, item.delimiter, item.row)
         if any(cell.strip() for row in above for cell in row):

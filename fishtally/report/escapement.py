@@ -8,9 +8,9 @@ from matplotlib.axes import Axes
 
 from fishtally._arrays import ratio
 from fishtally.errors import InputError
+from fishtally.estimands.escapement.choices import run_of
 from fishtally.report.style import COLOURS, Panel, axes, literal, series
 from fishtally.results.cells import resolve
-from fishtally.results.escapement.preparing import run_of
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.escapement import EscapementSurvey
 

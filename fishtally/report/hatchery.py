@@ -10,7 +10,7 @@ from matplotlib.axes import Axes
 
 from fishtally.errors import InputError
 from fishtally.frequentist.hatchery import sweep
-from fishtally.frequentist.hatchery.estimators import fitted_shares
+from fishtally.frequentist.hatchery.analytic import fitted_shares
 from fishtally.report.style import GREY, Panel, axes, literal, series
 from fishtally.results.cells import resolve
 from fishtally.results.estimate import Estimate

@@ -32,10 +32,6 @@ def plot_intervals(
     by, level, joint
         As in `Estimate.summary`.
     ax : Axes, optional
-
-    Returns
-    -------
-    Axes
     """
     tables = summaries_of(estimates, by, level, joint)
     return plot_summaries(tables, estimates[0].quantity, ax)

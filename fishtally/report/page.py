@@ -8,7 +8,6 @@ from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
 from html import escape
-from importlib import import_module
 from pathlib import Path
 from string import Template
 
@@ -16,15 +15,23 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fishtally.errors import InputError
+from fishtally.report import age, escapement, harvest, hatchery, recovery
 from fishtally.report.intervals import figure_size, plot_summaries
 from fishtally.report.style import Panel
 from fishtally.results.cells import By
 from fishtally.results.comparison import summaries_of
 from fishtally.results.estimate import Estimate
 from fishtally.results.rounding import Column, plain_columns, summary_columns
-from fishtally.results.writing import atomic, check_writable
+from fishtally.storage.files import atomic, check_writable
 from fishtally.surveys.survey import Survey, describe_left_out
 
+_DESIGNS = {
+    "harvest": harvest,
+    "escapement": escapement,
+    "hatchery": hatchery,
+    "age": age,
+    "recovery": recovery,
+}
 _LISTED = 500  # Left-out rows that the page lists one by one.
 _NUTS = (
     "The model was written in PyMC (Abril-Pla et al. 2023) and sampled in four chains by the "
@@ -80,7 +87,7 @@ def write_page(
 ) -> None:
     """Write the report for summaries that are already made."""
     target = check_writable(path, [".html"])
-    design = import_module(f"fishtally.report.{survey.design}")
+    design = _DESIGNS[survey.design]
     quantity = summaries[0].attrs.get("quantity", estimates[0].quantity)
     intervals = Panel(
         "Each point is an estimate, and its line the interval.",

@@ -1,1 +1,7 @@
-"""Estimates: grouping, intervals, saving and loading."""
+"""`Estimate`, its intervals and its summary table. Nothing here knows a design."""
+
+from functools import partial
+
+from fishtally._moved import old_place
+
+__getattr__ = partial(old_place, __name__)

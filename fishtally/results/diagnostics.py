@@ -2,14 +2,11 @@
 
 from dataclasses import dataclass
 
-from fishtally.results.stored import stored
-
 MAX_R_HAT = 1.05
 MIN_ESS = 100
 MAX_DIVERGENT = 0.0025  # As a share of the draws.
 
 
-@stored("results.diagnostics", "diagnostics")
 @dataclass(frozen=True, kw_only=True)
 class Diagnostics:
     """The convergence checks of one fit, each at its worst over all parameters.

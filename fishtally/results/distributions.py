@@ -10,7 +10,6 @@ from numpy.typing import NDArray
 from fishtally import limits
 from fishtally._arrays import Floats, Ints
 from fishtally.results.cells import Grouping
-from fishtally.results.stored import stored
 
 
 @dataclass(frozen=True)
@@ -58,7 +57,6 @@ class Distribution(Protocol):
         """Sum the cells into the groups of a grouping of the estimate's layout."""
 
 
-@stored("results.distributions", "rank-one")
 @dataclass(frozen=True, kw_only=True)
 class RankOne:
     """A covariance that is a weighted sum of outer products of sparse vectors.
@@ -86,7 +84,6 @@ class RankOne:
         return np.bincount(pairs // terms, squares, len(grouping))
 
 
-@stored("results.distributions", "moments")
 @dataclass(frozen=True, kw_only=True)
 class Moments:
     """Cells' estimates, with a covariance that is a diagonal plus rank-one terms."""
@@ -106,7 +103,6 @@ class Moments:
         return Tally(point=grouping.add(self.point), variance=variance, df=self.df)
 
 
-@stored("results.distributions", "draws")
 @dataclass(frozen=True, kw_only=True)
 class Draws:
     """Draws by cells: bootstrap replicates around `point`, or a posterior without it."""

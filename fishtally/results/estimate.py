@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fishtally._backends import backend
 from fishtally._version import __version__
 from fishtally.errors import FishtallyWarning, InputError
 from fishtally.results import summary
@@ -18,7 +19,6 @@ from fishtally.results.cells import By, Grouping, Layout, resolve
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.display import Displayed
 from fishtally.results.distributions import Distribution, Tally
-from fishtally.results.stored import stored
 from fishtally.surveys.survey import Survey, describe_left_out
 
 if TYPE_CHECKING:
@@ -32,7 +32,6 @@ PERCENTILE = ("percentile",)
 POSTERIOR = ("equal-tailed", "hdi")
 
 
-@stored("results.estimate", "estimate")
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class Estimate(Displayed):
     """An estimate with its uncertainty, which can be summarised by any labels.
@@ -164,9 +163,7 @@ class Estimate(Displayed):
         self, by: By = None, level: float = 0.95, *, joint: bool = False, ax: "Axes | None" = None
     ) -> "Axes":
         """Plot each group's estimate and interval, on the given matplotlib axes or on new ones."""
-        from fishtally.report.intervals import plot_intervals
-
-        return plot_intervals(self, by=by, level=level, joint=joint, ax=ax)
+        return backend("plot intervals")(self, by=by, level=level, joint=joint, ax=ax)
 
     def save(self, path: str | os.PathLike[str], by: By = None, level: float = 0.95) -> None:
         """Write the result, so that `fishtally.load` reads it back.
@@ -179,15 +176,7 @@ class Estimate(Displayed):
         by, level
             Which summary a table holds.
         """
-        from fishtally.results import export, storage, writing
-
-        target = writing.check_writable(path, [".nc", *export.SUFFIXES])
-        if target.suffix.lower() == ".nc":
-            storage.save([self], target)
-        else:
-            table = self.summary(by, level)
-            notes = [*self.notes, *table.attrs.get("notes", ())]
-            export.write_results([table], self.tables, notes, self.left_out, target)
+        backend("save")(self, path, by, level)
 
     def _tally(self, by: By) -> tuple[Grouping, Tally]:
         names = tuple(self.default_by if by is None else resolve(by, self.labels))

@@ -3,12 +3,13 @@
 import re
 import unicodedata
 from collections import defaultdict
-from collections.abc import Sequence
+from collections.abc import Iterable, Sequence
 
 import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints
+from fishtally.errors import InputError, fold
 
 BLANK = "(blank)"
 AMBIGUOUS = -2
@@ -92,3 +93,14 @@ def natural_key(label: object) -> tuple[object, ...]:
     text = str(label)
     parts = re.split(r"([0-9]{1,30})", text.casefold())
     return text == BLANK, [int(part) if odd % 2 else part for odd, part in enumerate(parts)], text
+
+
+def refuse_shared(tables: str, *headers: Iterable[str]) -> None:
+    """Refuse a label that more than one of a survey's tables has."""
+    names = [name for columns in headers for name in columns]
+    folded = [fold(name) for name in names]
+    if shared := sorted(name for name in names if folded.count(fold(name)) > 1):
+        raise InputError(
+            f"More than one of the {tables} tables has a column {shared[0]!r}, so grouping by it "
+            "would be ambiguous. Keep it in one, or rename it."
+        )

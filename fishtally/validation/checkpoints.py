@@ -6,7 +6,7 @@ from pathlib import Path
 from typing import Any
 
 from fishtally.errors import InputError
-from fishtally.results.writing import atomic, check_writable
+from fishtally.storage.files import atomic, check_writable
 
 _FORMAT = {"format": "fishtally study", "format_version": 1}
 

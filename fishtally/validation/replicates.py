@@ -13,8 +13,8 @@ from fishtally.errors import FishtallyWarning, InputError
 from fishtally.results.comparison import VALUES, places
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.survey import Survey
+from fishtally.validation.parts import Population
 from fishtally.validation.plugins import from_model
-from fishtally.validation.populations import Population
 
 Source = Population | Callable[[np.random.Generator], Population]
 Method = str | Callable[..., Any]

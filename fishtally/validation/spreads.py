@@ -13,7 +13,7 @@ from fishtally._progress import track
 from fishtally.errors import InputError
 from fishtally.results.comparison import places
 from fishtally.results.estimate import Estimate
-from fishtally.validation.populations import Population
+from fishtally.validation.parts import Population
 
 
 def spread_of_draws(keys: pd.DataFrame, draws: Floats, independent: float = 1.0) -> pd.DataFrame:

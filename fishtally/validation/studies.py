@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import designs, limits
+from fishtally._backends import backend
 from fishtally._progress import track
 from fishtally._random import settle_seed
 from fishtally.errors import FishtallyWarning, InputError, counted, fold, listing
@@ -60,9 +61,7 @@ class Coverage(Displayed):
 
     def plot(self, ax: "Axes | None" = None) -> "Axes":
         """Plot each group's coverage against the nominal level."""
-        from fishtally.report.checks import plot_coverage
-
-        return plot_coverage(self, ax)
+        return backend("plot coverage")(self, ax)
 
     def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
         surveys = counted(self.replicates["replicate"].nunique(), "survey")
@@ -118,10 +117,6 @@ def coverage(
     progress : bool
     **options
         Passed to each method that takes them.
-
-    Returns
-    -------
-    Coverage
     """
     check_level(level)
     path = None if checkpoint is None else Path(checkpoint)
@@ -172,7 +167,7 @@ def _named(survey: Survey, methods: Any) -> dict[str, Method]:
     if methods is None:
         # The jackknife needs clusters, and is the default wherever there are some.
         skipped = {"hierarchical", "jackknife"} - {survey.default_method}
-        methods = [name for name in designs.methods(design) if name not in skipped]
+        methods = [name for name in designs.DESIGNS[design]().methods if name not in skipped]
     if isinstance(methods, Mapping):
         named = dict(methods)
     else:

@@ -9,7 +9,7 @@ import pandas as pd
 from fishtally._arrays import Floats, ratio
 from fishtally.errors import counted
 from fishtally.results.comparison import group_columns, places
-from fishtally.validation.populations import Checks
+from fishtally.validation.parts import Checks
 
 AGREES, DIFFERS, NO_ERROR = "agrees", "differs", "no standard error to judge"
 FEWEST = 10  # Tags or fish, below which a group is not judged.

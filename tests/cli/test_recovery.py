@@ -4,7 +4,7 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from tests.recovery_helpers import CHOSEN, MODELS, random_table
+from tests.support.recovery import CHOSEN, MODELS, random_table
 
 EXAMPLE = ["recovery", "--example", "coho-troll"]
 

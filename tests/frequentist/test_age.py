@@ -4,7 +4,7 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
-from tests.age_helpers import REAL, real, sampled, values
+from tests.support.age import REAL, real, sampled, values
 
 EDGES = [0, 25, 35, 45, np.inf]
 

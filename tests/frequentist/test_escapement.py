@@ -4,7 +4,7 @@ import pytest
 
 import fishtally as ft
 from fishtally.frequentist.escapement import half_widths
-from tests.helpers import assert_mean, assert_variance
+from tests.support.moments import assert_mean, assert_variance
 
 RIVERS = ["snake-steelhead", "snake-chinook"]
 

@@ -7,7 +7,8 @@ import pytest
 import fishtally as ft
 from fishtally.frequentist.harvest import bootstrap, closed_form, expansion_bias
 from fishtally.frequentist.harvest.resampling import creel_factors, creel_size
-from tests.helpers import assert_mean, assert_variance, harvest_survey
+from tests.support.harvest import harvest_survey
+from tests.support.moments import assert_mean, assert_variance
 
 
 def variance(result, by=None):

@@ -5,12 +5,12 @@ from scipy.stats import chi2
 
 import fishtally as ft
 from fishtally.frequentist.hatchery import likelihood, plan, sweep
-from fishtally.frequentist.hatchery.sampling import draw_samples
+from fishtally.frequentist.hatchery.simulation import draw_samples
 from fishtally.surveys.hatchery.sample import Releases
 from fishtally.validation.printed.hatchery import figures
-from tests import hatchery_helpers as h
-from tests.hatchery_helpers import hatchery_survey, plan_table
-from tests.helpers import assert_mean, assert_variance
+from tests.support import hatchery as h
+from tests.support.hatchery import hatchery_survey, plan_table
+from tests.support.moments import assert_mean, assert_variance
 
 PROBLEM_1B = plan_table([0.05, 0.05], [0.5, 0.9], 0.95)
 

@@ -8,8 +8,9 @@ import statsmodels.formula.api as smf
 
 import fishtally as ft
 from fishtally.frequentist import recovery
-from tests.helpers import assert_mean, assert_variance, harvest_survey
-from tests.recovery_helpers import CHOSEN, MODELS, random_table
+from tests.support.harvest import harvest_survey
+from tests.support.moments import assert_mean, assert_variance
+from tests.support.recovery import CHOSEN, MODELS, random_table
 
 SUMS = {"weeks": "week", "areas": "area", "both": ["area", "week"], "codes": "code"}
 

@@ -6,8 +6,8 @@ import fishtally as ft
 from fishtally.hierarchical import age
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.age import PRIOR_CASES, AgePopulation
-from tests.age_helpers import census, real, sampled, values
-from tests.helpers import assert_mean, assert_same_moments, assert_variance
+from tests.support.age import census, real, sampled, values
+from tests.support.moments import assert_mean, assert_same_moments, assert_variance
 
 EDGES = [0, 30, 40, np.inf]
 
@@ -52,7 +52,7 @@ def test_the_population_draws_as_the_generative_model_does(clustered):
 
 @pytest.mark.nuts
 def test_the_smooth_key_needs_no_merging_and_keeps_the_variance_between_hauls(data, tmp_path):
-    from fishtally._compat import arviz, elpd
+    from tests.support.traces import elpd
 
     survey = real(data, "lingcod", class_edges=list(range(10, 111, 2)))
     result = age.fit(survey, seed=1, draws=2000, progress=False)
@@ -61,7 +61,7 @@ def test_the_smooth_key_needs_no_merging_and_keeps_the_variance_between_hauls(da
     assert np.all(np.abs(table["estimate"] - point) < se)
     np.testing.assert_allclose(table["se"][:3], se[:3], rtol=0.25)
     np.testing.assert_allclose(result.draws().sum("age"), 1)
-    assert np.isfinite(elpd(arviz.loo(result.trace)))
+    assert np.isfinite(elpd(result.trace))
     result.save(tmp_path / "age.nc")
     pd.testing.assert_frame_equal(ft.load(tmp_path / "age.nc").summary(), table)
     assert ft.report.age.plot_key(result).collections
@@ -71,8 +71,8 @@ def test_the_smooth_key_needs_no_merging_and_keeps_the_variance_between_hauls(da
 
 @pytest.mark.nuts
 def test_the_likelihood_that_is_sampled_is_the_one_that_predicts():
+    from fishtally.hierarchical.age.effects import build
     from fishtally.hierarchical.age.prediction import Key
-    from fishtally.hierarchical.age.structure import build
 
     survey = ft.AgeSurvey(fish=sampled().assign(stratum=np.repeat(["a", "b"], 180)))
     model, rng = age.model(survey), np.random.default_rng(1)

@@ -4,13 +4,13 @@ import pytest
 from scipy.stats import dirichlet_multinomial
 
 import fishtally as ft
+from fishtally.estimands.escapement.choices import run_of
 from fishtally.hierarchical.escapement import generative_model, likelihood, model, reference_model
+from fishtally.hierarchical.escapement.effects import build
 from fishtally.hierarchical.escapement.prediction import Trends
-from fishtally.hierarchical.escapement.structure import build
 from fishtally.hierarchical.sampling import sample
-from fishtally.results.escapement.preparing import run_of
 from fishtally.validation.escapement import EscapementPopulation
-from tests.helpers import assert_mean, assert_same_moments
+from tests.support.moments import assert_mean, assert_same_moments
 
 QUICK = {"draws": 1000, "seed": 1, "progress": False}
 COMPLETE = [("4", "A", 30), ("4", "B", 10), ("5", "A", 8), ("5", "B", 25)]

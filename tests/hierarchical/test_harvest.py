@@ -7,13 +7,15 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
-from fishtally._compat import arviz, elpd, pm
+from fishtally._compat import pm
 from fishtally.hierarchical import harvest
-from fishtally.hierarchical.compiling import compiled
-from fishtally.hierarchical.harvest.structure import build
+from fishtally.hierarchical.compiler import compiled
+from fishtally.hierarchical.harvest.effects import build
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.harvest import HarvestPopulation
-from tests.helpers import assert_mean, assert_same_moments, assert_variance, harvest_survey
+from tests.support.harvest import harvest_survey
+from tests.support.moments import assert_mean, assert_same_moments, assert_variance
+from tests.support.traces import elpd
 
 LOSSES = {"catch": 400, "sampled": 120, "marked": 80, "heads": 64, "tags": 56, "decoded": 49}
 
@@ -201,7 +203,7 @@ def test_hierarchical_fit_of_two_cohorts(pooled, chinook):
 def test_trace_works_with_arviz_and_survives_saving(pooled, tmp_path):
     pooled.save(tmp_path / "fit.nc")
     loaded = ft.load(tmp_path / "fit.nc")
-    assert elpd(arviz.loo(loaded.trace)) == elpd(arviz.loo(pooled.trace)) < 0
+    assert elpd(loaded.trace) == elpd(pooled.trace) < 0
     pd.testing.assert_frame_equal(loaded.summary("period"), pooled.summary("period"))
 
 

@@ -7,9 +7,9 @@ import fishtally as ft
 from fishtally.hierarchical import hatchery
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.hatchery import PRIOR_CASES, HatcheryPopulation
-from tests import hatchery_helpers as h
-from tests.hatchery_helpers import hatchery_survey
-from tests.helpers import assert_mean, assert_same_moments, assert_variance
+from tests.support import hatchery as h
+from tests.support.hatchery import hatchery_survey
+from tests.support.moments import assert_mean, assert_same_moments, assert_variance
 
 SPARSE = ((60, 6, 4, 20), [0, 1, 0], [1, 0, 0], [0.3, 0.9, 0], [0.2, 0.5, 0.7])
 
@@ -51,7 +51,7 @@ def test_the_generative_model_draws_as_the_population_does():
 
 def test_the_model_is_the_one_documented():
     """Its density in the sampler's coordinates is the stated one, times the Jacobian."""
-    from fishtally.hierarchical.compiling import _uncompiled
+    from fishtally.hierarchical.compiler import _uncompiled
 
     cases = (h.REGULAR, h.ONE_ZERO)
     model = hatchery.model(h.stacked(a=hatchery_survey(*cases[0]), b=hatchery_survey(*cases[1])))
@@ -89,11 +89,11 @@ def test_posterior_against_nuts():
 
 @pytest.mark.nuts
 def test_pooling_narrows_small_samples(tmp_path):
-    from fishtally._compat import arviz, elpd
+    from tests.support.traces import elpd
 
     survey = ft.datasets.load("hatchery-decade")
     pooled = hatchery.fit(survey, seed=1, progress=False)
-    assert pooled.diagnostics.passed and np.isfinite(elpd(arviz.loo(pooled.trace)))
+    assert pooled.diagnostics.passed and np.isfinite(elpd(pooled.trace))
     assert (
         pooled.summary()["se"].mean()
         < 0.9 * hatchery.posterior(survey, seed=1).summary()["se"].mean()

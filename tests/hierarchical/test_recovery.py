@@ -5,11 +5,12 @@ from scipy import stats
 
 import fishtally as ft
 from benchmarks.checks import caught
-from fishtally._compat import arviz, elpd, group, pm
+from fishtally._compat import group, pm
 from fishtally.hierarchical import recovery
 from fishtally.validation.recovery import RecoveryPopulation, compare_models
-from tests.helpers import assert_mean, assert_same_moments, assert_variance
-from tests.recovery_helpers import CHOSEN, MODELS, random_table
+from tests.support.moments import assert_mean, assert_same_moments, assert_variance
+from tests.support.recovery import CHOSEN, MODELS, random_table
+from tests.support.traces import elpd
 
 
 @pytest.fixture(scope="module")
@@ -75,7 +76,7 @@ def test_hierarchical_fit_of_the_coho(pooled, tmp_path):
     pooled.save(tmp_path / "fit.nc")
     loaded = ft.load(tmp_path / "fit.nc")
     pd.testing.assert_frame_equal(recovery.contrast(loaded), ratios)
-    assert elpd(arviz.loo(loaded.trace)) == elpd(arviz.loo(pooled.trace))
+    assert elpd(loaded.trace) == elpd(pooled.trace)
 
 
 @pytest.mark.nuts

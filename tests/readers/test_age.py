@@ -4,7 +4,7 @@ import pytest
 from numpy.testing import assert_allclose
 
 import fishtally as ft
-from tests.age_helpers import REAL, real, sampled, values
+from tests.support.age import REAL, real, sampled, values
 
 FISH = sampled()
 AGED, UNAGED = FISH.dropna(), FISH[FISH["age"].isna()]

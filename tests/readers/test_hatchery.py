@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from tests.hatchery_helpers import hatchery_survey
+from tests.support.hatchery import hatchery_survey
 
 FISH = """sample,river,marked,genotyped,hatchery,fish
 1,Snake,yes,yes,A,3

@@ -2,8 +2,8 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from tests.helpers import harvest_survey
-from tests.recovery_helpers import random_table
+from tests.support.harvest import harvest_survey
+from tests.support.recovery import random_table
 
 
 def test_missing_rows_of_sampled_strata_are_zeros():

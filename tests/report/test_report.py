@@ -10,7 +10,7 @@ import numpy as np
 import pytest
 
 import fishtally as ft
-from tests.helpers import harvest_survey
+from tests.support.harvest import harvest_survey
 
 ATTACK = "<script>document.title='hacked'</script>$x^$"
 

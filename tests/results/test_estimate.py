@@ -4,7 +4,8 @@ from scipy import stats
 
 import fishtally as ft
 from fishtally.results import intervals
-from tests.helpers import assert_mean, harvest_survey
+from tests.support.harvest import harvest_survey
+from tests.support.moments import assert_mean
 
 
 def test_summary_has_the_documented_shape(chinook):

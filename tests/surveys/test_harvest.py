@@ -3,7 +3,7 @@ from dataclasses import replace
 import pytest
 
 import fishtally as ft
-from tests.helpers import harvest_survey
+from tests.support.harvest import harvest_survey
 
 
 @pytest.mark.parametrize(

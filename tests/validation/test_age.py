@@ -5,7 +5,7 @@ import fishtally as ft
 from benchmarks.checks import caught, with_wrong_errors
 from benchmarks.scenarios.age import lingcod
 from fishtally.validation.age import AgePopulation
-from tests.age_helpers import census, real
+from tests.support.age import census, real
 
 
 def drawn(clustered, seed=1):

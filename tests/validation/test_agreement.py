@@ -5,7 +5,7 @@ import pytest
 
 import fishtally as ft
 from fishtally.validation import agreement
-from tests.helpers import harvest_survey
+from tests.support.harvest import harvest_survey
 
 QUICK = {"seed": 1, "simulations": 60, "draws": 2000}
 

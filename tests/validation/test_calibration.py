@@ -6,9 +6,10 @@ import pytest
 import fishtally as ft
 from fishtally.designs import DESIGNS
 from fishtally.validation import PriorCase, calibration, sensitivity
-from fishtally.validation.calibrating import KEPT, _below, _extremity, _null
+from fishtally.validation.calibrations import KEPT, _below, _extremity, _null
 from fishtally.validation.populations import design_module
-from tests.helpers import assert_mean, harvest_survey
+from tests.support.harvest import harvest_survey
+from tests.support.moments import assert_mean
 
 QUICK = {"seed": 1, "draws": 200, "progress": False}
 

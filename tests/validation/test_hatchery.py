@@ -5,8 +5,8 @@ import fishtally as ft
 from benchmarks.checks import with_wrong_errors
 from fishtally.report.hatchery import panels
 from fishtally.validation.hatchery import HatcheryPopulation
-from tests import hatchery_helpers as h
-from tests.helpers import Z
+from tests.support import hatchery as h
+from tests.support.moments import Z
 
 
 @pytest.mark.parametrize("by", [[], "hatchery"])

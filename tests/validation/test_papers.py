@@ -1,4 +1,5 @@
-from fishtally.validation.printed import Figure, harvest
+from fishtally.validation.printed import harvest
+from fishtally.validation.printed.figure import Figure
 
 
 def test_the_harvest_paper_is_reproduced(cli):

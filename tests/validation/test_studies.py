@@ -8,9 +8,10 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
-from fishtally.hierarchical import compiling
+from fishtally.hierarchical import compiler
 from fishtally.validation import coverage, scores
-from tests.helpers import Z, harvest_survey
+from tests.support.harvest import harvest_survey
+from tests.support.moments import Z
 
 QUIET = {"seed": 1, "progress": False}
 
@@ -217,9 +218,9 @@ def test_a_users_model_compiles_once(survey):
             pm.Poisson("tags", 0.05 * harvest, observed=pm.Data("m", data.recovered))
         return model
 
-    before = len(compiling._functions)
+    before = len(compiler._functions)
     result = coverage(survey, [mine, "closed-form"], by="cohort", replicates=4, draws=1000, **QUIET)
-    assert len(compiling._functions) == before + 1
+    assert len(compiler._functions) == before + 1
     ours, theirs = (rows for _, rows in result.replicates.groupby("method"))
     gap = (ours["estimate"].to_numpy() - theirs["estimate"]) / theirs["se"]
     assert gap.abs().max() < Z / np.sqrt(300)

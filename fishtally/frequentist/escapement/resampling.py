@@ -9,14 +9,14 @@ from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import settle_seed
 from fishtally.errors import counted, listing
+from fishtally.estimands.escapement.choices import prepared
+from fishtally.estimands.escapement.estimate import escapement_estimate
+from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.frequentist.escapement import shares
 from fishtally.frequentist.escapement.shares import Nesting, proportions
 from fishtally.results.cells import By
 from fishtally.results.distributions import Tally
-from fishtally.results.escapement.preparing import escapement_estimate, prepared
-from fishtally.results.escapement.run import Run, Selection
 from fishtally.results.estimate import PERCENTILE, Estimate
-from fishtally.results.stored import stored
 from fishtally.surveys.escapement import EscapementSurvey
 
 
@@ -43,10 +43,6 @@ def bootstrap(
     draws : int
         B, the number of replicates.
     seed : int, optional
-
-    Returns
-    -------
-    Estimate
     """
     shares.check_choices(pooled, nested)
     limits.check_draws(draws, len(survey.counts))
@@ -75,7 +71,6 @@ def _lone_fish(run: Run, counts: Floats, verb: str) -> tuple[str, ...]:
     return (note,) if len(lone) else ()
 
 
-@stored("frequentist.escapement", "replicates")
 @dataclass(frozen=True, kw_only=True)
 class Replicates:
     """The bootstrap, drawn from its seed for each grouping."""

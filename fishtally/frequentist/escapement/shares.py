@@ -6,8 +6,8 @@ import numpy as np
 
 from fishtally._arrays import Flags, Floats, ratio
 from fishtally.errors import InputError, counted
-from fishtally.results.escapement.preparing import require_fish
-from fishtally.results.escapement.run import Run, Selection
+from fishtally.estimands.escapement.choices import require_fish
+from fishtally.estimands.escapement.layout import Run, Selection
 
 
 def proportions(counts: Floats) -> Floats:

@@ -6,14 +6,12 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio
-from fishtally._random import error_factors, settle_seed
-from fishtally._streams import draw_in_batches
-from fishtally.frequentist.harvest.sampling import Catches
+from fishtally._random import draw_in_batches, error_factors, settle_seed
+from fishtally.estimands.harvest.estimate import harvest_estimate
+from fishtally.frequentist.harvest.simulation import Catches
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import PERCENTILE, Estimate
-from fishtally.results.harvest import harvest_estimate
-from fishtally.results.stored import stored
 from fishtally.surveys.harvest import HarvestSurvey
 
 # The paper's made-up creel survey: a day's fishing ends with 0, 1 or 2 fish.
@@ -55,7 +53,6 @@ def expansion_factors(
     return factors
 
 
-@stored("frequentist.harvest", "bootstrap")
 @dataclass(frozen=True, kw_only=True)
 class Replicates:
     """Bootstrap replicates of every cell, redrawn from the seed whenever they are grouped."""
@@ -124,10 +121,6 @@ def bootstrap(
     creel : bool
         Redraw estimated catches from the paper's creel survey, not from a gamma distribution.
         Either has the stated CV.
-
-    Returns
-    -------
-    Estimate
     """
     limits.check_draws(draws)
     seed = settle_seed(seed)

@@ -9,7 +9,7 @@ import numpy as np
 
 from fishtally._arrays import Floats, batches
 from fishtally.frequentist.hatchery import likelihood
-from fishtally.frequentist.hatchery.sampling import draw_samples
+from fishtally.frequentist.hatchery.simulation import draw_samples
 from fishtally.surveys.hatchery.sample import Releases
 
 _GRID = 200

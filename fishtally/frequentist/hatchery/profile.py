@@ -12,13 +12,11 @@ from fishtally.errors import counted
 from fishtally.frequentist.hatchery.likelihood import ZERO, flat_directions, maximise
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Limits, Tally
-from fishtally.results.stored import stored
 
 _GRID = 16
 _ROUNDS = 4
 
 
-@stored("frequentist.hatchery", "maximum")
 @dataclass(frozen=True, kw_only=True)
 class Maximum:
     """One sample's likelihood terms and counts, its shares (wild last), and their covariance."""
@@ -29,7 +27,6 @@ class Maximum:
     covariance: Floats
 
 
-@stored("frequentist.hatchery", "maxima")
 @dataclass(frozen=True, kw_only=True)
 class Maxima:
     """The independent fits of all samples, in the order of the cells."""

@@ -22,10 +22,6 @@ def aggregate(survey: RecoverySurvey, over: str | Sequence[str]) -> RecoverySurv
     Adding up codes leaves contrasts alone, but loses the replication that tests the full model.
     Adding up strata with unequal sampling fractions is approximate (the paper's equation 1), and
     gives a warning. A sum with no tags takes the fraction of its whole stratum.
-
-    Returns
-    -------
-    RecoverySurvey
     """
     names = resolve(over, survey.labels)
     factors = [name for name in survey.catch_factors or () if name != "stratum"]

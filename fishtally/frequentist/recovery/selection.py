@@ -8,9 +8,9 @@ import pandas as pd
 from scipy.special import chdtrc, fdtrc
 
 from fishtally.errors import InputError
-from fishtally.frequentist.recovery.fitting import Fit, fit_terms
-from fishtally.results.recovery.formulas import parse, term_name
-from fishtally.results.recovery.matrices import rank
+from fishtally.estimands.recovery.formulas import parse, term_name
+from fishtally.estimands.recovery.matrices import rank
+from fishtally.frequentist.recovery.fits import Fit, fit_terms
 from fishtally.surveys.recovery import RecoverySurvey
 
 

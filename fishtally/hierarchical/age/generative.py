@@ -7,7 +7,7 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import ratio
 from fishtally.errors import InputError
-from fishtally.results.age import tabulate
+from fishtally.estimands.age.tabulation import tabulate
 from fishtally.surveys.age import AgeSurvey
 
 if TYPE_CHECKING:
@@ -35,10 +35,6 @@ def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = 
         The most fish to age in each length class. By default, as many as the survey did.
     sampled : int, optional
         The clusters to draw, or without clusters the fish. By default, as many as the survey has.
-
-    Returns
-    -------
-    pm.Model
     """
     from fishtally._compat import pm, pt
     from fishtally.hierarchical.variables import multivariate_hypergeometric

@@ -8,15 +8,15 @@ import numpy as np
 
 from fishtally import limits
 from fishtally.errors import counted, listing
+from fishtally.estimands.age.cautions import require_clusters
+from fishtally.estimands.age.estimate import age_estimate
+from fishtally.estimands.age.layout import Composition
+from fishtally.hierarchical.age.effects import Structure, build
 from fishtally.hierarchical.age.prediction import Key, composition
-from fishtally.hierarchical.age.structure import Structure, build
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import sample
-from fishtally.results.age import age_estimate
-from fishtally.results.age.cautions import check_clusters
-from fishtally.results.age.layout import Composition
 from fishtally.results.distributions import Draws
-from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.estimate import Estimate
 from fishtally.surveys.age import AgeSurvey
 
 if TYPE_CHECKING:
@@ -68,10 +68,6 @@ def model(survey: AgeSurvey, priors: Priors | Mapping[str, float] | None = None)
     ----------
     survey : AgeSurvey
     priors : Priors or dict, optional
-
-    Returns
-    -------
-    pm.Model
     """
     return pooled_model(build(survey), Priors.given(priors))
 
@@ -129,10 +125,8 @@ def fit(
         Give the catch at age in fish, not proportions.
     draws : int
         Posterior draws over all chains.
-    seed : int, optional
-    progress : bool
-    sampler : dict, optional
-        Further options for `fishtally.hierarchical.sampling.sample`, such as ``target_accept``.
+    seed, progress, sampler
+        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
 
     Returns
     -------
@@ -142,10 +136,7 @@ def fit(
     settings, structure = Priors.given(priors), build(survey)
     layout = Composition.of(survey, numbers, structure.ages)
     limits.check_draws(draws, int(max(np.count_nonzero(structure.aged), structure.cluster.max())))
-    doubts = []
-    if survey.clustered:
-        counts = survey.measured.groupby("stratum")["cluster"].nunique()
-        doubts = check_clusters(layout, counts[survey.weights.index].tolist())
+    doubts = require_clusters(survey) if survey.clustered else []
     built = pooled_model(structure, settings)
     run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
     rng = np.random.default_rng([run.seed, 1])
@@ -160,13 +151,9 @@ def fit(
         doubts=doubts,
         method="hierarchical",
         distribution=Draws(values=fish.reshape(len(fish), -1)),
-        intervals=POSTERIOR,
-        seed=run.seed,
-        diagnostics=run.diagnostics,
-        trace_groups={
-            **run.groups,
-            "log_likelihood": run.pointwise("aged", likelihood, row=np.arange(likelihood.shape[1])),
-        },
+        **run._fields(
+            log_likelihood=run.pointwise("aged", likelihood, row=np.arange(likelihood.shape[1]))
+        ),
         options={"draws": draws, "numbers": numbers, "priors": asdict(settings), **(sampler or {})},
     )
 

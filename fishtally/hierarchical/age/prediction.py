@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, Ints, batches, ratio, sum_by
+from fishtally.hierarchical.age.effects import Structure
 from fishtally.hierarchical.age.reference import cluster_weights
-from fishtally.hierarchical.age.structure import Structure
 
 
 @dataclass(frozen=True)

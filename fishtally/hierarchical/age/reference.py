@@ -10,13 +10,14 @@ from fishtally import limits
 from fishtally._arrays import Floats, batches, ratio, sum_by
 from fishtally._random import settle_seed
 from fishtally.errors import InputError
-from fishtally.results.age import Sample, age_estimate, tabulate
-from fishtally.results.age.cautions import require_clusters, thin_classes
-from fishtally.results.age.keys import key_table
+from fishtally.estimands.age.cautions import require_clusters, thin_classes
+from fishtally.estimands.age.estimate import age_estimate
+from fishtally.estimands.age.keys import key_table
+from fishtally.estimands.age.samples import Sample
+from fishtally.estimands.age.tabulation import tabulate
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate
-from fishtally.results.stored import stored
 from fishtally.surveys.age import AgeSurvey
 
 if TYPE_CHECKING:
@@ -35,7 +36,6 @@ def cluster_weights(
     return rng.standard_gamma(concentration, (draws, clusters)) + 1e-100
 
 
-@stored("hierarchical.age", "dirichlet")
 @dataclass(frozen=True, kw_only=True)
 class Reweighted:
     """Dirichlet weights on clusters or on fish, redrawn from the seed for each grouping."""
@@ -82,10 +82,6 @@ def posterior(
         Give the catch at age in fish, not proportions.
     draws : int
     seed : int, optional
-
-    Returns
-    -------
-    Estimate
     """
     limits.check_draws(draws)
     seed, found = settle_seed(seed), tabulate(survey, numbers)
@@ -94,7 +90,7 @@ def posterior(
         found.layout,
         key_table(found),
         notes=[*found.notes, *thin_classes(found)],
-        doubts=require_clusters(found) if survey.clustered else [],
+        doubts=require_clusters(survey) if survey.clustered else [],
         method="posterior",
         distribution=Reweighted(
             samples=found.samples, clustered=survey.clustered, draws=int(draws), seed=seed

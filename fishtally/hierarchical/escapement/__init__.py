@@ -1,7 +1,5 @@
 """Run composition at a dam: the generative model and two posteriors."""
 
-from fishtally.hierarchical.escapement.generative import generative_model
-from fishtally.hierarchical.escapement.pooled import Priors, fit, model
-from fishtally.hierarchical.escapement.reference import posterior, reference_model
+import lazy_loader
 
-__all__ = ["Priors", "fit", "generative_model", "model", "posterior", "reference_model"]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

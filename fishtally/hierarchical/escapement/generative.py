@@ -7,8 +7,8 @@ import numpy as np
 
 from fishtally._arrays import Floats, ratio
 from fishtally.errors import InputError
+from fishtally.estimands.escapement.choices import main_traits, require_fish, run_of
 from fishtally.results.cells import By
-from fishtally.results.escapement.preparing import main_traits, require_fish, run_of
 from fishtally.surveys.escapement import EscapementSurvey
 
 if TYPE_CHECKING:
@@ -46,10 +46,6 @@ def generative_model(
         One for each stratum.
     origin_shares, composition : array, optional
         p and q: strata by origins, and strata by groups, in the order of the model's coordinates.
-
-    Returns
-    -------
-    pm.Model
     """
     from fishtally._compat import pm, pt
 

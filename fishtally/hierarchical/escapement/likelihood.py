@@ -6,9 +6,9 @@ from typing import Any
 import numpy as np
 
 from fishtally._arrays import Floats
+from fishtally.estimands.escapement.layout import Run
+from fishtally.hierarchical.escapement.effects import Structure
 from fishtally.hierarchical.escapement.patterns import Pattern, patterns
-from fishtally.hierarchical.escapement.structure import Structure
-from fishtally.results.escapement.run import Run
 
 _FEW = 12  # Up to here, a log for each fish is cheaper than two log-gammas.
 

@@ -8,7 +8,7 @@ from itertools import pairwise
 import numpy as np
 
 from fishtally._arrays import Floats
-from fishtally.results.escapement.run import Run
+from fishtally.estimands.escapement.layout import Run
 
 
 @dataclass(frozen=True)

@@ -7,17 +7,18 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally.errors import counted, listing
+from fishtally.estimands.escapement.choices import main_traits, run_of
+from fishtally.estimands.escapement.estimate import escapement_estimate
+from fishtally.estimands.escapement.layout import Run
 from fishtally.hierarchical.coordinates import normal_effects, prior_width
 from fishtally.hierarchical.escapement import likelihood
+from fishtally.hierarchical.escapement.effects import Structure, build
 from fishtally.hierarchical.escapement.patterns import Pattern
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check_cells
-from fishtally.hierarchical.escapement.structure import Structure, build
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import Fit, sample
 from fishtally.results.cells import By
-from fishtally.results.escapement.preparing import escapement_estimate, main_traits, run_of
-from fishtally.results.escapement.run import Run
-from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.estimate import Estimate
 from fishtally.surveys.escapement import EscapementSurvey
 
 if TYPE_CHECKING:
@@ -75,10 +76,6 @@ def model(
     traits : list of str, optional
         The traits to cross. By default SCOBI's sex, stock and age, or in plain tables every trait
         of up to 40 levels, as far as 600 combinations.
-
-    Returns
-    -------
-    pm.Model
     """
     run = run_of(survey, origin)
     chosen = main_traits(run, traits)
@@ -162,10 +159,8 @@ def fit(
         As in `model`. Results can be grouped by the modelled traits only.
     draws : int
         Posterior draws over all chains.
-    seed : int, optional
-    progress : bool
-    sampler : dict, optional
-        Further options for `fishtally.hierarchical.sampling.sample`, such as ``target_accept``.
+    seed, progress, sampler
+        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
 
     Returns
     -------
@@ -195,13 +190,9 @@ def fit(
         distribution=RunDraws(
             seed=nuts.seed, draws=len(trends.trend), traits=chosen, trends=trends
         ),
-        intervals=POSTERIOR,
-        seed=nuts.seed,
-        diagnostics=nuts.diagnostics,
-        trace_groups={
-            **nuts.groups,
-            "log_likelihood": nuts.pointwise("fish", np.column_stack(pointwise), stratum=strata),
-        },
+        **nuts._fields(
+            log_likelihood=nuts.pointwise("fish", np.column_stack(pointwise), stratum=strata)
+        ),
         options=options | dict(sampler or {}),
     )
 

@@ -10,12 +10,11 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally.errors import InputError
+from fishtally.estimands.escapement.choices import require_fish
+from fishtally.estimands.escapement.layout import Run, Selection
+from fishtally.hierarchical.escapement.effects import Structure
 from fishtally.hierarchical.escapement.patterns import Pattern, are_nested, patterns
-from fishtally.hierarchical.escapement.structure import Structure
 from fishtally.results.distributions import Tally
-from fishtally.results.escapement.preparing import require_fish
-from fishtally.results.escapement.run import Run, Selection
-from fishtally.results.stored import stored
 
 PRIOR_FISH = 0.5  # The reference prior's weight, over all strata and cells together.
 MOST_CELLS = 4000
@@ -23,7 +22,6 @@ _UNDERFLOW = 1e-200
 _TOLERANCE, _SWEEPS = 1e-4, 300
 
 
-@stored("hierarchical.escapement", "trends")
 @dataclass(frozen=True, kw_only=True)
 class Trends:
     """Draws of the hierarchical model's coefficients, one row each."""
@@ -48,7 +46,6 @@ def reference_alpha(run: Run, traits: Sequence[str]) -> Floats:
     return PRIOR_FISH * np.outer(np.maximum(run.count, 1e-9) / run.count.sum(), cells / cells.sum())
 
 
-@stored("hierarchical.escapement", "run-draws")
 @dataclass(frozen=True, kw_only=True)
 class RunDraws:
     """The posterior of a run, drawn from its seed when it is needed.

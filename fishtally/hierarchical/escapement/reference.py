@@ -6,15 +6,11 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._random import settle_seed
+from fishtally.estimands.escapement.choices import main_traits, prepared, run_of
+from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.hierarchical.escapement.patterns import patterns
 from fishtally.hierarchical.escapement.prediction import RunDraws, reference_alpha
 from fishtally.results.cells import By
-from fishtally.results.escapement.preparing import (
-    escapement_estimate,
-    main_traits,
-    prepared,
-    run_of,
-)
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.escapement import EscapementSurvey
 
@@ -48,10 +44,6 @@ def posterior(
         Merge strata that have too few fish with their neighbours, rather than refuse them.
     draws : int
     seed : int, optional
-
-    Returns
-    -------
-    Estimate
     """
     limits.check_draws(draws)
     run, notes = prepared(survey, origin, traits, collapse)

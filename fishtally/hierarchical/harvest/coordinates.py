@@ -18,7 +18,7 @@ from scipy.sparse import coo_array, csr_array, eye_array
 
 from fishtally._arrays import Flags, Floats, Ints, ratio
 from fishtally.hierarchical.coordinates import normal_effects
-from fishtally.hierarchical.harvest.structure import FIXED, Effects, Structure
+from fishtally.hierarchical.harvest.effects import FIXED, Effects, Structure
 from fishtally.surveys.harvest import HarvestSurvey
 
 _INFORMATION_PER_TAG = 0.5  # Less than 1, as tags come in clumps.

@@ -39,10 +39,6 @@ def generative_model(
         Gives the catches, sample sizes, loss rates and tagged fractions.
     harvest : array or DataFrame, optional
         The true harvest r, strata by cohorts. By default, the survey's expanded tags.
-
-    Returns
-    -------
-    pm.Model
     """
     from fishtally._compat import pm
     from fishtally.hierarchical.variables import multivariate_hypergeometric

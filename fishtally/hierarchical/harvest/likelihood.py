@@ -6,7 +6,7 @@ from typing import Any
 import numpy as np
 
 from fishtally._arrays import Floats, Ints, sum_by
-from fishtally.hierarchical.harvest.structure import FIXED, Structure
+from fishtally.hierarchical.harvest.effects import FIXED, Structure
 from fishtally.surveys.harvest import HarvestSurvey
 
 _FEW = 5

@@ -7,15 +7,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally.errors import InputError
+from fishtally.estimands.harvest.estimate import harvest_estimate
 from fishtally.hierarchical.harvest.coordinates import crossed_effects
-from fishtally.hierarchical.harvest.errors import Errors, pinned_notes
+from fishtally.hierarchical.harvest.effects import Effects, Structure, build
+from fishtally.hierarchical.harvest.input_errors import InputErrors, pinned_notes
 from fishtally.hierarchical.harvest.likelihood import log_likelihood, non_empty_cells
 from fishtally.hierarchical.harvest.prediction import PooledDraws
-from fishtally.hierarchical.harvest.structure import Effects, Structure, build
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import sample
-from fishtally.results.estimate import POSTERIOR, Estimate
-from fishtally.results.harvest import harvest_estimate
+from fishtally.results.estimate import Estimate
 from fishtally.surveys.harvest import HarvestSurvey
 
 if TYPE_CHECKING:
@@ -74,10 +74,6 @@ def model(
     pool_strata, pool_cohorts : str, optional
         The labels within which strata and cohorts are expected to be alike. By default
         ``fishery`` and ``hatchery``, where the survey has them.
-
-    Returns
-    -------
-    pm.Model
     """
     structure, effects, _ = build(survey, pool_strata, pool_cohorts)
     return pooled_model(survey, structure, effects, Priors.given(priors))
@@ -122,10 +118,8 @@ def fit(
         As in `model`.
     draws : int, optional
         Posterior draws over all chains: 4,000, or 2,000 for a survey of over 1,000 effects.
-    seed : int, optional
-    progress : bool
-    sampler : dict, optional
-        Further options for `fishtally.hierarchical.sampling.sample`, such as ``target_accept``.
+    seed, progress, sampler
+        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
 
     Returns
     -------
@@ -153,7 +147,7 @@ def fit(
         cohort=survey.cell_cohort,
         recovered=survey.recovered,
         cell_fraction=survey.cell_fraction,
-        errors=Errors.of(survey),
+        errors=InputErrors.of(survey),
         seed=run.seed,
     )
     likelihood = pooled.log_likelihood(*non_empty_cells(survey))
@@ -163,12 +157,6 @@ def fit(
         pinned_notes(survey),
         method="hierarchical",
         distribution=pooled,
-        intervals=POSTERIOR,
-        seed=run.seed,
-        diagnostics=run.diagnostics,
-        trace_groups={
-            **run.groups,
-            "log_likelihood": run.pointwise("recovered", likelihood, stratum=strata),
-        },
+        **run._fields(log_likelihood=run.pointwise("recovered", likelihood, stratum=strata)),
         options={"draws": draws, "priors": asdict(settings), **pools, **tuning},
     )

@@ -5,16 +5,14 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishtally._arrays import Floats, Ints, batches, ratio, sum_by
-from fishtally._streams import draw_in_batches
+from fishtally._random import draw_in_batches
 from fishtally.errors import InputError
-from fishtally.hierarchical.harvest.errors import Errors
-from fishtally.hierarchical.harvest.structure import Structure
+from fishtally.estimands.harvest.layout import GridGrouping
+from fishtally.hierarchical.harvest.effects import Structure
+from fishtally.hierarchical.harvest.input_errors import InputErrors
 from fishtally.results.distributions import Tally
-from fishtally.results.grid import GridGrouping
-from fishtally.results.stored import stored
 
 
-@stored("hierarchical.harvest", "pooled")
 @dataclass(frozen=True, kw_only=True)
 class PooledDraws:
     """The posterior of the model's parameters, from which any grouping's harvest is drawn.
@@ -38,7 +36,7 @@ class PooledDraws:
     cohort: Ints
     recovered: Floats
     cell_fraction: Floats
-    errors: Errors
+    errors: InputErrors
     seed: int
 
     def tally(self, grouping: GridGrouping) -> Tally:

@@ -7,21 +7,18 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints
-from fishtally._random import settle_seed
-from fishtally._streams import draw_in_batches
-from fishtally.hierarchical.harvest.errors import Errors, pinned_notes
+from fishtally._random import draw_in_batches, settle_seed
+from fishtally.estimands.harvest.estimate import harvest_estimate
+from fishtally.hierarchical.harvest.input_errors import InputErrors, pinned_notes
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate
-from fishtally.results.harvest import harvest_estimate
-from fishtally.results.stored import stored
 from fishtally.surveys.harvest import HarvestSurvey
 
 if TYPE_CHECKING:
     import pymc as pm
 
 
-@stored("hierarchical.harvest", "reference")
 @dataclass(frozen=True, kw_only=True)
 class ReferenceDraws:
     """The posterior of every non-empty cell, redrawn from the seed whenever it is grouped."""
@@ -30,7 +27,7 @@ class ReferenceDraws:
     chance: Floats
     stratum: Ints
     cohort: Ints
-    errors: Errors
+    errors: InputErrors
     seed: int
     draws: int
 
@@ -64,10 +61,6 @@ def posterior(survey: HarvestSurvey, *, draws: int = 4000, seed: int | None = No
     survey : HarvestSurvey
     draws : int
     seed : int, optional
-
-    Returns
-    -------
-    Estimate
     """
     limits.check_draws(draws)
     seed = settle_seed(seed)
@@ -76,7 +69,7 @@ def posterior(survey: HarvestSurvey, *, draws: int = 4000, seed: int | None = No
         chance=survey.detection_chance,
         stratum=survey.cell_stratum,
         cohort=survey.cell_cohort,
-        errors=Errors.of(survey),
+        errors=InputErrors.of(survey),
         seed=seed,
         draws=draws,
     )

@@ -35,10 +35,6 @@ def generative_model(survey: HatcherySurvey, proportion: Floats | None = None) -
         Gives the sample sizes and the marked and tagged fractions.
     proportion : array, optional
         The true share p for each row of ``survey.hatcheries``. By default, a rough estimate.
-
-    Returns
-    -------
-    pm.Model
     """
     from fishtally._compat import pm, pt
 

@@ -7,13 +7,13 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally._arrays import Floats
+from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
 from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.hatchery.likelihood import Counts
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.distributions import Draws
-from fishtally.results.estimate import POSTERIOR, Estimate
-from fishtally.results.hatchery import hatchery_estimate, obstacles
+from fishtally.results.estimate import Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
 
 if TYPE_CHECKING:
@@ -54,10 +54,6 @@ def model(survey: HatcherySurvey, priors: Priors | Mapping[str, float] | None = 
     ----------
     survey : HatcherySurvey
     priors : Priors or dict, optional
-
-    Returns
-    -------
-    pm.Model
     """
     from fishtally._compat import pm, pt
 
@@ -116,10 +112,8 @@ def fit(
         As in `model`.
     draws : int
         Posterior draws over all chains.
-    seed : int, optional
-    progress : bool
-    sampler : dict, optional
-        Further options for `fishtally.hierarchical.sampling.sample`, such as ``target_accept``.
+    seed, progress, sampler
+        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
 
     Returns
     -------
@@ -146,10 +140,7 @@ def fit(
         [alone] if len(survey.samples) == 1 else [],
         method="hierarchical",
         distribution=Draws(values=fish),
-        intervals=POSTERIOR,
-        seed=run.seed,
-        diagnostics=run.diagnostics,
-        trace_groups={**run.groups, "log_likelihood": pointwise},
+        **run._fields(log_likelihood=pointwise),
         options={"draws": draws, "priors": asdict(settings), **options},
         doubts=obstacles(survey, verdict),
     )

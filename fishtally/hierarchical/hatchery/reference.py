@@ -7,11 +7,11 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import settle_seed
+from fishtally.estimands.hatchery.estimate import hatchery_estimate, in_sample, obstacles
 from fishtally.hierarchical.hatchery.chains import draw_shares
 from fishtally.hierarchical.hatchery.likelihood import Counts
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import POSTERIOR, Estimate
-from fishtally.results.hatchery import hatchery_estimate, in_sample, obstacles
 from fishtally.surveys.hatchery import HatcherySurvey
 
 if TYPE_CHECKING:
@@ -34,10 +34,6 @@ def posterior(survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = N
     survey : HatcherySurvey
     draws : int
     seed : int, optional
-
-    Returns
-    -------
-    Estimate
     """
     limits.check_draws(draws, len(survey.hatcheries) + 1)
     seed = settle_seed(seed)

@@ -1,18 +1,5 @@
 """Recovery rates: the generative model and two posteriors, both sampled by NUTS."""
 
-from fishtally.hierarchical.recovery.generative import generative_model
-from fishtally.hierarchical.recovery.pooled import fit, model
-from fishtally.hierarchical.recovery.priors import Priors
-from fishtally.hierarchical.recovery.reference import posterior, reference_model
-from fishtally.results.recovery.contrasts import chance_of_beating, contrast
+import lazy_loader
 
-__all__ = [
-    "Priors",
-    "chance_of_beating",
-    "contrast",
-    "fit",
-    "generative_model",
-    "model",
-    "posterior",
-    "reference_model",
-]
+__getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

@@ -35,10 +35,6 @@ def generative_model(
         theta, as ``survey.codes`` by ``survey.strata``. By default the observed recovery rates.
     dispersion : float
         phi, 1 or more.
-
-    Returns
-    -------
-    pm.Model
     """
     from fishtally._compat import pm
 

@@ -7,9 +7,9 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Flags, Floats
 from fishtally.errors import choose
+from fishtally.estimands.recovery.layout import COUNTING
+from fishtally.estimands.recovery.matrices import ModelMatrix
 from fishtally.hierarchical.recovery.priors import Priors
-from fishtally.results.recovery.matrices import ModelMatrix
-from fishtally.results.recovery.rates import COUNTING
 from fishtally.surveys.recovery import RecoverySurvey
 
 _MOST_CELLS = 30_000

@@ -8,15 +8,15 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints
+from fishtally.estimands.recovery import matrices
+from fishtally.estimands.recovery.formulas import Term, Variable, parse, term_name
+from fishtally.estimands.recovery.layout import CoefficientDraws
 from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.recovery.likelihood import check_request, normal_coefficients, observe
 from fishtally.hierarchical.recovery.prediction import posterior_estimate
 from fishtally.hierarchical.recovery.priors import Priors
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.estimate import Estimate
-from fishtally.results.recovery import matrices
-from fishtally.results.recovery.formulas import Term, Variable, parse, term_name
-from fishtally.results.recovery.rates import CoefficientDraws
 from fishtally.surveys.recovery import RecoverySurvey
 
 if TYPE_CHECKING:
@@ -106,10 +106,6 @@ def model(
         other terms become further random effects.
     likelihood : str
         As in `posterior`.
-
-    Returns
-    -------
-    pm.Model
     """
     likelihood = check_request(survey, likelihood)
     return pooled_model(survey, MixedEffects.of(survey, formula), Priors.given(priors), likelihood)

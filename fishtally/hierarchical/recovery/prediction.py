@@ -8,10 +8,13 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import overdispersed_counts
+from fishtally.estimands.recovery.contrasts import chance_of_beating as chance_of_beating
+from fishtally.estimands.recovery.contrasts import contrast as contrast
+from fishtally.estimands.recovery.estimate import recovery_estimate
+from fishtally.estimands.recovery.formulas import Term, parse, written
+from fishtally.estimands.recovery.layout import CoefficientDraws
 from fishtally.hierarchical.sampling import Fit
-from fishtally.results.estimate import POSTERIOR, Estimate
-from fishtally.results.recovery.formulas import Term, parse, written
-from fishtally.results.recovery.rates import CoefficientDraws, recovery_estimate
+from fishtally.results.estimate import Estimate
 from fishtally.surveys.recovery import RecoverySurvey
 
 if TYPE_CHECKING:
@@ -31,10 +34,7 @@ def posterior_estimate(
         survey,
         terms,
         distribution=draws,
-        intervals=POSTERIOR,
-        seed=run.seed,
-        diagnostics=run.diagnostics,
-        trace_groups=_trace_groups(survey, run, draws, options["likelihood"]),
+        **run._fields(**_trace_groups(survey, run, draws, options["likelihood"])),
         options={**options, "formula": options["formula"] or written(parse(None, survey))},
         **fields,
     )
@@ -64,7 +64,6 @@ def _trace_groups(
     predicted = overdispersed_counts(np.random.default_rng([run.seed, 1]), mean, spread)
     rows = np.arange(len(tags))
     return {
-        **run.groups,
         "log_likelihood": run.pointwise("recovered", pointwise, row=rows),
         "posterior_predictive": run.pointwise("recovered", predicted.astype(np.int32), row=rows),
         "observed_data": xr.Dataset({"recovered": ("row", tags.astype(np.int32))}, {"row": rows}),

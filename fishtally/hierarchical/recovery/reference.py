@@ -7,14 +7,14 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally._arrays import Flags
+from fishtally.estimands.recovery import matrices
+from fishtally.estimands.recovery.formulas import Term, parse
+from fishtally.estimands.recovery.layout import CoefficientDraws
 from fishtally.hierarchical.recovery.likelihood import check_request, normal_coefficients, observe
 from fishtally.hierarchical.recovery.prediction import posterior_estimate
 from fishtally.hierarchical.recovery.priors import Priors
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.estimate import Estimate
-from fishtally.results.recovery import matrices
-from fishtally.results.recovery.formulas import Term, parse
-from fishtally.results.recovery.rates import CoefficientDraws
 from fishtally.surveys.recovery import RecoverySurvey
 
 if TYPE_CHECKING:
@@ -95,10 +95,8 @@ def posterior(
         ``negative-binomial`` (the variance mu + mu^2/k).
     draws : int
         Posterior draws over all chains.
-    seed : int, optional
-    progress : bool
-    sampler : dict, optional
-        Further options for `fishtally.hierarchical.sampling.sample`.
+    seed, progress, sampler
+        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
 
     Returns
     -------

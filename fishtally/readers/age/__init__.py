@@ -48,10 +48,6 @@ def read_age(
         The catch in numbers of fish, for a survey without strata.
     species : str, optional
         DATRAS only: the code of the species, where the records hold several.
-
-    Returns
-    -------
-    AgeSurvey
     """
     options: dict[str, Any] = {
         "class_width": class_width,

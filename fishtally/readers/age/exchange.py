@@ -6,7 +6,7 @@ from collections.abc import Iterable
 from typing import Any
 
 from fishtally.errors import InputError
-from fishtally.readers import text, tidy
+from fishtally.readers import clutter, text
 from fishtally.readers.sources import Source, sources
 
 _HEADER = re.compile(rb'^"?RecordType"?([,;\t])', re.IGNORECASE | re.MULTILINE)
@@ -39,7 +39,7 @@ def _sections(source: Source) -> list[Any]:
         names = [cell.strip() for cell in text.first_rows(part, delimiter, 1)[0]]
         body, _ = text.read_body(part, delimiter, source.name, 0, len(names), None)
         body.index += data.count(b"\n", 0, header.start())
-        table, _ = tidy.tidy(body, names, names, source.name)
+        table, _ = clutter.tidy(body, names, names, source.name)
         table.attrs = {"source": source.name, "delimiter": delimiter}
         tables.append(table)
     return tables

@@ -9,10 +9,11 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally.errors import InputError, counted, fold, listing
-from fishtally.surveys.age import classes, columns, doubts
+from fishtally.errors import InputError, counted, listing
+from fishtally.surveys.age import classes, columns, plausibility
 from fishtally.surveys.age.columns import FISH, LENGTHS, STRATA
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.survey import Survey, left_out_rows
 
 
@@ -189,9 +190,7 @@ class AgeSurvey(Survey):
             raise InputError(f"The lengths table has no stratum {listing(stray)}. Add its fish.")
         if self.strata is not None:
             strata, notes = columns.read_strata(self.strata, sampled)
-            taken = {*map(fold, self.fish.columns)} - {*map(fold, STRATA.roles)}
-            if both := [name for name in strata.columns if fold(name) in taken]:
-                raise InputError(f"Both fish and strata have a column {both[0]!r}. Rename one.")
+            refuse_shared("fish and strata", self.fish, strata.columns.difference(STRATA.roles))
             self._settle(notes, strata=strata)
         elif len(sampled) > 1:
             note = (
@@ -204,12 +203,12 @@ class AgeSurvey(Survey):
         """Hold the lengths against each other and against the classes."""
         unpooled = self.fish[self.fish["age"].notna()]
         if self.lengths is not None:
-            doubts.refuse_mismatch(self.lengths, self.measured, unpooled)
+            plausibility.refuse_mismatch(self.lengths, self.measured, unpooled)
         found = [
-            *doubts.about_units(self.measured, unpooled),
-            *doubts.about_ages(unpooled),
-            *doubts.about_grouping(self.lengths, unpooled),
-            *doubts.about_clusters(self.fish, self._fish_labels),
+            *plausibility.about_units(self.measured, unpooled),
+            *plausibility.about_ages(unpooled),
+            *plausibility.about_grouping(self.lengths, unpooled),
+            *plausibility.about_clusters(self.fish, self._fish_labels),
         ]
         for table in (self.measured, self.aged):
             classes.refuse_outside(table["length"].to_numpy(), table["fish"].to_numpy(), self.edges)

@@ -11,8 +11,10 @@ import pandas as pd
 from fishtally._arrays import sum_by
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.escapement import collapsing, columns
+from fishtally.surveys.escapement import columns
 from fishtally.surveys.escapement.columns import CONFUSION, COUNTS, FISH
+from fishtally.surveys.escapement.strata import merge_strata
+from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.survey import Survey, left_out_rows
 
 NO_ORIGIN = "the origin is not known, so the fish is not part of the trap sample"
@@ -56,7 +58,7 @@ class EscapementSurvey(Survey):
         notes = [note for check in checks for note in check.notes]
         if "collapse" in counts:
             into = counts.pop("collapse")
-            counts, member = collapsing.merge(counts, into)
+            counts, member = merge_strata(counts, into)
             fish["stratum"] = member[fish["stratum"]]
             if len(counts) < len(into):
                 merged = counted(len(counts), "stratum", "strata")
@@ -110,7 +112,7 @@ class EscapementSurvey(Survey):
             raise InputError(
                 f"There is no stratum {unknown[0]!r} to merge. The strata are: {listing(strata)}."
             )
-        counts, member = collapsing.merge(self.counts, [into.get(name, name) for name in strata])
+        counts, member = merge_strata(self.counts, [into.get(name, name) for name in strata])
         places = member[self.fish["stratum"].cat.codes]
         stratum = pd.Categorical.from_codes(places, counts["stratum"].tolist())
         merged = self._with(
@@ -133,12 +135,7 @@ class EscapementSurvey(Survey):
 def _refuse_conflicts(counts: pd.DataFrame, fish: pd.DataFrame) -> None:
     if not fish["fish"].sum():
         raise InputError("No trapped fish has an origin. Fill in the fish table's 'origin'.")
-    folded = [fold(name) for name in [*counts.columns[3:], *fish.columns[1:]]]
-    if shared := [name for name in counts.columns[3:] if folded.count(fold(name)) > 1]:
-        raise InputError(
-            f"The counts and fish tables both have a column {shared[0]!r}, so grouping by it "
-            "would be ambiguous. Keep it in one, or rename it."
-        )
+    refuse_shared("counts and fish", counts.columns[3:], fish.columns[1:])
     trapped = sum_by(fish["fish"].to_numpy(), fish["stratum"].to_numpy(), len(counts))
     if len(over := np.flatnonzero(trapped > counts["count"].to_numpy() + 1e-6)):
         cases = (

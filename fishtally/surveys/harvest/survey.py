@@ -8,11 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
-from fishtally.errors import InputError, counted, fold, listing
-from fishtally.surveys import tagging
+from fishtally.errors import InputError, counted, listing
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.harvest import columns
+from fishtally.surveys.harvest import columns, tagged_fractions
 from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
+from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.survey import Survey, left_out_rows
 
 UNSAMPLED = "the catch was not sampled, so its harvest is in no total"
@@ -58,7 +58,8 @@ class HarvestSurvey(Survey):
         strata, cohorts = columns.read_strata(checks[0], checks[1]), columns.read_cohorts(checks[1])
         tags = columns.read_recoveries(checks[2], strata, cohorts)
         Checker.finish(*checks)
-        _refuse_shared_labels(strata, cohorts, tags)
+        labels = tags.columns[len(RECOVERIES.roles) :]
+        refuse_shared("strata, cohorts and recoveries", strata, cohorts, labels)
         strata = _reconcile(checks[0], strata, tags, self.strict)
         _refuse_undetectable(checks[2], cohorts, tags)
         Checker.finish(*checks)
@@ -146,7 +147,7 @@ class HarvestSurvey(Survey):
         cv = self.cohorts["expansion_cv"].to_numpy(float, copy=True)
         fraction, inspected = self.cohorts[["tagged_fraction", "inspected"]].to_numpy(float).T
         for row in np.flatnonzero(inspected > 0):
-            cv[row] = tagging.expansion_cv(fraction[row], int(inspected[row]))
+            cv[row] = tagged_fractions.expansion_cv(fraction[row], int(inspected[row]))
         return cv
 
     def _share(self, part: str, whole: str) -> Floats:
@@ -163,16 +164,6 @@ def undecodable(strata: Any) -> Flags:
 def _cell_fraction(cohorts: pd.DataFrame, cohort: Ints, detection: Any) -> Floats:
     tagged, visible = cohorts[["tagged_fraction", "visible_fraction"]].to_numpy(float).T
     return np.where(np.asarray(detection == "visual"), visible[cohort], tagged[cohort])
-
-
-def _refuse_shared_labels(strata: pd.DataFrame, cohorts: pd.DataFrame, tags: pd.DataFrame) -> None:
-    names = [*strata.columns, *cohorts.columns, *tags.columns[len(RECOVERIES.roles) :]]
-    folded = [fold(name) for name in names]
-    if shared := sorted({name for name in names if folded.count(fold(name)) > 1}):
-        raise InputError(
-            f"More than one of the strata, cohorts and recoveries tables has a column "
-            f"{shared[0]!r}, so grouping by it would be ambiguous. Keep it in one, or rename it."
-        )
 
 
 def _reconcile(

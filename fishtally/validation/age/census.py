@@ -8,7 +8,7 @@ import pandas as pd
 
 from fishtally._arrays import Floats, Ints
 from fishtally.errors import InputError
-from fishtally.results.age.tabulating import tabulate
+from fishtally.estimands.age.tabulation import tabulate
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.classes import classify
 

@@ -5,11 +5,11 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fishtally.hierarchical.age.effects import build
 from fishtally.hierarchical.age.pooled import Priors, pooled_model
 from fishtally.hierarchical.age.prediction import Key
-from fishtally.hierarchical.age.structure import build
 from fishtally.surveys.age import AgeSurvey
-from fishtally.validation.populations import PriorCase
+from fishtally.validation.parts import PriorCase
 
 
 def _prior_case(rng: np.random.Generator) -> PriorCase:

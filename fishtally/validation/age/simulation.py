@@ -9,9 +9,9 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints, sum_by
-from fishtally.results.age import tabulate
-from fishtally.results.age.keys import point_of
-from fishtally.results.age.layout import Composition
+from fishtally.estimands.age.keys import point_of
+from fishtally.estimands.age.layout import Composition
+from fishtally.estimands.age.tabulation import tabulate
 from fishtally.surveys.age import AgeSurvey
 from fishtally.validation.age.census import Census, raised_survey
 

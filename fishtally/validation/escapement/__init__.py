@@ -1,7 +1,7 @@
 """Simulated escapement surveys, and what the checks need."""
 
-from fishtally.validation.escapement.checking import checks as checks
-from fishtally.validation.escapement.parameters import EscapementPopulation
+from fishtally.datasets.known_run import EscapementPopulation
+from fishtally.validation.escapement.criteria import checks as checks
 from fishtally.validation.escapement.prior_cases import PRIOR_CASES as PRIOR_CASES
 from fishtally.validation.escapement.simulation import population as population
 

@@ -5,13 +5,13 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 
+from fishtally.estimands.escapement.choices import run_of
+from fishtally.hierarchical.escapement.effects import build
 from fishtally.hierarchical.escapement.likelihood import samples
 from fishtally.hierarchical.escapement.pooled import Priors, pooled_model
 from fishtally.hierarchical.escapement.prediction import Trends
-from fishtally.hierarchical.escapement.structure import build
-from fishtally.results.escapement.preparing import run_of
 from fishtally.surveys.escapement import EscapementSurvey
-from fishtally.validation.populations import PriorCase
+from fishtally.validation.parts import PriorCase
 
 
 def _prior_case(rng: np.random.Generator) -> PriorCase:

@@ -10,8 +10,8 @@ import pandas as pd
 
 from fishtally._arrays import Flags, ratio
 from fishtally._random import error_factors
+from fishtally.estimands.escapement.choices import run_of
 from fishtally.frequentist.escapement import bootstrap
-from fishtally.results.escapement.preparing import run_of
 from fishtally.surveys.escapement import EscapementSurvey
 
 

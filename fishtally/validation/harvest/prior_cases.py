@@ -6,9 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fishtally.hierarchical.harvest import Priors, model
-from fishtally.hierarchical.harvest.structure import build
+from fishtally.hierarchical.harvest.effects import build
 from fishtally.surveys.harvest import HarvestSurvey
-from fishtally.validation.populations import PriorCase
+from fishtally.validation.parts import PriorCase
 
 
 def _prior_case(rng: np.random.Generator) -> PriorCase:

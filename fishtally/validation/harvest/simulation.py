@@ -10,9 +10,9 @@ import pandas as pd
 from fishtally._arrays import Floats
 from fishtally._random import error_factors
 from fishtally.errors import InputError
+from fishtally.estimands.harvest.layout import Grid
 from fishtally.frequentist.harvest.resampling import expansion_factors
-from fishtally.frequentist.harvest.sampling import Catches
-from fishtally.results.grid import Grid
+from fishtally.frequentist.harvest.simulation import Catches
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.survey import undecodable
 

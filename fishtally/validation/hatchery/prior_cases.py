@@ -8,7 +8,7 @@ from fishtally.hierarchical.hatchery import Priors, model, reference_model
 from fishtally.hierarchical.hatchery.reference import prior_fish
 from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.validation.hatchery.simulation import HatcheryPopulation
-from fishtally.validation.populations import PriorCase
+from fishtally.validation.parts import PriorCase
 
 
 def _small_survey(rng: np.random.Generator, shares: Floats) -> HatcherySurvey:

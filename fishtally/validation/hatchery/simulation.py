@@ -8,12 +8,12 @@ import pandas as pd
 
 from fishtally._arrays import Floats
 from fishtally.errors import InputError
-from fishtally.frequentist.hatchery.estimators import fitted_shares
-from fishtally.frequentist.hatchery.planning import as_plan, plan
-from fishtally.frequentist.hatchery.sampling import draw_samples
+from fishtally.estimands.hatchery.layout import Shares
+from fishtally.frequentist.hatchery.analytic import fitted_shares
+from fishtally.frequentist.hatchery.plans import as_plan, plan
+from fishtally.frequentist.hatchery.simulation import draw_samples
 from fishtally.hierarchical.hatchery.generative import checked
 from fishtally.readers.tables import Input
-from fishtally.results.hatchery import Shares
 from fishtally.surveys.hatchery import HatcheryPlan, HatcherySurvey
 
 

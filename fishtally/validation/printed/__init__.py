@@ -4,48 +4,18 @@ Each design's module has ``figures()``, which yields a `Figure` for every number
 recomputed from what the paper prints.
 """
 
-from dataclasses import dataclass
-from importlib import import_module
-
 import pandas as pd
 
-from fishtally.designs import DESIGNS, check_design
+from fishtally.errors import choose
+from fishtally.validation.printed import age, escapement, harvest, hatchery, recovery
 
-
-@dataclass(frozen=True)
-class Figure:
-    """One printed number.
-
-    Attributes
-    ----------
-    table, name : str
-        Where it is printed, and what it is.
-    printed, computed : float
-    tolerance : float
-        Half a unit of the last printed digit, plus any rounding of inputs or Monte Carlo error.
-    erratum : str
-        Why the printed value is known to differ.
-    corrected : float, optional
-        With an erratum, the value that is right. The recomputed one is held to that instead.
-    """
-
-    table: str
-    name: str
-    printed: float
-    computed: float
-    tolerance: float
-    erratum: str = ""
-    corrected: float | None = None
-
-    @property
-    def verdict(self) -> str:
-        """``matches``, ``erratum`` or ``differs``."""
-        if abs(self.computed - self.printed) <= self.tolerance:
-            return "matches"
-        right = self.computed if self.corrected is None else self.corrected
-        if self.erratum and abs(self.computed - right) <= self.tolerance:
-            return "erratum"
-        return "differs"
+_PAPERS = {
+    "harvest": harvest,
+    "escapement": escapement,
+    "hatchery": hatchery,
+    "age": age,
+    "recovery": recovery,
+}
 
 
 def papers(*chosen: str) -> pd.DataFrame:
@@ -62,13 +32,12 @@ def papers(*chosen: str) -> pd.DataFrame:
         ``design, table, name, printed, computed, tolerance, verdict, erratum``. The verdict is
         ``matches``, ``erratum`` (explained in the last column) or ``differs``.
     """
-    for design in chosen:
-        check_design(design)
+    designs = [choose(name, _PAPERS, "design") for name in chosen]
     rows = [
         {"design": design, **vars(figure), "verdict": figure.verdict}
         | {"erratum": "" if figure.verdict == "matches" else figure.erratum}
-        for design in chosen or DESIGNS
-        for figure in import_module(f"{__name__}.{design}").figures()
+        for design in designs or _PAPERS
+        for figure in _PAPERS[design].figures()
     ]
     columns = ["design", "table", "name", "printed", "computed", "tolerance", "verdict", "erratum"]
     return pd.DataFrame(rows, columns=columns)

@@ -8,7 +8,7 @@ from collections.abc import Iterator
 import numpy as np
 
 from fishtally.surveys.age.classes import edges_for
-from fishtally.validation.printed import Figure
+from fishtally.validation.printed.figure import Figure
 
 # Table 1, ages 1 to 9+.
 _PROPORTION = np.array([670, 2248, 2685, 1604, 897, 999, 436, 297, 164]) / 1e4

@@ -17,7 +17,7 @@ from fishtally.errors import FishtallyWarning
 from fishtally.frequentist.escapement import closed_form
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.validation.escapement import EscapementPopulation
-from fishtally.validation.printed import Figure
+from fishtally.validation.printed.figure import Figure
 from fishtally.validation.studies import coverage
 
 _HOME = Path(__file__).parent

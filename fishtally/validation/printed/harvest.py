@@ -10,8 +10,8 @@ from fishtally import datasets
 from fishtally.frequentist.harvest import bootstrap, closed_form, expansion_bias
 from fishtally.frequentist.harvest.resampling import creel_size
 from fishtally.results.estimate import Estimate
-from fishtally.surveys.tagging import expansion_cv
-from fishtally.validation.printed import Figure
+from fishtally.surveys.harvest.tagged_fractions import expansion_cv
+from fishtally.validation.printed.figure import Figure
 
 _COHORTS = ("Whitman Lake", "Neets Bay")
 _COLUMNS = ("harvest", "unbiased variance", "large-sample variance", "bootstrap variance")

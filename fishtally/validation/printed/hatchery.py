@@ -4,7 +4,7 @@ from collections.abc import Iterator
 
 from fishtally import datasets
 from fishtally.frequentist.hatchery import closed_form, plan, sweep
-from fishtally.validation.printed import Figure
+from fishtally.validation.printed.figure import Figure
 
 _MISPRINT = "The printed minimum is the CV at n1 = 3, which is the optimum of scenario (b)."
 

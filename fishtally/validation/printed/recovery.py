@@ -10,7 +10,7 @@ from fishtally import datasets
 from fishtally.errors import FishtallyWarning
 from fishtally.frequentist import recovery
 from fishtally.surveys.recovery import RecoverySurvey
-from fishtally.validation.printed import Figure
+from fishtally.validation.printed.figure import Figure
 
 _CHOSEN = "group + area*week"
 _TABLE_4 = {

@@ -1,6 +1,6 @@
 """Simulated recovery surveys, the comparison of models, and what the checks need."""
 
-from fishtally.validation.recovery.checking import checks as checks
+from fishtally.validation.recovery.criteria import checks as checks
 from fishtally.validation.recovery.models import compare_models
 from fishtally.validation.recovery.prior_cases import PRIOR_CASES as PRIOR_CASES
 from fishtally.validation.recovery.simulation import RecoveryPopulation

@@ -10,11 +10,11 @@ import pandas as pd
 
 from fishtally._random import settle_seed
 from fishtally.errors import FishtallyWarning, InputError, choose
-from fishtally.frequentist.recovery.fitting import Fit, fit_terms
+from fishtally.estimands.recovery.formulas import parse
+from fishtally.estimands.recovery.layout import COUNTING
+from fishtally.estimands.recovery.matrices import rank
+from fishtally.frequentist.recovery.fits import Fit, fit_terms
 from fishtally.hierarchical.recovery import posterior
-from fishtally.results.recovery.formulas import parse
-from fishtally.results.recovery.matrices import rank
-from fishtally.results.recovery.rates import COUNTING
 from fishtally.surveys.recovery import RecoverySurvey
 
 _GOOD_K = 0.7

@@ -6,12 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
+from fishtally.estimands.recovery.formulas import parse
 from fishtally.hierarchical.recovery import Priors, model, reference_model
 from fishtally.hierarchical.recovery.pooled import MixedEffects
 from fishtally.hierarchical.recovery.reference import FixedEffects
-from fishtally.results.recovery.formulas import parse
 from fishtally.surveys.recovery import RecoverySurvey
-from fishtally.validation.populations import PriorCase
+from fishtally.validation.parts import PriorCase
 from fishtally.validation.recovery.simulation import RecoveryPopulation
 
 

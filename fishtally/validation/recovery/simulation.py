@@ -9,8 +9,8 @@ import pandas as pd
 from fishtally._arrays import Floats
 from fishtally._random import overdispersed_counts
 from fishtally.errors import InputError
-from fishtally.frequentist.recovery.fitting import fit_counts
-from fishtally.results.recovery.rates import Rates
+from fishtally.estimands.recovery.layout import Rates
+from fishtally.frequentist.recovery.fits import fit_counts
 from fishtally.surveys.recovery import RecoverySurvey
 
 

@@ -1,0 +1,22 @@
+"""The only calls that go up the layers: a result's ``save`` and ``plot``.
+
+As with the plotting back ends of pandas, a result names what it wants and imports nothing.
+"""
+
+from collections.abc import Callable
+from pkgutil import resolve_name
+from typing import Any
+
+BACKENDS = {
+    "save": "fishtally.storage.netcdf:save_estimate",
+    "plot intervals": "fishtally.report.intervals:plot_intervals",
+    "plot agreement": "fishtally.report.checks:plot_agreement",
+    "plot calibration": "fishtally.report.checks:plot_calibration",
+    "plot coverage": "fishtally.report.checks:plot_coverage",
+    "plot sensitivity": "fishtally.report.checks:plot_sensitivity",
+}
+
+
+def backend(name: str) -> Callable[..., Any]:
+    """Load the function behind a convenience."""
+    return resolve_name(BACKENDS[name])

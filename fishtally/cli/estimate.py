@@ -1,0 +1,109 @@
+"""``fishtally DESIGN``: estimate by one or more methods."""
+
+import shlex
+from collections.abc import Callable
+from pathlib import Path
+from typing import Annotated, Any
+
+from typer import Exit, Option
+
+from fishtally import designs
+from fishtally.cli import options as o
+from fishtally.cli.inputs import Job, Outcome
+from fishtally.errors import InputError
+
+
+def estimate(
+    job: Job,
+    method: o.Methods = None,
+    by: o.By = None,
+    level: o.Level = 0.95,
+    joint: o.Joint = False,
+    interval: Annotated[
+        str | None,
+        Option(
+            metavar="KIND", help="Another kind of interval, such as hdi, where a method has it."
+        ),
+    ] = None,
+    seed: o.Seed = None,
+    draws: o.Draws = None,
+    style: o.Format = o.Style.table,
+    out: Annotated[
+        Path | None,
+        Option(
+            metavar="FILE",
+            help="Also write a table (.csv, .json, .xlsx), a report (.html) or everything (.nc).",
+        ),
+    ] = None,
+    left_out: Annotated[
+        Path | None,
+        Option(metavar="FILE", help="List every input row that was not used (.csv, .json, .xlsx)."),
+    ] = None,
+) -> None:
+    """Estimate by one or more methods."""
+    from fishtally import limits
+    from fishtally._random import settle_seed
+    from fishtally.cli import output
+    from fishtally.results import intervals
+    from fishtally.storage.tables import write_tables
+
+    # Whatever can be refused is refused before any sampling.
+    intervals.check_level(level)
+    limits.check_draws(2 if draws is None else draws)
+    if job.setup.instead:
+        if method or by or joint or interval or left_out:
+            raise InputError("A comparison of models takes no methods, groups or intervals.")
+        _tabulate(job, job.setup.instead, style, out, seed=seed, draws=draws or 4000)
+        return
+    output.check_destinations(job.inputs.files, {"--out": out, "--left-out": left_out}, whole=True)
+    survey, groups = job.read(), o.names(by)
+    methods = o.names(method) or [survey.default_method]
+    designs.check_options(job.design, methods, job.options)
+    functions = [designs.estimator(job.design, name) for name in methods]
+    implied = job.implied(survey, groups)
+    settings = {"seed": settle_seed(seed), "draws": draws, **implied, **job.options}
+    estimates = [function(survey, **designs.accepted(function, settings)) for function in functions]
+    if interval and not any(interval in item.intervals for item in estimates):
+        offered = dict.fromkeys(kind for item in estimates for kind in item.intervals)
+        raise InputError(
+            f"There is no {interval!r} interval here. Choose from {', '.join(offered)}."
+        )
+    summaries = [
+        item.summary(
+            groups, level, joint=joint, interval=interval if interval in item.intervals else None
+        )
+        for item in estimates
+    ]
+    outcome = Outcome(survey=survey, estimates=estimates, summaries=summaries)
+    outcome = job.setup.finish(outcome) if job.setup.finish else outcome
+
+    if out:
+        random = seed is None and any(item.seed is not None for item in estimates)
+        words = [*job.words, *["--seed", str(settings["seed"])] * random]
+        output.write_outcome(outcome, out, shlex.join(["fishtally", *words]))
+    if left_out:
+        write_tables({"left out": survey.left_out}, left_out)
+    output.show_outcome(outcome, style)
+    if len(survey.left_out) and not left_out:
+        output.say("Add --left-out FILE.csv to list the rows that were left out.")
+    if any(item.diagnostics and not item.diagnostics.passed for item in estimates):
+        raise Exit(1)
+
+
+def _tabulate(
+    job: Job, make: Callable[..., Any], style: o.Style, out: Path | None, **options: Any
+) -> None:
+    """Print the table that a design makes in place of estimates."""
+    from fishtally.cli import output
+    from fishtally.storage.tables import write_tables
+    from fishtally.surveys.survey import describe_left_out
+
+    output.check_destinations(job.inputs.files, {"--out": out})
+    survey = job.read()
+    table = make(survey, **options)
+    if out:
+        write_tables({"models": table}, out)
+    output.show(table, style)
+    output.notes([*describe_left_out(survey.left_out), *survey.notes, *table.attrs["notes"]])
+    if "converged" in table and not table["converged"].all():
+        raise Exit(1)

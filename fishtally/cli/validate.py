@@ -1,0 +1,36 @@
+"""Check that the methods agree on one survey."""
+
+from typing import Annotated
+
+from typer import Exit, Option
+
+from fishtally.cli import options as o
+from fishtally.cli.inputs import Job
+
+
+def validate(
+    job: Job,
+    by: o.By = None,
+    seed: o.Seed = None,
+    draws: Annotated[int, Option(help="Bootstrap replicates and posterior draws.")] = 4000,
+    simulations: Annotated[int, Option(help="Surveys to simulate.")] = 500,
+    style: o.Format = o.Style.table,
+    out: o.TableOut = None,
+) -> None:
+    """Check the analytic estimates and standard errors. Exits with 1 if any group differs."""
+    from fishtally.cli import output
+    from fishtally.storage.tables import write_tables
+    from fishtally.validation import agreement
+
+    output.check_destinations(job.inputs.files, {"--out": out})
+    settings = {"seed": seed, "draws": draws, "simulations": simulations, "progress": True}
+    survey, groups = job.read(), o.names(by)
+    options = {**job.implied(survey, groups), **job.options}
+    result = agreement(survey, groups, **settings, **options)  # type: ignore[arg-type]
+    if out:
+        write_tables({"agreement": result.table, "details": result.details}, out)
+    output.show(result.table, style)
+    output.notes([*result.notes, *job.unchecked, *output.seed_notes(result.seed)])
+    output.say(result.conclusion)
+    if not result.passed:
+        raise Exit(1)

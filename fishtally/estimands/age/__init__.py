@@ -1,0 +1,1 @@
+"""The share or number of the catch at each age."""

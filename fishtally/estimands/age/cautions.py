@@ -1,0 +1,37 @@
+"""Refuse or doubt a sample with too few clusters or aged fish."""
+
+from fishtally.errors import InputError, counted, listing
+from fishtally.estimands.age.samples import Tabulation
+from fishtally.surveys.age import AgeSurvey
+
+
+def require_clusters(survey: AgeSurvey) -> list[str]:
+    """Refuse a stratum with one cluster, and doubt a survey with few."""
+    measured = survey.measured[survey.measured["fish"] > 0]
+    counts = measured.groupby("stratum")["cluster"].nunique()[survey.weights.index]
+    lone = counts.index[counts < 2]
+    if len(lone):
+        where = f" of stratum {listing(lone)}" if len(counts) > 1 else ""
+        raise InputError(
+            f"All fish{where} come from one cluster, so the variance between clusters is unknown. "
+            "Join strata or add clusters; method closed-form runs, but ignores that variance."
+        )
+    if min(counts) >= 10:
+        return []
+    where = " in a stratum" if len(counts) > 1 else ""
+    return [f"With only {min(counts)} clusters{where}, the standard errors are themselves rough."]
+
+
+def thin_classes(found: Tabulation) -> list[str]:
+    """Point out the classes in which one aged fish stands for others."""
+    names = [
+        name
+        for item in found.samples
+        for name in item.names((item.subsample.sum(axis=0) == 1) & (item.measured.sum(axis=0) > 1))
+    ]
+    if not names:
+        return []
+    return [
+        f"Only one fish was aged in {counted(len(names), 'length class', 'length classes')} "
+        f"({listing(names)}), so the key's uncertainty there is left out. Widen the classes."
+    ]

@@ -1,0 +1,40 @@
+"""What every age method reports alike."""
+
+from collections.abc import Sequence
+from dataclasses import replace
+from typing import Any
+
+import pandas as pd
+
+from fishtally.estimands.age.layout import Composition
+from fishtally.estimands.age.precision import precision, sample_size
+from fishtally.results.estimate import Estimate, estimate_from
+from fishtally.surveys.age import AgeSurvey
+
+
+def age_estimate(
+    survey: AgeSurvey,
+    layout: Composition,
+    key: pd.DataFrame,
+    *,
+    notes: Sequence[str] = (),
+    doubts: Sequence[str] = (),
+    **fields: Any,
+) -> Estimate:
+    """Make an age `Estimate`, with the tables ``key``, ``precision`` and ``sample size``."""
+    plus = survey.plus_age
+    pooled = [] if plus is None else [f"Age {plus} is a plus group: it holds all older fish too."]
+    estimate = estimate_from(
+        survey,
+        quantity="catch at age (fish)" if layout.numbers else "age composition (proportion)",
+        layout=layout,
+        default_by=("age",),
+        notes=[*pooled, *notes],
+        doubts=[*survey._doubts, *doubts],
+        **fields,
+    )
+    sizes = sample_size(survey, estimate)
+    tables = {"key": key, "precision": precision(estimate), "sample size": sizes}
+    complete = replace(estimate, tables=tables)
+    vars(complete)["_last"] = vars(estimate)["_last"]  # The default summary is already tallied.
+    return complete

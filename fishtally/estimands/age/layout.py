@@ -1,0 +1,105 @@
+"""The cells of an age composition: kinds of fish within strata."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fishtally import limits
+from fishtally._arrays import Floats, Ints, sum_by
+from fishtally.errors import InputError, listing
+from fishtally.results.cells import Grouping, combinations
+from fishtally.surveys.age import AgeSurvey
+
+
+@dataclass(frozen=True, kw_only=True)
+class Composition:
+    """Every kind of fish in every stratum, numbered stratum by stratum.
+
+    Attributes
+    ----------
+    strata, kinds : DataFrame
+        Their labels. A kind is an age, together with any labels of the aged fish.
+    weight : array
+        Each stratum's catch, which a group's fish are divided by unless `numbers` is set.
+    cell, aged : array
+        The cell and the count of each row of aged fish.
+    unmodelled : tuple of str
+        Labels of the survey that this method cannot group by.
+    """
+
+    strata: pd.DataFrame
+    kinds: pd.DataFrame
+    weight: Floats
+    cell: Ints
+    aged: Floats
+    numbers: bool = False
+    unmodelled: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, survey: AgeSurvey, numbers: bool, ages: Ints | None = None) -> "Composition":
+        """Lay out a survey's aged fish. Given `ages`, those are the only kinds."""
+        if numbers and survey.strata is None:
+            raise InputError(
+                "Numbers at age need the catch. Pass --catch, or add a table of stratum and catch."
+            )
+        aged, weights = survey.aged, survey.weights
+        if ages is None:
+            names = ["age", *survey._fish_labels]
+            kind = aged.groupby(names).ngroup().to_numpy()
+            kinds = aged[names].iloc[np.unique(kind, return_index=True)[1]].reset_index(drop=True)
+        else:
+            kinds, kind = pd.DataFrame({"age": ages}), np.searchsorted(ages, aged["age"])
+        remedy = "Remove the label columns that you do not group by."
+        limits.check_size(len(weights) * len(kinds), limits.ROWS, "Strata times kinds", remedy)
+        given = survey.strata
+        return cls(
+            strata=pd.DataFrame({"stratum": weights.index})
+            if given is None
+            else given.drop(columns="catch"),
+            kinds=kinds,
+            weight=weights.to_numpy(float),
+            cell=weights.index.get_indexer(aged["stratum"]) * len(kinds) + kind,
+            aged=aged["fish"].to_numpy(float),
+            numbers=bool(numbers),
+            unmodelled=() if ages is None else tuple(survey._fish_labels),
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The labels that cells can be grouped by."""
+        return ["age", *self.strata.columns, *self.kinds.columns[1:], *self.unmodelled]
+
+    def group(self, by: Sequence[str]) -> Grouping:
+        """Gather the cells: a share is of the strata in its row, whatever kinds of fish it has."""
+        if absent := [name for name in by if name in self.unmodelled]:
+            raise InputError(
+                f"The hierarchical key does not model {listing(absent)}. Use another method, or "
+                f"make it the stratum, with --column stratum={absent[0]}."
+            )
+        places, place = combinations(self.strata, [name for name in by if name in self.strata])
+        traits = [name for name in by if name in self.kinds]
+        kinds, kind = combinations(self.kinds, traits)
+        rows, columns = np.divmod(np.arange(len(places) * len(kinds)), len(kinds))
+        crossed = {name: item.to_numpy()[rows] for name, item in places.items()}
+        crossed |= {name: item.to_numpy()[columns] for name, item in kinds.items()}
+        keys = pd.DataFrame(crossed, index=range(len(rows)))
+        order: Ints = np.arange(len(rows))
+        if list(crossed) != list(by):
+            keys, order = combinations(keys, by)
+        member = order[np.add.outer(place * len(kinds), kind).ravel()]
+        divisor = sum_by(self.weight, place, len(places))[rows][np.argsort(order)]
+        notes = [
+            f"Rows by {name} are parts of the whole catch, estimated from the aged fish. For an "
+            f"age composition within each, pass --column stratum={name}."
+            for name in traits
+            if name != "age"
+        ]
+        return Grouping(
+            keys=keys,
+            member=member,
+            n=sum_by(self.aged, member[self.cell], len(keys)),
+            divisor=1.0 if self.numbers else divisor,
+            notes=tuple(notes),
+        )

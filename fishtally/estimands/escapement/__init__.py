@@ -1,0 +1,1 @@
+"""The fish that passed the dam, by stratum, origin and trait."""

@@ -1,0 +1,112 @@
+"""The choices that every method makes alike: whose composition, which traits, which strata."""
+
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+
+from fishtally._arrays import Flags, Ints, sum_by
+from fishtally.errors import InputError, counted, did_you_mean, listing
+from fishtally.estimands.escapement.layout import Run
+from fishtally.results.cells import By, resolve
+from fishtally.surveys.escapement import EscapementSurvey
+from fishtally.surveys.escapement.strata import neighbours
+from fishtally.surveys.labels import loosely
+
+FEWEST = 2  # Fish in a stratum, below which there is no variance.
+_WILD = ("wild", "w", "natural", "natural origin", "natural-origin", "nor")
+_SCOBI_TRAITS = ("GenSex", "GenStock", "BY")
+_MOST_LEVELS, _MOST_CELLS = 40, 600
+
+
+def run_of(survey: EscapementSurvey, origin: str | None = None) -> Run:
+    """Tabulate a survey for one origin: by default the wild one, or the only one."""
+    origins = survey.fish["origin"].array.categories.tolist()
+    wanted = _WILD if origin is None else (loosely(str(origin)),)
+    found = [
+        name for name in origins if loosely(name) in wanted or (origin, len(origins)) == (None, 1)
+    ]
+    if origin is not None and not found:
+        raise InputError(
+            f"No fish has the origin {origin!r}.{did_you_mean(origin, origins)} "
+            f"The origins are: {listing(origins)}."
+        )
+    return Run(
+        counts=survey.counts,
+        fish=survey.fish,
+        confusion=survey.confusion,
+        labels=tuple(survey.labels),
+        origin=found[0] if len(found) == 1 else None,
+    )
+
+
+def main_traits(run: Run, traits: By = None) -> tuple[str, ...]:
+    """Settle the traits to treat together, in the survey's order.
+
+    By default they are SCOBI's sex, stock and age, or else as many as make a table of moderate
+    size. That passes over identifiers and measurements.
+    """
+    known = list(run.fish.columns[3:])
+    if traits is not None:
+        named = resolve(traits, run.names)
+        return tuple(name for name in known if name in named)
+    chosen, cells = [], 1
+    for name in [name for name in known if name in _SCOBI_TRAITS] or known:
+        size = 0 if run.origin is None else len(run.levels(name))
+        if 0 < size <= _MOST_LEVELS and cells * size <= _MOST_CELLS:
+            chosen.append(name)
+            cells *= size
+    return tuple(chosen)
+
+
+def _short(run: Run, traits: Sequence[str], fewest: int) -> Any:
+    """Make a function that flags the merged strata whose fish the sample cannot describe."""
+    pairs = [(run.count, run.trapped.sum(axis=1))]
+    if traits:
+        pairs.append((run.trapped[:, run.chosen], np.round(run.examined(traits).sum(axis=1))))
+
+    def short(member: Ints) -> Flags:
+        count, *_ = totals = sum_by(np.concatenate(pairs), member, member[-1] + 1)
+        whole, sample = totals[::2], totals[1::2]
+        census = sample >= count  # One fish of one needs no variance.
+        return ((whole > 0) & (sample < fewest) & ~census).any(axis=0)
+
+    return short
+
+
+def _proposal(run: Run, traits: Sequence[str]) -> dict[str, str]:
+    into = neighbours(run.strata, _short(run, traits, FEWEST))
+    return {old: new for old, new in zip(run.strata, into, strict=True) if old != new}
+
+
+def require_fish(run: Run, traits: Sequence[str] = (), fewest: int = 1) -> None:
+    """Refuse strata with fewer than `fewest` trapped fish, or fish that have all of `traits`."""
+    short = _short(run, traits, fewest)(np.arange(len(run.count)))
+    if not short.any():
+        return
+    what = f"{run.origin!r} fish with {' and '.join(traits)} known" if traits else "trapped fish"
+    merges = dict.fromkeys(_proposal(run, traits).values())
+    option = f"--collapse --traits {','.join(traits)}" if traits else "--collapse"
+    remedy = f"Merge strata {listing(merges, 30)} (the option collapse does so: {option}), or use"
+    strata = listing(np.array(run.strata)[short], 30)
+    raise InputError(
+        f"There are {'no' if fewest == 1 else f'fewer than {fewest}'} {what} in "
+        f"{counted(short.sum(), 'stratum', 'strata')} ({strata}), "
+        f"where {run.count[short].sum():,.0f} fish were counted. "
+        f"{remedy if merges else 'Sample more fish, or use'} method hierarchical."
+    )
+
+
+def prepared(
+    survey: EscapementSurvey, origin: str | None, traits: By, collapse: bool, fewest: int = 1
+) -> tuple[Run, list[str]]:
+    """Tabulate a survey for a method that does not pool, merging thin strata if asked."""
+    run, notes = run_of(survey, origin), []
+    wanted = main_traits(run, traits) if collapse or traits is not None else ()
+    if collapse and (into := _proposal(run, wanted)):
+        run = run_of(survey.collapse(into), origin)
+        notes.append(
+            f"Merged strata {listing(dict.fromkeys(into.values()), 30)}, for want of fish."
+        )
+    require_fish(run, fewest=fewest)
+    return run, notes

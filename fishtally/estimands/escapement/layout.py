@@ -1,0 +1,220 @@
+"""The run as every method sees it: fish tabulated by stratum, for whichever traits are wanted."""
+
+from collections.abc import Iterable, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+from itertools import product
+from math import prod
+
+import numpy as np
+import pandas as pd
+
+from fishtally import limits
+from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._random import error_factors
+from fishtally.errors import InputError, listing
+from fishtally.results.cells import Grouping, combinations
+from fishtally.surveys.escapement.columns import confusion_matrix
+
+
+@dataclass(frozen=True, kw_only=True)
+class Selection(Grouping):
+    """A grouping of a run. Its cells are blocks of strata by kinds of fish.
+
+    Attributes
+    ----------
+    run : Run
+    traits : tuple of str
+        The traits that are crossed, in the survey's order. Without any, the kinds are origins.
+    primary : str
+        The trait that was named first.
+    origins : array of int
+        The origins that the groups describe.
+    block : array of int
+        Each stratum's block.
+    """
+
+    run: "Run"
+    traits: tuple[str, ...]
+    primary: str
+    origins: Ints
+    block: Ints
+
+    def by_block(self, strata: Iterable[Floats]) -> Floats:
+        """Add up one array per stratum into one per block."""
+        total = np.zeros(0)
+        for place, (block, values) in enumerate(zip(self.block, strata, strict=True)):
+            if not place:
+                total = np.zeros((self.block.max() + 1, *np.shape(values)))
+            total[block] += values
+        return total
+
+    def arrange(self, blocks: Floats) -> Floats:
+        """Turn blocks by kinds, or blocks by draws by kinds, into the groups in their order."""
+        flat = np.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], -1)
+        return np.take(flat, np.argsort(self.member), axis=-1)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Run:
+    """A survey's tables, and the origin whose composition is wanted (None if it is not clear)."""
+
+    counts: pd.DataFrame
+    fish: pd.DataFrame
+    confusion: pd.DataFrame | None
+    labels: tuple[str, ...]
+    origin: str | None
+
+    @property
+    def names(self) -> list[str]:
+        """The labels that fish can be grouped by."""
+        return list(self.labels)
+
+    @property
+    def strata(self) -> list[str]:
+        """The strata, in the order of the run."""
+        return self.counts["stratum"].tolist()
+
+    @property
+    def origins(self) -> list[str]:
+        """The origins."""
+        return self.fish["origin"].array.categories.tolist()
+
+    @property
+    def chosen(self) -> int:
+        """The place of the chosen origin."""
+        if self.origin is None:
+            raise InputError(
+                f"None of the origins ({listing(self.origins)}) is plainly the wild one. Name the "
+                "one whose composition you want with the option origin (--origin LABEL)."
+            )
+        return self.origins.index(self.origin)
+
+    @cached_property
+    def count(self) -> Floats:
+        """C: the fish counted in each stratum."""
+        return self.counts["count"].to_numpy(float)
+
+    @cached_property
+    def count_cv(self) -> Floats:
+        """The CV of each count."""
+        return self.counts["count_cv"].to_numpy(float)
+
+    @cached_property
+    def trapped(self) -> Floats:
+        """N: the fish trapped, as strata by origins."""
+        stratum, origin = (self._codes(name) for name in ("stratum", "origin"))
+        shape = len(self.count), len(self.origins)
+        cells = sum_by(self.fish["fish"].to_numpy(), stratum * shape[1] + origin, prod(shape))
+        return np.round(cells).reshape(shape)
+
+    @cached_property
+    def _own(self) -> Ints:
+        return np.flatnonzero(self._codes("origin") == self.chosen)
+
+    def count_errors(self, rng: np.random.Generator, draws: int) -> Floats:
+        """Draw the factor on each estimated count. No count falls below its trapped fish."""
+        floor = ratio(self.trapped.sum(axis=1), self.count, 0.0)
+        return error_factors(rng, self.count_cv, draws, floor)
+
+    def _codes(self, column: str) -> Ints:
+        return self.fish[column].array.codes.astype(np.int64)
+
+    def matrix(self, trait: str) -> pd.DataFrame | None:
+        """Give a trait's confusion matrix, if it has one."""
+        if self.confusion is None or trait not in set(self.confusion["trait"]):
+            return None
+        return confusion_matrix(self.confusion, trait)
+
+    def confused(self, traits: Sequence[str]) -> bool:
+        """Tell whether any of these traits has a confusion matrix."""
+        return self.confusion is not None and bool(set(traits) & set(self.confusion["trait"]))
+
+    def levels(self, trait: str) -> list[str]:
+        """List the levels of a trait that occur in the chosen origin, or in its matrix."""
+        codes = np.unique(self._codes(trait)[self._own])
+        seen = self.fish[trait].array.categories[codes[codes >= 0]].tolist()
+        if (matrix := self.matrix(trait)) is None:
+            return seen
+        if absent := [level for level in seen if level not in matrix.index]:
+            raise InputError(
+                f"The confusion table has no rows for {trait} {listing(absent)}. Add them."
+            )
+        return matrix.index.tolist()
+
+    def shape(self, traits: Sequence[str]) -> tuple[int, ...]:
+        """Count the levels of each trait."""
+        shape = tuple(len(self.levels(trait)) for trait in traits)
+        if 0 in shape:
+            raise InputError(
+                f"No fish of origin {self.origin!r} has a value for {traits[shape.index(0)]!r}. "
+                "Choose another trait, or another origin (--origin LABEL)."
+            )
+        cells = prod(shape) * len(self.count)
+        limits.check_size(cells, limits.CELLS, "Strata times groups", "Cross fewer traits.")
+        return shape
+
+    def examined(self, traits: Sequence[str], without: Sequence[str] = ()) -> Floats:
+        """r: the chosen origin's fish that have all of `traits`, as strata by combinations.
+
+        Fish that have any trait in `without` are not counted.
+        """
+        rows, shape = self._own, self.shape(traits)
+        for trait in (*traits, *without):
+            rows = rows[(self._codes(trait)[rows] >= 0) == (trait in traits)]
+        cell = self._codes("stratum")[rows]
+        for trait, size in zip(traits, shape, strict=True):
+            places = pd.Index(self.levels(trait)).get_indexer(self.fish[trait].array.categories)
+            cell = cell * size + places[self._codes(trait)[rows]]
+        numbers = self.fish["fish"].to_numpy()[rows]
+        return sum_by(numbers, cell, len(self.count) * prod(shape)).reshape(len(self.count), -1)
+
+    def corrected(self, assigned: Floats, traits: Sequence[str], power: int = 1) -> Floats:
+        """Undo misassignment along the last axis, by the inverse of each confusion matrix.
+
+        A `power` of 2 squares the inverse's entries, which gives second moments.
+        """
+        if not self.confused(traits):
+            return assigned
+        values = assigned.reshape(-1, *self.shape(traits))
+        for axis, trait in enumerate(traits, 1):
+            if (matrix := self.matrix(trait)) is not None:
+                inverse = np.linalg.inv(matrix.to_numpy()) ** power
+                values = np.moveaxis(np.moveaxis(values, axis, -1) @ inverse, -1, axis)
+        return values.reshape(assigned.shape)
+
+    def group(self, by: Sequence[str]) -> Selection:
+        """Gather the fish. Only a grouping by origin and no trait describes every origin."""
+        traits = tuple(name for name in self.fish.columns[3:] if name in by)
+        timing = [name for name in by if name in self.counts.columns]
+        origin = [name for name in by if name not in (*traits, *timing)]
+        everyone = bool(origin) and not traits
+        origins = np.arange(len(self.origins)) if everyone else np.array([self.chosen])
+        seen = self.examined(traits) if traits else self.trapped[:, origins]
+        kinds = pd.DataFrame(product(*map(self.levels, traits)) if traits else None, columns=traits)
+        kinds = kinds.reindex(range(seen.shape[1]))
+        for name in origin:
+            kinds[name] = np.resize(np.array(self.origins, dtype=object)[origins], len(kinds))
+        ordered = {
+            name: pd.Categorical(self.counts[name], self.counts[name].unique()) for name in timing
+        }
+        strata = pd.DataFrame(ordered, index=self.counts.index)
+        block = combinations(strata, timing)[1]
+        first = np.unique(block, return_index=True)[1]
+        cells = kinds.iloc[np.tile(kinds.index, len(first))].assign(
+            **{name: column[np.repeat(first, len(kinds))] for name, column in ordered.items()}
+        )
+        keys, member = combinations(cells, by)
+        n = sum_by(sum_by(seen.T, block, len(first)).T.ravel(), member, len(keys))
+        whose = f"These rows describe the fish of origin {self.origin!r} only."
+        return Selection(
+            keys=keys,
+            member=member,
+            n=n,
+            notes=() if everyone or len(self.origins) == 1 else (whose,),
+            run=self,
+            traits=traits,
+            primary=next((name for name in by if name in traits), ""),
+            origins=origins,
+            block=block,
+        )

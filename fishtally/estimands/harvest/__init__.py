@@ -1,0 +1,1 @@
+"""The fish of each cohort that were caught in each stratum."""

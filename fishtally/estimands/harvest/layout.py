@@ -1,0 +1,124 @@
+"""The cells of a harvest estimate: a table of strata by cohorts that is nearly all empty."""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally import limits
+from fishtally._arrays import Flags, Floats, Ints, sum_by
+from fishtally.results.cells import Grouping, combinations, ranks
+from fishtally.surveys.harvest import HarvestSurvey
+from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
+
+
+@dataclass(frozen=True, kw_only=True)
+class GridGrouping(Grouping):
+    """A grouping of a `Grid`, in which every group of strata meets every group of cohorts.
+
+    Attributes
+    ----------
+    stratum_group, cohort_group : array of int
+        Each stratum's and each cohort's group.
+    place : array of int
+        The row of `keys` for a group of strata, a group of cohorts and a group of tag labels.
+    """
+
+    stratum_group: Ints
+    cohort_group: Ints
+    place: Ints
+
+
+@dataclass(frozen=True, kw_only=True)
+class Grid:
+    """Strata by cohorts, with only the non-empty cells listed.
+
+    Attributes
+    ----------
+    strata, cohorts, tags : DataFrame
+        The labels of strata, of cohorts and of non-empty cells.
+    stratum, cohort : array of int
+        Where each non-empty cell lies.
+    n : array
+        The tags in each non-empty cell.
+    visual, unclipped : array of bool
+        Strata sampled by eye, and cohorts with no visible mark. Where they meet, nothing is known.
+    """
+
+    strata: pd.DataFrame
+    cohorts: pd.DataFrame
+    tags: pd.DataFrame
+    stratum: Ints
+    cohort: Ints
+    n: Floats
+    visual: Flags
+    unclipped: Flags
+
+    @classmethod
+    def of(cls, survey: HarvestSurvey) -> "Grid":
+        """Lay out the cells of a harvest survey."""
+        return cls(
+            strata=survey.strata.drop(columns=[r for r in STRATA.roles[1:] if r != "detection"]),
+            cohorts=survey.cohorts.drop(columns=list(COHORTS.roles[1:])),
+            tags=survey.recoveries.drop(columns=list(RECOVERIES.roles)),
+            stratum=survey.cell_stratum,
+            cohort=survey.cell_cohort,
+            n=survey.recovered,
+            visual=(survey.strata["detection"] == "visual").to_numpy(),
+            unclipped=(survey.cohorts["visible_fraction"] == 0).to_numpy(),
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The labels that cells can be grouped by."""
+        return [*self.cohorts.columns, *self.strata.columns, *self.tags.columns]
+
+    def group(self, by: Sequence[str]) -> GridGrouping:
+        """Gather the cells by some of `names`."""
+        parts = [
+            combinations(table, [name for name in by if name in table])
+            for table in (self.strata, self.cohorts, self.tags)
+        ]
+        shape = tuple(len(keys) for keys, _ in parts)
+        size = int(np.prod(shape))
+        limits.check_size(size, limits.ROWS, "Rows in the summary", "Group by fewer columns.")
+        index = np.unravel_index(np.arange(size), shape)
+        labels: dict[str, Any] = {}
+        rank: dict[str, Ints] = {}
+        for (keys, _), rows in zip(parts, index, strict=True):
+            labels |= {name: keys[name].array.take(rows) for name in keys}
+            rank |= {name: ranks(keys[name])[rows] for name in keys}
+        order = np.lexsort([np.zeros(size), *(rank[name] for name in reversed(by))])
+        keys = pd.DataFrame({name: labels[name][order] for name in by}, index=range(size))
+        place = np.argsort(order).reshape(shape)
+        stratum_group, cohort_group, tag_group = (member for _, member in parts)
+        member = place[stratum_group[self.stratum], cohort_group[self.cohort], tag_group]
+        n = sum_by(self.n, member, size)
+        blind = _share(self.visual, stratum_group)[index[0]]
+        blind *= _share(self.unclipped, cohort_group)[index[1]]
+        unknown = (blind[order] == 1) & (n == 0)
+        return GridGrouping(
+            keys=keys,
+            member=member,
+            n=n,
+            divisor=np.where(unknown, np.nan, 1.0),
+            notes=_blind_notes(int(unknown.sum()), int((blind > 0).sum() - unknown.sum())),
+            stratum_group=stratum_group,
+            cohort_group=cohort_group,
+            place=place,
+        )
+
+
+def _share(flags: Flags, group: Ints) -> Floats:
+    return np.bincount(group, flags) / np.bincount(group)
+
+
+def _blind_notes(wholly: int, partly: int) -> tuple[str, ...]:
+    reason = "Visual sampling cannot find unclipped cohorts, so their harvest there is unknown:"
+    notes = {
+        f"{reason} {wholly:,} of the rows cannot be estimated.": wholly,
+        f"{reason} it is missing from {partly:,} of the rows.": partly,
+    }
+    return tuple(note for note, count in notes.items() if count)

@@ -1,0 +1,1 @@
+"""Each hatchery's share of the spawners in each sample."""

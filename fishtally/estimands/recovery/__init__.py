@@ -1,0 +1,1 @@
+"""The fish caught for each fish released, by code and stratum."""

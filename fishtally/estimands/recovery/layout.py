@@ -1,0 +1,103 @@
+"""Recovery rates: the fish caught from a group of codes, over the fish that it released."""
+
+import warnings
+from collections.abc import Sequence
+from dataclasses import dataclass
+
+import numpy as np
+import pandas as pd
+
+from fishtally import limits
+from fishtally._arrays import Floats, batches, sum_by
+from fishtally.errors import FishtallyWarning, counted
+from fishtally.estimands.recovery.formulas import Term, unmodelled
+from fishtally.estimands.recovery.matrices import ModelMatrix
+from fishtally.results.cells import Grouping, combinations
+from fishtally.results.distributions import Tally
+from fishtally.surveys.recovery import RecoverySurvey
+
+COUNTING = ("quasi-poisson", "poisson", "negative-binomial")  # The likelihoods of counts.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rates:
+    """Every code in every stratum. Rates add over strata, and average over codes by release.
+
+    `unmodelled` lists the labels that the model has no term for. It cannot tell their levels apart.
+    """
+
+    codes: pd.DataFrame
+    strata: pd.DataFrame
+    released: Floats
+    recovered: Floats
+    unmodelled: tuple[str, ...] = ()
+
+    @classmethod
+    def of(cls, survey: RecoverySurvey, terms: Sequence[Term] | None = None) -> "Rates":
+        """Lay out the cells of a recovery survey."""
+        return cls(
+            codes=survey.codes.drop(columns="released"),
+            strata=survey.strata,
+            released=survey.codes["released"].to_numpy(float),
+            recovered=survey.recovered,
+            unmodelled=() if terms is None else unmodelled(survey, terms),
+        )
+
+    @property
+    def names(self) -> list[str]:
+        """The labels that cells can be grouped by."""
+        return [*self.codes.columns, *self.strata.columns]
+
+    def group(self, by: Sequence[str]) -> Grouping:
+        """Gather the cells by some of `names`."""
+        (codes, code), (strata, stratum) = (
+            combinations(table, [name for name in by if name in table])
+            for table in (self.codes, self.strata)
+        )
+        keys, place = combinations(codes.merge(strata, how="cross"), by)
+        member = place[code[:, None] * len(strata) + stratum].ravel()
+        divisor = np.empty(len(keys))
+        divisor[place] = np.repeat(sum_by(self.released, code, len(codes)), len(strata))
+        n = sum_by(self.recovered, member, len(keys))
+        notes = tuple(
+            f"The formula has no term for {name!r}, so the differences between its levels say "
+            f"nothing about it. Add {name!r} to the formula."
+            for name in by
+            if name in self.unmodelled
+        )
+        for note in notes:
+            warnings.warn(note, FishtallyWarning, stacklevel=4)
+        return Grouping(keys=keys, member=member, n=n, divisor=divisor, notes=notes)
+
+
+def unknown_note(point: Floats) -> tuple[str, ...]:
+    """Count the rows that a formula leaves undetermined."""
+    unknown = int(np.isnan(point).sum())
+    note = (
+        f"{counted(unknown, 'row')} cannot be estimated: this formula says nothing about some "
+        "codes in strata where they were not observed. Use a simpler one, or method hierarchical."
+    )
+    return (note,) * bool(unknown)
+
+
+@dataclass(frozen=True, kw_only=True)
+class CoefficientDraws:
+    """Draws of the coefficients. A cell's catch is `scale` times exp(linear predictor).
+
+    `scale` is 0 for a cell that is fitted as zero, and NaN for one that cannot be estimated.
+    """
+
+    coefficients: Floats
+    matrix: ModelMatrix
+    scale: Floats
+    point: Floats | None = None
+
+    def tally(self, grouping: Grouping) -> Tally:
+        """Sum the cells into groups, draw by draw."""
+        limits.check_draws(len(self.coefficients), len(grouping))
+        draws = np.empty((len(self.coefficients), len(grouping)))
+        for rows in batches(len(draws), len(self.scale)):
+            predictor = np.where(self.scale > 0, self.matrix.predict(self.coefficients[rows]), 0)
+            draws[rows] = grouping.add(self.scale * np.exp(predictor))
+        point = None if self.point is None else grouping.add(self.point)
+        return Tally(point=point, draws=draws, notes=unknown_note(draws[0]))

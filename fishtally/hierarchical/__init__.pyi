@@ -1,0 +1,6 @@
+from . import age as age
+from . import escapement as escapement
+from . import harvest as harvest
+from . import hatchery as hatchery
+from . import recovery as recovery
+from . import sampling as sampling

@@ -1,0 +1,115 @@
+"""The terms of the hierarchical model, in coordinates that NUTS can sample.
+
+The cells are the origins, followed by every combination of the traits' levels. Each Gaussian term
+is rotated so that its prior and the data's rough information are both diagonal, and is centred so
+that it does not compete with the season's mean.
+"""
+
+from collections.abc import Sequence
+from dataclasses import dataclass
+from itertools import combinations
+
+import numpy as np
+
+from fishtally._arrays import Floats, Ints
+from fishtally.errors import InputError
+from fishtally.estimands.escapement.layout import Run
+
+WAVES = 12  # The cosines of a trend. Anything quicker is left to the Dirichlet.
+_SATURATION = 1000  # About the most fish that one stratum can be worth.
+_SMOOTHING = 3  # Fish.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Structure:
+    """How coefficients make each stratum's expected shares.
+
+    Attributes
+    ----------
+    part : array of int
+        For each cell, 0 for an origin and 1 for a combination of traits.
+    levels, member
+        The levels that have effects (all but each factor's commonest), and levels by cells.
+    basis, trend_information
+        Strata by waves by levels, and waves by levels.
+    pairs, pair, contrasts, pair_information
+        The pairs of traits; each contrast's pair; contrasts by cells; each one's information.
+    """
+
+    part: Ints
+    levels: tuple[str, ...]
+    member: Floats
+    basis: Floats
+    trend_information: Floats
+    pairs: tuple[str, ...]
+    pair: Ints
+    contrasts: Floats
+    pair_information: Floats
+
+
+def build(run: Run, traits: Sequence[str]) -> Structure:
+    """Lay out the model for a run."""
+    shape, origins = run.shape(traits), len(run.origins)
+    codes = np.indices(shape).reshape(len(shape), -1) if traits else np.zeros((0, 0), int)
+    part = np.repeat([0, 1], [origins, codes.shape[1]])
+    factors = [("origin", run.origins, run.trapped, np.eye(origins, len(part)))]
+    for trait, size, code in zip(traits, shape, codes, strict=True):
+        cells = np.pad(np.eye(size)[:, code], ((0, 0), (origins, 0)))
+        factors.append((trait, run.levels(trait), run.examined([trait]), cells))
+    levels, member, basis, information, weight = [], [], [], [], part.astype(float)
+    for name, names, counts, cells in factors:
+        share = (counts.sum(axis=0) + 0.5) / (counts.sum(axis=0) + 0.5).sum()
+        weight *= share @ cells if name != "origin" else 1
+        for place in np.delete(np.arange(len(share)), share.argmax()):
+            levels.append(f"{name}: {names[place]}")
+            member.append(cells[place])
+            worth = _worth(counts[:, place], counts.sum(axis=1), share[place])
+            basis.append(_waves(worth))
+            information.append(worth @ basis[-1] ** 2)
+    if not levels:
+        raise InputError("The fish have one origin and no trait that varies: use the closed form.")
+    pairs: list[str] = []
+    pair, contrasts, pair_information = [], [], []
+    for (a, *_, first), (b, *_, second) in combinations(factors[1:], 2):
+        vectors, values = _interaction(first, second, weight)
+        pair += [len(pairs)] * len(values)
+        pairs.append(f"{a} x {b}")
+        contrasts += list(vectors)
+        pair_information += list(values * run.examined([a, b]).sum())
+    # One idle contrast stands in where there is none, so that every survey has the same graph.
+    return Structure(
+        part=part,
+        levels=tuple(levels),
+        member=np.array(member),
+        basis=np.stack(basis, axis=-1),
+        trend_information=np.array(information).T,
+        pairs=tuple(pairs or ["(none)"]),
+        pair=np.array(pair or [0]),
+        contrasts=np.array(contrasts or [np.zeros(len(part))]),
+        pair_information=np.array(pair_information or [0.0]),
+    )
+
+
+def _worth(own: Floats, fish: Floats, season: float) -> Floats:
+    """Give what each stratum tells of a level: next to nothing, before a late stock arrives."""
+    share = (own + _SMOOTHING * season) / (fish + _SMOOTHING)
+    return share * (1 - share) * fish / (1 + fish / _SATURATION) + 1e-6
+
+
+def _waves(weight: Floats) -> Floats:
+    """Give the slowest cosines of a random walk, scaled to a variance of 1 over the season."""
+    order = np.arange(1, max(min(len(weight) - 1, WAVES), 1) + 1)
+    time = (np.arange(len(weight)) + 0.5) / len(weight)
+    basis = np.cos(np.pi * np.outer(time, order)) / order * np.sqrt(12) / np.pi
+    basis -= np.average(basis, axis=0, weights=weight)
+    return basis @ np.linalg.eigh(basis.T * weight @ basis)[1]
+
+
+def _interaction(first: Floats, second: Floats, weight: Floats) -> tuple[Floats, Floats]:
+    """Give what is left of independent pair effects once the two main effects are taken out."""
+    both = (first[:, None] * second).reshape(-1, len(weight))
+    mains, root = np.vstack([first, second]), np.sqrt(weight)
+    both = both - np.linalg.lstsq((mains * root).T, (both * root).T, rcond=1e-10)[0].T @ mains
+    values, vectors = np.linalg.eigh(both * weight @ both.T)
+    kept = slice(len(first) + len(second) - 1, None)
+    return vectors[:, kept].T @ both, np.maximum(values[kept], 0)

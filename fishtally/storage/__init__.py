@@ -1,0 +1,1 @@
+"""Saving and loading: whole results as netCDF, and summaries as tables."""

@@ -1,0 +1,94 @@
+"""The file format: every kind of object that a saved result may hold, and its fields.
+
+The kinds' names are those in the files, and stay as they are wherever their classes move. A file
+can name nothing else. To change a row, raise ``FORMAT_VERSION`` and migrate the old manifest.
+"""
+
+from fishtally.estimands.age.layout import Composition
+from fishtally.estimands.age.samples import Sample
+from fishtally.estimands.escapement.layout import Run
+from fishtally.estimands.harvest.layout import Grid
+from fishtally.estimands.hatchery.layout import Shares
+from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
+from fishtally.estimands.recovery.matrices import ModelMatrix
+from fishtally.frequentist.age.analytic import IndependentFish
+from fishtally.frequentist.age.resampling import Deletions
+from fishtally.frequentist.escapement.analytic import Expansion
+from fishtally.frequentist.escapement.resampling import Replicates as EscapementReplicates
+from fishtally.frequentist.harvest.resampling import Replicates as HarvestReplicates
+from fishtally.frequentist.harvest.simulation import Catches
+from fishtally.frequentist.hatchery.profile import Maxima, Maximum
+from fishtally.frequentist.recovery.delta_method import DeltaMethod
+from fishtally.hierarchical.age.reference import Reweighted
+from fishtally.hierarchical.escapement.effects import Structure as EscapementStructure
+from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
+from fishtally.hierarchical.harvest.effects import Structure as HarvestStructure
+from fishtally.hierarchical.harvest.input_errors import InputErrors
+from fishtally.hierarchical.harvest.prediction import PooledDraws
+from fishtally.hierarchical.harvest.reference import ReferenceDraws
+from fishtally.results.diagnostics import Diagnostics
+from fishtally.results.distributions import Draws, Moments, RankOne
+from fishtally.results.estimate import Estimate
+
+KINDS: dict[str, tuple[type, str]] = {
+    "results.diagnostics:diagnostics": (Diagnostics, "r_hat ess divergences draws"),
+    "results.distributions:draws": (Draws, "values point"),
+    "results.distributions:moments": (Moments, "point diagonal terms df"),
+    "results.distributions:rank-one": (RankOne, "cell term loading weight"),
+    "results.estimate:estimate": (
+        Estimate,
+        "design method quantity seed options notes left_out tables diagnostics input_hash "
+        "versions layout distribution intervals default_by trace_groups",
+    ),
+    "frequentist.harvest:bootstrap": (
+        HarvestReplicates,
+        "point catches catch_cv creel cohort tagged_fraction inspected expansion_cv seed draws",
+    ),
+    "frequentist.harvest:catches": (
+        Catches,
+        "stratum harvest fraction catch sampled other_tags no_tags head_share decoded_share",
+    ),
+    "hierarchical.harvest:errors": (
+        InputErrors,
+        "catch_cv sampled_share expansion_cv tagged_fraction",
+    ),
+    "hierarchical.harvest:pooled": (
+        PooledDraws,
+        "structure effect intercept slope clumping chance stratum cohort recovered cell_fraction "
+        "errors seed",
+    ),
+    "hierarchical.harvest:reference": (
+        ReferenceDraws,
+        "recovered chance stratum cohort errors seed draws",
+    ),
+    "hierarchical.harvest:structure": (
+        HarvestStructure,
+        "stratum_class cohort_class stratum_effects cohort_effects block_effects stratum_offset "
+        "covariates possible detection fraction",
+    ),
+    "results.grid:grid": (Grid, "strata cohorts tags stratum cohort n visual unclipped"),
+    "frequentist.escapement:expansion": (Expansion, "pooled nested finite_population"),
+    "frequentist.escapement:replicates": (EscapementReplicates, "seed draws pooled nested"),
+    "hierarchical.escapement:run-draws": (RunDraws, "seed draws traits trends"),
+    "hierarchical.escapement:structure": (
+        EscapementStructure,
+        "part levels member basis trend_information pairs pair contrasts pair_information",
+    ),
+    "hierarchical.escapement:trends": (Trends, "structure constant trend concentration"),
+    "results.escapement:run": (Run, "counts fish confusion labels origin"),
+    "frequentist.hatchery:maxima": (Maxima, "fits"),
+    "frequentist.hatchery:maximum": (Maximum, "terms counts shares covariance"),
+    "results.hatchery:shares": (Shares, "samples hatcheries sample carcasses pooled"),
+    "frequentist.age:deletions": (Deletions, "samples"),
+    "hierarchical.age:dirichlet": (Reweighted, "samples clustered draws seed"),
+    "results.age:composition": (Composition, "strata kinds weight cell aged numbers unmodelled"),
+    "results.age:independent-fish": (IndependentFish, "samples offset"),
+    "results.age:sample": (Sample, "weight measured lower upper cluster length_class cell aged"),
+    "results.recovery:coefficients": (CoefficientDraws, "coefficients matrix scale point"),
+    "results.recovery:delta": (
+        DeltaMethod,
+        "catch slope matrix covariance dispersion typical fraction",
+    ),
+    "results.recovery:matrix": (ModelMatrix, "coefficient loading size"),
+    "results.recovery:rates": (Rates, "codes strata released recovered unmodelled"),
+}

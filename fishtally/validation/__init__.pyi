@@ -1,0 +1,17 @@
+from . import age as age
+from . import escapement as escapement
+from . import harvest as harvest
+from . import hatchery as hatchery
+from . import recovery as recovery
+from .agreements import Agreement as Agreement
+from .agreements import agreement as agreement
+from .calibrations import Calibration as Calibration
+from .calibrations import calibration as calibration
+from .parts import Population as Population
+from .parts import PriorCase as PriorCase
+from .populations import population as population
+from .printed import papers as papers
+from .sensitivities import Sensitivity as Sensitivity
+from .sensitivities import sensitivity as sensitivity
+from .studies import Coverage as Coverage
+from .studies import coverage as coverage

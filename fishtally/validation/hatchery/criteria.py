@@ -1,0 +1,96 @@
+"""What `agreement` compares for a hatchery survey."""
+
+from collections.abc import Iterator, Sequence
+from dataclasses import replace
+from functools import partial
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Floats, ratio
+from fishtally.estimands.hatchery.layout import Shares
+from fishtally.frequentist.hatchery import likelihood
+from fishtally.frequentist.hatchery.analytic import fitted_shares
+from fishtally.results.cells import Grouping
+from fishtally.surveys.hatchery import HatcherySurvey
+from fishtally.surveys.hatchery.sample import Sample
+from fishtally.validation.parts import Checks
+
+
+def checks(survey: HatcherySurvey) -> Checks:
+    """Say what `agreement` compares."""
+    notes = (
+        "A posterior's width follows the observed information, so it is held against that form of "
+        "the standard error. The other checks follow the paper's expected information.",
+        "Rows that are bent by a share near 0 or a total near 1 get leeway. The check 'curvature' "
+        "works the expected information out again from the likelihood, and gets none.",
+    )
+    expected = {"observed_information": False}
+    return Checks(
+        forms={"posterior": {"observed_information": True}}
+        | dict.fromkeys(["bootstrap", "simulation", "curvature"], expected),
+        recomputed={"curvature": partial(_curvature, survey)},
+        leeway=partial(_leeway, survey),
+        notes=notes,
+    )
+
+
+def _fits(survey: HatcherySurvey, grouping: Grouping) -> Iterator[tuple[Sample, Floats, Floats]]:
+    """Give each sample, its shares (wild last), and the groups' weights on its hatcheries."""
+    for (rows, sample), shares in zip(survey.parts, fitted_shares(survey)[0], strict=True):
+        inside = np.arange(len(grouping))[:, None] == grouping.member[rows]
+        yield sample, shares, inside * sample.carcasses / np.asarray(grouping.divisor)[:, None]
+
+
+def _variance(weights: Floats, covariance: Floats) -> Floats:
+    return ((weights @ covariance) * weights).sum(axis=1)
+
+
+def _curvature(survey: HatcherySurvey, by: Sequence[str]) -> pd.DataFrame:
+    """Invert the curvature of the log-likelihood of the expected counts."""
+    grouping = Shares.of(survey).group(by)
+    point, variance = np.zeros((2, len(grouping)))
+    for sample, shares, weights in _fits(survey, grouping):
+        mark, tagged = sample.releases.mark, shares[:-1] * sample.releases.tag
+        a = shares[:-1] @ mark
+        expected = replace(
+            sample,
+            marked=sample.carcasses * a,
+            y=sample.n1 * ratio(tagged * mark, a, 0.0),
+            z=sample.n2 * ratio(tagged * (1 - mark), 1 - a, 0.0),
+        )
+        terms, counts = likelihood.terms(sample.releases), likelihood.term_counts(expected)[0]
+        point += weights @ shares[:-1]
+        variance += _variance(
+            weights, likelihood.observed_covariance(terms, counts.round(9), shares)
+        )
+    return grouping.keys.assign(estimate=point, se=np.sqrt(variance.clip(0)))
+
+
+def _leeway(survey: HatcherySurvey, by: Sequence[str], z: float) -> dict[str, pd.DataFrame]:
+    """Measure what the bounds on the shares do to a normal approximation, one bound at a time.
+
+    A bound d standard errors away moves its share by m = pdf(d)/cdf(d), and removes the part
+    m (m + d) of its variance. A group feels that as far as it is correlated with the share. A
+    hatchery that was estimated at 0 adds variance, which the closed form leaves out.
+    """
+    from scipy.stats import norm
+
+    grouping = Shares.of(survey).group(by)
+    reported, whole, removed, moved = np.zeros((4, len(grouping)))
+    for s, shares, weights in _fits(survey, grouping):
+        inside = np.maximum(shares, 0.5 / s.carcasses)
+        points = np.stack([shares, inside / inside.sum()])[:, :-1]
+        own, covariance = likelihood.covariance(s.releases, points, s.carcasses, s.n1, s.n2)
+        bounds = np.vstack([np.eye(len(own)), -np.ones(len(own))])
+        sd = np.sqrt(_variance(bounds, covariance))
+        d, loading = ratio(shares, sd, 40.0), ratio(weights @ covariance @ bounds.T, sd, 0.0)
+        m = norm.pdf(d) / norm.cdf(d)
+        reported += _variance(weights, own)
+        whole += _variance(weights, covariance)
+        removed += loading**2 @ (m * (m + d))
+        moved += np.abs(loading) @ m
+    narrower = -np.log1p(-ratio(removed, whole, 0.0).clip(0, 0.9)) / 2
+    wider = np.abs(np.log(ratio(whole, reported, 1.0))) / 2
+    room = grouping.keys.assign(shift=ratio(moved, np.sqrt(reported), 0.0), se=narrower + wider)
+    return dict.fromkeys(["posterior", "bootstrap", "simulation"], room)

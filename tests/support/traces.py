@@ -1,0 +1,8 @@
+"""What ArviZ says about a trace, on either stack."""
+
+from fishtally._compat import arviz
+
+
+def elpd(trace):
+    loo = arviz.loo(trace)
+    return float(loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo)
