@@ -1,4 +1,4 @@
-"""The only calls that go up the layers: a result's ``save`` and ``plot``.
+"""The only calls that go up the layers: a result's ``save``, ``plot`` and ``predictive``.
 
 As with the plotting back ends of pandas, a result names what it wants and imports nothing.
 """
@@ -9,6 +9,7 @@ from typing import Any
 
 BACKENDS = {
     "save": "fishtally.storage.netcdf:save_estimate",
+    "predictive": "fishtally.designs:predictive",
     "plot intervals": "fishtally.report.intervals:plot_intervals",
     "plot agreement": "fishtally.report.checks:plot_agreement",
     "plot calibration": "fishtally.report.checks:plot_calibration",

@@ -3,12 +3,14 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any, Protocol
+from typing import TYPE_CHECKING, Any
 
-from fishtally import hierarchical
+from fishtally import limits
 from fishtally.errors import InputError, choose, did_you_mean
 
 if TYPE_CHECKING:
+    from fishtally.hierarchical.priors import PriorScales
+    from fishtally.hierarchical.recipes import Recipe
     from fishtally.results.estimate import Estimate
     from fishtally.surveys.survey import Survey
 
@@ -17,70 +19,76 @@ __all__ = ["estimate"]
 Estimator = Callable[..., "Estimate"]
 
 
-class Bayesian(Protocol):
-    """What a design's package in ``hierarchical`` offers."""
-
-    @property
-    def Priors(self) -> Any: ...
-    @property
-    def posterior(self) -> Estimator: ...
-    @property
-    def fit(self) -> Estimator: ...
-
-
 @dataclass(frozen=True)
 class Design:
-    """A design's reader and its four methods."""
+    """A design's reader, its four methods, and the priors and recipe of its hierarchical model."""
 
     read: Callable[..., "Survey"]
     closed_form: Estimator
     resampling: Estimator
-    bayesian: Bayesian
+    posterior: Estimator
+    fit: Estimator
+    priors: "type[PriorScales]"
+    recipe: Callable[..., "Recipe"]
 
     @property
-    def methods(self) -> dict[str, Callable[[], Estimator]]:
-        """Each method's name, and how to get its function without importing the others."""
+    def methods(self) -> dict[str, Estimator]:
+        """Each method's name and function."""
         return {
-            "closed-form": lambda: self.closed_form,
-            self.resampling.__name__: lambda: self.resampling,
-            "posterior": lambda: self.bayesian.posterior,
-            "hierarchical": lambda: self.bayesian.fit,
+            "closed-form": self.closed_form,
+            self.resampling.__name__: self.resampling,
+            "posterior": self.posterior,
+            "hierarchical": self.fit,
         }
 
 
 def _harvest() -> Design:
     from fishtally.frequentist.harvest import bootstrap, closed_form
+    from fishtally.hierarchical.harvest import Priors, posterior
+    from fishtally.hierarchical.harvest.inference import fit, recipe
     from fishtally.readers.harvest import read_harvest
 
-    return Design(read_harvest, closed_form, bootstrap, hierarchical.harvest)
+    return Design(read_harvest, closed_form, bootstrap, posterior, fit, Priors, recipe)
 
 
 def _escapement() -> Design:
     from fishtally.frequentist.escapement import bootstrap, closed_form
+    from fishtally.hierarchical.escapement import Priors, posterior
+    from fishtally.hierarchical.escapement.inference import recipe
+    from fishtally.hierarchical.escapement.pooled import fit
     from fishtally.readers.escapement import read_escapement
 
-    return Design(read_escapement, closed_form, bootstrap, hierarchical.escapement)
+    return Design(read_escapement, closed_form, bootstrap, posterior, fit, Priors, recipe)
 
 
 def _hatchery() -> Design:
     from fishtally.frequentist.hatchery import bootstrap, closed_form
+    from fishtally.hierarchical.hatchery import Priors, posterior
+    from fishtally.hierarchical.hatchery.inference import recipe
+    from fishtally.hierarchical.hatchery.pooled import fit
     from fishtally.readers.hatchery import read_hatchery
 
-    return Design(read_hatchery, closed_form, bootstrap, hierarchical.hatchery)
+    return Design(read_hatchery, closed_form, bootstrap, posterior, fit, Priors, recipe)
 
 
 def _age() -> Design:
     from fishtally.frequentist.age import closed_form, jackknife
+    from fishtally.hierarchical.age import Priors, posterior
+    from fishtally.hierarchical.age.inference import recipe
+    from fishtally.hierarchical.age.pooled import fit
     from fishtally.readers.age import read_age
 
-    return Design(read_age, closed_form, jackknife, hierarchical.age)
+    return Design(read_age, closed_form, jackknife, posterior, fit, Priors, recipe)
 
 
 def _recovery() -> Design:
     from fishtally.frequentist.recovery import bootstrap, closed_form
+    from fishtally.hierarchical.recovery import Priors, posterior
+    from fishtally.hierarchical.recovery.inference import recipe
+    from fishtally.hierarchical.recovery.pooled import fit
     from fishtally.readers.recovery import read_recovery
 
-    return Design(read_recovery, closed_form, bootstrap, hierarchical.recovery)
+    return Design(read_recovery, closed_form, bootstrap, posterior, fit, Priors, recipe)
 
 
 # A row is a function, so that a command imports only its own design.
@@ -96,7 +104,7 @@ DESIGNS: dict[str, Callable[[], Design]] = {
 def estimator(design: str, method: str) -> Estimator:
     """Find the function behind a method's name."""
     known = DESIGNS[design]().methods
-    return known[choose(method, known, f"{design} method")]()
+    return known[choose(method, known, f"{design} method")]
 
 
 def accepted(function: Callable[..., Any], options: Mapping[str, Any]) -> dict[str, Any]:
@@ -164,7 +172,8 @@ def estimate(
     progress : bool, optional
         Whether NUTS shows its progress bar.
     **options
-        Passed to the method's function in ``frequentist`` or ``hierarchical``.
+        Passed to the method's function in ``frequentist`` or ``hierarchical``, such as ``priors``,
+        ``covariates``, ``model`` or ``trace`` for ``hierarchical``.
     """
     design = design_of(survey)
     method = method or survey.default_method
@@ -172,3 +181,20 @@ def estimate(
     function = estimator(design, method)
     common = {"seed": seed, "draws": draws, "progress": progress}
     return function(survey, **accepted(function, common | options))
+
+
+def recipe_of(result: "Estimate") -> "Recipe | None":
+    """Describe the model behind a hierarchical fit, if the fit has its survey."""
+    if result.method != "hierarchical" or result.survey is None:
+        return None
+    recipe = DESIGNS[result.design]().recipe
+    return recipe(result.survey, **accepted(recipe, {**result.options, "priors": None}))
+
+
+def predictive(result: "Estimate", draws: int | None) -> Any:
+    """Stand behind `Estimate.predictive`, which knows no design."""
+    from fishtally.hierarchical import workflow
+
+    if draws is not None:
+        limits.check_draws(draws)
+    return workflow.predictive(result, recipe_of(result), draws)

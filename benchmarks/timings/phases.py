@@ -15,7 +15,7 @@ COMPILING = "graph and machine code"
 def phases():
     """Count the seconds in each phase of the fits made inside the block."""
     seconds, start = Counter(), time.perf_counter()
-    from fishtally.hierarchical import compiler, sampling
+    from fishtally.hierarchical import compiler, convergence, samplers
 
     for library in ("fishtally._compat", "pymc", "nutpie"):
         import_module(library)
@@ -35,8 +35,8 @@ def phases():
 
     with (
         timed(compiler, "compiled", COMPILING),
-        timed(sampling, "_run", "NUTS"),
-        timed(sampling, "diagnose", "diagnostics"),
+        timed(samplers, "_run_nutpie", "NUTS"),
+        timed(convergence, "diagnose", "diagnostics"),
     ):
         yield seconds
     seconds["the rest"] = time.perf_counter() - start - seconds.total()

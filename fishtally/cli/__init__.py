@@ -20,6 +20,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore", FishtallyWarning)  # They are printed as notes.
+            warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
             words = list(sys.argv[1:] if arguments is None else arguments)
             app(words, prog_name="fishtally", obj=list(words))
     except InputError as error:

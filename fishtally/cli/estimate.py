@@ -51,8 +51,10 @@ def estimate(
     intervals.check_level(level)
     limits.check_draws(2 if draws is None else draws)
     if job.setup.instead:
-        if method or by or joint or interval or left_out:
-            raise InputError("A comparison of models takes no methods, groups or intervals.")
+        if method or by or joint or interval or left_out or job.inputs.covariates:
+            raise InputError(
+                "A comparison of formulas takes no methods, groups, intervals or covariates."
+            )
         _tabulate(job, job.setup.instead, style, out, seed=seed, draws=draws or 4000)
         return
     output.check_destinations(job.inputs.files, {"--out": out, "--left-out": left_out}, whole=True)
@@ -74,7 +76,8 @@ def estimate(
         )
         for item in estimates
     ]
-    outcome = Outcome(survey=survey, estimates=estimates, summaries=summaries)
+    effects = {k: table for x in estimates for k, table in x.tables.items() if k == "covariates"}
+    outcome = Outcome(survey=survey, estimates=estimates, summaries=summaries, extras=effects)
     outcome = job.setup.finish(outcome) if job.setup.finish else outcome
 
     if out:

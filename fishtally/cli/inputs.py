@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from fishtally import datasets, designs
-from fishtally.cli.options import Column, Example, pairs
+from fishtally.cli.options import Column, Covariate, Example, names, pairs
 from fishtally.errors import InputError
 
 if TYPE_CHECKING:
@@ -65,6 +65,7 @@ class Inputs:
     files: list[Path]
     example: str | None
     columns: dict[str, str]
+    covariates: list[str] | None = None
 
 
 def gather(
@@ -74,11 +75,12 @@ def gather(
     ] = None,
     example: Example = None,
     column: Column = None,
+    covariate: Covariate = None,
 ) -> Inputs:
     """Take the options that name the input."""
     if bool(files) == bool(example):
         raise InputError("Give either input files (or their folder) or --example NAME.")
-    return Inputs(files or [], example, pairs(column, "--column", "ROLE=HEADER"))
+    return Inputs(files or [], example, pairs(column, "--column", "ROLE=HEADER"), names(covariate))
 
 
 @dataclass(frozen=True)
@@ -95,7 +97,8 @@ class Job:
         """The methods' options that the user has set."""
         if self.setup.instead:
             raise InputError("This command takes one model. Repeat no option.")
-        return {name: value for name, value in self.setup.estimating.items() if value is not None}
+        chosen = {**self.setup.estimating, "covariates": self.inputs.covariates}
+        return {name: value for name, value in chosen.items() if value is not None}
 
     def implied(self, survey: "Survey", by: Sequence[str] | None) -> Mapping[str, Any]:
         """Give the options that follow from the labels asked for, so all commands fit one model."""

@@ -24,6 +24,10 @@ Column = Annotated[
     list[str] | None,
     Option(metavar="ROLE=HEADER", help="Your header for a column. May be repeated."),
 ]
+Covariate = Annotated[
+    list[str] | None,
+    Option(metavar="COLUMN", help="hierarchical: a numeric column to model. May be repeated."),
+]
 Methods = Annotated[
     list[str] | None,
     Option(

@@ -5,25 +5,23 @@ when PyTensor's cache is warm. Here the data and the parameters are plain argume
 function, so the cache on disk serves every survey, and a study compiles once.
 """
 
-import hashlib
-import threading
 import warnings
 from collections.abc import Callable, Iterator, Sequence
-from contextlib import contextmanager
 from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
 import pytensor
+from pytensor.compile.builders import OpFromGraph
 from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from fishtally._arrays import Floats, batches
 from fishtally._compat import pm, pt
+from fishtally.hierarchical.evaluation import uncompiled
 
-_functions: dict[str, Any] = {}
-_lock = threading.RLock()  # PyTensor's settings are global, and Dask runs tasks in threads.
+_functions: dict[Any, Any] = {}
 
 
 @dataclass(frozen=True)
@@ -61,11 +59,11 @@ class Program:
         if derived:
             graphs = model.replace_rvs_by_values([model[name] for name in derived])
             stacks = {v: pt.tensor(v.name, shape=(None, *v.type.shape)) for v in model.value_vars}
-            with _uncompiled():
+            with uncompiled():
                 outputs = vectorize_graph(graphs, stacks)
                 derive = pytensor.function([*stacks.values()], outputs, on_unused_input="ignore")
             free = list(values.values())
-            for rows in batches(*draws.shape):
+            for rows in batches(len(draws), draws.shape[1] + sum(map(np.size, self.data))):
                 for name, value in zip(
                     derived, derive(*(item[rows] for item in free)), strict=True
                 ):
@@ -83,11 +81,12 @@ class Program:
 
 def compiled(model: Any) -> Program:
     """Give the program for a model, compiling it only if its graph is new."""
-    with _uncompiled():
+    with uncompiled():
         density, start = model.logp(), model.initial_point(random_seed=0)
         data = [item for item in ancestors([density]) if hasattr(item, "get_value")]
         inputs = [*model.value_vars, *data]
-        key = hashlib.sha256(b"".join(_describe([density], inputs))).hexdigest()
+        # The bounds checks are removed, or not, while compiling: the graph does not show which.
+        key = (model.check_bounds, _settings(), *_describe([density], inputs))
         if key not in _functions:
             _functions[key] = _compile(model, density, data)
     arrays = [np.array(item.get_value(), order="C") for item in data]
@@ -97,18 +96,6 @@ def compiled(model: Any) -> Program:
         warnings.filterwarnings("ignore", message=".*(Cannot cache|object mode|BLAS|contiguous)")
         program.log_density()(program.flat_start)  # Numba compiles on the first call.
     return program
-
-
-@contextmanager
-def _uncompiled() -> Iterator[None]:
-    """Interpret the graphs that run only once: that saves seconds, and needs no C compiler."""
-    with (
-        _lock,
-        pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""),
-        warnings.catch_warnings(),
-    ):
-        warnings.filterwarnings("ignore", message=".*(Cannot cache|object mode|BLAS)")
-        yield
 
 
 def _compile(model: Any, density: Any, data: list[Any]) -> Any:
@@ -127,16 +114,25 @@ def _compile(model: Any, density: Any, data: list[Any]) -> Any:
     return jitted
 
 
-def _describe(outputs: Sequence[Any], inputs: Sequence[Any]) -> Iterator[bytes]:
-    """Spell out a graph: its operations, its constants, and where its inputs enter."""
+def _settings() -> tuple[Any, ...]:
+    """Give PyTensor's settings that change what a graph compiles to."""
+    names = ["floatX", "optimizer_excluding", "optimizer_including", "numba__fastmath"]
+    return tuple(getattr(pytensor.config, name, None) for name in names)
+
+
+def _describe(outputs: Sequence[Any], inputs: Sequence[Any]) -> Iterator[Any]:
+    """Spell out a graph: its operations, its constants, and where its inputs and outputs are."""
     places = {variable: place for place, variable in enumerate(ancestors(outputs))}
-    yield repr([(places.get(variable), variable.type) for variable in inputs]).encode()
+    yield tuple((places.get(variable), variable.type) for variable in [*inputs, *outputs])
     for variable in places:
-        yield repr(variable.type).encode()
+        yield variable.type
         if variable.owner:
-            op, sources = variable.owner.op, [places[item] for item in variable.owner.inputs]
-            yield repr((str(op), sources, variable.index)).encode()
-            yield from _describe(getattr(op, "inner_outputs", []), getattr(op, "inner_inputs", []))
+            op = variable.owner.op
+            yield tuple(places[item] for item in variable.owner.inputs), variable.index
+            if isinstance(op, OpFromGraph):  # Made afresh for each model, so told by its content.
+                yield type(op), str(op), tuple(_describe(op.inner_outputs, op.inner_inputs))
+            else:
+                yield op  # Not its name, which two different operations may share.
         elif isinstance(variable, Constant):
             data = variable.data
-            yield data.tobytes() if isinstance(data, np.ndarray) else repr(data).encode()
+            yield (data.shape, data.tobytes()) if isinstance(data, np.ndarray) else repr(data)

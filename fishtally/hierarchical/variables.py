@@ -1,64 +1,71 @@
-"""Random variables that the generative models need and PyMC lacks."""
+"""Small pieces that the models share. Each adds a variable to the open model."""
 
 from typing import Any
 
-import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally._compat import pm
+from fishtally.errors import InputError
+from fishtally.hierarchical.covariates import Covariates
+from fishtally.hierarchical.priors import Prior, is_distribution
 
 
-def multivariate_hypergeometric(
-    name: str,
-    groups: Any,
-    *,
-    population: Any,
-    taken: Any,
-    with_replacement: Any = False,
-    dims: tuple[str, ...] | None = None,
-) -> Any:
-    """Add a variable for the fish of each group in a random sample. It can only be simulated.
+def normal(name: str, mean: Any, sd: Prior, dims: Any = None) -> Any:
+    """Add ``pm.Normal(name, mean, sd)``, unless the user gave a distribution for one of the two.
 
-    Parameters
-    ----------
-    name : str
-    groups : tensor
-        The fish in each group, along the last axis.
-    population : tensor
-        All the fish, including any that belong to no group.
-    taken : tensor
-        The sample size. A fraction of a fish is rounded up or down at random.
-    with_replacement : tensor of bool
-        Where true, the sample is multinomial.
-    dims : tuple of str, optional
+    One for the mean replaces the normal. One for the sd becomes the variable ``NAME_width``.
     """
-    return pm.CustomDist(
-        name,
-        groups,
-        population,
-        taken,
-        np.asarray(with_replacement, dtype=int),
-        random=_sample_groups,
-        signature="(k),(),(),()->(k)",
-        dtype="int64",
-        dims=dims,
-    )
+    if is_distribution(mean):
+        return _from_preliz(name, mean, dims)
+    return pm.Normal(name, mean, setting(f"{name}_width", sd), dims=dims)
 
 
-def _sample_groups(
-    groups: Any, population: Any, taken: Any, with_replacement: Any, rng: Any, size: Any
-) -> Any:
-    """Draw each group in turn, given those before it."""
-    shape = np.shape(groups)[:-1] if size is None else tuple(size)
-    groups = np.broadcast_to(groups, (*shape, np.shape(groups)[-1])).astype(np.int64)
-    left = np.broadcast_to(population, shape).astype(np.int64)
-    wanted = np.floor(np.round(taken, 6) + rng.random(shape)).astype(np.int64)
-    counts = np.zeros_like(groups)
-    for place in range(groups.shape[-1]):
-        group = groups[..., place]
-        counts[..., place] = np.where(
-            with_replacement,
-            rng.binomial(wanted, group / np.maximum(left, 1)),
-            rng.hypergeometric(group, left - group, np.minimum(wanted, left)),
-        )
-        left, wanted = left - group, wanted - counts[..., place]
-    return counts
+def half_normal(name: str, scale: Prior, dims: Any = None) -> Any:
+    """Add ``pm.HalfNormal(name, scale)``, or the distribution that the user gave instead."""
+    if is_distribution(scale):
+        return _from_preliz(name, scale, dims)
+    return pm.HalfNormal(name, scale, dims=dims)
+
+
+def setting(name: str, value: Prior) -> Any:
+    """Give a number as it is, and add a distribution as a variable."""
+    return _from_preliz(name, value, None) if is_distribution(value) else value
+
+
+def _from_preliz(name: str, distribution: Any, dims: Any) -> Any:
+    try:
+        return distribution.to_pymc(name, dims=dims)
+    except AttributeError as error:
+        raise InputError(
+            f"PyMC has no {type(distribution).__name__} distribution, so it cannot be the prior of "
+            f"{name}. Choose another."
+        ) from error
+
+
+def regression(covariates: Covariates, sd: Prior) -> list[Any]:
+    """Add ``covariate_effect``, and give what it adds to each row of the covariates' tables.
+
+    The prior is on the effect of one standard deviation of a column, so it suits any unit.
+    ``covariate_effect`` is per unit. Without covariates nothing is added, and the parts are 0.
+    """
+    if not covariates.names:
+        return [0.0] * len(covariates.centred)
+    pm.modelcontext(None).add_coord("column", covariates.names)
+    standard = normal("covariate_effect_per_sd", 0, sd, dims="column")
+    spread = pm.Data("covariate_spread", covariates.spread, dims="column")
+    effect = pm.Deterministic("covariate_effect", standard / spread, dims="column")
+    return [
+        (pm.Data(f"covariates_of_{table}", values) * effect).sum(axis=1)
+        for table, values in covariates.centred.items()
+    ]
+
+
+def unseen_fish(name: str, mean: Any, variance: Any, dims: Any = None) -> Any:
+    """Give the fish that nobody saw, as a gamma variate with their mean and variance.
+
+    NUTS cannot sample a count, and their mean alone would understate the uncertainty. So
+    ``raw_NAME`` is standard normal, and Wilson and Hilferty's cube turns it into the gamma.
+    """
+    raw = pm.Normal(f"raw_{name}", dims=dims)
+    cv = pt.sqrt(variance) / pt.maximum(mean, 1e-12)
+    return mean * pt.maximum(1 - cv**2 / 9 + raw * cv / 3, 0) ** 3

@@ -53,7 +53,8 @@ class Estimate(Displayed):
     left_out : DataFrame
         The input rows that were not used.
     tables : mapping of DataFrame
-        Further results that belong to the design, such as an age-length key.
+        Further results that belong to the design, such as an age-length key, and the effects of
+        any ``covariates``.
     diagnostics : Diagnostics or None
         For a NUTS fit: R-hat, effective sample size, divergences, and whether they ``passed``.
     input_hash : str
@@ -79,6 +80,7 @@ class Estimate(Displayed):
     intervals: tuple[str, ...]  # The kinds on offer, with the default first.
     default_by: tuple[str, ...] = ()
     trace_groups: "Mapping[str, xr.Dataset]" = field(default_factory=dict)
+    survey: Survey | None = None  # Kept by a NUTS fit, which predicts it.
 
     @property
     def labels(self) -> list[str]:
@@ -159,6 +161,23 @@ class Estimate(Displayed):
             return None
         return to_trace({"posterior": self.draws().expand_dims(chain=[0]).to_dataset()})
 
+    def predictive(self, draws: int | None = None) -> Any:
+        """Give a NUTS fit as ArviZ data, for predictive checks and cross-validation.
+
+        Parameters
+        ----------
+        draws : int, optional
+            Thin the posterior to about this many draws. By default all are kept, unless the survey
+            is so large that they would not fit in memory; a warning then says how many are.
+
+        Returns
+        -------
+        DataTree or InferenceData
+            With ``posterior``, ``observed_data``, ``posterior_predictive`` and ``log_likelihood``,
+            for the observed variables of the design's ``model``.
+        """
+        return backend("predictive")(self, draws)
+
     def plot(
         self, by: By = None, level: float = 0.95, *, joint: bool = False, ax: "Axes | None" = None
     ) -> "Axes":
@@ -198,21 +217,32 @@ class Estimate(Displayed):
 
 
 def estimate_from(
-    survey: Survey, *, notes: Sequence[str] = (), doubts: Sequence[str] = (), **fields: Any
+    survey: Survey,
+    *,
+    notes: Sequence[str] = (),
+    doubts: Sequence[str] = (),
+    cautions: Sequence[str] = (),
+    **fields: Any,
 ) -> Estimate:
     """Make an `Estimate` that carries its survey's notes, its hash and the library versions.
 
-    `doubts` are notes that also raise a `FishtallyWarning`, as failed diagnostics do.
+    The design's `doubts` and the sampler's `cautions` are notes that also raise a
+    `FishtallyWarning`, as failed diagnostics do.
     """
     diagnostics = fields.get("diagnostics")
-    doubts = [*doubts, *(diagnostics.problems if diagnostics else ())]
+    doubts = [*doubts, *cautions, *(diagnostics.problems if diagnostics else ())]
     for doubt in doubts:
         warnings.warn(doubt, FishtallyWarning, stacklevel=3)
-    libraries = ("numpy", "pandas", *(("pymc", "nutpie", "arviz") if diagnostics else ()))
+    libraries = (
+        "numpy",
+        "pandas",
+        *(("pymc", "nutpie", "arviz") if fields.get("trace_groups") else ()),
+    )
     return Estimate(
         design=survey.design,
         notes=(*describe_left_out(survey.left_out), *survey.notes, *notes, *doubts),
         left_out=survey.left_out,
+        survey=survey if fields.get("trace_groups") else None,
         input_hash=survey.fingerprint(),
         versions={"fishtally": __version__} | {name: _version(name) for name in libraries},
         **fields,

@@ -1,8 +1,10 @@
 """The file format: every kind of object that a saved result may hold, and its fields.
 
 The kinds' names are those in the files, and stay as they are wherever their classes move. A file
-can name nothing else. To change a row, raise ``FORMAT_VERSION`` and migrate the old manifest.
+can name nothing else. To change a row, raise ``FORMAT_VERSION`` and extend ``ADDED``.
 """
+
+from typing import Any
 
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.samples import Sample
@@ -29,16 +31,26 @@ from fishtally.hierarchical.harvest.reference import ReferenceDraws
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Draws, Moments, RankOne
 from fishtally.results.estimate import Estimate
+from fishtally.surveys.age import AgeSurvey
+from fishtally.surveys.escapement import EscapementSurvey
+from fishtally.surveys.harvest import HarvestSurvey
+from fishtally.surveys.hatchery import HatcherySurvey
+from fishtally.surveys.recovery import RecoverySurvey
+
+FORMAT_VERSION = 2
 
 KINDS: dict[str, tuple[type, str]] = {
-    "results.diagnostics:diagnostics": (Diagnostics, "r_hat ess divergences draws"),
+    "results.diagnostics:diagnostics": (
+        Diagnostics,
+        "r_hat ess divergences draws tail_ess other_r_hat",
+    ),
     "results.distributions:draws": (Draws, "values point"),
     "results.distributions:moments": (Moments, "point diagonal terms df"),
     "results.distributions:rank-one": (RankOne, "cell term loading weight"),
     "results.estimate:estimate": (
         Estimate,
         "design method quantity seed options notes left_out tables diagnostics input_hash "
-        "versions layout distribution intervals default_by trace_groups",
+        "versions layout distribution intervals default_by trace_groups survey",
     ),
     "frequentist.harvest:bootstrap": (
         HarvestReplicates,
@@ -91,4 +103,27 @@ KINDS: dict[str, tuple[type, str]] = {
     ),
     "results.recovery:matrix": (ModelMatrix, "coefficient loading size"),
     "results.recovery:rates": (Rates, "codes strata released recovered unmodelled"),
+    "surveys.harvest:survey": (HarvestSurvey, "notes left_out strata cohorts recoveries strict"),
+    "surveys.escapement:survey": (
+        EscapementSurvey,
+        "notes left_out counts fish confusion origin_header",
+    ),
+    "surveys.hatchery:survey": (HatcherySurvey, "notes left_out samples hatcheries"),
+    "surveys.age:survey": (
+        AgeSurvey,
+        "notes left_out fish lengths lengths_include_aged strata class_width class_start "
+        "class_edges open_ends merge_classes plus_age missing drop_incomplete cluster_within",
+    ),
+    "surveys.recovery:survey": (
+        RecoverySurvey,
+        "notes left_out recoveries catch_factors fill_zeros",
+    ),
+}
+
+# The fields that each version added to an older kind, and the value that they take in older files.
+ADDED: dict[int, dict[str, dict[str, Any]]] = {
+    2: {
+        "results.estimate:estimate": {"survey": None},
+        "results.diagnostics:diagnostics": {"tail_ess": None, "other_r_hat": None},
+    },
 }

@@ -9,7 +9,8 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
-from fishtally.storage.kinds import KINDS
+from fishtally.storage.kinds import ADDED, KINDS
+from fishtally.surveys.survey import Survey
 
 Arrays = dict[str, NDArray[Any]]
 
@@ -106,7 +107,21 @@ def decode(node: Any, arrays: Arrays) -> Any:
             cls, names = KINDS[kind]
             if set(items) != set(names.split()):
                 raise KeyError(f"{kind} with the fields {', '.join(items)}")
-            return cls(**{key: decode(item, arrays) for key, item in items.items()})
+            values = {key: decode(item, arrays) for key, item in items.items()}
+            return cls._unchecked(values) if issubclass(cls, Survey) else cls(**values)
         case {"mapping": pairs}:
             return {key: decode(item, arrays) for key, item in pairs}
+    return node
+
+
+def upgraded(node: Any, version: int) -> Any:
+    """Bring the manifest of an older format version up to date."""
+    if isinstance(node, list):
+        return [upgraded(item, version) for item in node]
+    if not isinstance(node, dict):
+        return node
+    node = {key: upgraded(item, version) for key, item in node.items()}
+    if node.keys() == {"kind", "fields"}:
+        for since, added in ADDED.items():
+            node["fields"] |= added.get(node["kind"], {}) if version < since else {}
     return node

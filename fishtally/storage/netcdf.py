@@ -15,9 +15,8 @@ from fishtally.results.cells import By
 from fishtally.results.estimate import Estimate
 from fishtally.storage import summaries, tables
 from fishtally.storage.files import atomic, check_writable
-from fishtally.storage.manifest import Arrays, decode, encode
-
-FORMAT_VERSION = 1
+from fishtally.storage.kinds import FORMAT_VERSION
+from fishtally.storage.manifest import Arrays, decode, encode, upgraded
 
 
 def save(estimates: Sequence[Estimate], path: str | os.PathLike[str]) -> None:
@@ -111,7 +110,7 @@ def _read(path: Path) -> list[Estimate]:
             "Restore it from a backup, or run the estimate again."
         ) from error
     try:
-        return list(decode(manifest, arrays))
+        return list(decode(upgraded(manifest, version), arrays))
     except (KeyError, TypeError) as error:
         raise InputError(
             f"{path} holds a kind of result that this fishtally does not know ({error}). "

@@ -198,7 +198,8 @@ class Checker:
         absent = [role for role in self.schema.optional if role not in self]
         if absent and (numeric := [name for name in self._spare if self._may_measure(name)]):
             self.notes.append(
-                f"{self.source}: the numbers in {listing(numeric)} serve only as labels. It has no "
+                f"{self.source}: the numbers in {listing(numeric)} serve only as labels, or as "
+                "covariates if you name them. It has no "
                 f"column {listing(absent, 8)}; if one of those is meant, pass --column ROLE=HEADER."
             )
         return {name: self.label(name, blank) for name in self._spare}

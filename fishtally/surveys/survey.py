@@ -98,9 +98,15 @@ class Survey:
         For simulators, where checking would take most of the time. The tables must already be in
         the form that ``__post_init__`` leaves.
         """
-        copy = object.__new__(type(self))
-        vars(copy).update(self._observations() | values, notes=(), left_out=_NOTHING_LEFT_OUT)
-        return copy
+        blank = {"notes": (), "left_out": _NOTHING_LEFT_OUT}
+        return self._unchecked(self._observations() | values | blank)
+
+    @classmethod
+    def _unchecked(cls, values: dict[str, Any]) -> Self:
+        """Make a survey from fields that were validated before."""
+        survey = object.__new__(cls)
+        vars(survey).update(values)
+        return survey
 
     def _lines(self) -> list[str]:
         heading = f"{type(self).__name__}: {self.describe()}"

@@ -80,7 +80,7 @@ def sensitivity(
     """
     if not factor > 1:
         raise InputError(f"The factor is {factor}. Give a number above 1.")
-    base = designs.DESIGNS[designs.design_of(survey)]().bayesian.Priors.given(priors)
+    base = designs.DESIGNS[designs.design_of(survey)]().priors.given(priors)
     seed = settle_seed(seed)
     fits = {
         name: designs.estimate(

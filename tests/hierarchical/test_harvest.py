@@ -7,15 +7,16 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
-from fishtally._compat import pm
+from fishtally._compat import group, pm
 from fishtally.hierarchical import harvest
-from fishtally.hierarchical.compiler import compiled
 from fishtally.hierarchical.harvest.effects import build
+from fishtally.hierarchical.harvest.inference import recipe
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.harvest import HarvestPopulation
 from tests.support.harvest import harvest_survey
-from tests.support.moments import assert_mean, assert_same_moments, assert_variance
+from tests.support.moments import Z, assert_mean, assert_same_moments, assert_variance
 from tests.support.traces import elpd
+from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
 
 LOSSES = {"catch": 400, "sampled": 120, "marked": 80, "heads": 64, "tags": 56, "decoded": 49}
 
@@ -108,10 +109,10 @@ def test_the_four_stages_sum_out_to_a_binomial():
     np.testing.assert_allclose(mixed, stats.binom.pmf(np.arange(4), n, share * lam * theta))
 
 
-@pytest.mark.nuts
-def test_sparse_likelihood_equals_enumeration_over_every_cell():
+@pytest.fixture(scope="module")
+def patchy():
     tags = np.array([[3, 0, 1], [8, 2, 0], [0, 0, 0]])
-    survey = harvest_survey(
+    return tags, harvest_survey(
         tags,
         {"sampled": [5000, 8000, 2000], "detection": ["E", "V", "E"], "fishery": ["a", "a", "b"]},
         {
@@ -120,16 +121,29 @@ def test_sparse_likelihood_equals_enumeration_over_every_cell():
             "released": [1e4, 2e4, 5e4],
         },
     )
-    model = harvest.model(survey)
-    program = compiled(model)
-    flat = np.random.default_rng(4).normal(program.flat_start, 0.3)
-    point = {
-        name: value[0]
-        for name, value in zip(program.start, program._split(flat[None]), strict=True)
-    }
-    prior = model.compile_fn(model.varlogp, point_fn=True, mode="FAST_COMPILE")(point)
-    values = program.variables(flat[None])
-    structure = build(survey, None, None)[0]
+
+
+@pytest.mark.nuts
+def test_the_twin_has_the_density_of_the_model(patchy):
+    survey, options = patchy[1], {"covariates": ["sampled", "released"]}
+    names = ["intercept", "slope", "log_clumping", "sd", "effect", "covariate_effect"]
+    twin, model = recipe(survey, **options).sampled(), harvest.model(survey, **options)
+    np.testing.assert_allclose(density_gaps(twin, model, names), 0, atol=1e-6)
+    wrong = pm.do(model, {"recovery_chance": 1.01 * survey.recovery_chance})
+    assert np.abs(density_gaps(twin, wrong, names)).max() > 0.01
+
+
+@pytest.mark.nuts
+def test_the_likelihood_equals_enumeration_over_every_cell(patchy):
+    tags, survey = patchy
+    model, structure = (
+        harvest.model(survey, {"intercept_sd": 0.1, "effect_sd": 0.2}),
+        build(survey).structure,
+    )
+    names = ["effect", "intercept", "slope", "log_clumping"]
+    values = dict(zip(names, (x[:1] for x in draw(model, names, 2, seed=4)), strict=True))
+    density = pm.logp(model["recovered"], model["tags"]).sum()
+    density = density.eval({model[n]: x[0] for n, x in values.items()}, mode="FAST_COMPILE")
     strata, cohorts, blocks = structure.parts(
         values["effect"], values["intercept"], values["slope"]
     )
@@ -142,7 +156,7 @@ def test_sparse_likelihood_equals_enumeration_over_every_cell():
             # Sum over the tagged fish in the catch, which are a gamma mixture of Poissons.
             found = stats.binom.pmf(tags[i, j], in_catch, survey.recovery_chance[i])
             expected += np.log(stats.nbinom.pmf(in_catch, shape, b / (1 + b)) @ found)
-    assert program.log_density()(flat)[0] - prior == pytest.approx(expected)
+    assert density == pytest.approx(expected)
 
 
 def test_posterior_has_the_moments_of_equations_2_and_6():
@@ -210,7 +224,7 @@ def test_trace_works_with_arviz_and_survives_saving(pooled, tmp_path):
 @pytest.mark.parametrize(("year", "possible"), [(1985, False), (1989, True), (89, True)])
 def test_only_a_full_year_rules_out_an_unborn_cohort(year, possible):
     survey = harvest_survey([[3, 0]], {"year": year}, {"brood_year": [1982, 1986]})
-    assert build(survey, None, None)[0].possible.all() == possible
+    assert build(survey).structure.possible.all() == possible
 
 
 @pytest.mark.nuts
@@ -260,3 +274,39 @@ def test_priors_are_checked(chinook):
         harvest.model(chinook, {"efect_sd": 1})
     with pytest.raises(ft.InputError, match="above 0"):
         harvest.Priors(effect_sd=0)
+
+
+@pytest.fixture(scope="module")
+def by_hand(chinook):
+    return ordinary_work(harvest.model(chinook))
+
+
+@pytest.mark.nuts
+def test_a_users_trace_gives_the_default_fit(chinook, by_hand, pooled):
+    prior, trace = by_hand
+    tags = group(prior, "prior_predictive")["recovered"].sum("cell").to_numpy()
+    assert np.quantile(tags, 0.1) < 61 < np.quantile(tags, 0.9) < chinook.strata["sampled"].sum()
+    own = harvest.fit(chinook, trace=trace, seed=1)
+    assert_same_posterior(chains(own, "cohort"), chains(pooled, "cohort"))
+    assert_same_posterior(group(trace, "posterior")["harvest"], chains(pooled))
+    again = harvest.fit(chinook, trace=pooled.trace, seed=pooled.seed)
+    pd.testing.assert_frame_equal(again.summary("cohort"), pooled.summary("cohort"))
+
+
+@pytest.mark.nuts
+def test_a_covariate_effect_is_recovered():
+    rng = np.random.default_rng(14)
+    weight = rng.uniform(10, 50, 40).round(2)
+    tags = rng.poisson(np.outer(np.ones(4), 2 * np.exp(0.05 * weight + rng.normal(0, 0.2, 40))))
+    survey = harvest_survey(tags, cohorts={"weight": weight})
+    result = harvest.fit(
+        survey,
+        covariates="Weight",
+        seed=14,
+        draws=1000,
+        progress=False,
+        sampler={"retry": False, "target_accept": 0.8},
+    )
+    (effect,) = result.tables["covariates"].to_dict("records")
+    assert effect["covariate"] == "weight"
+    assert abs(effect["estimate"] - 0.05) < Z * effect["se"] < 0.025

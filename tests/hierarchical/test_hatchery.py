@@ -51,12 +51,12 @@ def test_the_generative_model_draws_as_the_population_does():
 
 def test_the_model_is_the_one_documented():
     """Its density in the sampler's coordinates is the stated one, times the Jacobian."""
-    from fishtally.hierarchical.compiler import _uncompiled
+    from fishtally.hierarchical.evaluation import uncompiled
 
     cases = (h.REGULAR, h.ONE_ZERO)
     model = hatchery.model(h.stacked(a=hatchery_survey(*cases[0]), b=hatchery_survey(*cases[1])))
     rng, gaps = np.random.default_rng(1), []
-    with _uncompiled():
+    with uncompiled():
         names = ["log_odds", "log_weight", "proportion"]
         outputs = [
             model.logp(jacobian=False),

@@ -3,6 +3,6 @@
 from fishtally._compat import arviz
 
 
-def elpd(trace):
-    loo = arviz.loo(trace)
+def elpd(trace, name=None):
+    loo = arviz.loo(trace, var_name=name)
     return float(loo.elpd if hasattr(loo, "elpd") else loo.elpd_loo)

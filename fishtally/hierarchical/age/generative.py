@@ -37,7 +37,7 @@ def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = 
         The clusters to draw, or without clusters the fish. By default, as many as the survey has.
     """
     from fishtally._compat import pm, pt
-    from fishtally.hierarchical.variables import multivariate_hypergeometric
+    from fishtally.hierarchical.hypergeometric import multivariate_hypergeometric
 
     if len(survey.weights) > 1:
         raise InputError("Strata are sampled independently. Simulate them one at a time.")

@@ -16,7 +16,7 @@ from fishtally.hierarchical.age.prediction import Key, composition
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.distributions import Draws
-from fishtally.results.estimate import Estimate
+from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.age import AgeSurvey
 
 if TYPE_CHECKING:
@@ -151,9 +151,13 @@ def fit(
         doubts=doubts,
         method="hierarchical",
         distribution=Draws(values=fish.reshape(len(fish), -1)),
-        **run._fields(
-            log_likelihood=run.pointwise("aged", likelihood, row=np.arange(likelihood.shape[1]))
-        ),
+        intervals=POSTERIOR,
+        seed=run.seed,
+        diagnostics=run.diagnostics,
+        trace_groups={
+            **run.groups,
+            "log_likelihood": run.pointwise("aged", likelihood, row=np.arange(likelihood.shape[1])),
+        },
         options={"draws": draws, "numbers": numbers, "priors": asdict(settings), **(sampler or {})},
     )
 

@@ -18,7 +18,7 @@ from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import Fit, sample
 from fishtally.results.cells import By
-from fishtally.results.estimate import Estimate
+from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.escapement import EscapementSurvey
 
 if TYPE_CHECKING:
@@ -190,9 +190,13 @@ def fit(
         distribution=RunDraws(
             seed=nuts.seed, draws=len(trends.trend), traits=chosen, trends=trends
         ),
-        **nuts._fields(
-            log_likelihood=nuts.pointwise("fish", np.column_stack(pointwise), stratum=strata)
-        ),
+        intervals=POSTERIOR,
+        seed=nuts.seed,
+        diagnostics=nuts.diagnostics,
+        trace_groups={
+            **nuts.groups,
+            "log_likelihood": nuts.pointwise("fish", np.column_stack(pointwise), stratum=strata),
+        },
         options=options | dict(sampler or {}),
     )
 

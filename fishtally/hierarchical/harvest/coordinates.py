@@ -14,13 +14,16 @@ from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
 from scipy.sparse import coo_array, csr_array, eye_array
 
 from fishtally._arrays import Flags, Floats, Ints, ratio
 from fishtally.hierarchical.coordinates import normal_effects
-from fishtally.hierarchical.harvest.effects import FIXED, Effects, Structure
+from fishtally.hierarchical.harvest.effects import Effects, Structure
 from fishtally.surveys.harvest import HarvestSurvey
 
+FIXED = ["intercept", "slope", "slope"]  # These coefficients come before the effects.
 _INFORMATION_PER_TAG = 0.5  # Less than 1, as tags come in clumps.
 _LEFT_BY_OTHER_TERMS = 0.1  # The variance that an effect keeps, however many tags it has.
 _NEGLIGIBLE = 0.03  # A stratum's or an age's share of an effect's tags.
@@ -35,8 +38,6 @@ def crossed_effects(
     slope: Any,
 ) -> Any:
     """Add the variable ``effect`` to the open model."""
-    from fishtally._compat import pm, pt
-
     term, labels, tags = map(np.array, (effects.term, effects.labels, effects.tags))
     kind = np.array(effects.terms)[term]
     information = tags * _INFORMATION_PER_TAG
@@ -63,7 +64,7 @@ def crossed_effects(
     counted = (other != own) & ((other != "stratum") | (averages.data > _NEGLIGIBLE))
 
     def tier(name: str, rows: Flags, known: Floats, room: Any, values: Any) -> Any:
-        pm.modelcontext(None).add_coord(name, labels[rows].tolist())
+        pm.modelcontext(None).add_coord(f"{name}_level", labels[rows].tolist())
         precision, excess = pm.Data(f"{name}_information", known[rows]), None
         if room is not None:
             entries = room[np.flatnonzero(rows)].tocoo()
@@ -72,10 +73,9 @@ def crossed_effects(
             excess = pt.zeros_like(precision)[pm.Data(f"{name}_place", entries.row[kept])]
             excess = excess.inc(others * pm.Data(f"{name}_weight", entries.data[kept]))
         scale = sd[pm.Data(f"{name}_term", term[rows])]
-        drawn = normal_effects(name, scale, precision, excess, dims=name)
+        drawn = normal_effects(name, scale, precision, excess, dims=f"{name}_level")
         return values[pm.Data(f"{name}_rows", len(FIXED) + np.flatnonzero(rows))].inc(drawn)
 
-    pm.modelcontext(None).add_coord("level", effects.labels)
     examined = survey.strata["catch"].to_numpy() @ survey.recovery_chance
     crude = pm.Data("crude_intercept", np.log((survey.recovered.sum() + 1) / examined))
     values = pt.concatenate(

@@ -8,10 +8,9 @@ import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
 from fishtally.estimands.harvest.layout import Grid
-from fishtally.results.cells import combinations, resolve
+from fishtally.hierarchical.covariates import Covariates
+from fishtally.results.cells import By, combinations, resolve
 from fishtally.surveys.harvest import HarvestSurvey
-
-FIXED = ["intercept", "slope", "slope"]  # These coefficients come before the effects.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -85,10 +84,23 @@ class Effects:
         return first + member
 
 
+@dataclass(frozen=True)
+class Terms:
+    """A survey's effects and covariates, and the labels that its pools came from."""
+
+    structure: Structure
+    effects: Effects
+    covariates: Covariates
+    pools: dict[str, str | None]
+
+
 def build(
-    survey: HarvestSurvey, pool_strata: str | None, pool_cohorts: str | None
-) -> tuple[Structure, Effects, dict[str, str | None]]:
-    """Lay out the effects for a survey. Also say which labels the pools came from."""
+    survey: HarvestSurvey,
+    pool_strata: str | None = None,
+    pool_cohorts: str | None = None,
+    covariates: By = None,
+) -> Terms:
+    """Lay out the effects for a survey."""
     grid = Grid.of(survey)
     pools = {
         "pool_strata": _pool_label(grid.strata, pool_strata, "fishery"),
@@ -141,7 +153,8 @@ def build(
         detection=stratum_classes["visual"].to_numpy(int),
         fraction=survey.cohorts[["tagged_fraction", "visible_fraction"]].to_numpy().T,
     )
-    return structure, effects, pools
+    columns = Covariates.of(covariates, strata=survey.strata, cohorts=survey.cohorts)
+    return Terms(structure, effects, columns, pools)
 
 
 def _pool_label(labels: pd.DataFrame, given: str | None, default: str) -> str | None:

@@ -1,22 +1,21 @@
 """Bernard and Clark's sampling process, stage by stage, as PyMC random variables."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
+import pymc as pm
 
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally.errors import InputError
+from fishtally.hierarchical.hypergeometric import multivariate_hypergeometric
 from fishtally.surveys.harvest import HarvestSurvey
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 
 def generative_model(
     survey: HarvestSurvey, harvest: Floats | pd.DataFrame | None = None
-) -> "pm.Model":
+) -> pm.Model:
     """Build the model that simulates catch sampling, for ``pm.draw`` or a prior predictive.
 
     ==================  ======  ============================================================
@@ -40,9 +39,6 @@ def generative_model(
     harvest : array or DataFrame, optional
         The true harvest r, strata by cohorts. By default, the survey's expanded tags.
     """
-    from fishtally._compat import pm
-    from fishtally.hierarchical.variables import multivariate_hypergeometric
-
     strata, cohorts = survey.strata, survey.cohorts
     cells = len(strata) * len(cohorts)
     limits.check_size(cells, limits.ROWS, "Strata times cohorts", "Simulate a part of the survey.")

@@ -1,71 +1,37 @@
-"""The hierarchical model of harvest."""
+"""The hierarchical model of harvest, as a PyMC user would write it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally.errors import InputError
-from fishtally.estimands.harvest.estimate import harvest_estimate
-from fishtally.hierarchical.harvest.coordinates import crossed_effects
-from fishtally.hierarchical.harvest.effects import Effects, Structure, build
-from fishtally.hierarchical.harvest.input_errors import InputErrors, pinned_notes
-from fishtally.hierarchical.harvest.likelihood import log_likelihood, non_empty_cells
-from fishtally.hierarchical.harvest.prediction import PooledDraws
-from fishtally.hierarchical.priors import PriorScales
-from fishtally.hierarchical.sampling import sample
-from fishtally.results.estimate import Estimate
+from fishtally import limits
+from fishtally.hierarchical.harvest.cells import Cells
+from fishtally.hierarchical.harvest.effects import Terms, build
+from fishtally.hierarchical.harvest.priors import Priors
+from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.variables import half_normal, normal, regression, unseen_fish
+from fishtally.results.cells import By
 from fishtally.surveys.harvest import HarvestSurvey
 
-if TYPE_CHECKING:
-    import pymc as pm
-
-_SLOPE_MEANS = np.array([1.0, 0.0])  # Tags in proportion to the tagged release, and no more.
-
-
-@dataclass(frozen=True, kw_only=True)
-class Priors(PriorScales):
-    """The priors of the hierarchical harvest model, all on the log scale.
-
-    Attributes
-    ----------
-    intercept_mean, intercept_sd : float
-        The normal prior on the log of the tagged share of a typical catch: about 2%, give or take
-        a factor of 20.
-    effect_sd : float
-        The scale of the half-normal prior on each term's standard deviation. At 1, strata or
-        cohorts that differ threefold are ordinary.
-    slope_sd : float
-        How far a cohort's tags may depart from proportion to its tagged release.
-    clumping_mean, clumping_sd : float
-        The normal prior on log(1/b). A cell's expected tagged catch has a variance of 1/b times
-        its mean, so 1/b is about the number of tagged fish that travel together.
-    """
-
-    intercept_mean: float = -4.0
-    intercept_sd: float = 3.0
-    effect_sd: float = 1.0
-    slope_sd: float = 0.5
-    clumping_mean: float = 0.0
-    clumping_sd: float = 1.5
+_MOST_CELLS = 50_000
 
 
 def model(
     survey: HarvestSurvey,
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Prior] | None = None,
     *,
     pool_strata: str | None = None,
     pool_cohorts: str | None = None,
-) -> "pm.Model":
-    """Build the model that `fit` samples.
+    covariates: By = None,
+) -> pm.Model:
+    """Build the hierarchical model, with the total ``harvest`` as a variable.
 
         rate_ij ~ Gamma(b mean_ij, b)            the expected tagged catch of a cell
-        m_ij ~ Poisson(lambda_i phi_i rate_ij)
+        m_ij ~ Poisson(lambda_i phi_i rate_ij)   what the stages of `generative_model` leave of it
 
-    The mean is a product of log-normal effects. A Poisson harvest, thinned by the stages of
-    `generative_model`, gives the second line. The rates are summed out as well, and the log-chance
-    of an empty cell is then linear in its mean, so the empty cells are never listed.
+    The mean is a product of log-normal effects. With the rate summed out, m is negative binomial.
 
     Parameters
     ----------
@@ -74,89 +40,112 @@ def model(
     pool_strata, pool_cohorts : str, optional
         The labels within which strata and cohorts are expected to be alike. By default
         ``fishery`` and ``hatchery``, where the survey has them.
+    covariates : list of str, optional
+        Numeric columns of the strata or the cohorts, which add to the log of the mean.
     """
-    structure, effects, _ = build(survey, pool_strata, pool_cohorts)
-    return pooled_model(survey, structure, effects, Priors.given(priors))
+    remedy = "Use fit without a model: it samples the same posterior, and lists no empty cell."
+    size = len(survey.strata) * len(survey.cohorts)
+    limits.check_size(size, _MOST_CELLS, "Strata times cohorts in a model", remedy)
+    priors, terms = Priors.given(priors), build(survey, pool_strata, pool_cohorts, covariates)
+    cells = Cells.of(survey, terms.structure)
 
+    with pm.Model(coords=coordinates(survey, terms) | {"cell": cells.names}) as model:
+        intercept, slope, log_clumping, sd = hyperparameters(priors)
+        # Each effect is Normal(0, sd), with one sd for each term: strata, cohorts, pools...
+        raw_effect = pm.Normal("raw_effect", dims="level")
+        term = pm.Data("level_term", terms.effects.term, dims="level")
+        effect = pm.Deterministic("effect", sd[term] * raw_effect, dims="level")
+        stratum_part, cohort_part = log_parts(terms, priors, intercept, slope, effect)
 
-def pooled_model(
-    survey: HarvestSurvey, structure: Structure, effects: Effects, priors: Priors
-) -> "pm.Model":
-    """Build `model` from its prepared parts."""
-    from fishtally._compat import pm, pt
-
-    coords = {"term": effects.terms, "covariate": ["log tagged release", "log tagged fraction"]}
-    with pm.Model(coords=coords, check_bounds=False) as model:
-        intercept = pm.Normal("intercept", priors.intercept_mean, priors.intercept_sd)
-        slope = pm.Normal("slope", _SLOPE_MEANS, priors.slope_sd, dims="covariate")
-        log_clumping = pm.Normal("log_clumping", priors.clumping_mean, priors.clumping_sd)
-        sd = pm.HalfNormal("sd", priors.effect_sd, dims="term")
-        # Each effect is Normal(0, sd).
-        effect = crossed_effects(survey, structure, effects, sd, intercept, slope)
-        # In the likelihood a mean is b times the mean of the rate: the gamma's shape.
-        coefficients = pt.concatenate([[intercept - log_clumping], slope, effect])
-        pm.Potential("recovered", log_likelihood(survey, structure, coefficients, log_clumping))
+        shape, recovered = observe(survey, cells, stratum_part, cohort_part, effect, log_clumping)
+        total_harvest(survey, cells, shape, recovered, log_clumping)
     return model
 
 
-def fit(
+def coordinates(survey: HarvestSurvey, terms: Terms) -> dict[str, Any]:
+    """Name the dimensions."""
+    return {
+        "stratum": survey.strata["stratum"].tolist(),
+        "cohort": survey.cohorts["cohort"].tolist(),
+        "term": terms.effects.terms,
+        "level": terms.effects.labels,
+        "covariate": ["log tagged release", "log tagged fraction"],
+    }
+
+
+def hyperparameters(priors: Priors) -> tuple[Any, Any, Any, Any]:
+    """Add what all strata and cohorts share."""
+    return (
+        normal("intercept", priors.intercept_mean, priors.intercept_sd),
+        # Tags in proportion to the tagged release, and no more.
+        normal("slope", [1.0, 0.0], priors.slope_sd, dims="covariate"),
+        normal("log_clumping", priors.clumping_mean, priors.clumping_sd),
+        half_normal("sd", priors.effect_sd, dims="term"),
+    )
+
+
+def log_parts(
+    terms: Terms, priors: Priors, intercept: Any, slope: Any, effect: Any
+) -> tuple[Any, Any]:
+    """Add each stratum's and each cohort's part in the log of the mean."""
+    structure = terms.structure
+    stratum, cohort = regression(terms.covariates, priors.covariate_sd)
+    stratum += intercept + pm.Data("log_catch_per_cohort", structure.stratum_offset)
+    stratum += effect[pm.Data("stratum_effects", structure.stratum_effects)].sum(axis=0)
+    cohort += (pm.Data("release", structure.covariates) * slope).sum(axis=1)
+    cohort += effect[pm.Data("cohort_effects", structure.cohort_effects)].sum(axis=0)
+    return (
+        pm.Deterministic("stratum_part", stratum, dims="stratum"),
+        pm.Deterministic("cohort_part", cohort, dims="cohort"),
+    )
+
+
+def observe(
     survey: HarvestSurvey,
-    priors: Priors | Mapping[str, float] | None = None,
-    *,
-    pool_strata: str | None = None,
-    pool_cohorts: str | None = None,
-    draws: int | None = None,
-    seed: int | None = None,
-    progress: bool = True,
-    sampler: Mapping[str, Any] | None = None,
-) -> Estimate:
-    """Estimate harvest with partial pooling, which gives small and empty groups usable intervals.
+    cells: Cells,
+    stratum_part: Any,
+    cohort_part: Any,
+    effect: Any,
+    log_clumping: Any,
+) -> tuple[Any, Any]:
+    """Add the tags, ``recovered``. Also give the shape of each cell's gamma, b mean."""
+    i, j = pm.Data("i", cells.stratum, dims="cell"), pm.Data("j", cells.cohort, dims="cell")
+    block = effect[pm.Data("block_effects", cells.block_effects)].sum(axis=0)
+    mean = pt.exp(stratum_part[i] + cohort_part[j] + block)
+    mean *= pm.Data("detectable", cells.detectable, dims="cell")
+    chance = pm.Data("recovery_chance", survey.recovery_chance, dims="stratum")  # lambda phi
 
-    Parameters
-    ----------
-    survey, priors, pool_strata, pool_cohorts
-        As in `model`.
-    draws : int, optional
-        Posterior draws over all chains: 4,000, or 2,000 for a survey of over 1,000 effects.
-    seed, progress, sampler
-        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
+    shape = mean * pt.exp(-log_clumping)
+    tags = pm.Data("tags", cells.tags, dims="cell")
+    return shape, pm.NegativeBinomial(
+        "recovered", mu=chance[i] * mean, alpha=shape, observed=tags, dims="cell"
+    )
 
-    Returns
-    -------
-    Estimate
-        Its trace has the log-likelihood of each stratum, for ``arviz.loo``.
+
+def total_harvest(
+    survey: HarvestSurvey, cells: Cells, shape: Any, recovered: Any, log_clumping: Any
+) -> None:
+    """Add ``harvest``: the tags, and the fish that gave none.
+
+    Given its tags, a cell's rate is Gamma(shape + m, b + s), with s = lambda phi. Its unseen fish
+    are Poisson((1/theta - s) rate).
     """
-    if not len(survey.recoveries):
-        raise InputError("With no tags at all there is nothing to pool. Check the recoveries.")
-    settings = Priors.given(priors)
-    structure, effects, pools = build(survey, pool_strata, pool_cohorts)
-    # A small survey leaves the terms' sizes open, which needs short steps; and it can afford them.
-    small = len(effects.labels) <= 1000
-    draws = (4000 if small else 2000) if draws is None else draws
-    tuning = {"target_accept": 0.95 if small else 0.85, **(sampler or {})}
-    built = pooled_model(survey, structure, effects, settings)
-    run = sample(built, draws=draws, seed=seed, progress=progress, **tuning)
-    pooled = PooledDraws(
-        structure=structure,
-        effect=run.values("effect"),
-        intercept=run.values("intercept"),
-        slope=run.values("slope"),
-        clumping=np.exp(run.values("log_clumping")),
-        chance=survey.recovery_chance,
-        stratum=survey.cell_stratum,
-        cohort=survey.cell_cohort,
-        recovered=survey.recovered,
-        cell_fraction=survey.cell_fraction,
-        errors=InputErrors.of(survey),
-        seed=run.seed,
-    )
-    likelihood = pooled.log_likelihood(*non_empty_cells(survey))
-    strata = survey.strata["stratum"].to_numpy(object)
-    return harvest_estimate(
-        survey,
-        pinned_notes(survey),
-        method="hierarchical",
-        distribution=pooled,
-        **run._fields(log_likelihood=run.pointwise("recovered", likelihood, stratum=strata)),
-        options={"draws": draws, "priors": asdict(settings), **pools, **tuning},
-    )
+    s = survey.recovery_chance[cells.stratum]
+    per_tag = (1 / cells.tagged_fraction - s) / (pt.exp(-log_clumping) + s)
+    unseen = (shape + recovered) * per_tag
+    variance = pt.sum(unseen * (1 + per_tag))
+    # An estimated catch scales all the fish of its stratum, and an estimated theta its cohort's.
+    catch_cv = survey.strata["catch_cv"].to_numpy()
+    for member, cv in ((cells.stratum, catch_cv), (cells.cohort, survey.expansion_cv)):
+        variance += pt.sum((cv * pt.zeros(len(cv))[member].inc(recovered + unseen)) ** 2)
+    pm.Deterministic("harvest", recovered.sum() + unseen_fish("harvest", unseen.sum(), variance))
+
+
+def observation_model(survey: HarvestSurvey, terms: Terms) -> pm.Model:
+    """Build the last stage alone, to predict the tags from anybody's draws of its inputs."""
+    cells = Cells.of(survey, terms.structure)
+    inputs = {"stratum_part": "stratum", "cohort_part": "cohort", "effect": "level"}
+    with pm.Model(coords=coordinates(survey, terms) | {"cell": cells.names}) as model:
+        parts = {name: pm.Flat(name, dims=dim) for name, dim in inputs.items()}
+        observe(survey, cells, **parts, log_clumping=pm.Flat("log_clumping"))
+    return model

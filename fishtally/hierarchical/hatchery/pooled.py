@@ -13,7 +13,7 @@ from fishtally.hierarchical.hatchery.likelihood import Counts
 from fishtally.hierarchical.priors import PriorScales
 from fishtally.hierarchical.sampling import sample
 from fishtally.results.distributions import Draws
-from fishtally.results.estimate import Estimate
+from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
 
 if TYPE_CHECKING:
@@ -140,7 +140,10 @@ def fit(
         [alone] if len(survey.samples) == 1 else [],
         method="hierarchical",
         distribution=Draws(values=fish),
-        **run._fields(log_likelihood=pointwise),
+        intervals=POSTERIOR,
+        seed=run.seed,
+        diagnostics=run.diagnostics,
+        trace_groups={**run.groups, "log_likelihood": pointwise},
         options={"draws": draws, "priors": asdict(settings), **options},
         doubts=obstacles(survey, verdict),
     )

@@ -14,7 +14,7 @@ from fishtally.estimands.recovery.estimate import recovery_estimate
 from fishtally.estimands.recovery.formulas import Term, parse, written
 from fishtally.estimands.recovery.layout import CoefficientDraws
 from fishtally.hierarchical.sampling import Fit
-from fishtally.results.estimate import Estimate
+from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.recovery import RecoverySurvey
 
 if TYPE_CHECKING:
@@ -34,7 +34,10 @@ def posterior_estimate(
         survey,
         terms,
         distribution=draws,
-        **run._fields(**_trace_groups(survey, run, draws, options["likelihood"])),
+        intervals=POSTERIOR,
+        seed=run.seed,
+        diagnostics=run.diagnostics,
+        trace_groups={**run.groups, **_trace_groups(survey, run, draws, options["likelihood"])},
         options={**options, "formula": options["formula"] or written(parse(None, survey))},
         **fields,
     )

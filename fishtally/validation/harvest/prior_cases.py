@@ -30,7 +30,8 @@ def _prior_case(rng: np.random.Generator) -> PriorCase:
         cohorts=pd.DataFrame(cohorts),
         recoveries=pd.DataFrame(columns=["stratum", "cohort", "recovered"]),
     )
-    structure, effects, _ = build(empty, None, None)
+    terms = build(empty)
+    structure, effects = terms.structure, terms.effects
     sd = np.abs(rng.normal(0, priors.effect_sd, len(effects.terms)))
     truth = {
         "intercept": rng.normal(priors.intercept_mean, priors.intercept_sd, ()),

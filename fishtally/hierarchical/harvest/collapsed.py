@@ -1,42 +1,53 @@
-"""The likelihood of every cell, at the cost of the cells with several tags and the blocks."""
+"""The twin of `model` that the default `fit` samples: the same posterior, far faster.
+
+The log-chance of an empty cell is linear in its mean, so the empty cells add up block by block and
+are never listed. The effects are sampled in coordinates that have no ridges.
+"""
 
 import math
 from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally._arrays import Floats, Ints, sum_by
-from fishtally.hierarchical.harvest.effects import FIXED, Structure
+from fishtally._arrays import sum_by
+from fishtally.hierarchical.harvest.cells import non_empty_cells
+from fishtally.hierarchical.harvest.coordinates import crossed_effects
+from fishtally.hierarchical.harvest.effects import Structure, Terms
+from fishtally.hierarchical.harvest.pooled import coordinates, hyperparameters, log_parts
+from fishtally.hierarchical.harvest.priors import Priors
 from fishtally.surveys.harvest import HarvestSurvey
 
 _FEW = 5
 
 
-def non_empty_cells(survey: HarvestSurvey) -> tuple[Ints, Ints, Floats]:
-    """Give each non-empty cell's stratum, cohort and tags, whatever labels single tags have."""
-    cohorts = len(survey.cohorts)
-    cells, member = np.unique(
-        survey.cell_stratum * cohorts + survey.cell_cohort, return_inverse=True
-    )
-    return cells // cohorts, cells % cohorts, sum_by(survey.recovered, member, len(cells))
+def twin(survey: HarvestSurvey, terms: Terms, priors: Priors) -> pm.Model:
+    """Build the twin."""
+    structure = terms.structure
+    with pm.Model(coords=coordinates(survey, terms), check_bounds=False) as model:
+        intercept, slope, log_clumping, sd = hyperparameters(priors)
+        effect = crossed_effects(survey, structure, terms.effects, sd, intercept, slope)
+        stratum_part, cohort_part = log_parts(terms, priors, intercept, slope, effect)
+        of_blocks = structure.block_effects.reshape(len(structure.block_effects), -1)
+        block = effect[pm.Data("block_effects", of_blocks)].sum(axis=0)
+        log_part = pt.concatenate([stratum_part - log_clumping, cohort_part, block])
+        pm.Potential("recovered", log_likelihood(survey, structure, log_part, log_clumping))
+    return model
 
 
 def log_likelihood(
-    survey: HarvestSurvey, structure: Structure, coefficients: Any, log_clumping: Any
+    survey: HarvestSurvey, structure: Structure, log_part: Any, log_clumping: Any
 ) -> Any:
     """Build the log-likelihood of m_ij ~ NegativeBinomial(shape_ij, odds_i), in the open model.
 
     The odds are lambda phi / b. A cell is empty with chance (1 + odds)^-shape, and holds m tags
     with that chance times shape (shape + 1) ... (shape + m - 1) (odds / (1 + odds))^m / m!.
 
-    `coefficients` holds the intercept, the two slopes and the effects. They give one vector of
-    log parts: every stratum's, then every cohort's, then every block's.
+    `log_part` holds the parts of the log shape: every stratum's, every cohort's, every block's.
     """
-    from fishtally._compat import pm, pt
-
-    arrays = _parts(structure) | _blocks(structure) | _tags(survey, structure)
+    arrays = _blocks(structure) | _tags(survey, structure)
     data = {name: pm.Data(name, value) for name, value in arrays.items()}
-    log_part = data["offset"][data["part"]].inc(coefficients[data["coefficient"]] * data["loading"])
     log_odds = data["log_chance"] + log_clumping
     log_miss = pt.softplus(log_odds)
 
@@ -62,24 +73,6 @@ def _starts(structure: Structure) -> tuple[int, int, int]:
     cohorts = len(structure.stratum_class)
     blocks = cohorts + len(structure.cohort_class)
     return cohorts, blocks, blocks + structure.possible.size
-
-
-def _parts(structure: Structure) -> dict[str, Any]:
-    """List the entries of the sparse matrix that takes coefficients to log parts."""
-    cohort_start, block_start, end = _starts(structure)
-    strata, cohorts, blocks = np.split(np.arange(end), [cohort_start, block_start])
-    entries: list[tuple[Any, Any, Any]] = [(strata, 0, 1.0)]
-    entries += [(cohorts, 1 + slope, structure.covariates[:, slope]) for slope in range(2)]
-    for parts, terms in (
-        (strata, structure.stratum_effects),
-        (cohorts, structure.cohort_effects),
-        (blocks, structure.block_effects),
-    ):
-        entries += [(parts, len(FIXED) + effects.ravel(), 1.0) for effects in terms]
-    columns = zip(*(np.broadcast_arrays(*entry) for entry in entries), strict=True)
-    part, coefficient, loading = map(np.concatenate, columns)
-    offset = np.pad(structure.stratum_offset, (0, end - cohort_start))
-    return {"part": part, "coefficient": coefficient, "loading": loading, "offset": offset}
 
 
 def _blocks(structure: Structure) -> dict[str, Any]:

@@ -1,0 +1,7 @@
+"""Fit the hierarchical model."""
+
+from typing import Any
+
+from fishtally.hierarchical.age.pooled import fit as fit
+
+recipe: Any = None

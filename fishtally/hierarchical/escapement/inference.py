@@ -1,0 +1,7 @@
+"""Fit the hierarchical model."""
+
+from typing import Any
+
+from fishtally.hierarchical.escapement.pooled import fit as fit
+
+recipe: Any = None

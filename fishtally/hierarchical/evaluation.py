@@ -1,0 +1,69 @@
+"""Work out parts of a PyMC model for given draws, without compiling it."""
+
+import threading
+import warnings
+from collections.abc import Iterator, Sequence
+from contextlib import contextmanager
+from typing import Any
+
+import numpy as np
+import pytensor
+import xarray as xr
+
+from fishtally._compat import pm
+from fishtally.hierarchical.samplers import labelled
+
+_lock = threading.RLock()  # PyTensor's settings are global, and Dask runs tasks in threads.
+
+
+@contextmanager
+def uncompiled() -> Iterator[None]:
+    """Interpret the graphs that run only once: that saves seconds, and needs no C compiler."""
+    with (
+        _lock,
+        pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""),
+        warnings.catch_warnings(),
+    ):
+        warnings.filterwarnings("ignore", message=".*(Cannot cache|object mode|BLAS)")
+        yield
+
+
+def for_each_draw(
+    model: Any, outputs: Sequence[Any], draws: xr.Dataset, seed: int = 0
+) -> list[np.ndarray]:
+    """Evaluate outputs with the model's variables set to those of `draws`, one row per draw."""
+    inputs = [model[name] for name in draws]
+    stacked = [draws[x.name].to_numpy().astype(x.dtype, copy=False) for x in inputs]
+    with uncompiled():
+        function = pm.compile(inputs, list(outputs), random_seed=seed, on_unused_input="ignore")
+        rows = [
+            function(*(values[step] for values in stacked))
+            for step in np.ndindex(draws.sizes["chain"], draws.sizes["draw"])
+        ]
+    return [np.array(column) for column in zip(*rows, strict=True)]
+
+
+def observations(model: Any) -> dict[str, np.ndarray]:
+    """Give the data of each observed variable."""
+    with uncompiled():
+        return {rv.name: np.asarray(model.rvs_to_values[rv].eval()) for rv in model.observed_RVs}
+
+
+def log_likelihood(model: Any, draws: xr.Dataset) -> xr.Dataset:
+    """Give the log-probability of each observation, for each draw."""
+    data = observations(model)
+    terms = for_each_draw(model, [pm.logp(model[name], data[name]) for name in data], draws)
+    return labelled(model, dict(zip(data, terms, strict=True)), draws)
+
+
+def predictions(model: Any, draws: xr.Dataset, seed: int) -> dict[str, xr.Dataset]:
+    """Give ArviZ's groups for predictive checks and cross-validation."""
+    data = observations(model)
+    replicates = for_each_draw(model, [model[name] for name in data], draws, seed)
+    first = draws.isel(chain=[0], draw=[0])
+    observed = labelled(model, {name: values[None] for name, values in data.items()}, first)
+    return {
+        "observed_data": observed.isel(chain=0, draw=0, drop=True),
+        "posterior_predictive": labelled(model, dict(zip(data, replicates, strict=True)), draws),
+        "log_likelihood": log_likelihood(model, draws),
+    }

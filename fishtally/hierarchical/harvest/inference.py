@@ -1,0 +1,166 @@
+"""Fit the hierarchical model of harvest, or a user's version of it."""
+
+from collections.abc import Mapping
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+
+from fishtally import limits
+from fishtally.errors import InputError
+from fishtally.estimands.harvest.estimate import harvest_estimate
+from fishtally.estimands.harvest.layout import Grid
+from fishtally.hierarchical.harvest.cells import Cells, non_empty_cells
+from fishtally.hierarchical.harvest.effects import Terms, build
+from fishtally.hierarchical.harvest.input_errors import InputErrors, pinned_notes
+from fishtally.hierarchical.harvest.prediction import PooledDraws
+from fishtally.hierarchical.harvest.priors import Priors
+from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
+from fishtally.results.cells import By
+from fishtally.results.estimate import Estimate
+from fishtally.surveys.harvest import HarvestSurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+
+def fit(
+    survey: HarvestSurvey,
+    priors: Priors | Mapping[str, Prior] | None = None,
+    *,
+    pool_strata: str | None = None,
+    pool_cohorts: str | None = None,
+    covariates: By = None,
+    model: "pm.Model | None" = None,
+    trace: Any = None,
+    draws: int | None = None,
+    seed: int | None = None,
+    progress: bool = True,
+    sampler: Mapping[str, Any] | None = None,
+) -> Estimate:
+    """Estimate harvest with partial pooling, which gives small and empty groups usable intervals.
+
+    Parameters
+    ----------
+    survey, priors, pool_strata, pool_cohorts, covariates
+        As in `model`.
+    model, trace : optional
+        Your own model to sample, or your own draws. Either needs the variables ``stratum_part``,
+        ``cohort_part``, ``effect`` and ``log_clumping``.
+    draws : int, optional
+        Posterior draws over all chains: 4,000, or 2,000 for a survey of over 1,000 effects.
+    seed, progress, sampler
+        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
+
+    Returns
+    -------
+    Estimate
+        Its trace has the log-likelihood of each stratum, for ``arviz.loo``.
+    """
+    from fishtally.hierarchical import workflow
+
+    if not len(survey.recoveries):
+        raise InputError("With no tags at all there is nothing to pool. Check the recoveries.")
+    settings, terms = Priors.given(priors), build(survey, pool_strata, pool_cohorts, covariates)
+    # A small survey leaves the terms' sizes open, which needs short steps; and it can afford them.
+    small = len(terms.effects.labels) <= 1000
+    draws = (4000 if small else 2000) if draws is None else draws
+    tuning = {"target_accept": 0.95 if small else 0.85, **(sampler or {})}
+    plan = _recipe(survey, settings, terms)
+    run = workflow.infer(
+        plan,
+        model=model,
+        trace=trace,
+        priors=priors,
+        covariates=covariates,
+        draws=draws,
+        seed=seed,
+        progress=progress,
+        sampler=tuning,
+    )
+    pooled = _pooled_draws(survey, terms, run.groups["posterior"], run.seed)
+    likelihood = pooled.log_likelihood(*non_empty_cells(survey))
+    strata = survey.strata["stratum"].to_numpy(object)
+    options = {"draws": draws, **terms.pools, "covariates": terms.covariates.names, **tuning}
+    return harvest_estimate(
+        survey,
+        pinned_notes(survey),
+        distribution=pooled,
+        options=workflow.settings(settings, model, trace, **options),
+        **workflow.record(
+            run, plan, log_likelihood=run.pointwise("recovered", likelihood, stratum=strata)
+        ),
+    )
+
+
+def recipe(
+    survey: HarvestSurvey,
+    priors: Priors | Mapping[str, Prior] | None = None,
+    *,
+    pool_strata: str | None = None,
+    pool_cohorts: str | None = None,
+    covariates: By = None,
+) -> Recipe:
+    """Describe a survey's model to the shared workflow."""
+    terms = build(survey, pool_strata, pool_cohorts, covariates)
+    return _recipe(survey, Priors.given(priors), terms)
+
+
+def _recipe(survey: HarvestSurvey, priors: Priors, terms: Terms) -> Recipe:
+    from fishtally.hierarchical.harvest.collapsed import twin
+    from fishtally.hierarchical.harvest.pooled import model, observation_model
+
+    def observed() -> "pm.Model":
+        size = len(survey.strata) * len(survey.cohorts)
+        remedy = "Use the default fit, whose trace has the log-likelihood of each stratum."
+        limits.check_size(size, limits.CELLS, "Strata times cohorts, listed one by one", remedy)
+        return observation_model(survey, terms)
+
+    def total(posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
+        tally = _pooled_draws(survey, terms, posterior, seed).tally(Grid.of(survey).group([]))
+        return by_chain(posterior, "harvest", np.ravel(np.asarray(tally.draws)))
+
+    return Recipe(
+        readable=lambda: model(survey, priors, **terms.pools, covariates=terms.covariates.names),
+        sampled=lambda: twin(survey, terms, priors),
+        observed=observed,
+        needs=("stratum_part", "cohort_part", "effect", "log_clumping"),
+        hyperparameters=("sd", "slope", "covariate_effect"),
+        estimand=total,
+        labels=lambda: {"recovered": Cells.of(survey, terms.structure).labels},
+        unit="stratum",
+        poolings={"complete pooling": {"sd": 0.0}, "no pooling": {"sd": 3.0}},
+    )
+
+
+def _pooled_draws(
+    survey: HarvestSurvey, terms: Terms, posterior: "xr.Dataset", seed: int
+) -> PooledDraws:
+    """Take each stratum's and cohort's whole part for its one effect, whatever it is made of."""
+    of_blocks, place = np.unique(terms.structure.block_effects, return_inverse=True)
+    parts = [stacked(posterior, name) for name in ("stratum_part", "cohort_part")]
+    strata, cohorts = (part.shape[1] for part in parts)
+    structure = replace(
+        terms.structure,
+        stratum_effects=np.arange(strata)[None],
+        cohort_effects=strata + np.arange(cohorts)[None],
+        block_effects=strata + cohorts + place.reshape(terms.structure.block_effects.shape),
+        stratum_offset=np.zeros(strata),
+        covariates=np.zeros((cohorts, 0)),
+    )
+    return PooledDraws(
+        structure=structure,
+        effect=np.hstack([*parts, stacked(posterior, "effect")[:, of_blocks]]),
+        intercept=np.zeros(len(parts[0])),
+        slope=np.zeros((len(parts[0]), 0)),
+        clumping=np.exp(stacked(posterior, "log_clumping")),
+        chance=survey.recovery_chance,
+        stratum=survey.cell_stratum,
+        cohort=survey.cell_cohort,
+        recovered=survey.recovered,
+        cell_fraction=survey.cell_fraction,
+        errors=InputErrors.of(survey),
+        seed=seed,
+    )

@@ -1,0 +1,145 @@
+"""Hold a user's model or trace against the survey, and take from it what a design needs."""
+
+from typing import Any
+
+import numpy as np
+import xarray as xr
+
+from fishtally._compat import group, pm
+from fishtally.errors import InputError, did_you_mean, listing
+from fishtally.hierarchical import evaluation
+from fishtally.hierarchical.recipes import Recipe
+from fishtally.hierarchical.samplers import labelled
+from fishtally.surveys.labels import as_text
+
+_OTHER_SURVEY = "Build the model from this survey, and give fit the options that model was given."
+
+
+def check_model(model: Any, recipe: Recipe, usual: Any) -> None:
+    """Refuse a model that lacks a needed variable, or that observed another survey."""
+    if not isinstance(model, pm.Model):
+        raise InputError(f"model is a {type(model).__name__}. Give a pm.Model.")
+    _require(recipe, list(model.named_vars), "model")
+    for name in recipe.needs:
+        dims = model.named_vars_to_dims.get(name, ())
+        if all(model.coords.get(dim) for dim in dims):
+            _places(name, [model.coords[dim] for dim in dims], usual)
+    _check_data(evaluation.observations(model), usual, "model")
+
+
+def check_trace(trace: Any, usual: Any) -> None:
+    """Refuse what is not a posterior, or one that observed another survey."""
+    if not hasattr(trace, "groups") or "posterior" not in trace:
+        raise InputError("trace has no posterior. Give what pm.sample returned.")
+    if "observed_data" in trace:
+        data = group(trace, "observed_data")
+        _check_data({str(name): item.to_numpy() for name, item in data.items()}, usual, "trace")
+
+
+def _require(recipe: Recipe, names: list[str], what: str) -> None:
+    for name in recipe.needs:
+        if name not in names:
+            others = [other for other in names if other not in recipe.needs]
+            raise InputError(
+                f"The {what} has no variable {name!r}.{did_you_mean(name, others)} fit needs "
+                f"{listing(recipe.needs, 20)}: keep them, as pm.Deterministic if you like."
+            )
+
+
+def _check_data(data: dict[str, Any], usual: Any, what: str) -> None:
+    for name, values in evaluation.observations(usual).items():
+        if name in data and (
+            data[name].size != values.size or not np.allclose(data[name].ravel(), values.ravel())
+        ):
+            raise InputError(
+                f"The {what}'s observed {name!r} is not this survey's. {_OTHER_SURVEY}"
+            )
+
+
+def _places(name: str, coords: list[Any], usual: Any) -> list[Any]:
+    """Find the survey's labels along each dimension of a variable, in whatever order they come."""
+    dims = usual.named_vars_to_dims.get(name, ())
+    if len(coords) != len(dims):
+        raise InputError(f"{name!r} must have the dimensions ({', '.join(dims)}). Give it those.")
+    places = []
+    for dim, given in zip(dims, coords, strict=True):
+        known = {as_text(label): place for place, label in enumerate(given)}
+        wanted = [as_text(label) for label in usual.coords[dim]]
+        if len(given) != len(wanted) or set(known) != set(wanted):
+            raise InputError(
+                f"{name!r} has other labels than this survey's {dim!r} ({listing(wanted, 3)}). "
+                f"{_OTHER_SURVEY}"
+            )
+        places.append([known[label] for label in wanted])
+    return places
+
+
+def with_needs(
+    posterior: xr.Dataset, recipe: Recipe, usual: Any, model: Any = None, trace: Any = None
+) -> xr.Dataset:
+    """Give a posterior every needed variable, in the survey's order.
+
+    ``pm.do`` and ``pm.observe`` take a variable out of the posterior. Its value is then in the
+    model, or in the trace's data.
+    """
+    posterior = posterior.transpose("chain", "draw", ...)
+    steps = {dim: posterior[dim].to_numpy() for dim in ("chain", "draw")}
+    absent = [name for name in recipe.needs if name not in posterior]
+    if absent and model is not None:
+        given = [model.replace_rvs_by_values([model[name]])[0] for name in absent]
+        if not all(_is_constant(item, model) for item in given):
+            _require(recipe, list(map(str, posterior)), "trace")
+        found = evaluation.for_each_draw(model, given, posterior[[]].assign_coords(steps))
+        posterior = posterior.assign(
+            labelled(model, dict(zip(absent, found, strict=True)), posterior)
+        )
+    for data in ("constant_data", "observed_data") if trace is not None else ():
+        for name in absent if data in trace else ():
+            if name not in posterior and name in (fixed := group(trace, data)):
+                value = fixed[name] if usual[name].ndim else fixed[name].squeeze(drop=True)
+                posterior = posterior.assign({name: value.expand_dims(steps)})
+    _require(recipe, list(map(str, posterior)), "trace")
+    ordered = {}
+    for name in recipe.needs:
+        variable = posterior[name]
+        places = _places(name, [variable[dim].to_numpy() for dim in variable.dims[2:]], usual)
+        values = variable.to_numpy()[:, :, *np.ix_(*places)] if places else variable.to_numpy()
+        if np.isnan(values).any():
+            raise InputError(f"Some draws of {name!r} are not numbers. Check the model.")
+        ordered[name] = values.reshape(-1, *values.shape[2:])
+    needs = labelled(usual, ordered, posterior)
+    # Another variable may use one of these dimensions with labels of its own.
+    clash = {
+        dim: f"{dim}_of_model"
+        for dim in needs.dims
+        if dim in posterior.dims and not np.array_equal(posterior[dim], needs[dim])
+    }
+    return posterior.drop_vars(recipe.needs).rename(clash).assign(needs)
+
+
+def _is_constant(graph: Any, model: Any) -> bool:
+    return not set(pm.pytensorf.inputvars(graph)) & set(model.value_vars)
+
+
+def has_usual_likelihood(
+    model: Any, free: xr.Dataset, posterior: xr.Dataset, recipe: Recipe, usual: Any
+) -> bool:
+    """Tell whether the model gives the survey the chances that the built-in model would."""
+    few = posterior.isel(draw=[0, -1])
+    ours = evaluation.log_likelihood(usual, few[list(recipe.needs)])
+    theirs = evaluation.log_likelihood(model, free.isel(draw=[0, -1]))
+    return all(
+        name in theirs
+        and theirs[name].size == values.size
+        and np.allclose(theirs[name].to_numpy().ravel(), values.to_numpy().ravel(), 1e-3, 1e-3)
+        for name, values in ours.items()
+    )
+
+
+def free_draws(model: Any, posterior: xr.Dataset) -> xr.Dataset:
+    """Take the draws of a model's unknowns."""
+    if absent := [rv.name for rv in model.free_RVs if rv.name not in posterior]:
+        raise InputError(
+            f"The trace has no variable {absent[0]!r}, so it is not this model's. Give one of them."
+        )
+    return posterior[[rv.name for rv in model.free_RVs]]
