@@ -42,20 +42,22 @@ def _from_preliz(name: str, distribution: Any, dims: Any) -> Any:
         ) from error
 
 
-def regression(covariates: Covariates, sd: Prior) -> list[Any]:
+def regression(covariates: Covariates, sd: Prior, each: str | None = None) -> list[Any]:
     """Add ``covariate_effect``, and give what it adds to each row of the covariates' tables.
 
     The prior is on the effect of one standard deviation of a column, so it suits any unit.
     ``covariate_effect`` is per unit. Without covariates nothing is added, and the parts are 0.
+    With `each`, a column has an effect for each entry of that dimension, and so has each row.
     """
     if not covariates.names:
         return [0.0] * len(covariates.centred)
     pm.modelcontext(None).add_coord("column", covariates.names)
-    standard = normal("covariate_effect_per_sd", 0, sd, dims="column")
+    dims, spare = (("column",), ()) if each is None else (("column", each), (None,))
+    standard = normal("covariate_effect_per_sd", 0, sd, dims=dims)
     spread = pm.Data("covariate_spread", covariates.spread, dims="column")
-    effect = pm.Deterministic("covariate_effect", standard / spread, dims="column")
+    effect = pm.Deterministic("covariate_effect", standard / spread[:, *spare], dims=dims)
     return [
-        (pm.Data(f"covariates_of_{table}", values) * effect).sum(axis=1)
+        (pm.Data(f"covariates_of_{table}", values)[:, :, *spare] * effect).sum(axis=1)
         for table, values in covariates.centred.items()
     ]
 
