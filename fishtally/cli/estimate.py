@@ -22,7 +22,8 @@ def estimate(
     interval: Annotated[
         str | None,
         Option(
-            metavar="KIND", help="Another kind of interval, such as hdi, where a method has it."
+            metavar="KIND",
+            help="Another kind of interval, such as small-sample or hdi, where a method has it.",
         ),
     ] = None,
     seed: o.Seed = None,
@@ -77,7 +78,9 @@ def estimate(
         for item in estimates
     ]
     effects = {k: table for x in estimates for k, table in x.tables.items() if k == "covariates"}
-    outcome = Outcome(survey=survey, estimates=estimates, summaries=summaries, extras=effects)
+    outcome = Outcome(
+        survey=survey, estimates=estimates, summaries=summaries, extras=effects, interval=interval
+    )
     outcome = job.setup.finish(outcome) if job.setup.finish else outcome
 
     if out:

@@ -27,6 +27,7 @@ class Outcome:
     summaries: "Sequence[pd.DataFrame]"
     extras: "Mapping[str, pd.DataFrame]" = field(default_factory=dict)
     notes: Sequence[str] = ()
+    interval: str | None = None  # The kind that the user named.
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -116,7 +116,7 @@ def _finish(column: str | None, reference: str | None, outcome: Outcome) -> Outc
         options = {
             "reference": reference,
             "joint": "joint" in kinds,
-            "interval": next((k for k in item.intervals if k in kinds.split()), None),
+            "interval": outcome.interval if outcome.interval in item.intervals else None,
         }
         summaries.append(contrast(item, column, float(rates["level"].iloc[0]), **options))  # type: ignore[arg-type]
         extras[f"recovery rates, {item.method}"] = rates.drop(columns="method")

@@ -2,9 +2,9 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
-from functools import cache, cached_property
+from functools import cache, cached_property, partial
 from importlib import metadata
 from typing import TYPE_CHECKING, Any
 
@@ -19,6 +19,7 @@ from fishtally.results.cells import By, Grouping, Layout, resolve
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.display import Displayed
 from fishtally.results.distributions import Distribution, Tally
+from fishtally.results.small_samples import SMALL_SAMPLE, Phantom
 from fishtally.surveys.survey import Survey, describe_left_out
 
 if TYPE_CHECKING:
@@ -27,7 +28,7 @@ if TYPE_CHECKING:
 
 __all__ = ["Estimate"]
 
-NORMAL = ("normal", "log-normal")
+NORMAL = ("normal", "log-normal", SMALL_SAMPLE)
 PERCENTILE = ("percentile",)
 POSTERIOR = ("equal-tailed", "hdi")
 
@@ -80,7 +81,7 @@ class Estimate(Displayed):
     intervals: tuple[str, ...]  # The kinds on offer, with the default first.
     default_by: tuple[str, ...] = ()
     trace_groups: "Mapping[str, xr.Dataset]" = field(default_factory=dict)
-    survey: Survey | None = None  # Kept by a NUTS fit, which predicts it.
+    survey: Survey | None = None  # A file of format 1 has none.
 
     @property
     def labels(self) -> list[str]:
@@ -106,7 +107,9 @@ class Estimate(Displayed):
         joint : bool
             Make the intervals hold for all rows at once.
         interval : str, optional
-            Another kind than the method's default, such as ``hdi`` for a posterior.
+            Another kind than the method's default, such as ``small-sample`` for a closed form or
+            ``hdi`` for a posterior. By default a group with no fish in the sample gets the
+            small-sample upper limit; a kind that you name is given for every row.
 
         Returns
         -------
@@ -120,7 +123,9 @@ class Estimate(Displayed):
                 f"Choose from {', '.join(self.intervals)}."
             )
         kind = interval or self.intervals[0]
-        return summary.summarise(*self._tally(by), self.method, kind, level, joint)
+        grouping, tally = self._tally(by)
+        phantom = self._phantom(grouping) if interval in (None, SMALL_SAMPLE) else None
+        return summary.summarise(grouping, tally, self.method, kind, level, joint, phantom)
 
     def draws(self, by: By = None) -> "xr.DataArray":
         """Give the bootstrap replicates or posterior draws for each group.
@@ -206,6 +211,12 @@ class Estimate(Displayed):
             self.__dict__["_last"] = (names, grouping, tally)
         return self.__dict__["_last"][1:]
 
+    def _phantom(self, grouping: Grouping) -> Callable[[], Phantom] | None:
+        """Put off working out the phantom fish, which most summaries never need."""
+        if self.survey is None or not hasattr(self.layout, "phantom"):
+            return None
+        return cache(partial(self.layout.phantom, self, grouping))
+
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_last", "trace")}
 
@@ -242,7 +253,7 @@ def estimate_from(
         design=survey.design,
         notes=(*describe_left_out(survey.left_out), *survey.notes, *notes, *doubts),
         left_out=survey.left_out,
-        survey=survey if fields.get("trace_groups") else None,
+        survey=survey,
         input_hash=survey.fingerprint(),
         versions={"fishtally": __version__} | {name: _version(name) for name in libraries},
         **fields,

@@ -64,3 +64,10 @@ def mandel_betensky(draws: Floats, level: float) -> tuple[Floats, Floats, bool]:
     cut = max(cut, (count + 2) // 2)
     ordered = np.partition(draws, [count - cut, cut - 1], axis=0)
     return ordered[count - cut], ordered[cut - 1], cut == count
+
+
+def normal_tail(tail: float, df: Floats | float) -> Floats | float:
+    """Give the smaller tail at which a normal quantile reaches as far as Student's t does."""
+    from scipy.special import ndtr, stdtrit
+
+    return np.maximum(ndtr(stdtrit(df, tail)), 1e-15)

@@ -1,5 +1,6 @@
 """Turn the groups of an estimate into the summary table."""
 
+from collections.abc import Callable
 from dataclasses import replace
 
 import numpy as np
@@ -10,6 +11,13 @@ from fishtally.errors import InputError, counted
 from fishtally.results import intervals
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Limits, Tally
+from fishtally.results.small_samples import (
+    SMALL_SAMPLE,
+    Phantom,
+    small_sample,
+    suspect,
+    without_false_certainty,
+)
 
 COLUMNS = ["estimate", "se", "lower", "upper", "level", "method", "interval", "n"]
 
@@ -28,9 +36,18 @@ def scaled(tally: Tally, grouping: Grouping) -> Tally:
 
 
 def summarise(
-    grouping: Grouping, tally: Tally, method: str, kind: str, level: float, joint: bool
+    grouping: Grouping,
+    tally: Tally,
+    method: str,
+    kind: str,
+    level: float,
+    joint: bool,
+    phantom: Callable[[], Phantom] | None = None,
 ) -> pd.DataFrame:
-    """Build the summary, with what a reader should know about it in ``attrs["notes"]``."""
+    """Build the summary, with what a reader should know about it in ``attrs["notes"]``.
+
+    With a `phantom`, no row is left falsely certain. Without one, the intervals are the papers'.
+    """
     intervals.check_level(level)
     if clash := [name for name in grouping.keys if name in COLUMNS]:
         raise InputError(f"The summary has its own column {clash[0]!r}. Rename that label.")
@@ -38,13 +55,21 @@ def summarise(
         point, se, limits, notes = _from_moments(tally, kind, level, joint)
     else:
         point, se, limits, notes = _from_draws(tally.draws, tally.point, kind, level, joint)
+    tail = (1 - level) / 2 / (len(point) if joint else 1)
+    if phantom and kind == SMALL_SAMPLE:
+        wider = intervals.normal_tail(tail, tally.df)
+        limits = small_sample(limits, point, se, grouping.n, phantom(), wider)
+    if phantom and suspect(limits, point, grouping.n).any():
+        pooled = method == "hierarchical"
+        limits = without_false_certainty(limits, kind, point, grouping.n, phantom(), tail, pooled)
+    notes += _cautions(limits, point, kind, method, mended=phantom is not None)
     if joint:
         limits = replace(limits, kind=limits.kind + " joint")
     whole = np.allclose(grouping.n, np.round(grouping.n), rtol=0, atol=1e-9)
     n = np.round(grouping.n).astype(int) if whole else grouping.n
     values = [point, se, limits.lower, limits.upper, level, method, limits.kind, n]
     table = pd.DataFrame(dict(grouping.keys.items()) | dict(zip(COLUMNS, values, strict=True)))
-    table.attrs = {"notes": (*grouping.notes, *tally.notes, *notes, *_cautions(limits, n, method))}
+    table.attrs = {"notes": (*grouping.notes, *tally.notes, *notes)}
     return table
 
 
@@ -95,17 +120,23 @@ def _from_draws(
     return mean if point is None else point, se, limits, notes
 
 
-def _cautions(limits: Limits, n: Floats, method: str) -> list[str]:
+def _cautions(limits: Limits, point: Floats, kind: str, method: str, mended: bool) -> list[str]:
     notes = []
     if negative := int((limits.lower < 0).sum()):
         notes.append(
             f"The {method} lower limit is below zero in {counted(negative, 'row')}, a sign that "
-            "the sample is too small for this interval. Use method posterior or hierarchical."
+            "the sample is too small for this interval. Use the closed form with --interval "
+            "small-sample, or method posterior or hierarchical."
         )
-    empty = int(((n == 0) & (limits.upper == 0)).sum())
-    if empty and method != "hierarchical":
+    if kind != SMALL_SAMPLE and (replaced := int((limits.kind == SMALL_SAMPLE).sum())):
         notes.append(
-            f"Nothing was observed in {counted(empty, 'row')}, where {method} gives exactly zero. "
-            "That does not show absence: method hierarchical gives an upper limit."
+            f"In {counted(replaced, 'row')} the sample had no fish of the group, or none of any "
+            f"other, which does not make it certain. The {kind} interval says that it does, so "
+            "the small-sample limit is given there."
+        )
+    if not mended and (empty := int(((point == 0) & (limits.upper == 0)).sum())):
+        notes.append(
+            f"Nothing was observed in {counted(empty, 'row')}, where this interval is exactly "
+            "zero. That does not show absence: a new estimate's default has an upper limit."
         )
     return notes

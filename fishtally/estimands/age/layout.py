@@ -1,16 +1,19 @@
 """The cells of an age composition: kinds of fish within strata."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, Ints, sum_by
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.errors import InputError, listing
 from fishtally.results.cells import Grouping, combinations
+from fishtally.results.small_samples import Phantom
 from fishtally.surveys.age import AgeSurvey
+from fishtally.surveys.age.classes import classify
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,4 +105,33 @@ class Composition:
             n=sum_by(self.aged, member[self.cell], len(keys)),
             divisor=1.0 if self.numbers else divisor,
             notes=tuple(notes),
+        )
+
+    def phantom(self, estimate: Any, grouping: Grouping) -> Phantom:
+        """Average the catch that an aged fish stands for, over the catch of each group's strata."""
+        survey = estimate.survey
+        classes, strata = len(survey.edges) - 1, survey.weights.index
+        measured, aged = (
+            sum_by(
+                table["fish"].to_numpy(float),
+                strata.get_indexer(table["stratum"]) * classes
+                + classify(table["length"].to_numpy(), survey.edges),
+                len(strata) * classes,
+            ).reshape(-1, classes)
+            for table in (survey.measured, survey.aged)
+        )
+        share = measured / measured.sum(axis=1, keepdims=True)
+        each = self.weight * (share**2 / np.maximum(aged, 1)).sum(axis=1)
+        catch = np.repeat(self.weight, len(self.kinds))
+        weight = ratio(
+            grouping.add(catch * np.repeat(each, len(self.kinds))), grouping.add(catch), 0.0
+        )
+        rivalled = any(
+            name in self.kinds and self.kinds[name].nunique() > 1 for name in grouping.keys
+        )
+        if self.numbers:
+            whole = replace(self, numbers=False).group(list(grouping.keys)).divisor
+            return Phantom(weight=weight, fish=1.0, whole=whole, modelled=True, rivalled=rivalled)
+        return Phantom(
+            weight=weight / grouping.divisor, whole=1.0, modelled=True, rivalled=rivalled
         )

@@ -14,6 +14,7 @@ from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally._random import error_factors
 from fishtally.errors import InputError, listing
 from fishtally.results.cells import Grouping, combinations
+from fishtally.results.small_samples import Phantom
 from fishtally.surveys.escapement.columns import confusion_matrix
 
 
@@ -218,3 +219,22 @@ class Run:
             origins=origins,
             block=block,
         )
+
+    def phantom(self, estimate: object, grouping: Selection) -> Phantom:
+        """Average the fish that a sampled one stands for, over the fish of each group's strata."""
+        trapped = self.trapped.sum(axis=1)
+        fish, each = self.count, self.count / np.maximum(trapped, 1)
+        if grouping.traits:
+            # Half a fish keeps a stratum in play in which none of this origin was trapped.
+            own = self.trapped[:, self.chosen]
+            fish = each * np.maximum(own, 0.5)
+            each = (
+                each
+                * np.maximum(own, 1)
+                / np.maximum(self.examined(grouping.traits).sum(axis=1), 1)
+            )
+        weight = ratio(grouping.by_block(fish * each), grouping.by_block(fish), 0.0)
+        kinds = len(grouping) // len(weight)
+        rivals = kinds if grouping.traits else len(self.origins)
+        weights = grouping.arrange(np.repeat(weight[:, None], kinds, axis=1))
+        return Phantom(weight=weights, fish=1.0, rivalled=rivals > 1)

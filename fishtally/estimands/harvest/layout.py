@@ -8,8 +8,10 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Flags, Floats, Ints, sum_by
+from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally.estimands.harvest.presence import can_meet, catch_traits, crossed, release_traits
 from fishtally.results.cells import Grouping, combinations, ranks
+from fishtally.results.small_samples import Phantom
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
 
@@ -109,6 +111,32 @@ class Grid:
             cohort_group=cohort_group,
             place=place,
         )
+
+    def phantom(self, estimate: Any, grouping: GridGrouping) -> Phantom:
+        """Average 1/q over each group's cells, weighting each stratum by its catch."""
+        survey = estimate.survey
+        catches, row = combinations(
+            catch_traits(self.strata).assign(visual=self.visual), ["year", "species", "visual"]
+        )
+        releases, column = combinations(release_traits(self.cohorts), ["year", "species"])
+        seen = np.zeros((len(catches), len(releases)), bool)
+        seen[row[self.stratum], column[self.cohort]] = True
+        meet = can_meet(crossed(catches, releases), seen.ravel()).reshape(seen.shape)[:, column]
+        fractions = survey.cohorts[["tagged_fraction", "visible_fraction"]].to_numpy().T
+        theta = fractions[catches["visual"].to_numpy(int)] * meet
+        strata, cohorts, _ = grouping.place.shape
+
+        def total(by_stratum: Floats, by_cohort: Floats) -> Floats:
+            left = sum_by(
+                by_stratum, grouping.stratum_group * len(catches) + row, strata * len(catches)
+            )
+            return left.reshape(strata, -1) @ sum_by(by_cohort, grouping.cohort_group, cohorts)
+
+        catch = survey.strata["catch"].to_numpy()
+        expanded = total(catch / survey.recovery_chance, ratio(np.ones(1), theta, 0.0))
+        weight = np.empty(len(grouping))
+        weight[grouping.place] = ratio(expanded, total(catch, np.sign(theta)), 0.0)[..., None]
+        return Phantom(weight=weight, fish=1.0)
 
 
 def _share(flags: Flags, group: Ints) -> Floats:

@@ -2,12 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Flags, Floats, Ints, sum_by
+from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally.results.cells import Grouping, combinations
+from fishtally.results.small_samples import Phantom
 from fishtally.surveys.hatchery import HatcherySurvey
 
 
@@ -75,3 +77,21 @@ class Shares:
         merged = np.unique(merged, return_inverse=True)[1]
         joined = keys.groupby(merged).agg(lambda names: " + ".join(dict.fromkeys(names)))
         return joined.reset_index(drop=True), merged[member]
+
+    def phantom(self, estimate: Any, grouping: Grouping) -> Phantom:
+        """Give the share that one recognised carcass would stand for."""
+        chances = []
+        for _, s in estimate.survey.parts:
+            mark, tag = s.releases.mark, s.releases.tag
+            tested = ratio(
+                np.array([s.n1, s.n2]), np.array([s.marked, s.carcasses - s.marked]), 1.0
+            )
+            # A mark alone would show the hatchery, if no other fish has one or it has no tags.
+            alone = s.releases.silent(s.n1, s.n2) | (s.marked == 0)
+            chances.append(
+                mark * np.where(alone, 1, tag * tested[0]) + (1 - mark) * tag * tested[1]
+            )
+        fish = self.carcasses[self.sample]
+        each = fish / np.maximum(np.concatenate(chances), 1 / fish)
+        weight = grouping.add(each) / grouping.add(fish) / grouping.divisor
+        return Phantom(weight=weight, whole=1.0, modelled=True, rivalled=True)

@@ -1,6 +1,8 @@
 """Compare recovery rates: their ratios, their differences, and which is likely to be higher."""
 
+from collections.abc import Callable
 from dataclasses import replace
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -12,6 +14,7 @@ from fishtally.estimands.recovery.layout import Rates
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.small_samples import SMALL_SAMPLE, Phantom
 from fishtally.results.summary import summarise
 from fishtally.surveys.labels import match
 
@@ -65,7 +68,7 @@ def contrast(
     else:
         found, extra = _from_draws(tally, base, difference)
         kind = interval or estimate.intervals[0]
-    if kind not in estimate.intervals or (difference and kind == "log-normal"):
+    if kind not in estimate.intervals or (difference and kind in ("log-normal", SMALL_SAMPLE)):
         raise InputError(
             f"There is no {kind!r} interval for this contrast. Leave it to the default."
         )
@@ -74,7 +77,11 @@ def contrast(
         member=grouping.member,
         n=grouping.n[others],
     )
-    table = summarise(rows, found, estimate.method, kind, level, joint)
+    phantom = (
+        None if difference or interval not in (None, SMALL_SAMPLE) else estimate._phantom(grouping)
+    )
+    relative = phantom and partial(_relative, phantom, tally, base)
+    table = summarise(rows, found, estimate.method, kind, level, joint, relative)
     notes = [n for n in table.attrs["notes"] if not (difference and "below zero" in n)]
     what = "difference of recovery rates from" if difference else "ratio of recovery rates to"
     table = table.assign(**extra)
@@ -157,3 +164,9 @@ def _from_draws(tally: Tally, base: int, difference: bool) -> tuple[Tally, dict[
 def log_or_blank(values: Floats) -> Floats:
     """Take logs, with NaN where there is none."""
     return np.log(np.where(values > 0, values, np.nan))
+
+
+def _relative(phantom: Callable[[], Phantom], tally: Tally, base: int) -> Phantom:
+    """Put the other levels' phantoms on the scale of ratios to the reference."""
+    rates = tally.point if tally.point is not None else np.mean(np.asarray(tally.draws), axis=0)
+    return Phantom(weight=np.delete(phantom().weight, base) / rates[base], modelled=True)

@@ -3,17 +3,19 @@
 import warnings
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, batches, sum_by
+from fishtally._arrays import Floats, batches, ratio, sum_by
 from fishtally.errors import FishtallyWarning, counted
 from fishtally.estimands.recovery.formulas import Term, unmodelled
 from fishtally.estimands.recovery.matrices import ModelMatrix
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.distributions import Tally
+from fishtally.results.small_samples import Phantom
 from fishtally.surveys.recovery import RecoverySurvey
 
 COUNTING = ("quasi-poisson", "poisson", "negative-binomial")  # The likelihoods of counts.
@@ -68,6 +70,31 @@ class Rates:
         for note in notes:
             warnings.warn(note, FishtallyWarning, stacklevel=4)
         return Grouping(keys=keys, member=member, n=n, divisor=divisor, notes=notes)
+
+    def phantom(self, estimate: Any, grouping: Grouping) -> Phantom:
+        """Give the rate that one tag would stand for. Clumped tags come `dispersion` at a time."""
+        typical, fish = typical_catch(estimate.survey), 1 / np.asarray(grouping.divisor)
+        each = ratio(
+            grouping.add(typical), grouping.add(typical * estimate.survey.fraction), np.nan
+        )
+        return Phantom(weight=each * _dispersion(estimate) * fish, fish=fish, modelled=True)
+
+
+def _dispersion(estimate: Any) -> float:
+    """Give the variance of a small count over its mean."""
+    if estimate.options.get("likelihood") != "quasi-poisson":
+        return 1.0
+    if "fit" in estimate.tables:
+        return float(np.fmax(estimate.tables["fit"]["dispersion"].iloc[0], 1.0))
+    return 1 + float(np.mean(estimate.trace_groups["posterior"].get("excess_dispersion", 0.0)))
+
+
+def typical_catch(survey: RecoverySurvey) -> Floats:
+    """Give each cell the rate of all codes together; a stratum with no tags, next to nothing."""
+    shape = (len(survey.codes), len(survey.strata))
+    tags, exposure = (x.reshape(shape).sum(axis=0) for x in (survey.recovered, survey.exposure))
+    rate = np.where(tags > 0, tags / exposure, 1e-9 * tags.sum() / exposure.sum())
+    return survey.released * np.tile(rate, shape[0])
 
 
 def unknown_note(point: Floats) -> tuple[str, ...]:

@@ -3,18 +3,18 @@
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats
 from fishtally.errors import InputError, counted
 from fishtally.estimands.recovery.estimate import recovery_estimate
 from fishtally.estimands.recovery.formulas import Variable, parse
-from fishtally.estimands.recovery.layout import COUNTING
+from fishtally.estimands.recovery.layout import COUNTING, typical_catch
 from fishtally.frequentist.recovery.delta_method import DeltaMethod
 from fishtally.frequentist.recovery.fits import (
     NORMAL_THEORY,
     Fit,
     fit_terms,
 )
-from fishtally.results.estimate import Estimate
+from fishtally.results.estimate import NORMAL, Estimate
+from fishtally.results.small_samples import SMALL_SAMPLE
 from fishtally.surveys.recovery import RecoverySurvey
 
 _LOG_RELEASED = frozenset([Variable("released", "log")])
@@ -70,7 +70,7 @@ def closed_form(
         matrix=fit.identified.matrix,
         covariance=fit.covariance * scaling.scale,
         dispersion=1.0 if fit.likelihood in NORMAL_THEORY else scaling.scale,
-        typical=_typical_catch(survey),
+        typical=typical_catch(survey),
         fraction=survey.fraction,
     )
     options = {"formula": formula or fit.formula, "likelihood": fit.likelihood, "variant": variant}
@@ -84,21 +84,13 @@ def closed_form(
         fit.terms,
         method="closed-form",
         distribution=distribution,
-        intervals=("normal", "log-normal")
+        intervals=NORMAL
         if fit.likelihood in NORMAL_THEORY
-        else ("log-normal", "normal"),
+        else ("log-normal", "normal", SMALL_SAMPLE),
         tables={"fit": table},
         notes=fit_notes(survey, fit, scaling),
         options=options | {name: value for name, value in extras.items() if value},
     )
-
-
-def _typical_catch(survey: RecoverySurvey) -> Floats:
-    """Give each cell the rate of all codes together; a stratum with no tags, next to nothing."""
-    shape = (len(survey.codes), len(survey.strata))
-    tags, exposure = (x.reshape(shape).sum(axis=0) for x in (survey.recovered, survey.exposure))
-    rate = np.where(tags > 0, tags / exposure, 1e-9 * tags.sum() / exposure.sum())
-    return survey.released * np.tile(rate, shape[0])
 
 
 def fit_table(survey: RecoverySurvey, fit: Fit, formula: str | None) -> pd.DataFrame:

@@ -8,9 +8,12 @@ import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
 from fishtally.estimands.harvest.layout import Grid
+from fishtally.estimands.harvest.presence import can_meet, catch_traits, crossed, release_traits
 from fishtally.hierarchical.covariates import Covariates
 from fishtally.results.cells import By, combinations, resolve
 from fishtally.surveys.harvest import HarvestSurvey
+
+_TRAITS = ["pool", "year", "species"]
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,15 +109,18 @@ def build(
         "pool_strata": _pool_label(grid.strata, pool_strata, "fishery"),
         "pool_cohorts": _pool_label(grid.cohorts, pool_cohorts, "hatchery"),
     }
-    strata = _traits(grid.strata, pools["pool_strata"], "year", "catch_species")
-    cohorts = _traits(grid.cohorts, pools["pool_cohorts"], "brood_year", "species")
+    strata = catch_traits(grid.strata).assign(pool=_pools(grid.strata, pools["pool_strata"]))[
+        _TRAITS
+    ]
+    cohorts = release_traits(grid.cohorts).assign(pool=_pools(grid.cohorts, pools["pool_cohorts"]))[
+        _TRAITS
+    ]
     stratum_classes, stratum_class = combinations(
         strata.assign(visual=grid.visual), [*strata, "visual"]
     )
     cohort_classes, cohort_class = combinations(cohorts, list(cohorts))
     shape = (len(stratum_classes), len(cohort_classes))
-    blocks = stratum_classes.merge(cohort_classes, how="cross", suffixes=("", "_released"))
-    blocks["age"] = _years(blocks["year"]) - _years(blocks["year_released"])
+    blocks = crossed(stratum_classes, cohort_classes)
     block = stratum_class[grid.stratum] * shape[1] + cohort_class[grid.cohort]
     by_stratum, by_cohort, by_block = (
         sum_by(grid.n, member, size)
@@ -149,7 +155,7 @@ def build(
         block_effects=np.array(block_effects).reshape(-1, *shape),
         stratum_offset=np.log(catch / len(cohorts)),
         covariates=_covariates(survey),
-        possible=_possible(blocks, by_block > 0).reshape(shape).astype(float),
+        possible=can_meet(blocks, by_block > 0).reshape(shape).astype(float),
         detection=stratum_classes["visual"].to_numpy(int),
         fraction=survey.cohorts[["tagged_fraction", "visible_fraction"]].to_numpy().T,
     )
@@ -163,27 +169,6 @@ def _pool_label(labels: pd.DataFrame, given: str | None, default: str) -> str | 
     return next((name for name in labels if name.lower() == default), None)
 
 
-def _traits(labels: pd.DataFrame, pool: str | None, year: str, species: str) -> pd.DataFrame:
-    names = {name.lower(): name for name in labels}
-    chosen = {"pool": pool, "year": names.get(year), "species": names.get(species)}
-    columns = {trait: labels[name] if name else "all" for trait, name in chosen.items()}
-    return pd.DataFrame(columns, index=labels.index)
-
-
-def _years(labels: pd.Series) -> pd.Series:
-    return pd.to_numeric(labels, errors="coerce").astype(float)
-
-
-def _possible(blocks: pd.DataFrame, seen: Any) -> Any:
-    """Rule out other species and unborn fish, unless tags say otherwise."""
-    species = blocks[["species", "species_released"]]
-    named = ~species.isin(["all", "(blank)"]).any(axis=1)
-    other_species = named & (species["species"] != species["species_released"])
-    # A year written as 89 is not before a brood of 1986, nor is 01 before 98.
-    unborn = (blocks["age"] < 0) & (_years(blocks["year"]) >= 1000)
-    return seen | ~(other_species | unborn).to_numpy()
-
-
 def _covariates(survey: HarvestSurvey) -> Floats:
     """Expect tags in proportion to the tagged release or, without one, to the tagged fraction."""
     theta, released = survey.cohorts[["tagged_fraction", "released"]].to_numpy().T
@@ -193,3 +178,7 @@ def _covariates(survey: HarvestSurvey) -> Floats:
     )
     covariates = np.column_stack([size, np.log(theta) * known.any()])
     return covariates - covariates.mean(axis=0)
+
+
+def _pools(labels: pd.DataFrame, name: str | None) -> Any:
+    return labels[name] if name else "all"

@@ -1,0 +1,146 @@
+"""Intervals for groups with few sampled fish, or none.
+
+The fish that nobody saw are taken as gamma, with the estimate's mean and variance, as in Fay and
+Feuer's (1997) interval for a weighted sum of counts. The upper limit has half a phantom fish
+added, and in an empty group that is all there is. A share gets the same treatment with a beta
+distribution, which makes it Korn and Graubard's (1998) interval with Jeffreys's half count.
+"""
+
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishtally._arrays import Flags, Floats, ratio
+from fishtally.results.distributions import Limits
+
+SMALL_SAMPLE = "small-sample"
+
+
+@dataclass(frozen=True, kw_only=True)
+class Phantom:
+    """What one more sampled fish would mean to each group, on the scale of the summary.
+
+    Attributes
+    ----------
+    weight : array
+        What it would add to the estimate: the mean expansion, over all the fish that could be in
+        the group. It is 0 where the group can hold none.
+    fish : array or float
+        The size of one fish, where those that were seen are a part of what is estimated.
+    whole : array or float, optional
+        For a share, what it is a share of.
+    modelled : bool
+        Whether a group's estimate rests on more than its own fish, so that its own variance tells
+        the phantom's weight better, wherever it has one.
+    rivalled : bool
+        Whether the groups divide the same fish among them, so that one's gain is another's loss.
+    """
+
+    weight: Floats
+    fish: Floats | float = 0.0
+    whole: Floats | float | None = None
+    modelled: bool = False
+    rivalled: bool = False
+
+
+def small_sample(
+    usual: Limits, point: Floats, se: Floats, n: Floats, phantom: Phantom, tail: Floats | float
+) -> Limits:
+    """Give every row the small-sample interval, but for those that have a special one."""
+    variance = np.where(point == 0, np.nan_to_num(se**2), se**2)
+    weight, seen = phantom.weight, n * phantom.fish
+    if phantom.modelled:
+        own = ratio(variance, point, 0.0) + phantom.fish
+        weight = np.where(point > 0, own, weight)
+        seen = np.minimum(seen, point)
+    if phantom.whole is None:
+        lower, upper = _gamma_limits(point, variance, seen, weight, phantom.fish, tail)
+        exact = (variance == 0) & (n > 0)
+        lower, upper = np.where(exact, point, lower), np.where(exact, point, upper)
+    else:
+        whole = phantom.whole
+        if phantom.modelled:
+            weight = np.where(point > 0, ratio(weight * whole, whole - point, 0.0), weight)
+        limits = _beta_limits(point / whole, variance / whole**2, weight / whole, tail)
+        lower, upper = (np.maximum(limit * whole, np.minimum(seen, point)) for limit in limits)
+    plain = (usual.kind == SMALL_SAMPLE) | (point == 0)
+    upper = np.where(usual.kind == SMALL_SAMPLE, upper, np.fmax(upper, usual.upper))
+    return Limits(
+        np.where(plain, lower, usual.lower),
+        np.where(plain, upper, usual.upper),
+        np.where(plain, SMALL_SAMPLE, usual.kind),
+    )
+
+
+def suspect(usual: Limits, point: Floats, n: Floats) -> Flags:
+    """Flag the rows that may be falsely certain: with no fish, or with an interval of no width."""
+    return (n == 0) | (point == 0) | (usual.upper - usual.lower <= 1e-9 * np.abs(point))
+
+
+def without_false_certainty(
+    usual: Limits, kind: str, point: Floats, n: Floats, phantom: Phantom, tail: float, pooled: bool
+) -> Limits:
+    """Give an empty group the phantom's upper limit, and take it off a group that has every fish.
+
+    A `pooled` posterior knows better than the phantom, so it is only kept from a limit of 0.
+    """
+    nothing = np.zeros(len(point))
+    blank = Limits(nothing, nothing, np.full(len(point), SMALL_SAMPLE, dtype=object))
+    room = small_sample(blank, nothing, nothing, nothing, phantom, tail).upper
+    empty = (usual.upper <= 1e-6 * room) if pooled or phantom.modelled else n == 0
+    if pooled and phantom.whole is None:
+        room = np.minimum(room, np.where(phantom.fish, phantom.fish, np.inf))
+    plain = usual.kind == kind
+    raised = plain & empty & (room > usual.upper)
+    lower = np.maximum(point - room, n * phantom.fish)
+    certain = usual.upper - usual.lower <= 1e-9 * np.abs(point)
+    lowered = plain & certain & phantom.rivalled & (point > 0) & (lower < point * (1 - 1e-9))
+    return Limits(
+        np.where(lowered, lower, usual.lower),
+        np.where(raised, room, usual.upper),
+        np.where(raised | lowered, SMALL_SAMPLE, usual.kind),
+    )
+
+
+def _gamma_limits(
+    point: Floats,
+    variance: Floats,
+    seen: Floats,
+    weight: Floats,
+    fish: Floats | float,
+    tail: Floats | float,
+) -> tuple[Floats, Floats]:
+    from scipy.special import gammaincinv
+
+    def quantile(mean: Floats, variance: Floats, chance: Floats | float) -> Floats:
+        varies = (mean > 0) & (variance != 0)
+        shape = np.where(varies, ratio(mean**2, variance, 1.0), 1.0)
+        return np.where(varies, gammaincinv(shape, chance) * mean / shape, mean)
+
+    unseen, hidden = (
+        np.maximum(point - seen, 0),
+        np.where(weight > fish * (1 + 1e-9), weight - fish, 0),
+    )
+    upper = quantile(unseen + hidden / 2, variance + weight * hidden / 2, 1 - tail)
+    # Fish come whole: a limit of a part of one would rule out the number next to it.
+    upper = np.maximum(upper, np.maximum(unseen, fish * (hidden > 0)))
+    lower = quantile(unseen, variance, tail)
+    return seen + np.where(lower < fish, 0.0, lower), seen + upper
+
+
+def _beta_limits(
+    share: Floats, variance: Floats, weight: Floats, tail: Floats | float
+) -> tuple[Floats, Floats]:
+    from scipy.special import betaincinv
+
+    def upper(share: Floats) -> Floats:
+        mean = (share + weight / 2) / (1 + weight / 2)
+        spread = variance + (weight * (1 - share)) ** 2 / 2
+        varies = (spread != 0) & (mean > 0) & (mean < 1)
+        size = np.where(varies, ratio(mean * (1 - mean), spread, 1.0), 1.0)
+        return np.maximum(
+            np.where(varies, betaincinv(mean * size, (1 - mean) * size, 1 - tail), mean), share
+        )
+
+    share = np.clip(share, 0, 1)
+    return 1 - upper(1 - share), upper(share)
