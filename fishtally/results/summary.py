@@ -131,8 +131,8 @@ def _cautions(limits: Limits, point: Floats, kind: str, method: str, mended: boo
     if kind != SMALL_SAMPLE and (replaced := int((limits.kind == SMALL_SAMPLE).sum())):
         notes.append(
             f"In {counted(replaced, 'row')} the sample had no fish of the group, or none of any "
-            f"other, which does not make it certain. The {kind} interval says that it does, so "
-            "the small-sample limit is given there."
+            f"other. That does not show absence, as the {kind} interval would have it, so the "
+            "small-sample limit is given there."
         )
     if not mended and (empty := int(((point == 0) & (limits.upper == 0)).sum())):
         notes.append(

@@ -10,7 +10,11 @@ def test_scobis_files_by_stock_and_age(cli, data):
     folder = data / "escapement" / "snake-steelhead"
     run = cli("escapement", folder, "--by", "GenStock,BY", "--joint", "--format", "csv")
     table = pd.read_csv(io.StringIO(run.out))
-    assert (run.status, len(table), set(table["interval"])) == (0, 50, {"percentile joint"})
+    assert (run.status, len(table), set(table["interval"])) == (
+        0,
+        50,
+        {"percentile joint", "small-sample joint"},
+    )
     assert table["estimate"].sum() == pytest.approx(45_789.42, abs=0.01)
 
 

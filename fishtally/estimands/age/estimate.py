@@ -4,8 +4,10 @@ from collections.abc import Sequence
 from dataclasses import replace
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
+from fishtally.errors import listing
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.precision import precision, sample_size
 from fishtally.results.estimate import Estimate, estimate_from
@@ -24,6 +26,12 @@ def age_estimate(
     """Make an age `Estimate`, with the tables ``key``, ``precision`` and ``sample size``."""
     plus = survey.plus_age
     pooled = [] if plus is None else [f"Age {plus} is a plus group: it holds all older fish too."]
+    ages = np.unique(layout.kinds["age"])
+    if len(gaps := np.setdiff1d(np.arange(ages[0], ages[-1]), ages)):
+        pooled.append(
+            f"No fish was aged {listing(gaps)}, so there is no row there. That does not show "
+            "absence: the catch may hold as many as of an age that was seen once or twice."
+        )
     estimate = estimate_from(
         survey,
         quantity="catch at age (fish)" if layout.numbers else "age composition (proportion)",

@@ -169,4 +169,6 @@ def log_or_blank(values: Floats) -> Floats:
 def _relative(phantom: Callable[[], Phantom], tally: Tally, base: int) -> Phantom:
     """Put the other levels' phantoms on the scale of ratios to the reference."""
     rates = tally.point if tally.point is not None else np.mean(np.asarray(tally.draws), axis=0)
-    return Phantom(weight=np.delete(phantom().weight, base) / rates[base], modelled=True)
+    own = phantom()
+    weight, fish = (np.delete(item, base) / rates[base] for item in (own.weight, own.fish))
+    return replace(own, weight=weight, fish=fish)

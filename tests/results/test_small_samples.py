@@ -1,0 +1,136 @@
+from dataclasses import replace
+
+import numpy as np
+import pandas as pd
+import pytest
+from scipy import stats
+
+import fishtally as ft
+from tests.support import hatchery as h
+from tests.support.age import census
+from tests.support.harvest import harvest_survey
+from tests.support.moments import Z
+from tests.support.recovery import random_table
+
+QUICK = {"seed": 1, "draws": 200}
+
+
+def escapement():
+    fish = {"stratum": list("aabb"), "origin": "wild", "sex": list("FMFM"), "fish": [30, 20, 40, 0]}
+    counts = pd.DataFrame({"stratum": list("ab"), "count": [500, 800]})
+    return ft.EscapementSurvey(counts=counts, fish=pd.DataFrame(fish))
+
+
+def ages():
+    fish = census().assign(stratum=np.repeat(["a", "b"], 180))
+    return ft.AgeSurvey(fish=fish[(fish["stratum"] == "a") | (fish["age"] < 4)], class_width=20)
+
+
+def recoveries():
+    table = random_table(1)
+    return ft.read_recovery(table.assign(recovered=table["recovered"] * (table["group"] != "z")))
+
+
+# In each, the last row is the empty one.
+EMPTY = {
+    "harvest": (lambda: harvest_survey([[9, 0], [4, 0]]), ["cohort"]),
+    "escapement": (escapement, ["stratum", "sex"]),
+    "hatchery": (lambda: h.hatchery_survey(*h.ONE_ZERO), ["hatchery"]),
+    "age": (ages, ["stratum", "age"]),
+    "recovery": (recoveries, ["group"]),
+}
+
+
+@pytest.mark.parametrize("joint", [False, True])
+@pytest.mark.parametrize(("design", "place"), [(d, k) for d in EMPTY for k in range(3)][:-1])
+def test_an_empty_group_has_an_upper_limit_and_no_estimate_moves(design, place, joint):
+    make, by = EMPTY[design]
+    result = ft.estimate(make(), list(ft.designs.DESIGNS[design]().methods)[place], **QUICK)
+    table, papers = (
+        result.summary(by, joint=joint, interval=k) for k in (None, result.intervals[0])
+    )
+    assert table["upper"].iloc[-1] > 0
+    if papers["upper"].iloc[-1] == 0:
+        assert table["interval"].iloc[-1].startswith("small-sample")
+    pd.testing.assert_frame_equal(table[["estimate", "se"]], papers[["estimate", "se"]])
+    pd.testing.assert_frame_equal(table[:1], papers[:1])
+
+
+def test_the_limits_are_those_of_a_poisson_count_where_little_is_sampled():
+    survey = harvest_survey([[0, 1, 5]], {"catch": 1e8, "sampled": 1e4}, {"tagged_fraction": 1.0})
+    table = ft.estimate(survey).summary("cohort", 0.9, interval="small-sample")
+    tags = np.array([0, 1, 5])
+    np.testing.assert_allclose(table["upper"], 1e4 * stats.chi2.ppf(0.95, 2 * tags + 1) / 2, 1e-3)
+    np.testing.assert_allclose(
+        table["lower"][1:], 1e4 * stats.chi2.ppf(0.05, 2 * tags[1:]) / 2, 1e-2
+    )
+
+
+def test_the_limits_of_a_simple_sample_of_ages_are_near_jeffreys():
+    fish = pd.DataFrame({"length": 30, "age": [1, 2], "fish": [3, 97]})
+    table = ft.estimate(ft.AgeSurvey(fish=fish)).summary(level=0.9, interval="small-sample")
+    assert table["upper"][0] == pytest.approx(stats.beta.ppf(0.95, 3.5, 97.5), rel=0.02)
+    assert table["lower"][0] == pytest.approx(stats.beta.ppf(0.05, 3, 98), rel=0.02)
+    assert table["lower"][1] == pytest.approx(1 - table["upper"][0], rel=0.01)
+
+
+@pytest.mark.parametrize(
+    "name",
+    ["coho-1989", "steelhead-simulated", "hanford-2010", "swordfish-simulated", "coho-troll"],
+)
+def test_with_many_fish_it_nears_the_normal_interval(name):
+    result = ft.estimate(ft.datasets.load(name), "closed-form")
+    small, normal = (result.summary(interval=kind) for kind in ("small-sample", "normal"))
+    # The skew of an estimate, and so the difference in standard errors, falls with its CV.
+    allowed = 3 * normal["se"] ** 2 / normal["estimate"].map(lambda y: min(y, abs(1 - y)))
+    allowed += 0.05 * normal["se"]  # The phantom.
+    rows = normal["n"] >= 30
+    for limit in ("lower", "upper"):
+        assert ((small[limit] - normal[limit]).abs() <= allowed)[rows].all()
+    assert rows.any() and set(small["interval"]) == {"small-sample"}
+
+
+def test_it_covers_rare_cohorts_and_never_denies_the_fish_seen():
+    rng = np.random.default_rng(1)
+    fish = rng.integers(1, 80, 3000)
+    result = ft.estimate(harvest_survey(rng.binomial(fish, 0.05), {"catch": 2e6, "sampled": 5e5}))
+    small, normal = (result.summary("cohort", 0.9, interval=k) for k in ("small-sample", "normal"))
+    order = small["cohort"].str[1:].astype(int)
+    covered = [
+        ((t["lower"] <= fish[order]) & (fish[order] <= t["upper"])).mean() for t in (small, normal)
+    ]
+    assert covered[1] < 0.9 - Z * np.sqrt(0.09 / 3000) < covered[0]
+    assert (small["lower"] >= small["n"]).all()
+    assert "small-sample" in normal.attrs["notes"][0]
+
+
+def test_a_group_that_can_hold_no_fish_stays_at_zero():
+    whole = harvest_survey([7, 0], {"catch": 50, "sampled": 50}, {"tagged_fraction": 1.0})
+    unborn = harvest_survey([7, 0], {"year": 1990}, {"brood_year": [1987, 1992]})
+    coho = harvest_survey([7, 0], {"catch_species": "Coho"}, {"species": ["Coho", "Chum"]})
+    for survey in (whole, unborn, coho):
+        for kind in (None, "small-sample"):
+            assert ft.estimate(survey).summary("cohort", interval=kind)["upper"][1] == 0
+
+
+def test_a_group_with_every_sampled_fish_is_not_certain():
+    table = ft.estimate(escapement(), **QUICK).summary(["stratum", "sex"])
+    assert table["lower"][2] == pytest.approx(800 - table["upper"][3])
+    assert ft.estimate(escapement(), **QUICK).summary([])["lower"][0] == 1300  # The count is exact.
+
+
+def test_a_ratio_to_an_empty_group_has_an_upper_limit():
+    result = ft.estimate(recoveries(), "bootstrap", **QUICK)
+    rates, ratios = result.summary(), ft.frequentist.recovery.contrast(result)
+    assert ratios["upper"][1] == pytest.approx(rates["upper"][2] / rates["estimate"][0], rel=0.01)
+
+
+def test_the_limit_is_saved_but_an_older_file_says_why_it_has_none(tmp_path):
+    result = ft.estimate(EMPTY["harvest"][0]())
+    result.save(tmp_path / "result.nc")
+    pd.testing.assert_frame_equal(
+        ft.load(tmp_path / "result.nc").summary("cohort"), result.summary("cohort")
+    )
+    assert (
+        "does not show absence" in replace(result, survey=None).summary("cohort").attrs["notes"][-1]
+    )
