@@ -1,16 +1,23 @@
 import numpy as np
 import pandas as pd
+import preliz as pz
 import pytest
 from scipy import stats
 
 import fishtally as ft
 from benchmarks.checks import caught
-from fishtally._compat import group, pm
+from fishtally._compat import group, pm, to_trace
+from fishtally.estimands.recovery.formulas import parse
 from fishtally.hierarchical import recovery
+from fishtally.hierarchical.evaluation import for_each_draw, log_likelihood, uncompiled
+from fishtally.hierarchical.recovery.collapsed import reference_twin
+from fishtally.hierarchical.recovery.effects import FixedEffects, MixedEffects
+from fishtally.hierarchical.recovery.inference import recipe
 from fishtally.validation.recovery import RecoveryPopulation, compare_models
-from tests.support.moments import assert_mean, assert_same_moments, assert_variance
+from tests.support.moments import Z, assert_mean, assert_same_moments, assert_variance
 from tests.support.recovery import CHOSEN, MODELS, random_table
 from tests.support.traces import elpd
+from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
 
 
 @pytest.fixture(scope="module")
@@ -81,16 +88,14 @@ def test_hierarchical_fit_of_the_coho(pooled, tmp_path):
 
 @pytest.mark.nuts
 def test_the_traces_log_likelihood_is_the_models(coho, pooled):
-    draw = pooled.trace_groups["posterior"].isel(chain=0, draw=0)
-    model = recovery.model(coho)
-    point = {
-        v.name: np.log(draw[v.name[:-6]]) if v.name.endswith("_log__") else draw[v.name]
-        for v in model.value_vars
-    }
-    density = model.compile_fn(model.observedlogp, mode="FAST_COMPILE")(
-        {k: v.to_numpy() for k, v in point.items()}
-    )
-    assert pooled.trace_groups["log_likelihood"]["recovered"][0, 0].sum() == pytest.approx(density)
+    names = ["intercept", "effect", "excess_dispersion"]
+    draw = pooled.trace_groups["posterior"][names].isel(chain=[0], draw=[0])
+    expected = log_likelihood(recovery.model(coho), draw)["recovered"][0, 0]
+    np.testing.assert_allclose(pooled.trace_groups["log_likelihood"]["recovered"][0, 0], expected)
+    mean = coho.exposure * np.exp(pooled.trace_groups["posterior"]["log_rate"][0, 0].values.ravel())
+    excess = draw["excess_dispersion"].item()
+    by_scipy = stats.nbinom.logpmf(coho.recovered, mean / excess, 1 / (1 + excess))
+    np.testing.assert_allclose(expected, by_scipy[coho.cell])
 
 
 @pytest.mark.nuts
@@ -99,3 +104,107 @@ def test_hierarchical_gives_a_group_with_no_tags_a_small_positive_rate():
     table.loc[table["group"] == "z", "recovered"] = 0
     rates = recovery.fit(ft.read_recovery(table), seed=5, draws=2000, progress=False).summary()
     assert 0 < rates["lower"][2] < rates["upper"][2] < rates["lower"][:2].min()
+
+
+@pytest.mark.nuts
+def test_every_stage_has_scipys_log_probability():
+    table = {"code": list("abc"), "released": 1000, "sampling_fraction": 0.25, "recovered": 1}
+    survey = ft.read_recovery(pd.DataFrame(table))
+    model = recovery.generative_model(survey, np.full((3, 1), 0.5), 1.5)
+    model = pm.do(model, {"rate": np.array([[0.008], [0.02], [0.0]])})
+    shoaling, caught, tags = np.array([0.7, 1.2, 0.9]), np.array([5, 30, 0]), np.array([2, 6, 0])
+    model = pm.observe(model, {"caught": caught[:, None], "recovered": tags[:, None]})
+    with uncompiled():
+        stages = [model[name] for name in ("shoaling", "caught", "recovered")]
+        density = model.compile_logp(stages, jacobian=False, sum=False)
+        found = density({"shoaling_log__": np.log(shoaling[:, None])})
+    shape = np.array([4, 10, 1])
+    expected = [
+        stats.gamma.logpdf(shoaling, shape, scale=1 / shape),
+        stats.poisson.logpmf(caught, [8, 20, 0] * shoaling),
+        stats.binom.logpmf(tags, caught, 0.25),
+    ]
+    np.testing.assert_allclose(np.squeeze(found), expected, atol=1e-9)
+
+
+@pytest.mark.nuts
+def test_the_twins_have_the_densities_of_the_models():
+    survey = ft.read_recovery(random_table(1).query("area < 3 and week < 3"))
+    widths = dict.fromkeys(["coefficient_sd", "group_sd", "dispersion_sd"], pz.Gamma(4, 2))
+    priors = recovery.Priors(baseline=pz.Normal(-7, 1), **widths)
+    shared = ["baseline", "excess_dispersion"]
+    names = [*shared, "intercept", "effect", "sd", "group_width", "covariate_effect"]
+    twin = recipe(survey, priors, covariates="week").sampled()
+    # The twins leave out a constant.
+    assert (
+        np.ptp(density_gaps(twin, recovery.model(survey, priors, covariates="week"), names)) < 1e-6
+    )
+    twin = reference_twin(survey, FixedEffects.of(survey, parse(None, survey)), priors, "poisson")
+    model = recovery.reference_model(survey, priors=priors, likelihood="poisson")
+    names = ["baseline", "coefficient", "coefficient_width"]
+    assert np.ptp(density_gaps(twin, model, names)) < 1e-6
+    assert (
+        np.ptp(density_gaps(twin, pm.do(model, {"exposure": 1.01 * survey.exposure}), names)) > 1e-3
+    )
+
+
+@pytest.mark.nuts
+@pytest.mark.filterwarnings("ignore::fishtally.FishtallyWarning")
+def test_a_users_trace_gives_the_default_fit(coho, pooled):
+    prior, trace = ordinary_work(recovery.model(coho))
+    tags = group(prior, "prior_predictive")["recovered"].sum("row")
+    assert np.quantile(tags, 0.1) < 519 < np.quantile(tags, 0.9) < coho.codes["released"].sum() / 5
+    own = recovery.fit(coho, trace=trace, seed=1)
+    assert_same_posterior(chains(own, ["group", "area"]), chains(pooled, ["group", "area"]))
+    np.testing.assert_allclose(group(trace, "posterior")["rate"], chains(own))
+    with pytest.raises(ft.InputError, match="likelihood is not negative-binomial"):
+        recovery.fit(coho, trace=trace, likelihood="negative-binomial")
+    with pytest.raises(ft.InputError, match="no variable 'log_rate'"):
+        recovery.fit(coho, trace=to_trace({"posterior": group(trace, "posterior")[["rate"]]}))
+
+
+@pytest.mark.nuts
+def test_a_covariate_effect_is_recovered_and_a_prior_moves_the_rates():
+    rng, table = np.random.default_rng(7), random_table(7)
+    table["warmth"] = 2 * table["week"] + 3 * table["area"]
+    rate = 1e-3 * np.exp(0.1 * table["warmth"]) * np.where(table["group"] == "z", 2, 1)
+    table["recovered"] = rng.poisson(table["released"] * table["sampling_fraction"] * rate)
+    survey = ft.read_recovery(table, catch_factors=["area", "week", "warmth"])
+    options = {"seed": 7, "draws": 2000, "progress": False}
+    usual = recovery.fit(survey, **options)
+    # These priors all but forbid any difference between the groups' codes.
+    alike = {"group_sd": 0.001, "effect_sd": pz.HalfNormal(0.001)}
+    edited = recovery.fit(survey, alike, covariates="warmth", **options)
+    (effect,) = edited.tables["covariates"].to_dict("records")
+    assert abs(effect["estimate"] - 0.1) < Z * effect["se"] < 0.07
+    assert recovery.contrast(usual)["lower"][1] > 1.2 > recovery.contrast(edited)["upper"][1]
+    again = recovery.fit(survey, trace=edited.trace, seed=1)
+    pd.testing.assert_frame_equal(again.summary("week"), edited.summary("week"))
+
+
+def test_a_factor_that_is_also_a_covariate_is_a_random_effect():
+    table = random_table(1)
+    survey = ft.read_recovery(table.assign(size=table["code"].isin(list("ace")) * 5 + 10))
+    assert "size" not in MixedEffects.of(survey, "group + size").random
+    assert "size" in MixedEffects.of(survey, "group + size", "size").random
+    with pytest.raises(ft.InputError, match="Keep one"):
+        MixedEffects.of(survey, "group + numeric(size)", "size")
+
+
+@pytest.mark.nuts
+def test_both_posteriors_predict_after_saving(pooled, tmp_path):
+    table = random_table(6)
+    table.loc[table["group"] == "z", "recovered"] = 0
+    survey = ft.read_recovery(table)
+    reference = recovery.posterior(survey, seed=8, draws=2000, progress=False)
+    for result, tags in ((pooled, 519), (reference, table["recovered"].sum())):
+        result.save(tmp_path / "fit.nc")
+        found = ft.load(tmp_path / "fit.nc").predictive()
+        assert group(found, "observed_data")["recovered"].sum() == tags
+        predicted = group(found, "posterior_predictive")["recovered"].sum("row").to_numpy()
+        assert abs(predicted.mean() - tags) < predicted.std() / 2
+    assert "code" in group(pooled.predictive(100), "log_likelihood").coords
+    draws = reference.trace_groups["posterior"][["coefficient"]].isel(chain=[0], draw=[0, 1])
+    model = recovery.reference_model(survey)
+    (rate,) = for_each_draw(model, [model["rate"]], draws)
+    np.testing.assert_allclose(rate, reference.draws()[:2])

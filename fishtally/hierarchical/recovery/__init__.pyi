@@ -1,5 +1,5 @@
 from .generative import generative_model as generative_model
-from .pooled import fit as fit
+from .inference import fit as fit
 from .pooled import model as model
 from .prediction import chance_of_beating as chance_of_beating
 from .prediction import contrast as contrast

@@ -20,7 +20,8 @@ def generative_model(
     =============  =========================================================================
     variable       distribution
     =============  =========================================================================
-    ``expected``   R theta; with a dispersion above 1, a gamma around it, for shoaling fish
+    ``shoaling``   only with a dispersion above 1: a gamma with a mean of 1
+    ``expected``   R theta, times any shoaling
     ``caught``     Poisson(expected), the paper's limit of Binomial(R, theta) for small theta
     ``recovered``  Binomial(caught, f), the tags in the sample
     =============  =========================================================================
@@ -36,7 +37,7 @@ def generative_model(
     dispersion : float
         phi, 1 or more.
     """
-    from fishtally._compat import pm
+    from fishtally._compat import pm, pt
 
     shape, dims = (len(survey.codes), len(survey.strata)), ("code", "stratum")
     released, fraction = survey.released.reshape(shape), survey.fraction.reshape(shape)
@@ -51,11 +52,12 @@ def generative_model(
         coords={"code": survey.codes["code"], "stratum": survey.strata["stratum"]}
     ) as model:
         mean = released * pm.Data("rate", theta, dims=dims)
-        if dispersion == 1:
-            expected = pm.Deterministic("expected", mean, dims=dims)
-        else:
+        if dispersion > 1:
             per_fish = np.where(fraction > 0, fraction, 1) / (dispersion - 1)
-            expected = pm.Gamma("expected", mean * per_fish, per_fish, dims=dims)
+            # A gamma cannot have a shape of 0. Where no fish are expected, any shape will do.
+            clumps = pt.switch(mean > 0, mean * per_fish, 1.0)
+            mean *= pm.Gamma("shoaling", clumps, clumps, dims=dims)
+        expected = pm.Deterministic("expected", mean, dims=dims)
         caught = pm.Poisson("caught", expected, dims=dims)
         pm.Binomial("recovered", caught, fraction, dims=dims)
     return model

@@ -1,7 +1,139 @@
-"""Fit the hierarchical model."""
+"""Fit the hierarchical model of recovery rates, or a user's version of it."""
 
-from typing import Any
+from collections.abc import Mapping
+from typing import TYPE_CHECKING, Any
 
-from fishtally.hierarchical.recovery.pooled import fit as fit
+import numpy as np
 
-recipe: Any = None
+from fishtally.errors import InputError
+from fishtally.estimands.recovery.estimate import recovery_estimate
+from fishtally.estimands.recovery.formulas import parse, written
+from fishtally.estimands.recovery.layout import CoefficientDraws
+from fishtally.estimands.recovery.matrices import ModelMatrix
+from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.recipes import Recipe, stacked
+from fishtally.hierarchical.recovery.effects import MixedEffects, check_request
+from fishtally.hierarchical.recovery.prediction import check_room, group_rates, trace_groups
+from fishtally.hierarchical.recovery.priors import Priors
+from fishtally.results.cells import By
+from fishtally.results.estimate import Estimate
+from fishtally.surveys.recovery import RecoverySurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+
+def fit(
+    survey: RecoverySurvey,
+    priors: Priors | Mapping[str, Prior] | None = None,
+    *,
+    formula: str | None = None,
+    likelihood: str = "quasi-poisson",
+    covariates: By = None,
+    model: "pm.Model | None" = None,
+    trace: Any = None,
+    draws: int = 4000,
+    seed: int | None = None,
+    progress: bool = True,
+    sampler: Mapping[str, Any] | None = None,
+) -> Estimate:
+    """Estimate recovery rates with partial pooling, and without assuming that groups are mixed.
+
+    Parameters
+    ----------
+    survey, priors, formula, likelihood, covariates
+        As in `model`.
+    model, trace : optional
+        Your own model to sample, or your own draws. Either needs the variable ``log_rate``, and
+        ``excess_dispersion`` unless `likelihood` is ``poisson``.
+    draws, seed, progress, sampler
+        As in `posterior`.
+
+    Returns
+    -------
+    Estimate
+        Its trace has the pointwise log-likelihood and posterior predictive draws.
+    """
+    from fishtally.hierarchical import workflow
+
+    settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
+    check_room(survey, draws)
+    plan = recipe(survey, settings, formula=formula, likelihood=likelihood, covariates=covariates)
+    run = workflow.infer(
+        plan,
+        model=model,
+        trace=trace,
+        priors=priors,
+        covariates=covariates,
+        draws=draws,
+        seed=seed,
+        progress=progress,
+        sampler=sampler,
+    )
+    if model is None and trace is not None:
+        _check_likelihood(trace, run.groups["posterior"], likelihood)
+    catches = _catches(survey, run.groups["posterior"])
+    options = {
+        "formula": formula or written(parse(None, survey)),
+        "likelihood": likelihood,
+        "covariates": MixedEffects.of(survey, formula, covariates).covariates.names,
+        "draws": draws,
+    }
+    return recovery_estimate(
+        survey,
+        None,
+        distribution=catches,
+        options=workflow.settings(settings, model, trace, **options, **(sampler or {})),
+        **workflow.record(run, plan, **trace_groups(survey, run, catches, likelihood)),
+    )
+
+
+def recipe(
+    survey: RecoverySurvey,
+    priors: Priors | Mapping[str, Prior] | None = None,
+    *,
+    formula: str | None = None,
+    likelihood: str = "quasi-poisson",
+    covariates: By = None,
+) -> Recipe:
+    """Describe a survey's model to the shared workflow."""
+    from fishtally.hierarchical.recovery.collapsed import twin
+    from fishtally.hierarchical.recovery.pooled import model, observation_model
+
+    settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
+    effects = MixedEffects.of(survey, formula, covariates)
+    return Recipe(
+        readable=lambda: model(
+            survey, settings, formula=formula, likelihood=likelihood, covariates=covariates
+        ),
+        sampled=lambda: twin(survey, effects, settings, likelihood),
+        observed=lambda: observation_model(survey, effects, likelihood),
+        needs=("log_rate",) if likelihood == "poisson" else ("log_rate", "excess_dispersion"),
+        hyperparameters=("sd", "covariate_effect"),
+        estimand=lambda posterior, _: group_rates(survey, posterior, _catches(survey, posterior)),
+        labels=lambda: {"recovered": survey.recoveries[survey.labels]},
+        unit="code",
+        poolings={"complete pooling": {"sd": 0.0}, "no pooling": {"sd": 3.0}},
+        completes=False,
+    )
+
+
+def _catches(survey: RecoverySurvey, posterior: "xr.Dataset") -> CoefficientDraws:
+    """Take each cell's whole log rate for its one coefficient, whatever it is made of."""
+    cells = len(survey.recovered)
+    each = ModelMatrix(coefficient=np.arange(cells)[None], loading=np.ones((1, cells)), size=cells)
+    log_rate = stacked(posterior, "log_rate").reshape(-1, cells)
+    return CoefficientDraws(coefficients=log_rate, matrix=each, scale=survey.released)
+
+
+def _check_likelihood(trace: Any, posterior: "xr.Dataset", likelihood: str) -> None:
+    """Refuse a trace that shows another likelihood, whose predictions would be wrong."""
+    from fishtally._compat import group
+
+    data = group(trace, "constant_data") if "constant_data" in trace else {}
+    other = "proportional" in data and data["proportional"] != (likelihood == "quasi-poisson")
+    if other or (likelihood == "poisson" and "excess_dispersion" in posterior):
+        raise InputError(
+            f"The trace's likelihood is not {likelihood}. Give fit the likelihood that model had."
+        )

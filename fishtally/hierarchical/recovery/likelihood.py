@@ -1,73 +1,77 @@
-"""The likelihood of the tags, and the coefficients that both recovery models share."""
+"""What both recovery models share: the linear predictor, the tags and the groups' rates."""
 
 from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally import limits
-from fishtally._arrays import Flags, Floats
-from fishtally.errors import choose
-from fishtally.estimands.recovery.layout import COUNTING
+from fishtally._arrays import Ints
+from fishtally.estimands.recovery.layout import Rates
 from fishtally.estimands.recovery.matrices import ModelMatrix
+from fishtally.hierarchical.priors import is_distribution
+from fishtally.hierarchical.recovery.effects import FixedEffects
 from fishtally.hierarchical.recovery.priors import Priors
+from fishtally.hierarchical.variables import setting
 from fishtally.surveys.recovery import RecoverySurvey
 
-_MOST_CELLS = 30_000
+
+def linear_predictor(matrix: ModelMatrix, coefficients: Any, priors: Priors) -> Any:
+    """Give baseline + X beta for every cell. Each term gives a cell one coefficient."""
+    terms = coefficients[pm.Data("cell_coefficients", matrix.coefficient)]
+    terms *= pm.Data("loading", matrix.loading)
+    return setting("baseline", priors.baseline) + terms.sum(axis=0)
 
 
-def check_request(survey: RecoverySurvey, likelihood: str) -> str:
-    """Refuse a likelihood that has no posterior, and a table that NUTS would take hours over."""
-    remedy = "Choose fewer tag codes, add codes up with aggregate, or use closed-form."
-    limits.check_size(len(survey.recoveries), _MOST_CELLS, "Codes times strata for NUTS", remedy)
-    return choose(likelihood, COUNTING, "posterior for the likelihood")
+def excess_dispersion(likelihood: str, priors: Priors) -> Any:
+    """Add phi - 1, or 1/k, unless the counts are Poisson."""
+    if likelihood == "poisson":
+        return None
+    if is_distribution(priors.dispersion_sd):
+        return setting("excess_dispersion", priors.dispersion_sd)
+    return pm.HalfCauchy("excess_dispersion", priors.dispersion_sd)
 
 
-def normal_coefficients(columns: Any, tags: Floats, sd: Floats, offset: Any = 0.0) -> Any:
-    """Add Normal(0, sd) coefficients of the sparse `columns` to the open model.
+def counts(mean: Any, excess: Any, proportional: Any) -> tuple[Any, dict[str, Any]]:
+    """Give the distribution of the tags, and its parameters.
 
-    The tags tie coefficients together: raise every group and lower every stratum, and nothing
-    changes. So NUTS samples combinations that are roughly independent in the posterior. Neither
-    that linear change nor `offset`, which is added to them, alters the prior.
+    Summing ``shoaling`` and ``caught`` out of `generative_model` leaves a negative binomial whose
+    variance is `proportional` to its mean: the counterpart of quasi-Poisson.
     """
-    from fishtally._compat import pm, pt
-
-    precision = ((columns.T * (tags + 0.1)) @ columns).toarray() + np.diag(sd**-2.0)
-    mixing = pm.Data("mixing", np.linalg.inv(np.linalg.cholesky(precision)).T)
-    pm.modelcontext(None).add_coord("combination", range(len(sd)))
-    coefficients = pt.sum(mixing * pm.Flat("raw_fixed", dims="combination"), axis=1) + offset
-    pm.Potential("fixed_prior", -0.5 * pt.sum((coefficients / pm.Data("fixed_sd", sd)) ** 2))
-    return coefficients
+    if excess is None:
+        return pm.Poisson, {"mu": mean}
+    return pm.NegativeBinomial, {"mu": mean, "alpha": pt.switch(proportional, mean, 1.0) / excess}
 
 
 def observe(
-    survey: RecoverySurvey,
-    matrix: ModelMatrix,
-    used: Flags,
-    coefficients: Any,
-    likelihood: str,
-    priors: Priors,
+    survey: RecoverySurvey, log_rate: Any, excess: Any, likelihood: str, rows: Ints | None = None
 ) -> None:
-    """Add the tags of the used cells to the open model, with log mu = log(R f) + baseline + X beta.
+    """Add ``recovered``, with the mean R f theta, for all rows of the survey or for some."""
+    rows = np.arange(len(survey.cell)) if rows is None else rows
+    pm.modelcontext(None).add_coord("row", rows)
+    cell = survey.cell[rows]
+    theta = pt.exp(log_rate.ravel()[pm.Data("row_cell", cell, dims="row")])
+    mean = pm.Data("exposure", survey.exposure[cell], dims="row") * theta
+    # As data, so that both negative binomials compile to one function.
+    proportional = pm.Data("proportional", int(likelihood == "quasi-poisson"))
+    family, parameters = counts(mean, excess, proportional)
+    tags = pm.Data("tags", survey.recovered[cell].astype(np.int64), dims="row")
+    family("recovered", **parameters, observed=tags, dims="row")
 
-    Summing ``expected`` and ``caught`` out of `generative_model` leaves a negative binomial whose
-    variance is phi times its mean: the counterpart of quasi-Poisson.
-    """
-    from fishtally._compat import pm, pt
 
-    entries = matrix.rows(used).sparse.tocoo()
-    cell, coefficient = (axis.astype(np.int64) for axis in entries.coords)
-    offset = pm.Data("offset", np.log(survey.exposure[used]) + priors.baseline)
-    terms = coefficients[pm.Data("entry_coefficient", coefficient)] * pm.Data(
-        "loading", entries.data
-    )
-    mean = pt.exp(offset[pm.Data("entry_cell", cell)].inc(terms))
-    tags = pm.Data("tags", survey.recovered[used].astype(np.int64))
-    if likelihood == "poisson":
-        pm.Poisson("recovered", mean, observed=tags)
-        return
-    excess = pm.HalfCauchy("excess_dispersion", priors.dispersion_sd)
-    # One graph serves both: the shape is mu / (phi - 1), or else k.
-    shape = (
-        pt.switch(pm.Data("proportional", int(likelihood == "quasi-poisson")), mean, 1.0) / excess
-    )
-    pm.NegativeBinomial("recovered", mu=mean, alpha=shape, observed=tags)
+def observe_formula(
+    survey: RecoverySurvey, effects: FixedEffects, coefficient: Any, likelihood: str, priors: Priors
+) -> Any:
+    """Add the tags that a formula does not fit as zero, and give every cell's log rate."""
+    log_rate = linear_predictor(effects.identified.matrix, coefficient, priors)
+    rows = np.flatnonzero(~effects.zero[survey.cell])
+    observe(survey, log_rate, excess_dispersion(likelihood, priors), likelihood, rows)
+    return log_rate
+
+
+def rate_by_group(survey: RecoverySurvey, theta: Any) -> None:
+    """Add ``rate``: a group's fish caught in all strata, over the fish that it released."""
+    groups = Rates.of(survey).group(["group"])
+    pm.modelcontext(None).add_coord("group", groups.keys["group"].tolist())
+    caught = pt.zeros(len(groups))[groups.member].inc(survey.released * theta.ravel())
+    pm.Deterministic("rate", caught / groups.divisor, dims="group")

@@ -1,96 +1,34 @@
-"""The hierarchical model of recovery rates."""
+"""The hierarchical model of recovery rates, as a PyMC user would write it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass, replace
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
-import numpy as np
-import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally._arrays import Ints
-from fishtally.estimands.recovery import matrices
-from fishtally.estimands.recovery.formulas import Term, Variable, parse, term_name
-from fishtally.estimands.recovery.layout import CoefficientDraws
-from fishtally.hierarchical.coordinates import normal_effects
-from fishtally.hierarchical.recovery.likelihood import check_request, normal_coefficients, observe
-from fishtally.hierarchical.recovery.prediction import posterior_estimate
+from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.recovery.effects import MixedEffects, check_request
+from fishtally.hierarchical.recovery.likelihood import (
+    excess_dispersion,
+    linear_predictor,
+    observe,
+    rate_by_group,
+)
 from fishtally.hierarchical.recovery.priors import Priors
-from fishtally.hierarchical.sampling import sample
-from fishtally.results.estimate import Estimate
+from fishtally.hierarchical.variables import half_normal, normal, regression, setting
+from fishtally.results.cells import By
 from fishtally.surveys.recovery import RecoverySurvey
-
-if TYPE_CHECKING:
-    import pymc as pm
-
-_ALWAYS = [("stratum",), ("code",), ("group", "stratum")]
-
-
-@dataclass(frozen=True, kw_only=True)
-class MixedEffects:
-    """The model's matrix, whose first coefficient is the intercept, and its other coefficients.
-
-    `term` gives each of those its place in `random`, or -1 if it is a fixed effect.
-    """
-
-    matrix: matrices.ModelMatrix
-    names: list[str]
-    term: Ints
-    random: list[str]
-
-    @classmethod
-    def of(cls, survey: RecoverySurvey, formula: str | None) -> "MixedEffects":
-        """Sort a formula's terms into fixed and random ones, and add the model's own."""
-        given = parse(formula, survey)
-        fixed = [term for term in given if _is_fixed(survey, term)]
-        own = [frozenset(map(Variable, columns)) for columns in _ALWAYS]
-        terms: list[Term] = []
-        seen = {np.zeros(len(survey.recovered), np.intp).tobytes()}
-        for term in dict.fromkeys([*fixed, *own, *given]):
-            level, loading, _ = matrices.term_levels(survey, term)
-            # Two terms that divide the cells alike, such as area:week and stratum, are one.
-            partition = (
-                pd.factorize(level)[0].tobytes() if (loading == 1).all() else repr(term).encode()
-            )
-            if partition not in seen or (term == own[0] and len(survey.strata) == 1):
-                seen.add(partition)
-                terms.append(term)
-        random = [term for term in terms if term not in fixed]
-        names = [
-            matrices.level_names(term, matrices.term_levels(survey, term)[2]) for term in terms
-        ]
-        places = [random.index(term) if term in random else -1 for term in terms]
-        return cls(
-            matrix=_standardised(matrices.stack(survey, [frozenset(), *terms]), terms),
-            names=[name for levels in names for name in levels],
-            term=np.repeat(places, [len(levels) for levels in names]),
-            random=[term_name(term) for term in random],
-        )
-
-
-def _is_fixed(survey: RecoverySurvey, term: Term) -> bool:
-    """Say whether a term is a covariate, or a factor of the releases other than the code."""
-    if any(variable.transform for variable in term):
-        return True
-    return all(item.column in survey.codes and item.column != "code" for item in term)
-
-
-def _standardised(matrix: matrices.ModelMatrix, terms: list[Term]) -> matrices.ModelMatrix:
-    """Centre and scale covariates, so that one prior suits them in any unit."""
-    loading = matrix.loading.copy()
-    for row, term in zip(loading[1:], terms, strict=True):
-        if any(variable.transform for variable in term):
-            row[:] = (row - row.mean()) / (row.std() or 1)
-    return replace(matrix, loading=loading)
 
 
 def model(
     survey: RecoverySurvey,
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Prior] | None = None,
     *,
     formula: str | None = None,
     likelihood: str = "quasi-poisson",
-) -> "pm.Model":
-    """Build the model that `fit` samples.
+    covariates: By = None,
+) -> pm.Model:
+    """Build the hierarchical model, with each group's recovery ``rate`` as a variable.
 
         log theta = baseline + intercept + group + code + stratum + group:stratum
 
@@ -102,76 +40,61 @@ def model(
     survey : RecoverySurvey
     priors : Priors or dict, optional
     formula : str, optional
-        Its covariates and its factors of the releases replace ``group`` as the fixed effects. Its
-        other terms become further random effects.
+        Its numeric terms and its factors of the releases replace ``group`` as the fixed effects.
+        Its other terms become further random effects.
     likelihood : str
         As in `posterior`.
+    covariates : list of str, optional
+        Numeric columns of the codes or the strata, which add to log theta.
     """
-    likelihood = check_request(survey, likelihood)
-    return pooled_model(survey, MixedEffects.of(survey, formula), Priors.given(priors), likelihood)
+    likelihood, priors = check_request(survey, likelihood), Priors.given(priors)
+    effects = MixedEffects.of(survey, formula, covariates)
 
+    with pm.Model(coords=coordinates(survey, effects)) as model:
+        intercept = normal("intercept", 0, priors.intercept_sd)
+        # Each random effect is Normal(0, sd), with one sd for each term: strata, codes...
+        effect = spreads(effects, priors) * pm.Normal("raw_effect", dims="random")
+        if effects.fixed:
+            model.add_coord("fixed", effects.names[: effects.fixed])
+            fixed = setting("group_width", priors.group_sd) * pm.Normal("raw_fixed", dims="fixed")
+            effect = pt.concatenate([fixed, effect])
+        effect = pm.Deterministic("effect", effect, dims="level")
 
-def pooled_model(
-    survey: RecoverySurvey, effects: MixedEffects, priors: Priors, likelihood: str
-) -> "pm.Model":
-    """Build `model` from its prepared parts."""
-    from fishtally._compat import pm, pt
-
-    first = 1 + int((effects.term < 0).sum())  # The intercept and the fixed effects come first.
-    fixed, random = effects.matrix.sparse[:, :first], effects.matrix.sparse[:, first:]
-    tags = survey.recovered @ random
-    coords = {"term": effects.random, "level": effects.names, "random": effects.names[first - 1 :]}
-    with pm.Model(coords=coords, check_bounds=False) as model:
-        term = pm.Data("effect_term", effects.term[first - 1 :])
-        sd = pm.HalfNormal("sd", priors.effect_sd, dims="term")[term]
-        information = pm.Data("information", tags / (2 + 0.1 * tags))
-        varying = normal_effects("effect", sd, information, dims="random")
-        # The tags fix the intercept plus the average effect, so the intercept makes room: no ridge.
-        average = pt.sum(pm.Data("tag_share", tags / survey.recovered.sum()) * varying)
-        room = -average * pm.Data("is_intercept", np.eye(first)[0])
-        widths = np.append(priors.intercept_sd, np.full(first - 1, priors.group_sd))
-        steady = normal_coefficients(fixed, survey.recovered, widths, room)
-        coefficients = pt.concatenate([steady, varying])
-        pm.Deterministic("intercept", coefficients[0])
-        pm.Deterministic("effect", coefficients[1:], dims="level")
-        observe(survey, effects.matrix, survey.fraction > 0, coefficients, likelihood, priors)
+        log_rate = log_rates(effects, priors, intercept, effect)
+        observe(survey, log_rate, excess_dispersion(likelihood, priors), likelihood)
+        rate_by_group(survey, pt.exp(log_rate))
     return model
 
 
-def fit(
-    survey: RecoverySurvey,
-    priors: Priors | Mapping[str, float] | None = None,
-    *,
-    formula: str | None = None,
-    likelihood: str = "quasi-poisson",
-    draws: int = 4000,
-    seed: int | None = None,
-    progress: bool = True,
-    sampler: Mapping[str, Any] | None = None,
-) -> Estimate:
-    """Estimate recovery rates with partial pooling, and without assuming that groups are mixed.
+def coordinates(survey: RecoverySurvey, effects: MixedEffects) -> dict[str, Any]:
+    """Name the dimensions."""
+    return {
+        "code": survey.codes["code"].tolist(),
+        "stratum": survey.strata["stratum"].tolist(),
+        "term": effects.random,
+        "level": effects.names,
+        "random": effects.names[effects.fixed :],
+    }
 
-    Parameters
-    ----------
-    survey, priors, formula, likelihood
-        As in `model`.
-    draws, seed, progress, sampler
-        As in `posterior`.
 
-    Returns
-    -------
-    Estimate
-        Its trace has the pointwise log-likelihood and posterior predictive draws.
-    """
-    settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
-    effects = MixedEffects.of(survey, formula)
-    built = pooled_model(survey, effects, settings, likelihood)
-    run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
-    distribution = CoefficientDraws(
-        coefficients=np.column_stack([run.values("intercept"), run.values("effect")]),
-        matrix=effects.matrix,
-        scale=survey.released * np.exp(settings.baseline),
-    )
-    options: dict[str, Any] = {"formula": formula, "likelihood": likelihood, "draws": draws}
-    options |= {"priors": asdict(settings), **(sampler or {})}
-    return posterior_estimate(survey, run, distribution, None, options, method="hierarchical")
+def spreads(effects: MixedEffects, priors: Priors) -> Any:
+    """Add each random term's ``sd``, and give that of each of its effects."""
+    sd = half_normal("sd", priors.effect_sd, dims="term")
+    return sd[pm.Data("effect_term", effects.term[effects.fixed :], dims="random")]
+
+
+def log_rates(effects: MixedEffects, priors: Priors, intercept: Any, effect: Any) -> Any:
+    """Add ``log_rate``: log theta, for every code in every stratum."""
+    of_codes, of_strata = regression(effects.covariates, priors.covariate_sd)
+    cells = linear_predictor(effects.matrix, pt.concatenate([intercept[None], effect]), priors)
+    sizes = pm.modelcontext(None).dim_lengths
+    table = cells.reshape((sizes["code"], sizes["stratum"])) + pt.shape_padright(of_codes)
+    return pm.Deterministic("log_rate", table + of_strata, dims=("code", "stratum"))
+
+
+def observation_model(survey: RecoverySurvey, effects: MixedEffects, likelihood: str) -> pm.Model:
+    """Build the last stage alone, to predict the tags from anybody's draws of its inputs."""
+    with pm.Model(coords=coordinates(survey, effects)) as model:
+        excess = None if likelihood == "poisson" else pm.HalfFlat("excess_dispersion")
+        observe(survey, pm.Flat("log_rate", dims=("code", "stratum")), excess, likelihood)
+    return model

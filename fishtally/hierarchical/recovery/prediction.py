@@ -1,73 +1,62 @@
-"""From the draws of either recovery model to an estimate, with its trace."""
+"""From the draws of either recovery model to the groups' rates, and to the rest of its trace."""
 
-from collections.abc import Mapping, Sequence
-from typing import TYPE_CHECKING, Any
+from typing import TYPE_CHECKING
 
 import numpy as np
 
 from fishtally import limits
-from fishtally._arrays import Floats
-from fishtally._random import overdispersed_counts
+from fishtally._arrays import batches
 from fishtally.estimands.recovery.contrasts import chance_of_beating as chance_of_beating
 from fishtally.estimands.recovery.contrasts import contrast as contrast
-from fishtally.estimands.recovery.estimate import recovery_estimate
-from fishtally.estimands.recovery.formulas import Term, parse, written
-from fishtally.estimands.recovery.layout import CoefficientDraws
+from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
+from fishtally.hierarchical.recipes import by_chain
 from fishtally.hierarchical.sampling import Fit
-from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.recovery import RecoverySurvey
 
 if TYPE_CHECKING:
     import xarray as xr
 
 
-def posterior_estimate(
-    survey: RecoverySurvey,
-    run: Fit,
-    draws: CoefficientDraws,
-    terms: Sequence[Term] | None,
-    options: Mapping[str, Any],
-    **fields: Any,
-) -> Estimate:
-    """Make the `Estimate` of either posterior. `options` has its formula and its likelihood."""
-    return recovery_estimate(
-        survey,
-        terms,
-        distribution=draws,
-        intervals=POSTERIOR,
-        seed=run.seed,
-        diagnostics=run.diagnostics,
-        trace_groups={**run.groups, **_trace_groups(survey, run, draws, options["likelihood"])},
-        options={**options, "formula": options["formula"] or written(parse(None, survey))},
-        **fields,
-    )
+def check_room(survey: RecoverySurvey, draws: int) -> None:
+    """Refuse, before any sampling, a trace that would not fit in memory."""
+    limits.check_draws(draws, max(4 * len(survey.cell), len(survey.recovered)))
 
 
-def _trace_groups(
-    survey: RecoverySurvey, run: Fit, draws: CoefficientDraws, likelihood: str
+def group_rates(
+    survey: RecoverySurvey, posterior: "xr.Dataset", catches: CoefficientDraws
+) -> "xr.Dataset":
+    """Give ``rate``, as chains by draws by groups."""
+    groups = Rates.of(survey).group(["group"])
+    rates = np.asarray(catches.tally(groups).draws) / groups.divisor
+    return by_chain(posterior, "rate", rates, group=groups.keys["group"].tolist())
+
+
+def trace_groups(
+    survey: RecoverySurvey, run: Fit, catches: CoefficientDraws, likelihood: str
 ) -> "dict[str, xr.Dataset]":
-    """Add what ArviZ needs for LOO and predictive checks, with one point per row of the survey."""
+    """Give what ArviZ needs for LOO and predictive checks, with one point per row of the survey."""
     import xarray as xr
-    from scipy import stats
 
-    limits.check_draws(len(draws.coefficients), 4 * len(survey.cell))
-    tags = survey.recovered[survey.cell]
-    exposure = (draws.scale * survey.fraction)[survey.cell]
-    predictor = draws.matrix.predict(draws.coefficients)[:, survey.cell]
-    mean = np.where(exposure > 0, exposure * np.exp(predictor * (exposure > 0)), 1e-300)
-    spread: Floats = np.ones((1, 1))
-    if likelihood == "poisson":
-        pointwise = stats.poisson.logpmf(tags, mean)
-    else:
-        excess = run.values("excess_dispersion")[:, None] * (
-            1 if likelihood == "quasi-poisson" else mean
-        )
-        spread = 1 + excess
-        pointwise = stats.nbinom.logpmf(tags, mean / excess, 1 / spread)
-    predicted = overdispersed_counts(np.random.default_rng([run.seed, 1]), mean, spread)
-    rows = np.arange(len(tags))
+    from fishtally._compat import pm
+    from fishtally.hierarchical.evaluation import uncompiled
+    from fishtally.hierarchical.recovery.likelihood import counts
+
+    tags, rows = survey.recovered[survey.cell].astype(np.int32), np.arange(len(survey.cell))
+    live = catches.scale[survey.cell] > 0  # The other rows are fitted as zero, and certain.
+    cell, shape = survey.cell[live], (len(catches.coefficients), len(rows))
+    pointwise, predicted = np.zeros(shape), np.zeros(shape, np.int32)
+    rng = np.random.default_rng([run.seed, 1])
+    for part in batches(shape[0], len(catches.scale)):
+        theta = np.exp(catches.matrix.predict(catches.coefficients[part])[:, cell])
+        excess = None if likelihood == "poisson" else run.values("excess_dispersion")[part, None]
+        mean = survey.exposure[cell] * theta
+        family, parameters = counts(mean, excess, int(likelihood == "quasi-poisson"))
+        with uncompiled():
+            recovered = family.dist(**parameters)
+            pointwise[part, live] = pm.logp(recovered, tags[live]).eval()
+            predicted[part, live] = pm.draw(recovered, random_seed=rng)
     return {
         "log_likelihood": run.pointwise("recovered", pointwise, row=rows),
-        "posterior_predictive": run.pointwise("recovered", predicted.astype(np.int32), row=rows),
-        "observed_data": xr.Dataset({"recovered": ("row", tags.astype(np.int32))}, {"row": rows}),
+        "posterior_predictive": run.pointwise("recovered", predicted, row=rows),
+        "observed_data": xr.Dataset({"recovered": ("row", tags)}, {"row": rows}),
     }

@@ -1,80 +1,58 @@
 """The reference posterior of recovery rates: the log-linear model with vague priors."""
 
-from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
+from collections.abc import Mapping
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
-from fishtally._arrays import Flags
-from fishtally.estimands.recovery import matrices
-from fishtally.estimands.recovery.formulas import Term, parse
+from fishtally._arrays import Floats
+from fishtally.estimands.recovery.estimate import recovery_estimate
+from fishtally.estimands.recovery.formulas import parse, written
 from fishtally.estimands.recovery.layout import CoefficientDraws
-from fishtally.hierarchical.recovery.likelihood import check_request, normal_coefficients, observe
-from fishtally.hierarchical.recovery.prediction import posterior_estimate
+from fishtally.estimands.recovery.matrices import ModelMatrix
+from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.recipes import stacked
+from fishtally.hierarchical.recovery.effects import FixedEffects, check_request
+from fishtally.hierarchical.recovery.prediction import check_room, group_rates, trace_groups
 from fishtally.hierarchical.recovery.priors import Priors
 from fishtally.hierarchical.sampling import sample
-from fishtally.results.estimate import Estimate
+from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.recovery import RecoverySurvey
 
 if TYPE_CHECKING:
     import pymc as pm
-
-
-@dataclass(frozen=True)
-class FixedEffects:
-    """A formula's identified coefficients, their names, and the cells that are fitted as zero."""
-
-    identified: matrices.Identified
-    names: list[str]
-    zero: Flags
-
-    @classmethod
-    def of(cls, survey: RecoverySurvey, given: Sequence[Term]) -> "FixedEffects":
-        """Lay out a formula. A coefficient with no tags is, in the limit, minus infinity."""
-        terms = matrices.highest(given)
-        whole = matrices.stack(survey, terms)
-        zero = matrices.empty_margins(whole, survey)
-        identified = matrices.identify(whole, (survey.fraction > 0) & ~zero)
-        names = [
-            name
-            for term in terms
-            for name in matrices.level_names(term, matrices.term_levels(survey, term)[2])
-        ]
-        return cls(identified, [names[place] for place in identified.kept], zero)
+    import xarray as xr
 
 
 def reference_model(
     survey: RecoverySurvey,
     formula: str | None = None,
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Prior] | None = None,
     *,
     likelihood: str = "quasi-poisson",
 ) -> "pm.Model":
-    """Build the model that `posterior` samples. The arguments are those of `posterior`."""
-    likelihood = check_request(survey, likelihood)
-    effects = FixedEffects.of(survey, parse(formula, survey))
-    return _model(survey, effects, Priors.given(priors), likelihood)
+    """Build the model behind `posterior`, with each group's recovery ``rate`` as a variable.
 
-
-def _model(
-    survey: RecoverySurvey, effects: FixedEffects, priors: Priors, likelihood: str
-) -> "pm.Model":
+    The arguments are those of `posterior`. Rows under a coefficient with no tags are fitted as
+    zero, and are not among the observations.
+    """
     from fishtally._compat import pm
+    from fishtally.hierarchical.recovery.likelihood import observe_formula, rate_by_group
+    from fishtally.hierarchical.variables import normal
 
-    with pm.Model(coords={"level": effects.names}, check_bounds=False) as model:
-        used, matrix = (survey.fraction > 0) & ~effects.zero, effects.identified.matrix
-        sd = np.full(matrix.size, priors.coefficient_sd)
-        coefficients = normal_coefficients(matrix.sparse[used], survey.recovered[used], sd)
-        pm.Deterministic("coefficient", coefficients, dims="level")
-        observe(survey, matrix, used, coefficients, likelihood, priors)
+    likelihood, priors = check_request(survey, likelihood), Priors.given(priors)
+    effects = FixedEffects.of(survey, parse(formula, survey))
+    with pm.Model(coords={"level": effects.names}) as model:
+        coefficient = normal("coefficient", 0, priors.coefficient_sd, dims="level")
+        log_rate = observe_formula(survey, effects, coefficient, likelihood, priors)
+        rate_by_group(survey, pm.math.exp(log_rate) * pm.Data("estimable", effects.status))
     return model
 
 
 def posterior(
     survey: RecoverySurvey,
     formula: str | None = None,
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Prior] | None = None,
     *,
     likelihood: str = "quasi-poisson",
     draws: int = 4000,
@@ -103,7 +81,11 @@ def posterior(
     Estimate
         Its trace has the pointwise log-likelihood and posterior predictive draws.
     """
+    from fishtally.hierarchical import workflow
+    from fishtally.hierarchical.recovery.collapsed import reference_twin
+
     settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
+    check_room(survey, draws)
     terms = parse(formula, survey)
     effects, notes = FixedEffects.of(survey, terms), []
     if ((survey.fraction > 0) & ~effects.zero).sum() == len(effects.names):
@@ -111,16 +93,42 @@ def posterior(
         notes.append(
             "No degrees of freedom are left for a dispersion, so the posterior is Poisson."
         )
-    built = _model(survey, effects, settings, likelihood)
-    run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
-    status = effects.identified.status(effects.zero)
-    distribution = CoefficientDraws(
-        coefficients=run.values("coefficient"),
-        matrix=effects.identified.matrix,
-        scale=survey.released * np.exp(settings.baseline) * status,
+
+    def watch(found: "xr.Dataset") -> list[Floats]:
+        rates = group_rates(survey, found, _catches(survey, effects, settings, found))["rate"]
+        return [item.to_numpy() for item in (rates, *(x for x in found.values() if x.ndim == 2))]
+
+    twin = reference_twin(survey, effects, settings, likelihood)
+    run = sample(twin, draws=draws, seed=seed, progress=progress, watch=watch, **(sampler or {}))
+    catches = _catches(survey, effects, settings, run.groups["posterior"])
+    options = {"formula": formula or written(terms), "likelihood": likelihood, "draws": draws}
+    return recovery_estimate(
+        survey,
+        terms,
+        method="posterior",
+        distribution=catches,
+        intervals=POSTERIOR,
+        seed=run.seed,
+        diagnostics=run.diagnostics,
+        trace_groups={**run.groups, **trace_groups(survey, run, catches, likelihood)},
+        options=workflow.settings(settings, None, None, **options, **(sampler or {})),
+        notes=notes,
+        cautions=run.notes,
     )
-    options: dict[str, Any] = {"formula": formula, "likelihood": likelihood, "draws": draws}
-    options |= {"priors": asdict(settings), **(sampler or {})}
-    return posterior_estimate(
-        survey, run, distribution, terms, options, method="posterior", notes=notes
+
+
+def _catches(
+    survey: RecoverySurvey, effects: FixedEffects, priors: Priors, found: "xr.Dataset"
+) -> CoefficientDraws:
+    """Take the baseline, which may have draws of its own, for one more coefficient."""
+    matrix, coefficients = effects.identified.matrix, stacked(found, "coefficient")
+    baseline = stacked(found, "baseline") if "baseline" in found else priors.baseline
+    return CoefficientDraws(
+        coefficients=np.column_stack([coefficients, np.broadcast_to(baseline, len(coefficients))]),
+        matrix=ModelMatrix(
+            coefficient=np.pad(matrix.coefficient, [(0, 1), (0, 0)], constant_values=matrix.size),
+            loading=np.pad(matrix.loading, [(0, 1), (0, 0)], constant_values=1),
+            size=matrix.size + 1,
+        ),
+        scale=survey.released * effects.status,
     )

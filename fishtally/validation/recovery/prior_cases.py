@@ -1,18 +1,17 @@
 """Surveys simulated from the priors of the recovery models, for `calibration`."""
 
 from functools import cache
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats
 from fishtally.estimands.recovery.formulas import parse
-from fishtally.hierarchical.recovery import Priors, model, reference_model
-from fishtally.hierarchical.recovery.pooled import MixedEffects
-from fishtally.hierarchical.recovery.reference import FixedEffects
+from fishtally.hierarchical import recovery
+from fishtally.hierarchical.recovery.effects import FixedEffects
+from fishtally.hierarchical.recovery.inference import recipe
 from fishtally.surveys.recovery import RecoverySurvey
 from fishtally.validation.parts import PriorCase
-from fishtally.validation.recovery.simulation import RecoveryPopulation
 
 
 @cache
@@ -22,7 +21,7 @@ def _small_design() -> RecoverySurvey:
     return RecoverySurvey(recoveries=pd.DataFrame(rows, columns=columns))
 
 
-_NARROW = Priors(
+_NARROW = recovery.Priors(
     baseline=-4.0,
     coefficient_sd=0.4,
     intercept_sd=0.4,
@@ -32,32 +31,38 @@ _NARROW = Priors(
 )
 
 
-def _simulated(rng: np.random.Generator, predictor: Floats) -> tuple[RecoverySurvey, float]:
-    excess = abs(rng.standard_cauchy()) * _NARROW.dispersion_sd
-    rate = np.exp(_NARROW.baseline + predictor)
-    return RecoveryPopulation(_small_design(), rate, 1 + excess).simulate(rng), excess
+def _simulated(
+    rng: np.random.Generator, model: Any, names: list[str]
+) -> tuple[RecoverySurvey, dict[str, Any]]:
+    """Draw from the model that users read. The twin that is then sampled must agree with it."""
+    from fishtally._compat import pm
+    from fishtally.hierarchical.evaluation import uncompiled
+
+    with uncompiled():
+        tags, *truth = pm.draw([model[name] for name in ("recovered", *names)], random_seed=rng)
+    # A survey must have a tag. Selecting on the data keeps the ranks uniform.
+    if not tags.any():
+        return _simulated(rng, model, names)
+    survey = RecoverySurvey(recoveries=_small_design().recoveries.assign(recovered=tags))
+    return survey, dict(zip(names, truth, strict=True))
 
 
 def _reference_case(rng: np.random.Generator) -> PriorCase:
-    terms = parse(None, _small_design())
-    matrix = FixedEffects.of(_small_design(), terms).identified.matrix
-    # An empty margin changes the model's shape. Selecting on the data keeps ranks uniform.
+    from fishtally.hierarchical.recovery.collapsed import reference_twin
+
+    model = recovery.reference_model(_small_design(), priors=_NARROW)
+    # An empty margin changes the model's shape, so such a survey is drawn again too.
     while True:
-        coefficients = rng.normal(0, _NARROW.coefficient_sd, matrix.size)
-        survey, excess = _simulated(rng, matrix.predict(coefficients))
-        if survey.recovered.any() and not FixedEffects.of(survey, terms).zero.any():
-            truth = {"coefficient": coefficients, "excess_dispersion": excess}
-            return PriorCase(reference_model(survey, priors=_NARROW), truth)
+        survey, truth = _simulated(rng, model, ["coefficient", "excess_dispersion"])
+        effects = FixedEffects.of(survey, parse(None, survey))
+        if not effects.zero.any():
+            return PriorCase(reference_twin(survey, effects, _NARROW, "quasi-poisson"), truth)
 
 
 def _pooled_case(rng: np.random.Generator) -> PriorCase:
-    effects = MixedEffects.of(_small_design(), None)
-    sd = np.abs(rng.normal(0, _NARROW.effect_sd, len(effects.random)))
-    effect = rng.normal(0, np.append(sd, _NARROW.group_sd)[effects.term])
-    intercept = rng.normal(0, _NARROW.intercept_sd)
-    survey, excess = _simulated(rng, effects.matrix.predict(np.append(intercept, effect)))
-    truth = {"sd": sd, "effect": effect, "intercept": intercept, "excess_dispersion": excess}
-    return PriorCase(model(survey, _NARROW), truth)
+    names = ["sd", "effect", "intercept", "excess_dispersion"]
+    survey, truth = _simulated(rng, recovery.model(_small_design(), _NARROW), names)
+    return PriorCase(recipe(survey, _NARROW).sampled(), truth)
 
 
 PRIOR_CASES = {"posterior": _reference_case, "hierarchical": _pooled_case}
