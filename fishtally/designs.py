@@ -74,8 +74,7 @@ def _hatchery() -> Design:
 def _age() -> Design:
     from fishtally.frequentist.age import closed_form, jackknife
     from fishtally.hierarchical.age import Priors, posterior
-    from fishtally.hierarchical.age.inference import recipe
-    from fishtally.hierarchical.age.pooled import fit
+    from fishtally.hierarchical.age.inference import fit, recipe
     from fishtally.readers.age import read_age
 
     return Design(read_age, closed_form, jackknife, posterior, fit, Priors, recipe)
@@ -84,8 +83,7 @@ def _age() -> Design:
 def _recovery() -> Design:
     from fishtally.frequentist.recovery import bootstrap, closed_form
     from fishtally.hierarchical.recovery import Priors, posterior
-    from fishtally.hierarchical.recovery.inference import recipe
-    from fishtally.hierarchical.recovery.pooled import fit
+    from fishtally.hierarchical.recovery.inference import fit, recipe
     from fishtally.readers.recovery import read_recovery
 
     return Design(read_recovery, closed_form, bootstrap, posterior, fit, Priors, recipe)

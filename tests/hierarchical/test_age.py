@@ -1,13 +1,23 @@
 import numpy as np
 import pandas as pd
+import preliz as pz
 import pytest
+import xarray as xr
+from scipy import special, stats
 
 import fishtally as ft
+from fishtally._compat import group, pm
 from fishtally.hierarchical import age
+from fishtally.hierarchical.age.effects import build
+from fishtally.hierarchical.age.inference import recipe
+from fishtally.hierarchical.age.prediction import Key
+from fishtally.hierarchical.evaluation import for_each_draw, log_likelihood, uncompiled
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.age import PRIOR_CASES, AgePopulation
 from tests.support.age import census, real, sampled, values
-from tests.support.moments import assert_mean, assert_same_moments, assert_variance
+from tests.support.moments import Z, assert_mean, assert_same_moments, assert_variance
+from tests.support.traces import elpd
+from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
 
 EDGES = [0, 30, 40, np.inf]
 
@@ -36,8 +46,6 @@ def test_the_exact_posterior_is_what_nuts_samples():
 @pytest.mark.nuts
 @pytest.mark.parametrize("clustered", [True, False])
 def test_the_population_draws_as_the_generative_model_does(clustered):
-    from fishtally._compat import pm
-
     fish = census(clusters=5, fish=12)
     whole = ft.AgeSurvey(fish=fish if clustered else fish.iloc[:, 1:], class_edges=EDGES)
     model = age.generative_model(whole, aged=6)
@@ -52,8 +60,6 @@ def test_the_population_draws_as_the_generative_model_does(clustered):
 
 @pytest.mark.nuts
 def test_the_smooth_key_needs_no_merging_and_keeps_the_variance_between_hauls(data, tmp_path):
-    from tests.support.traces import elpd
-
     survey = real(data, "lingcod", class_edges=list(range(10, 111, 2)))
     result = age.fit(survey, seed=1, draws=2000, progress=False)
     table, (point, se) = result.summary(), values(real(data, "lingcod")).T
@@ -69,26 +75,180 @@ def test_the_smooth_key_needs_no_merging_and_keeps_the_variance_between_hauls(da
         result.summary("Sex")
 
 
+def two_strata(clustered=True, **options):
+    fish = sampled(**options)
+    fish["stratum"] = np.where(fish.index < len(fish) / 2, "a", "b")
+    strata = pd.DataFrame({"stratum": ["a", "b"], "catch": [1000, 4000], "warmth": [8, 11]})
+    fish = fish if clustered else fish.drop(columns="cluster")
+    return ft.AgeSurvey(fish=fish, strata=strata, class_edges=EDGES)
+
+
+def repeated(model, names, count=1):
+    """Draw some variables once from the prior, and give them as a posterior of equal draws."""
+    with uncompiled():
+        drawn = pm.draw([model[name] for name in names], random_seed=1)
+    dims = model.named_vars_to_dims
+    point = xr.Dataset({k: (dims.get(k, ()), x) for k, x in zip(names, drawn, strict=True)})
+    return point.expand_dims(chain=[0], draw=range(count))
+
+
 @pytest.mark.nuts
 def test_the_likelihood_that_is_sampled_is_the_one_that_predicts():
-    from fishtally.hierarchical.age.effects import build
-    from fishtally.hierarchical.age.prediction import Key
-
-    survey = ft.AgeSurvey(fish=sampled().assign(stratum=np.repeat(["a", "b"], 180)))
-    model, rng = age.model(survey), np.random.default_rng(1)
-    point = {
-        str(v): rng.normal(
-            size=model[str(v).removesuffix("_log__")].shape.eval(mode="FAST_COMPILE")
-        )
-        for v in model.value_vars
-    }
-    draws = {
-        name.removesuffix("_log__"): np.array([np.exp(x) if name.endswith("__") else x])
-        for name, x in point.items()
-    }
-    density = model.compile_fn(
-        model.potentiallogp, inputs=model.value_vars, on_unused_input="ignore", mode="FAST_COMPILE"
-    )
-    assert Key.of(build(survey), draws, rng).log_likelihood().sum() == pytest.approx(density(point))
-    case = PRIOR_CASES["hierarchical"](rng)
+    survey = two_strata(clusters=4)
+    plan, structure = recipe(survey, covariates="warmth"), build(survey, "warmth")
+    model, twin = plan.readable(), plan.sampled()
+    draws = repeated(model, plan.needs)
+    ours = Key(structure, {k: x[0].to_numpy() for k, x in draws.items()}).log_likelihood().sum()
+    # The model also counts the orders in which a lot's ages could have been read.
+    aged = structure.aged
+    orders = special.gammaln(aged.sum(axis=1) + 1).sum() - special.gammaln(aged + 1).sum()
+    assert ours + orders == pytest.approx(log_likelihood(model, draws)["aged"].sum().item())
+    gaps = density_gaps(twin, model, [item.name for item in twin.free_RVs])
+    np.testing.assert_allclose(gaps, -orders, atol=1e-6)
+    case = PRIOR_CASES["hierarchical"](np.random.default_rng(1))
     assert set(case.truth) == {item.name for item in case.model.free_RVs}
+
+
+@pytest.mark.nuts
+@pytest.mark.parametrize("clustered", [True, False])
+def test_at_a_known_key_the_models_proportion_has_the_moments_of_the_fit(clustered):
+    """Like hauls and a vague key, so that the ages given to the unaged fish matter too."""
+    survey = two_strata(clustered, every=7, spread=0.1)
+    plan = recipe(survey, {"slope_mean": 0, "slope_sd": 0.1, "height_sd": 0.3, "effect_sd": 0.1})
+    model = plan.readable()
+    draws = repeated(model, plan.needs, 2000)
+    (found,) = for_each_draw(model, [model["proportion"]], draws)
+    assert_same_moments(found, plan.estimand(draws, 1)["proportion"][0].to_numpy())
+
+
+@pytest.mark.nuts
+@pytest.mark.parametrize("clustered", [True, False])
+def test_the_reference_model_draws_the_exact_posterior_of_strata(clustered):
+    survey = two_strata(clustered)
+    model, exact = age.reference_model(survey), age.posterior(survey, seed=1)
+    with uncompiled():
+        whole, each = pm.draw([model["proportion"], model["stratum_proportion"]], 2000, 1)
+    assert_same_moments(whole, exact.draws().to_numpy())
+    assert_same_moments(each, exact.draws(["stratum", "age"]).to_numpy())
+
+
+@pytest.mark.nuts
+@pytest.mark.parametrize("clustered", [True, False])
+def test_every_stage_has_scipys_log_probability(clustered):
+    fish = census(clusters=3, fish=12)
+    survey = ft.AgeSurvey(fish=fish if clustered else fish.iloc[:, 1:], class_edges=EDGES)
+    model, first = (
+        age.generative_model(survey, aged=4),
+        "drawn" if clustered else "length_frequency",
+    )
+    held = np.histogramdd(
+        np.column_stack([fish["length"], fish.index // 12, fish["age"]]),
+        [EDGES, np.arange(4), np.arange(1, 6)],
+    )[0].astype(int)
+    start = np.array([2, 0, 2] if clustered else [10, 12, 14])
+    with uncompiled():
+        fixed = pm.do(model, {first: start})
+        subsample, aged = pm.draw([fixed["subsample"], fixed["aged"]], random_seed=1)
+        seen = pm.observe(model, {first: start, "subsample": subsample, "aged": aged})
+        found = [
+            x.sum().eval()
+            for x in seen.logp([seen[first], seen["subsample"], seen["aged"]], sum=False)
+        ]
+    if clustered:
+        held, chance = held[:, start], stats.multivariate_hypergeom.logpmf
+        taken = subsample > 0
+        expected = [
+            -3 * np.log(3),
+            chance(subsample, held.sum(axis=2), subsample.sum(axis=1)).sum(),
+            chance(aged[taken], held[taken], subsample[taken]).sum(),
+        ]
+    else:
+        key, chance = held.sum(axis=1) / held.sum(axis=(1, 2))[:, None], stats.multinomial.logpmf
+        lengths = chance(start, 36, held.sum(axis=(1, 2)) / 36)
+        expected = [lengths, 0, chance(aged[:, 0], 4, key).sum()]
+    np.testing.assert_allclose(found, expected, atol=1e-9)
+
+
+@pytest.mark.nuts
+def test_the_generative_model_samples_each_stratum():
+    survey = two_strata()
+    model = age.generative_model(survey, aged=2, sampled=5)
+    with uncompiled():
+        measured, aged = pm.draw([model["stratum_1_measured"], model["stratum_0_aged"]], 1, 1)
+    assert (measured.sum(), aged.sum()) == (5 * 30, 3 * 2)
+
+
+@pytest.fixture(scope="module")
+def deep():
+    """Each metre of depth adds 0.02 to the log-odds of being young. Hauls fish at two depths."""
+    rng, count = np.random.default_rng(2), 1200
+    haul = np.arange(count) // 100
+    depth = rng.uniform(50, 150, 24).round()[np.arange(count) // 50]
+    length = rng.binomial(4, rng.uniform(0.3, 0.7, 12)[haul]) * 10 + 20
+    odds = 0.02 * (depth - 100) + rng.normal(0, 0.3, 12)[haul] - (length - 40) / 8
+    first, second = (rng.random(count) < special.expit(odds + shift) for shift in (-1, 1))
+    ages = np.where(np.arange(count) % 2, np.nan, np.where(first, 1, np.where(second, 2, 3)))
+    table = {"cluster": haul, "depth": depth, "length": length, "age": ages}
+    return ft.AgeSurvey(fish=pd.DataFrame(table))
+
+
+@pytest.fixture(scope="module")
+def pooled(deep):
+    return age.fit(deep, covariates="depth", seed=2, draws=2000, progress=False)
+
+
+@pytest.mark.nuts
+def test_a_covariate_effect_is_recovered(pooled):
+    (effect,) = pooled.tables["covariates"].to_dict("records")
+    assert abs(effect["estimate"] - 0.02) < Z * effect["se"] < 0.02
+    assert {"key", "precision"} < set(pooled.tables)
+
+
+@pytest.mark.nuts
+@pytest.mark.filterwarnings("ignore::fishtally.FishtallyWarning")
+def test_a_users_trace_gives_the_default_fit(deep, pooled):
+    prior, trace = ordinary_work(age.model(deep, covariates="depth"))
+    ages = group(prior, "prior_predictive")["aged"].sum("lot")
+    low, high = np.quantile(ages, [0.05, 0.95], axis=(0, 1))
+    seen = deep.aged.groupby("age")["fish"].sum()
+    assert ((low > 0) & (low < seen) & (seen < high)).all()
+    own = age.fit(deep, trace=trace, seed=1)
+    assert own.options["covariates"] == ["depth"]
+    assert_same_posterior(chains(own), chains(pooled))
+    assert_same_posterior(group(trace, "posterior")["proportion"], chains(pooled))
+
+
+@pytest.mark.nuts
+def test_an_edited_prior_moves_the_estimate(deep, pooled):
+    young = {"height_mean": pz.Normal(3, 0.05), "effect_sd": 0.01}  # Or the hauls would undo it.
+    edited = age.fit(deep, young, seed=3, draws=2000, progress=False)
+    assert edited.summary()["lower"][0] > pooled.summary()["upper"][0]
+
+
+@pytest.mark.nuts
+def test_predictions_survive_saving(pooled, tmp_path):
+    pooled.save(tmp_path / "age.nc")
+    found = ft.load(tmp_path / "age.nc").predictive(200)
+    seen, predicted = (group(found, x)["aged"] for x in ("observed_data", "posterior_predictive"))
+    assert seen.groupby("cluster").sum().sum("age_class").to_numpy().tolist() == [50] * 12
+    totals = predicted.sum("lot").to_numpy().reshape(-1, 3)
+    assert (abs(totals.mean(axis=0) - seen.sum("lot")) < totals.std(axis=0)).all()
+    assert np.isfinite(elpd(found))
+
+
+def test_a_covariate_must_be_known_for_every_measured_fish():
+    fish = sampled().assign(depth=np.arange(360))
+    with pytest.raises(ft.InputError, match="is not a number in"):
+        build(ft.AgeSurvey(fish=fish.assign(depth=fish["depth"].where(fish["age"] > 0))), "depth")
+    apart = ft.AgeSurvey(fish=fish.dropna(), lengths=fish.iloc[:, :2], lengths_include_aged=True)
+    with pytest.raises(ft.InputError, match="lengths table have no 'depth'"):
+        build(apart, "depth")
+
+
+@pytest.mark.nuts
+def test_the_model_refuses_what_only_the_default_fit_can_do():
+    with pytest.raises(ft.InputError, match="fractions"):
+        age.model(ft.AgeSurvey(fish=sampled().assign(fish=1.5)))
+    fish = sampled(clusters=1200).assign(stratum=np.arange(36_000) // 1200)
+    with pytest.raises(ft.InputError, match="Use fit without a model"):
+        age.model(ft.AgeSurvey(fish=fish))

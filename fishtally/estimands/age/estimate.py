@@ -43,6 +43,7 @@ def age_estimate(
     )
     sizes = sample_size(survey, estimate)
     tables = {"key": key, "precision": precision(estimate), "sample size": sizes}
+    tables |= estimate.tables
     complete = replace(estimate, tables=tables)
     vars(complete)["_last"] = vars(estimate)["_last"]  # The default summary is already tallied.
     return complete

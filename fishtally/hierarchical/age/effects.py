@@ -1,14 +1,17 @@
-"""A survey's fish as the smooth key sees them: by stratum, cluster and fine length bin."""
+"""A survey's fish as the smooth key sees them: by stratum, cluster, covariates and length."""
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import cached_property
 
 import numpy as np
+import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, Ints, sum_by
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.errors import InputError
 from fishtally.estimands.age.tabulation import cluster_numbers
+from fishtally.hierarchical.covariates import Covariates
+from fishtally.results.cells import By
 from fishtally.surveys.age import AgeSurvey
 
 _BIN = 0.1  # In standard deviations of length: fine enough to lose nothing, and it bounds the work.
@@ -16,7 +19,9 @@ _BIN = 0.1  # In standard deviations of length: fine enough to lose nothing, and
 
 @dataclass(frozen=True, kw_only=True)
 class Structure:
-    """Lots of fish that share a stratum, a cluster and a length bin.
+    """Lots of fish that share a batch and a length bin.
+
+    A batch is the fish of one stratum and cluster that have the same covariates.
 
     Attributes
     ----------
@@ -24,26 +29,58 @@ class Structure:
         The ages. Every one but the last is a step, at which a fish either stops or is older.
     anchor : array
         For each step, the standardised length around which its curve is described.
-    stratum, cluster, x, length, measured : array
+    stratum, cluster, batch, x, length, measured : array
         For each lot. Clusters are numbered through all strata; x is the standardised length.
     aged : array
         Lots by ages.
+    batches : DataFrame
+        Their names: ``batch``, ``stratum``, and with clusters ``cluster``, which is unique.
+    covariates : Covariates
+        Of the batches.
     """
 
     ages: Ints
     anchor: Floats
     stratum: Ints
     cluster: Ints
+    batch: Ints
     x: Floats
     length: Floats
     measured: Floats
     aged: Floats
     clustered: bool
+    batches: pd.DataFrame
+    covariates: Covariates
 
     @cached_property
     def informed(self) -> Ints:
-        """The clusters that have aged fish, whose effects NUTS samples."""
-        return np.unique(self.cluster[self.aged.any(axis=1)])
+        """The lots that have aged fish."""
+        return np.flatnonzero(self.aged.any(axis=1))
+
+    @property
+    def batched(self) -> bool:
+        """Whether batches have effects of their own."""
+        return self.clustered or bool(self.covariates.names)
+
+    @property
+    def needs(self) -> dict[str, tuple[str, ...]]:
+        """The model's variables that fix the key, and their dimensions."""
+        dims: dict[str, tuple[str, ...]] = dict.fromkeys(["height", "log_slope", "bend"], ("age",))
+        dims |= {"batch_effect": ("batch",)} if self.batched else {}
+        return dims | ({"stratum_effect": ("stratum", "age")} if self.strata > 1 else {})
+
+    @cached_property
+    def known(self) -> Floats:
+        """The measured fish whose age was read, as lots by ages."""
+        # A raised count may be a fraction, or fewer than the fish that were aged.
+        return self.aged * np.minimum(ratio(self.measured, self.aged.sum(axis=1), 1.0), 1)[:, None]
+
+    @cached_property
+    def unaged(self) -> tuple[Ints, Floats]:
+        """Each lot's other fish: how many get an age from the key, and how many each stands for."""
+        rest = self.measured - self.aged.sum(axis=1)
+        whole = np.where(rest > 1e-9, np.ceil(rest - 1e-10), 0)
+        return whole.astype(np.int64), ratio(rest, whole, 0.0)
 
     @property
     def strata(self) -> int:
@@ -62,7 +99,7 @@ class Structure:
         return gap, 1 - np.exp(-(gap**2))
 
 
-def build(survey: AgeSurvey) -> Structure:
+def build(survey: AgeSurvey, covariates: By = None) -> Structure:
     """Gather a survey's fish into lots. The length classes play no part."""
     measured, aged = survey.measured, survey.aged
     ages = np.unique(aged["age"])
@@ -81,8 +118,15 @@ def build(survey: AgeSurvey) -> Structure:
     strata = survey.weights.index
     stratum = np.concatenate([strata.get_indexer(table["stratum"]) for table in (measured, aged)])
     *numbers, names = cluster_numbers(measured, aged)
-    _, cluster = np.unique(stratum * len(names) + np.concatenate(numbers), return_inverse=True)
-    _, first, lot = np.unique(cluster * (size.max() + 1) + size, True, True)
+    named = np.concatenate(numbers)
+    _, cluster = np.unique(stratum * len(names) + named, return_inverse=True)
+    columns, values = _covariates(survey, covariates, stratum)
+    batch = cluster
+    for column in values.T:
+        level = np.unique(column, return_inverse=True)[1]
+        batch = np.unique(batch * (level.max() + 1) + level, return_inverse=True)[1]
+    _, head = np.unique(batch, return_index=True)
+    _, first, lot = np.unique(batch * (size.max() + 1) + size, True, True)
     cells = len(first) * len(ages)
     limits.check_size(cells, limits.ROWS, "Lots times ages", "Fit the strata one by one.")
     age = np.searchsorted(ages, aged["age"])
@@ -92,12 +136,40 @@ def build(survey: AgeSurvey) -> Structure:
         anchor=_anchors(ages, age, x[keyed], fish[keyed]),
         stratum=stratum[first],
         cluster=cluster[first],
+        batch=batch[first],
         x=middle,
         length=centre + scale * middle,
         measured=sum_by(fish[~keyed], lot[~keyed], len(first)),
         aged=sum_by(fish[keyed], lot[keyed] * len(ages) + age, cells).reshape(-1, len(ages)),
         clustered=survey.clustered,
+        batches=_batches(survey, strata[stratum[head]], names[named[head]]),
+        covariates=replace(columns, centred={"batches": values[head]}),
     )
+
+
+def _covariates(survey: AgeSurvey, wanted: By, stratum: Ints) -> tuple[Covariates, Floats]:
+    """Read the covariates, and give them for the rows of measured fish and then of aged fish."""
+    of_strata = pd.DataFrame(index=survey.weights.index) if survey.strata is None else survey.strata
+    found = Covariates.of(wanted, fish=survey.fish[survey._fish_labels], strata=of_strata)
+    values, of_fish = found.centred["strata"][stratum], found.centred["fish"]
+    if own := [name for name in found.names if name in survey._fish_labels]:
+        if survey.lengths is not None:
+            raise InputError(
+                f"The fish of the lengths table have no {own[0]!r}, and the key needs it for every "
+                "measured fish. Give all the fish in one table, or leave the covariate out."
+            )
+        values += np.vstack([of_fish, of_fish[survey.fish["age"].notna()]])
+    return found, values
+
+
+def _batches(survey: AgeSurvey, stratum: pd.Index, cluster: pd.Index) -> pd.DataFrame:
+    table = pd.DataFrame({"stratum": stratum})
+    name = table["stratum"]
+    if survey.clustered:
+        table["cluster"] = name + " / " + cluster if len(survey.weights) > 1 else cluster
+        name = table["cluster"]
+    part = " #" + (name.groupby(name).cumcount() + 1).astype(str)
+    return table.assign(batch=name + part.where(name.duplicated(keep=False), ""))
 
 
 def _anchors(ages: Ints, age: Ints, x: Floats, fish: Floats) -> Floats:

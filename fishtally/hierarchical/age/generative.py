@@ -7,6 +7,7 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import ratio
 from fishtally.errors import InputError
+from fishtally.estimands.age.samples import Sample, Tabulation
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.surveys.age import AgeSurvey
 
@@ -15,7 +16,7 @@ if TYPE_CHECKING:
 
 
 def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = None) -> "pm.Model":
-    """Build the model that simulates one stratum's sample, for ``pm.draw``.
+    """Build the model that simulates a sample, for ``pm.draw``.
 
     ==============  ======  ================================================================
     variable        symbol  distribution
@@ -27,6 +28,9 @@ def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = 
                             without clusters, Multinomial(r_g, q_ge)
     ==============  ======  ================================================================
 
+    Strata are sampled independently. With several, the variables of the first are
+    ``stratum_0_aged`` and so on, in the order of ``survey.weights``.
+
     Parameters
     ----------
     survey : AgeSurvey
@@ -34,46 +38,59 @@ def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = 
     aged : int or array, optional
         The most fish to age in each length class. By default, as many as the survey did.
     sampled : int, optional
-        The clusters to draw, or without clusters the fish. By default, as many as the survey has.
+        The clusters to draw in a stratum, or without clusters the fish. By default, as it has.
     """
-    from fishtally._compat import pm, pt
-    from fishtally.hierarchical.hypergeometric import multivariate_hypergeometric
+    from fishtally._compat import pm
 
-    if len(survey.weights) > 1:
-        raise InputError("Strata are sampled independently. Simulate them one at a time.")
-    ages, fish, lower, quota = _population(survey, aged)
-    usual = len(fish) if survey.clustered else round(fish.sum())
-    count = usual if sampled is None else sampled
-    coords = {"cluster": range(count if survey.clustered else 1), "length": lower, "age": ages}
-    dims = ("length", "cluster")
-    with pm.Model(coords=coords) as model:
-        if survey.clustered:
-            drawn = pm.DiscreteUniform("drawn", 0, len(fish) - 1, dims="cluster")
-            held = pm.Data("population", fish)[drawn].transpose(1, 0, 2)
-            measured = pm.Deterministic("measured", held.sum(axis=2), dims=dims)
-        else:
-            p = fish[0].sum(axis=1) / fish.sum()
-            lengths = pm.Multinomial("length_frequency", count, p, dims="length")
-            measured = pm.Deterministic("measured", lengths[:, None], dims=dims)
-        total = measured.sum(axis=1)
-        subsample = multivariate_hypergeometric(
-            "subsample", measured, population=total, taken=pt.minimum(quota, total), dims=dims
-        )
-        if survey.clustered:
-            multivariate_hypergeometric(
-                "aged", held, population=measured, taken=subsample, dims=(*dims, "age")
-            )
-        else:
-            key = fish[0] / fish[0].sum(axis=1, keepdims=True)
-            pm.Multinomial("aged", subsample, key[:, None], dims=(*dims, "age"))
+    found = tabulate(survey)
+    with pm.Model() as model:
+        for place, sample in enumerate(found.samples):
+            prefix = f"stratum_{place}_" if len(found.samples) > 1 else ""
+            population = _population(found, sample, aged, survey.clustered)
+            _add_stages(prefix, *population, survey.clustered, sampled)
     return model
 
 
-def _population(survey: AgeSurvey, aged: Any) -> tuple[Any, Any, Any, Any]:
+def _add_stages(
+    prefix: str, ages: Any, fish: Any, lower: Any, quota: Any, clustered: bool, sampled: int | None
+) -> None:
+    """Add one stratum's sample to the open model."""
+    from fishtally._compat import pm, pt
+    from fishtally.hierarchical.hypergeometric import multivariate_hypergeometric
+
+    usual = len(fish) if clustered else round(fish.sum())
+    count = usual if sampled is None else sampled
+    length, cluster = dims = (f"{prefix}length", f"{prefix}cluster")
+    coords = {cluster: range(count if clustered else 1), length: lower, "age": ages}
+    pm.modelcontext(None).add_coords(coords)
+    if clustered:
+        drawn = pm.DiscreteUniform(f"{prefix}drawn", 0, len(fish) - 1, dims=cluster)
+        held = pm.Data(f"{prefix}population", fish)[drawn].transpose(1, 0, 2)
+        measured = pm.Deterministic(f"{prefix}measured", held.sum(axis=2), dims=dims)
+    else:
+        p = fish[0].sum(axis=1) / fish.sum()
+        lengths = pm.Multinomial(f"{prefix}length_frequency", count, p, dims=length)
+        measured = pm.Deterministic(f"{prefix}measured", lengths[:, None], dims=dims)
+    total = measured.sum(axis=1)
+    subsample = multivariate_hypergeometric(
+        f"{prefix}subsample", measured, population=total, taken=pt.minimum(quota, total), dims=dims
+    )
+    if clustered:
+        multivariate_hypergeometric(
+            f"{prefix}aged", held, population=measured, taken=subsample, dims=(*dims, "age")
+        )
+    else:
+        key = fish[0] / fish[0].sum(axis=1, keepdims=True)
+        pm.Multinomial(f"{prefix}aged", subsample, key[:, None], dims=(*dims, "age"))
+
+
+def _population(
+    found: Tabulation, sample: Sample, aged: Any, clustered: bool
+) -> tuple[Any, Any, Any, Any]:
     """Give the ages, the fish by cluster, class and age, the classes' lower edges and quotas."""
-    found = tabulate(survey)
-    (sample,), (clusters, classes) = found.samples, found.samples[0].measured.shape
-    ages, age = np.unique(found.layout.kinds["age"].to_numpy()[sample.cell], return_inverse=True)
+    clusters, classes = sample.measured.shape
+    ages, of_kind = np.unique(found.layout.kinds["age"], return_inverse=True)
+    age = of_kind[sample.cell % len(of_kind)]
     limits.check_size(clusters * classes * len(ages), limits.ROWS, "Cells", "Widen the classes.")
     lot = sample.cluster * classes + sample.length_class
     known = sample.aged_by(lot, clusters * classes, age, len(ages)).reshape(clusters, classes, -1)
@@ -83,7 +100,7 @@ def _population(survey: AgeSurvey, aged: Any) -> tuple[Any, Any, Any, Any]:
     quota = np.ceil(known.sum(axis=(0, 2))).astype(int) if aged is None else np.asarray(aged)
     if quota.dtype.kind not in "iu" or quota.shape not in ((), (classes,)) or quota.min() < 0:
         raise InputError(f"aged must be a whole number, or one for each of the {classes} classes.")
-    if survey.clustered:
+    if clustered:
         # Rounding running totals from a staggered start keeps every cluster's fish, and rare ages.
         start = (np.arange(clusters * classes) * 0.618034 % 0.998 + 0.001).reshape(clusters, -1, 1)
         fish = np.diff(np.floor(fish.cumsum(axis=2) + start), axis=2, prepend=0).astype(np.int64)

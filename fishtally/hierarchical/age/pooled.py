@@ -1,62 +1,31 @@
-"""The hierarchical model of age at length."""
+"""The hierarchical model of age at length, as a PyMC user would write it."""
 
 from collections.abc import Mapping
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
 from fishtally import limits
-from fishtally.errors import counted, listing
+from fishtally._arrays import Ints
+from fishtally.errors import InputError
 from fishtally.estimands.age.cautions import require_clusters
-from fishtally.estimands.age.estimate import age_estimate
-from fishtally.estimands.age.layout import Composition
 from fishtally.hierarchical.age.effects import Structure, build
-from fishtally.hierarchical.age.prediction import Key, composition
-from fishtally.hierarchical.priors import PriorScales
-from fishtally.hierarchical.sampling import sample
-from fishtally.results.distributions import Draws
-from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.hierarchical.age.estimand import proportion_at_age
+from fishtally.hierarchical.age.priors import Priors
+from fishtally.hierarchical.priors import Prior, is_distribution
+from fishtally.hierarchical.variables import half_normal, normal, regression, setting
+from fishtally.results.cells import By
 from fishtally.surveys.age import AgeSurvey
 
-if TYPE_CHECKING:
-    import pymc as pm
+_MOST_CELLS = 1_000_000
 
 
-@dataclass(frozen=True, kw_only=True)
-class Priors(PriorScales):
-    """The priors of the smooth key, on the logit scale, with length in standard deviations.
-
-    Attributes
-    ----------
-    height_mean, height_sd : float
-        The normal prior on the log-odds that a fish midway between two ages' mean lengths is the
-        younger age rather than any older one.
-    slope_mean, slope_sd : float
-        The normal prior on the log of how fast those odds fall with length, at a middling age.
-    trend_mean, trend_sd : float
-        The normal prior on how that log slope changes with log(age + 1). Old ages overlap more.
-    age_sd : float
-        How far one age's log slope departs from the trend.
-    bend_sd : float
-        How far an age's curve departs from a straight line.
-    effect_sd : float
-        The scale of the half-normal priors on the spread of cluster and stratum effects.
-    """
-
-    height_mean: float = -0.5
-    height_sd: float = 1.25
-    slope_mean: float = 1.0
-    slope_sd: float = 1.0
-    trend_mean: float = -0.5
-    trend_sd: float = 0.5
-    age_sd: float = 0.4
-    bend_sd: float = 0.5
-    effect_sd: float = 1.0
-
-
-def model(survey: AgeSurvey, priors: Priors | Mapping[str, float] | None = None) -> "pm.Model":
-    """Build the model that `fit` samples: the ages of the aged fish, given their lengths.
+def model(
+    survey: AgeSurvey, priors: Priors | Mapping[str, Prior] | None = None, *, covariates: By = None
+) -> pm.Model:
+    """Build the hierarchical model, with the catch's ``proportion`` at age as a variable.
 
         logit P(age = e | age >= e) = height_e - slope_e d + bend_e (1 - exp(-d^2)) + u_k + v_he
 
@@ -64,115 +33,116 @@ def model(survey: AgeSurvey, priors: Priors | Mapping[str, float] | None = None)
     and the next, u_k is its cluster's effect, and v_he its stratum's. Fish are chosen for ageing
     by length alone, so that stage of `generative_model` drops out of the likelihood.
 
+    The dimension ``age_class`` has every age. ``age`` lacks the oldest, which needs no curve.
+
     Parameters
     ----------
     survey : AgeSurvey
     priors : Priors or dict, optional
+    covariates : list of str, optional
+        Numeric columns of the fish or the strata, which add to the logit. A positive effect makes
+        the fish of a given length younger.
     """
-    return pooled_model(build(survey), Priors.given(priors))
+    priors, structure = Priors.given(priors), build(survey, covariates)
+    remedy = "Use fit without a model: it samples the same posterior, and holds no whole key."
+    size = structure.strata * structure.aged.size
+    limits.check_size(size, _MOST_CELLS, "Strata times lots times ages in a model", remedy)
+    if survey.clustered:
+        require_clusters(survey)
 
-
-def pooled_model(structure: Structure, priors: Priors) -> "pm.Model":
-    """Build the model for given lots of fish."""
-    from fishtally._compat import pm, pt
-
-    at_least = structure.aged[:, ::-1].cumsum(axis=1)[:, :0:-1]
-    lot, step = np.nonzero(at_least)
-    gap, bent = structure.distance(lot, step)
-    with pm.Model(coords={"age": structure.ages[:-1]}, check_bounds=False) as model:
-        height = pm.Normal("height", priors.height_mean, priors.height_sd, dims="age")
-        typical = pm.Normal("typical_log_slope", priors.slope_mean, priors.slope_sd)
-        trend = pm.Normal("trend", priors.trend_mean, priors.trend_sd)
-        expected = typical + trend * pm.Data("maturity", structure.maturity)
-        log_slope = pm.Normal("log_slope", expected, priors.age_sd, dims="age")
-        bend = pm.Normal("bend", 0, priors.bend_sd, dims="age")
-        e = pm.Data("step", step)
-        logit = height[e] - pt.exp(log_slope)[e] * pm.Data("gap", gap)
-        logit += bend[e] * pm.Data("bent", bent)
-        if structure.clustered:
-            model.add_coord("cluster", structure.informed)
-            k = pm.Data("in_cluster", np.searchsorted(structure.informed, structure.cluster[lot]))
-            sd = pm.HalfNormal("cluster_sd", priors.effect_sd)
-            logit += (sd * pm.Normal("cluster_raw", dims="cluster"))[k]
-        if structure.strata > 1:
-            model.add_coord("stratum", np.arange(structure.strata))
-            h = pm.Data("in_stratum", structure.stratum[lot] * len(structure.anchor) + step)
-            sd = pm.HalfNormal("stratum_sd", priors.effect_sd)
-            logit += (sd * pm.Normal("stratum_raw", dims=("stratum", "age"))).ravel()[h]
-        stopped = pm.Data("stopped", structure.aged[lot, step])
-        tried = pm.Data("at_least", at_least[lot, step])
-        pm.Potential("aged", pt.sum(stopped * logit - tried * pt.softplus(logit)))
+    with pm.Model(coords=coordinates(structure)) as model:
+        parameters = key_parameters(structure, priors)
+        observe(structure, parameters)
+        every_lot = np.arange(len(structure.x))
+        proportion_at_age(survey, structure, key(structure, parameters, every_lot, "measured"))
     return model
 
 
-def fit(
-    survey: AgeSurvey,
-    priors: Priors | Mapping[str, float] | None = None,
-    *,
-    numbers: bool = False,
-    draws: int = 4000,
-    seed: int | None = None,
-    progress: bool = True,
-    sampler: Mapping[str, Any] | None = None,
-) -> Estimate:
-    """Estimate the age composition through a key that is smooth in length, and needs no classes.
+def key_parameters(structure: Structure, priors: Priors) -> dict[str, Any]:
+    """Add the priors, and give the variables that fix the key."""
+    typical = normal("typical_log_slope", priors.slope_mean, priors.slope_sd)
+    trend = normal("trend", priors.trend_mean, priors.trend_sd)
+    expected = typical + trend * pm.Data("maturity", structure.maturity, dims="age")
+    # Even a number has a name in the model, so that pm.do can change how much the ages share.
+    age_sd = (setting if is_distribution(priors.age_sd) else _number)("age_sd", priors.age_sd)
+    variables = [
+        normal("height", priors.height_mean, priors.height_sd, dims="age"),
+        pm.Normal("log_slope", expected, age_sd, dims="age"),
+        normal("bend", 0, priors.bend_sd, dims="age"),
+    ]
+    (effect,) = regression(structure.covariates, priors.covariate_sd)
+    if structure.clustered:
+        cluster = structure.cluster[np.unique(structure.batch, return_index=True)[1]]
+        raw = pm.Normal("cluster_raw", dims="cluster")[pm.Data("in_cluster", cluster, dims="batch")]
+        effect += half_normal("cluster_sd", priors.effect_sd) * raw
+    if structure.batched:
+        variables.append(pm.Deterministic("batch_effect", effect, dims="batch"))
+    if structure.strata > 1:
+        dims = ("stratum", "age")
+        effect = half_normal("stratum_sd", priors.effect_sd) * pm.Normal("stratum_raw", dims=dims)
+        variables.append(pm.Deterministic("stratum_effect", effect, dims=dims))
+    return {variable.name: variable for variable in variables}
 
-    Parameters
-    ----------
-    survey, priors
-        As in `model`.
-    numbers : bool
-        Give the catch at age in fish, not proportions.
-    draws : int
-        Posterior draws over all chains.
-    seed, progress, sampler
-        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
 
-    Returns
-    -------
-    Estimate
-        Its trace has the log-likelihood of the fish of each cluster, length and age.
+def logit(
+    structure: Structure, parameters: Mapping[str, Any], lot: Ints, step: Ints, name: str
+) -> Any:
+    """Give the log-odds that a lot's fish which has reached a step's age is no older.
+
+    Lots and steps come in pairs; or a column of lots crosses all the steps.
     """
-    settings, structure = Priors.given(priors), build(survey)
-    layout = Composition.of(survey, numbers, structure.ages)
-    limits.check_draws(draws, int(max(np.count_nonzero(structure.aged), structure.cluster.max())))
-    doubts = require_clusters(survey) if survey.clustered else []
-    built = pooled_model(structure, settings)
-    run = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
-    rng = np.random.default_rng([run.seed, 1])
-    key = Key.of(structure, {str(n): run.values(str(n)) for n in run.groups["posterior"]}, rng)
-    fish = composition(key, rng) * layout.weight[:, None]
-    likelihood = key.log_likelihood()
-    return age_estimate(
-        survey,
-        layout,
-        key.table(survey.weights.index),
-        notes=_borrowed(survey),
-        doubts=doubts,
-        method="hierarchical",
-        distribution=Draws(values=fish.reshape(len(fish), -1)),
-        intervals=POSTERIOR,
-        seed=run.seed,
-        diagnostics=run.diagnostics,
-        trace_groups={
-            **run.groups,
-            "log_likelihood": run.pointwise("aged", likelihood, row=np.arange(likelihood.shape[1])),
-        },
-        options={"draws": draws, "numbers": numbers, "priors": asdict(settings), **(sampler or {})},
-    )
+    gap, bent = structure.distance(lot, step)
+    e = pm.Data(f"{name}_step", step)
+    odds = parameters["height"][e] + parameters["bend"][e] * pm.Data(f"{name}_bent", bent)
+    odds -= pt.exp(parameters["log_slope"])[e] * pm.Data(f"{name}_gap", gap)
+    if "batch_effect" in parameters:
+        batch = pm.Data(f"{name}_batch", structure.batch[lot].ravel())
+        odds += pt.shape_padright(parameters["batch_effect"][batch], lot.ndim - 1)
+    if "stratum_effect" in parameters:
+        place = structure.stratum[lot] * len(structure.anchor) + step
+        odds += parameters["stratum_effect"].ravel()[pm.Data(f"{name}_stratum_step", place)]
+    return odds
 
 
-def _borrowed(survey: AgeSurvey) -> list[str]:
-    """Say which fish get their ages from the model alone."""
-    notes, measured = [], survey.measured
-    least, most = survey.aged["length"].agg(["min", "max"])
-    if beyond := measured["fish"][~measured["length"].between(least, most)].sum():
-        notes.append(
-            f"The aged fish span lengths {least:g} to {most:g}. The smooth key is extended to "
-            f"{counted(beyond, 'fish', 'fish')} beyond that, but gives no age outside those listed."
+def key(structure: Structure, parameters: Mapping[str, Any], lots: Ints, name: str) -> Any:
+    """Give P(age) for some lots: a fish passes each younger step, and stops at its own."""
+    odds = logit(structure, parameters, lots[:, None], np.arange(len(structure.anchor)), name)
+    stops, passes, one = pt.sigmoid(odds), pt.sigmoid(-odds), pt.ones((odds.shape[0], 1))
+    reaches = pt.concatenate([one, passes.cumprod(axis=1)], axis=1)
+    return reaches * pt.concatenate([stops, one], axis=1)
+
+
+def observe(structure: Structure, parameters: Mapping[str, Any]) -> None:
+    """Add ``aged``: the ages read in each lot that has any."""
+    lots, dims = structure.informed, ("lot", "age_class")
+    if (structure.aged % 1 > 0).any():
+        raise InputError(
+            "Some counts of aged fish are fractions, which a multinomial cannot be. Give the "
+            "numbers of fish that were read, or use the default fit and its trace."
         )
-    if unaged := sorted(set(survey.weights.index) - set(survey.aged["stratum"])):
-        notes.append(
-            f"No fish was aged in stratum {listing(unaged)}, which borrows the others' key."
-        )
-    return notes
+    ages = pm.Data("ages_read", structure.aged[lots].astype(np.int64), dims=dims)
+    read = pm.Data("fish_read", structure.aged[lots].sum(axis=1).astype(np.int64), dims="lot")
+    pm.Multinomial("aged", read, key(structure, parameters, lots, "aged"), observed=ages, dims=dims)
+
+
+def coordinates(structure: Structure) -> dict[str, Any]:
+    """Name the dimensions."""
+    return {
+        "age": structure.ages[:-1],
+        "age_class": structure.ages,
+        "stratum": np.arange(structure.strata),
+        "cluster": np.arange(structure.cluster.max() + 1),
+        "batch": structure.batches["batch"].tolist(),
+        "lot": np.arange(len(structure.informed)),
+    }
+
+
+def observation_model(structure: Structure) -> pm.Model:
+    """Build the last stage alone, to predict the ages from anybody's draws of its inputs."""
+    with pm.Model(coords=coordinates(structure)) as model:
+        observe(structure, {k: pm.Flat(k, dims=dims) for k, dims in structure.needs.items()})
+    return model
+
+
+def _number(name: str, value: Prior) -> Any:
+    return pm.Data(name, np.float64(value))

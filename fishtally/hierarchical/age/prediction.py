@@ -6,30 +6,20 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats, Ints, batches, ratio, sum_by
+from fishtally._arrays import Floats, Ints, batches, sum_by
 from fishtally.hierarchical.age.effects import Structure
 from fishtally.hierarchical.age.reference import cluster_weights
 
 
 @dataclass(frozen=True)
 class Key:
-    """Draws of the key's parameters, with an effect for every cluster."""
+    """Draws of the variables that fix the key, as in `model`."""
 
     structure: Structure
     values: Mapping[str, Floats]
-    cluster_effect: Floats
 
-    @classmethod
-    def of(
-        cls, structure: Structure, values: Mapping[str, Floats], rng: np.random.Generator
-    ) -> "Key":
-        """Draw the effects of the clusters in which no fish was aged."""
-        effect = np.zeros((len(values["height"]), structure.cluster.max() + 1))
-        if "cluster_sd" in values:
-            effect = rng.standard_normal(effect.shape)
-            effect[:, structure.informed] = values["cluster_raw"]
-            effect *= values["cluster_sd"][:, None]
-        return cls(structure, values, effect)
+    def __len__(self) -> int:
+        return len(self.values["height"])
 
     def logit(self, draws: slice, lots: Ints, step: int) -> Floats:
         """Give the log-odds that a fish which is at least this step's age is no older."""
@@ -39,15 +29,16 @@ class Key:
             values[name][draws, step, None] for name in ("height", "log_slope", "bend")
         )
         logit = height - np.exp(log_slope) * gap + bend * bent
-        if "stratum_sd" in values:
-            raw = values["stratum_raw"][draws, :, step][:, structure.stratum[lots]]
-            logit += values["stratum_sd"][draws, None] * raw
-        return logit + self.cluster_effect[draws][:, structure.cluster[lots]]
+        if "stratum_effect" in values:
+            logit += values["stratum_effect"][draws, :, step][:, structure.stratum[lots]]
+        if "batch_effect" in values:
+            logit += values["batch_effect"][draws][:, structure.batch[lots]]
+        return logit
 
     def log_likelihood(self) -> Floats:
         """Give the log-chance of the ages read, for each lot and age that has any."""
         lot, age = np.nonzero(self.structure.aged)
-        total = np.zeros((len(self.cluster_effect), len(lot)))
+        total = np.zeros((len(self), len(lot)))
         for step in range(len(self.structure.anchor)):
             rows = np.flatnonzero(age >= step)
             sign = np.where(age[rows] == step, -1, 1)
@@ -60,7 +51,7 @@ class Key:
         from scipy.special import expit
 
         structure, lots = self.structure, np.arange(len(self.structure.x))
-        draws = slice(None, None, max(len(self.cluster_effect) // 200, 1))
+        draws = slice(None, None, max(len(self) // 200, 1))
         older, shares = np.ones((1, len(lots))), []
         for step in range(len(structure.anchor)):
             stops = older * expit(self.logit(draws, lots, step))
@@ -90,7 +81,7 @@ def composition(key: Key, rng: np.random.Generator) -> Floats:
     Aged fish keep their ages, and the others get one from the key. The sample is then complete,
     and Dirichlet weights on its clusters, or on its fish, carry it to the catch.
     """
-    structure, count = key.structure, len(key.cluster_effect)
+    structure, count = key.structure, len(key)
     shares = np.empty((count, structure.strata, len(structure.ages)))
     for stratum in range(structure.strata):
         lots = np.flatnonzero((structure.stratum == stratum) & (structure.measured > 0))
@@ -115,15 +106,11 @@ def _completed(
     """Give the measured fish of some lots, as draws by clusters by ages."""
     from scipy.special import expit
 
-    measured, aged = key.structure.measured[lots], key.structure.aged[lots]
-    clusters, read = cluster.max() + 1, aged.sum(axis=1)
-    # A raised count may be a fraction, or fewer than the fish that were aged.
-    known = aged * np.minimum(ratio(measured, read, 1.0), 1)[:, None]
-    fish = np.tile(sum_by(known.T, cluster, clusters).T, (draws.stop - draws.start, 1, 1))
-    rest = np.flatnonzero(measured - read > 1e-9)
-    whole = np.ceil(measured[rest] - read[rest] - 1e-10)
-    each = (measured - read)[rest] / whole
-    older = np.tile(whole.astype(np.int64), (len(fish), 1))
+    clusters, (whole, each) = cluster.max() + 1, key.structure.unaged
+    known = sum_by(key.structure.known[lots].T, cluster, clusters).T
+    fish = np.tile(known, (draws.stop - draws.start, 1, 1))
+    rest = np.flatnonzero(whole[lots])
+    older, each = np.tile(whole[lots[rest]], (len(fish), 1)), each[lots[rest]]
     for step in range(len(key.structure.anchor)):
         stops = rng.binomial(older, expit(key.logit(draws, lots[rest], step)))
         fish[:, :, step] += sum_by(stops * each, cluster[rest], clusters)

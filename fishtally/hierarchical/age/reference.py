@@ -2,14 +2,14 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, batches, ratio, sum_by
+from fishtally._arrays import Floats, Ints, batches, ratio, sum_by
 from fishtally._random import settle_seed
-from fishtally.errors import InputError
 from fishtally.estimands.age.cautions import require_clusters, thin_classes
 from fishtally.estimands.age.estimate import age_estimate
 from fishtally.estimands.age.keys import key_table
@@ -24,16 +24,22 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
+def concentration(clusters: int) -> float:
+    """Give the concentration of Dirichlet weights on n clusters.
+
+    At 1 each, a mean has (n - 1)/(n + 1) of its unbiased variance. At (n - 2)/n it has all of it.
+    """
+    return max(clusters - 2, 0.5) / clusters
+
+
 def cluster_weights(
     rng: np.random.Generator, clusters: int, draws: int, precision: Floats | float = 1.0
 ) -> Floats:
     """Draw Dirichlet weights on n clusters, not yet divided by their sum.
 
-    A concentration of 1 each gives a mean (n - 1)/(n + 1) of its unbiased variance. At (n - 2)/n
-    it has all of it. `precision` multiplies the concentration, draw by draw.
+    `precision` multiplies their concentration, draw by draw.
     """
-    concentration = max(clusters - 2, 0.5) / clusters * precision
-    return rng.standard_gamma(concentration, (draws, clusters)) + 1e-100
+    return rng.standard_gamma(concentration(clusters) * precision, (draws, clusters)) + 1e-100
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -102,28 +108,54 @@ def posterior(
 
 
 def reference_model(survey: AgeSurvey) -> "pm.Model":
-    """Build the model that `posterior` draws from, for one stratum of independent fish.
+    """Build the distribution that `posterior` draws from, for ``pm.draw`` or ``pm.sample``.
 
-    The classes' shares and the key's rows are multinomial, with flat priors on their logarithms.
-    The variable ``proportion`` is the age composition.
+    It is a posterior already, so nothing is observed. Gammas over their sum are Dirichlet.
+    Without clusters they are ``measured``, Gamma(m_g), and ``aged``, Gamma(r_ge). With clusters
+    they are ``cluster_weight``, which multiplies all of a cluster's fish. The age composition is
+    ``stratum_proportion`` in each stratum, and ``proportion`` in the whole catch.
     """
     from fishtally._compat import pm, pt
 
+    def add(values: Any, member: Ints, size: int) -> Any:
+        return pt.zeros(size)[member].inc(values)
+
     found = tabulate(survey)
-    if survey.clustered or len(found.samples) > 1:
-        raise InputError("The reference model is for one stratum without clusters. Use `model`.")
-    (sample,), classes = found.samples, len(found.samples[0].lower)
-    ages, age = np.unique(found.layout.kinds["age"].to_numpy()[sample.cell], return_inverse=True)
-    counts = sample.aged_by(sample.length_class, classes, age, len(ages))
-    g, e = np.nonzero(counts)
-    held = sample.measured[0] > 0
-    with pm.Model(coords={"age": ages}, check_bounds=False) as model:
-        # Poisson counts with flat log rates are multinomial given their sums.
-        for name, seen in (("measured", sample.measured[0][held]), ("aged", counts[g, e])):
-            rate = pm.Flat(f"log_{name}", shape=len(seen), initval=np.log(seen))
-            pm.Potential(name, pt.sum(pm.Data(f"{name}_fish", seen) * rate - pt.exp(rate)))
-        m = pt.zeros(classes)[np.flatnonzero(held)].set(pt.exp(model["log_measured"]))
-        r = pt.zeros(counts.shape)[g, e].set(pt.exp(model["log_aged"]))
-        shares = (m / m.sum() / r.sum(axis=1))[:, None] * r
-        pm.Deterministic("proportion", shares.sum(axis=0), dims="age")
+    ages, age = np.unique(found.layout.kinds["age"], return_inverse=True)
+    measured, aged = _entries(found.samples, age)
+    sizes = [sample.measured.shape for sample in found.samples]
+    stratum = np.repeat(np.arange(len(sizes)), [classes for _, classes in sizes])
+    with pm.Model(coords={"stratum": survey.weights.index.tolist(), "age": ages}) as model:
+        m, r = pm.Data("measured_fish", measured["fish"]), pm.Data("aged_fish", aged["fish"])
+        if survey.clustered:
+            shape = np.concatenate([np.full(n, concentration(n)) for n, _ in sizes])
+            model.add_coord("cluster", range(len(shape)))
+            weight = pm.Gamma("cluster_weight", pm.Data("concentration", shape), 1, dims="cluster")
+            m, r = m * weight[measured["cluster"]], r * weight[aged["cluster"]]
+        else:
+            m, r = pm.Gamma("measured", m, 1), pm.Gamma("aged", r, 1)
+            pm.Deterministic("log_measured", pt.log(m))
+            pm.Deterministic("log_aged", pt.log(r))
+        m, g = add(m, measured["class"], len(stratum)), aged["class"]
+        p = m / add(m, stratum, len(sizes))[stratum]
+        q = r / add(r, g, len(stratum))[g]
+        cells = add(p[g] * q, stratum[g] * len(ages) + aged["age"], len(sizes) * len(ages))
+        shares = cells.reshape((len(sizes), len(ages)))
+        shares = pm.Deterministic("stratum_proportion", shares, dims=("stratum", "age"))
+        catch = found.layout.weight / found.layout.weight.sum()
+        pm.Deterministic("proportion", (catch[:, None] * shares).sum(axis=0), dims="age")
     return model
+
+
+def _entries(samples: Sequence[Sample], age: Ints) -> list[dict[str, Any]]:
+    """List the counts of measured and of aged fish, numbering clusters and classes throughout."""
+    measured, aged, start = [], [], np.zeros(2, np.int64)
+    for sample in samples:
+        k, g = np.nonzero(sample.measured)
+        place = {"cluster": start[0] + k, "class": start[1] + g}
+        measured.append(pd.DataFrame(place | {"fish": sample.measured[k, g]}))
+        place = {"cluster": start[0] + sample.cluster, "class": start[1] + sample.length_class}
+        read = pd.DataFrame(place | {"age": age[sample.cell % len(age)], "fish": sample.aged})
+        aged.append(read.groupby([*place, "age"], as_index=False).sum())
+        start += sample.measured.shape
+    return [{str(k): v.to_numpy() for k, v in pd.concat(x).items()} for x in (measured, aged)]

@@ -1,0 +1,65 @@
+"""The age composition as a variable of the model."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from fishtally.hierarchical.age.effects import Structure
+from fishtally.hierarchical.age.reference import concentration
+from fishtally.surveys.age import AgeSurvey
+
+
+def proportion_at_age(survey: AgeSurvey, structure: Structure, key: Any) -> None:
+    """Add ``proportion``, with the mean and the variance that `fit` gives it.
+
+    Aged fish keep their ages, and the others get one from the `key`, which is lots by ages.
+    Dirichlet weights on the clusters, or on the fish, carry that sample to the catch.
+    """
+    whole, each = structure.unaged
+    in_stratum = (structure.stratum == np.arange(structure.strata)[:, None]).astype(float)
+    weight = pt.as_tensor(in_stratum)  # Strata by lots.
+    if structure.clustered:
+        shape = _cluster_shapes(structure)
+        weight *= pm.Gamma("cluster_weight", shape, 1, dims="cluster")[structure.cluster]
+    fish = weight @ (structure.known + (whole * each)[:, None] * key)
+
+    # Chance moves unaged fish between any two ages, with a variance of n q_e q_f.
+    moved = (key.T * (weight**2 * whole * each**2)[:, None, :]) @ key
+    if not structure.clustered:
+        n = (in_stratum @ structure.measured)[:, None, None]
+        moved = (n * moved + fish[:, :, None] * fish[:, None, :]) / (n + 1)  # The Dirichlet's.
+    fish = _exchanged(fish, moved * (1 - np.eye(len(structure.ages))))
+
+    catch = (survey.weights / survey.weights.sum()).to_numpy(float)
+    shares = catch[:, None] * fish / fish.sum(axis=1, keepdims=True)
+    pm.Deterministic("proportion", shares.sum(axis=0), dims="age_class")
+
+
+def _exchanged(fish: Any, variance: Any) -> Any:
+    """Move fish between pairs of ages at random.
+
+    NUTS cannot sample counts, so each age gets a log-normal factor with their variance.
+    """
+    model = pm.modelcontext(None)
+    model.add_coord("other_age", model.coords["age_class"])
+    raw = pm.Normal("raw_proportion", dims=("stratum", "age_class", "other_age"))
+    net = (pt.sqrt(variance / 2) * (raw - raw.transpose(0, 2, 1))).sum(axis=2)
+    sd = pt.sqrt(variance.sum(axis=2)) + 1e-100
+    width = pt.sqrt(pt.log1p((sd / (fish + 1e-100)) ** 2))
+    return fish * pt.exp(width * net / sd - width**2 / 2)
+
+
+def _cluster_shapes(structure: Structure) -> Any:
+    """Give each cluster the concentration at which a mean has the variance that `fit` gives it.
+
+    There the concentration is itself random. As a variable, it would make a funnel.
+    """
+    from scipy.stats import chi2
+
+    stratum = structure.stratum[np.unique(structure.cluster, return_index=True)[1]]
+    counts = np.bincount(stratum[np.unique(structure.cluster[structure.measured > 0])])
+    df, total = counts - 1, counts * np.array([concentration(n) for n in counts])
+    precision = chi2.ppf((np.arange(1000)[:, None] + 0.5) / 1000, df) / df
+    return ((1 / np.mean(1 / (total * precision + 1), axis=0) - 1) / counts)[stratum]
