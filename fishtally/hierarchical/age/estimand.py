@@ -60,6 +60,6 @@ def _cluster_shapes(structure: Structure) -> Any:
 
     stratum = structure.stratum[np.unique(structure.cluster, return_index=True)[1]]
     counts = np.bincount(stratum[np.unique(structure.cluster[structure.measured > 0])])
-    df, total = counts - 1, counts * np.array([concentration(n) for n in counts])
+    df, total = counts - 1, counts * np.array([concentration(n) for n in counts.tolist()])
     precision = chi2.ppf((np.arange(1000)[:, None] + 0.5) / 1000, df) / df
     return ((1 / np.mean(1 / (total * precision + 1), axis=0) - 1) / counts)[stratum]

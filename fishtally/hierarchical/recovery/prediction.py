@@ -1,6 +1,6 @@
 """From the draws of either recovery model to the groups' rates, and to the rest of its trace."""
 
-from typing import TYPE_CHECKING
+from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
@@ -44,7 +44,8 @@ def trace_groups(
     tags, rows = survey.recovered[survey.cell].astype(np.int32), np.arange(len(survey.cell))
     live = catches.scale[survey.cell] > 0  # The other rows are fitted as zero, and certain.
     cell, shape = survey.cell[live], (len(catches.coefficients), len(rows))
-    pointwise, predicted = np.zeros(shape), np.zeros(shape, np.int32)
+    pointwise = np.zeros(shape)
+    predicted: Any = np.zeros(shape, np.int32)
     rng = np.random.default_rng([run.seed, 1])
     for part in batches(shape[0], len(catches.scale)):
         theta = np.exp(catches.matrix.predict(catches.coefficients[part])[:, cell])
