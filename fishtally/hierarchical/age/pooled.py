@@ -108,7 +108,7 @@ def key(structure: Structure, parameters: Mapping[str, Any], lots: Ints, name: s
     """Give P(age) for some lots: a fish passes each younger step, and stops at its own."""
     odds = logit(structure, parameters, lots[:, None], np.arange(len(structure.anchor)), name)
     stops, passes, one = pt.sigmoid(odds), pt.sigmoid(-odds), pt.ones((odds.shape[0], 1))
-    reaches = pt.concatenate([one, passes.cumprod(axis=1)], axis=1)
+    reaches = pt.concatenate([one, pt.exp(pt.log(passes).cumsum(axis=1))], axis=1)
     return reaches * pt.concatenate([stops, one], axis=1)
 
 
