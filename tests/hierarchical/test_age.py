@@ -220,7 +220,9 @@ def test_a_users_trace_gives_the_default_fit(deep, pooled):
 
 @pytest.mark.nuts
 def test_an_edited_prior_moves_the_estimate(deep, pooled):
-    young = {"height_mean": pz.Normal(3, 0.05), "effect_sd": 0.01}  # Or the hauls would undo it.
+    # Nearly every fish is young, and neither its length nor its haul can undo that.
+    young = {"height_mean": pz.Normal(3, 0.01), "slope_mean": pz.Normal(-3, 0.01)}
+    young |= dict.fromkeys(["trend_sd", "age_sd", "bend_sd", "effect_sd"], 0.01)
     edited = age.fit(deep, young, seed=3, draws=2000, progress=False)
     assert edited.summary()["lower"][0] > pooled.summary()["upper"][0]
 
