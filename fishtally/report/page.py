@@ -190,7 +190,7 @@ def _methods(
     citations = []
     for item in estimates:
         sentences.append(f"Method {item.method}: {texts[item.method]}")
-        if item.diagnostics:
+        if item.diagnostics and item.method != "posterior":  # Its chains are not NUTS.
             sentences.append(_NUTS)
             citations += _NUTS_CITATIONS
     kinds = {kind for table in summaries for kind in table["interval"]}
