@@ -54,8 +54,7 @@ def _harvest() -> Design:
 def _escapement() -> Design:
     from fishtally.frequentist.escapement import bootstrap, closed_form
     from fishtally.hierarchical.escapement import Priors, posterior
-    from fishtally.hierarchical.escapement.inference import recipe
-    from fishtally.hierarchical.escapement.pooled import fit
+    from fishtally.hierarchical.escapement.inference import fit, recipe
     from fishtally.readers.escapement import read_escapement
 
     return Design(read_escapement, closed_form, bootstrap, posterior, fit, Priors, recipe)
@@ -64,8 +63,7 @@ def _escapement() -> Design:
 def _hatchery() -> Design:
     from fishtally.frequentist.hatchery import bootstrap, closed_form
     from fishtally.hierarchical.hatchery import Priors, posterior
-    from fishtally.hierarchical.hatchery.inference import recipe
-    from fishtally.hierarchical.hatchery.pooled import fit
+    from fishtally.hierarchical.hatchery.inference import fit, recipe
     from fishtally.readers.hatchery import read_hatchery
 
     return Design(read_hatchery, closed_form, bootstrap, posterior, fit, Priors, recipe)

@@ -11,9 +11,9 @@ from fishtally.validation.escapement import EscapementPopulation
 METHODS = ["closed-form", "bootstrap", "posterior", "hierarchical"]
 POOLING = {
     "joint": True,
-    "draws": 1000,
+    "draws": 2000,
     "traits": ["age", "stock"],
-    "sampler": {"tune": 150, "cores": 1, "retry": False, "target_accept": 0.8},
+    "sampler": {"tune": 150, "cores": 1, "target_accept": 0.8},
 }
 
 
@@ -66,6 +66,7 @@ SCENARIOS = [
         methods=["bootstrap", "hierarchical"],
         by=["age", "stock"],
         level=0.9,
+        replicates=100,
         options=POOLING,
     ),
     Scenario(
@@ -75,7 +76,7 @@ SCENARIOS = [
         methods=METHODS,
         by=["age", "stock"],
         level=0.9,
-        replicates=40,
+        replicates=100,
         options=POOLING,
     ),
     *map(_classical, (["sex"], ["age"], ["stock"])),

@@ -1,5 +1,6 @@
 """Coverage studies of the share of hatchery-origin spawners."""
 
+from dataclasses import replace
 from functools import partial
 from statistics import NormalDist
 
@@ -12,6 +13,12 @@ from fishtally.validation.hatchery import HatcheryPopulation
 
 def planned(**effort):
     return HatcheryPopulation.planned(ft.datasets.load("hatchery-problem-1"), **effort)
+
+
+def decade(totals):
+    population = planned(carcasses=40, genotyped=20, genotyped_marked=2, totals=totals)
+    samples = population.survey.samples.assign(year=[str(year) for year in range(2011, 2021)])
+    return replace(population, survey=population.survey._with(samples=samples))
 
 
 def normal(survey):
@@ -45,16 +52,11 @@ SCENARIOS = [
     Scenario(
         name="decade",
         description="Ten years of 40 carcasses, 20 genotyped; the share rises from 0.15 to 0.35",
-        population=partial(
-            planned,
-            carcasses=40,
-            genotyped=20,
-            genotyped_marked=2,
-            totals=np.linspace(0.15, 0.35, 10),
-        ),
+        population=partial(decade, np.linspace(0.15, 0.35, 10)),
         methods={name: name for name in ("closed-form", "bootstrap", "posterior", "hierarchical")},
         by=["sample"],
+        level=0.9,
         replicates=100,
-        options={"draws": 1000, "sampler": {"tune": 300, "cores": 1, "retry": False}},
+        options={"draws": 2000, "sampler": {"tune": 300, "cores": 1}},
     ),
 ]

@@ -40,7 +40,8 @@ ft.compare(ft.estimate(simple), ft.estimate(simple, "posterior", seed=1))
 # ## Where the methods part
 #
 # With 400 carcasses they agree. With 40 a year the likelihood is skewed, and a normal interval is
-# not. The hierarchical model also lets the years inform each other, which narrows every interval.
+# not. The hierarchical model also lets the years inform each other through a trend, which narrows
+# the intervals.
 
 # %%
 classic = ft.estimate(survey)
@@ -51,7 +52,8 @@ ft.report.plot_intervals(classic, alone, pooled, by="sample")
 # %% [markdown]
 # ## Exercises
 #
-# 1. The true share rises evenly from 0.15 to 0.35. In which years does pooling mislead, and why?
+# 1. The true share rises evenly from 0.15 to 0.35. Fit again with `trend=False`. In which years
+#    does pooling then mislead, and why?
 # 2. Set `marked` to 0 in the simple survey. What interval does the closed form give?
 # 3. Use `ft.frequentist.hatchery.plan` on `hatchery-problem-1` to find how many carcasses give a
 #    CV of 0.2 if only 50 can be genotyped.

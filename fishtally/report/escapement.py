@@ -36,7 +36,7 @@ METHODS = {
         "over the whole run, and the unsampled fish were drawn given those shares."
     ),
     "hierarchical": (
-        "Shares were modelled as Dirichlet-multinomial around a smooth seasonal trend for each "
+        "Shares were modelled as Dirichlet-multinomial around a seasonal random walk for each "
         "level and a constant interaction of traits, and the unsampled fish were drawn given them."
     ),
 }

@@ -39,7 +39,8 @@ METHODS = {
     ),
     "hierarchical": (
         "The log odds of hatchery origin, and each hatchery's log weight among the hatchery fish, "
-        "were modelled as normal across samples, with the likelihood of Hinrichsen (2022)."
+        "were modelled as normal across samples, with the likelihood of Hinrichsen (2022). Where "
+        "the samples had an order in time, the log odds followed a random walk with drift."
     ),
 }
 _AXES = {

@@ -1,16 +1,24 @@
+from dataclasses import replace
+
 import numpy as np
 import pandas as pd
 import pytest
-from scipy.stats import dirichlet_multinomial
+import xarray as xr
+from scipy.special import softmax
+from scipy.stats import binom, dirichlet_multinomial, multinomial
 
 import fishtally as ft
+from fishtally._compat import group, pm
 from fishtally.estimands.escapement.choices import run_of
-from fishtally.hierarchical.escapement import generative_model, likelihood, model, reference_model
-from fishtally.hierarchical.escapement.effects import build
-from fishtally.hierarchical.escapement.prediction import Trends
+from fishtally.hierarchical.escapement import fit, generative_model, model, reference_model
+from fishtally.hierarchical.escapement.inference import recipe
+from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
+from fishtally.hierarchical.escapement.terms import Terms
+from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.escapement import EscapementPopulation
-from tests.support.moments import assert_mean, assert_same_moments
+from tests.support.moments import Z, assert_mean, assert_same_moments
+from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
 
 QUICK = {"draws": 1000, "seed": 1, "progress": False}
 COMPLETE = [("4", "A", 30), ("4", "B", 10), ("5", "A", 8), ("5", "B", 25)]
@@ -23,6 +31,36 @@ def one_stratum(rows, **more):
     fish.loc[len(fish)] = [None, None, 100, "s", "H"]
     counts = pd.DataFrame({"stratum": ["s"], "count": 10**8})
     return ft.EscapementSurvey(counts=counts, fish=fish, **more)
+
+
+def season(shares, trapped, count, **columns):
+    """Trap a run whose wild fish are of two ages, and of stocks that have the given shares."""
+    rng, rows = np.random.default_rng(1), []
+    for week, stocks in enumerate(shares):
+        wild = rng.binomial(trapped, 0.7)
+        cells = rng.multinomial(wild, np.kron([0.6, 0.4], stocks)).reshape(2, -1)
+        rows += [(week, "W", 4 + a, "ABC"[k], n) for (a, k), n in np.ndenumerate(cells) if n]
+        rows.append((week, "H", None, None, trapped - wild))
+    fish = pd.DataFrame(rows, columns=["stratum", "origin", "age", "stock", "fish"])
+    counts = pd.DataFrame({"stratum": range(len(shares)), "count": count, **columns})
+    return ft.EscapementSurvey(counts=counts, fish=fish)
+
+
+def with_fish(survey, rows):
+    more = pd.DataFrame(rows, columns=["stratum", "origin", "age", "stock", "fish"])
+    return replace(survey, fish=pd.concat([survey.fish.astype(object), more], ignore_index=True))
+
+
+@pytest.fixture(scope="module")
+def small():
+    """Four weeks with estimated counts. In two, some fish have no age."""
+    survey = season([[0.5, 0.3, 0.2], [0.3, 0.3, 0.4]] * 2, 60, 150, count_cv=0.05)
+    return with_fish(survey, [("0", "W", None, "A", 20), ("2", "W", None, "C", 15)])
+
+
+@pytest.fixture(scope="module")
+def pooled(small):
+    return fit(small, seed=1, draws=2000, progress=False)
 
 
 def assert_adds_up(estimate, first, second, total):
@@ -54,9 +92,8 @@ def test_a_census_leaves_no_doubt():
     assert (ft.estimate(survey, "posterior", seed=1).draws("sex") == [2, 1]).all()
 
 
+@pytest.mark.nuts
 def test_the_population_draws_as_the_generative_model_does():
-    from fishtally._compat import pm
-
     rates = {"trap_rate": [0.1, 0.3], "subsample_rate": [0.5, 0.9]}
     strata = pd.DataFrame({"stratum": ["a", "b"], "count": 500, "wild_share": [0.4, 0.7]} | rates)
     cells = {"stratum": list("aabb"), "sex": list("FMFM"), "share": [0.8, 0.2, 0.4, 0.6]}
@@ -74,37 +111,143 @@ def test_the_population_draws_as_the_generative_model_does():
     assert_same_moments([run.examined(["sex"]) for run in runs], groups)
 
 
+@pytest.mark.nuts
+def test_every_stage_can_be_observed_with_scipys_probability():
+    survey = replace(one_stratum(COMPLETE), counts=pd.DataFrame({"stratum": ["s"], "count": 900}))
+    built = generative_model(survey, traits="age", trap_rate=[0.1], subsample_rate=[0.5])
+    seen = {"trapped": [95], "by_origin": [[55, 40]], "by_group": [[12, 8]]}
+    with uncompiled():
+        built = pm.observe(pm.do(built, {"composition": np.array([[0.7, 0.3]])}), seen)
+        found = built.compile_logp([built[name] for name in seen], sum=False)({})
+    expected = [
+        binom.logpmf(95, 900, 0.1),
+        multinomial.logpmf([55, 40], 95, [100 / 173, 73 / 173]),
+        multinomial.logpmf([12, 8], 20, [0.7, 0.3]),
+    ]
+    np.testing.assert_allclose(np.ravel(found), expected)
+
+
+@pytest.mark.nuts
 def test_the_model_is_the_generative_multinomial_with_its_shares_summed_out():
     survey, traits = ft.datasets.load("steelhead-simulated"), ["age", "stock"]
-    run, built = run_of(survey), model(survey, traits=traits)
-    structure, rng = build(run, traits), np.random.default_rng(1)
-    potential = built.replace_rvs_by_values([built["fish"]])[0]
-    gaps = []
-    for _ in range(2):
-        point = {
-            v.name: rng.normal(size=built[v.name].shape.eval(mode="FAST_COMPILE"))
-            for v in built.value_vars
-        }
-        point["raw_trend"] *= 0
-        point["raw_interaction"] *= 0
-        trends = Trends(
-            structure=structure,
-            constant=point["main"][None] @ structure.member,
-            trend=point["raw_trend"][None],
-            concentration=np.exp(point["log_concentration"])[None],
-        )
-        expected = pointwise = 0
-        for s in range(27):
-            alphas = [trends.alpha(s, part) for part in (0, 1)]
-            pointwise += likelihood.stratum_log_likelihood(
-                likelihood.samples(run, traits), s, alphas
-            )
-            for alpha, counts in zip(alphas, (run.trapped, run.examined(traits)), strict=True):
-                expected += dirichlet_multinomial.logpmf(counts[s], alpha[0], counts[s].sum())
-        assert pointwise[0] == pytest.approx(expected)
-        values = {v: point[v.name] for v in built.value_vars}
-        gaps.append(potential.eval(values, mode="FAST_COMPILE") - expected)
-    assert gaps[0] == pytest.approx(gaps[1])
+    built, terms = model(survey, traits=traits), Terms.of(survey, None, traits, None)
+    data = {"trapped": terms.run.trapped, "fish": terms.run.examined(traits)}
+    terms_of = [pm.logp(built[name], counts.astype(int)) for name, counts in data.items()]
+    needs = [built[name] for name in ("level_effect", "interaction", "concentration")]
+    with uncompiled():
+        values = pm.draw([*needs, *terms_of], random_seed=1)
+    trends = Trends.of(terms.structure, *(value[None] for value in values[:3]))
+    for part, counts in enumerate(data.values()):
+        alpha = np.vstack([trends.alpha(s, part) for s in range(27)])
+        expected = dirichlet_multinomial.logpmf(counts, alpha, counts.sum(axis=1))
+        np.testing.assert_allclose(values[3 + part], expected)
+
+
+@pytest.mark.nuts
+def test_the_twin_has_the_models_density(small):
+    levels = {"trait": "age", "actual": list("4455"), "assigned": list("4545")}
+    confusion = pd.DataFrame(levels | {"probability": [0.9, 0.1, 0.3, 0.7]})
+    plan = recipe(replace(small, confusion=confusion), {"concentration_mean": 4})
+    twin = plan.sampled()
+    gaps = density_gaps(twin, plan.readable(), [variable.name for variable in twin.free_RVs])
+    assert np.ptp(gaps) < 1e-6
+
+
+@pytest.mark.nuts
+@pytest.mark.parametrize(("count", "cv"), [(193, 0), (300, 0), (5000, 0.1)])
+def test_the_models_estimand_has_the_mean_and_spread_of_the_drawn_fish(count, cv):
+    """The parameters are fixed and worth few fish, so that only the unseen fish vary."""
+    counts = pd.DataFrame({"stratum": ["s"], "count": count, "count_cv": cv})
+    survey = replace(one_stratum([*COMPLETE, (None, "A", 20)]), counts=counts)
+    terms, draws = Terms.of(survey, None, None, None), 4000
+    given = {
+        "level_effect": [[0.2, -0.3, 0.1]],
+        "interaction": [0.0] * 4,
+        "concentration": [9.0] * 2,
+    }
+    given = {name: np.array(value) for name, value in given.items()}
+    trends = Trends.of(terms.structure, *(np.repeat([x], draws, axis=0) for x in given.values()))
+    drawn = RunDraws(seed=1, draws=draws, traits=terms.traits, trends=trends).totals(terms.run)
+    with uncompiled():
+        built = pm.do(model(survey), given | {item.name: item.counts for item in terms.samples})
+        found = pm.draw([built["escapement"], built["escapement_by_group"]], 1000, random_seed=1)
+    for ours, theirs in zip(found, drawn, strict=True):
+        assert_same_moments(ours, theirs)
+
+
+@pytest.mark.nuts
+def test_a_users_trace_gives_the_default_fit(small, pooled):
+    prior, trace = ordinary_work(model(small))
+    wild = group(prior, "prior")["escapement"].sel(origin="W")
+    assert np.quantile(wild, 0.1) < pooled.summary([])["estimate"][0] < np.quantile(wild, 0.9)
+    own, by, posterior = (
+        fit(small, trace=trace, seed=1),
+        ["age", "stock"],
+        group(trace, "posterior"),
+    )
+    assert_same_posterior(chains(own, by), chains(pooled, by))
+    assert_same_posterior(posterior["escapement"], chains(pooled, "origin"))
+    assert_same_posterior(posterior["escapement_by_group"], chains(pooled, by))
+    again = fit(small, trace=pooled.trace, seed=pooled.seed)
+    pd.testing.assert_frame_equal(again.summary(by), pooled.summary(by))
+
+
+@pytest.mark.nuts
+def test_the_trace_is_as_released_and_predictions_survive_saving(pooled, tmp_path):
+    released = "main log_trend_sd raw_trend log_interaction_sd raw_interaction log_concentration"
+    assert set(released.split()) < set(group(pooled.trace, "posterior"))
+    pooled.save(tmp_path / "fit.nc")
+    found, loaded = pooled.predictive(200), ft.load(tmp_path / "fit.nc").predictive(200)
+    for name in ("observed_data", "posterior_predictive", "log_likelihood"):
+        xr.testing.assert_equal(group(found, name), group(loaded, name))
+    parts = group(found, "log_likelihood")
+    total = (parts["fish"] + parts["trapped"]).to_numpy()
+    total[..., [0, 2]] += parts["fish_with_stock"].to_numpy()
+    stored = group(pooled.trace, "log_likelihood")["fish"].sel(draw=parts["draw"])
+    np.testing.assert_allclose(total, stored, 1e-6)
+
+
+@pytest.mark.nuts
+def test_a_stock_may_arrive_all_at_once():
+    shares = [[0.6, 0.4, 0.0]] * 20 + [[0.3, 0.2, 0.5]] * 20
+    fish = fit(season(shares, 300, 3000), **QUICK).draws(["stratum", "stock"])
+    late = (fish.sel(stock="C") / fish.sum("stock")).mean("draw")
+    assert late.sel(stratum="19") < 0.04 and late.sel(stratum="20") > 0.5 - Z * (0.25 / 210) ** 0.5
+
+
+@pytest.mark.nuts
+def test_a_covariate_effect_is_recovered_and_a_prior_moves_the_estimate():
+    import preliz as pz
+
+    flow = np.random.default_rng(2).uniform(100, 300, 12).round()
+    shares = softmax(np.outer(flow - 200, [0, 0.008, 0]) + np.array([1, 0, 0]), axis=1)
+    survey = season(shares, 400, 40_000, flow=flow)
+    priors = {"interaction_mean": pz.Normal(-9, 0.1)}
+    options = {"covariates": "flow", **QUICK, "sampler": {"retry": False, "tune": 300}}
+    table = fit(survey, priors, **options).tables["covariates"].set_index("level")
+    truth = np.where(table.index == "stock: B", 0.008, 0)
+    assert (np.abs(table["estimate"] - truth) < Z * table["se"]).all()
+    assert Z * table["se"]["stock: B"] < 0.008
+
+    # That prior denies any interaction, so it finds old fish of stock C where none was sampled.
+    fish = survey.fish[(survey.fish["stock"] != "C") | (survey.fish["age"] != "5")]
+    groups = fit(replace(survey, fish=fish), priors, **options).summary(["age", "stock"])
+    usual = fit(replace(survey, fish=fish), **QUICK).summary(["age", "stock"])
+    assert groups["n"].iloc[-1] == 0 and groups["lower"].iloc[-1] > usual["upper"].iloc[-1]
+
+
+@pytest.mark.nuts
+def test_what_pymc_cannot_list_points_to_the_default_fit():
+    fish = pd.DataFrame(
+        {"stratum": "s", "origin": "W", "stock:A": [0.3, 0.4], "stock:B": [0.7, 0.6]}
+    )
+    divided = ft.EscapementSurvey(counts=pd.DataFrame({"stratum": ["s"], "count": 90}), fish=fish)
+    rows = [("0", "W", age, stock, 1) for age in range(20) for stock in range(30)]
+    large = with_fish(season([[1.0]] * 60, 5, 1000), rows)
+    for survey in (divided, large):
+        with pytest.raises(ft.InputError, match="Use fit without a model"):
+            model(survey, traits=survey.traits)
+    assert fit(divided, **QUICK).diagnostics.passed
 
 
 @pytest.mark.nuts

@@ -14,8 +14,8 @@ import numpy as np
 from fishtally._arrays import Floats, Ints
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.layout import Run
+from fishtally.hierarchical.walks import waves
 
-WAVES = 12  # The cosines of a trend. Anything quicker is left to the Dirichlet.
 _SATURATION = 1000  # About the most fish that one stratum can be worth.
 _SMOOTHING = 3  # Fish.
 
@@ -50,7 +50,7 @@ class Structure:
 def build(run: Run, traits: Sequence[str]) -> Structure:
     """Lay out the model for a run."""
     shape, origins = run.shape(traits), len(run.origins)
-    codes = np.indices(shape).reshape(len(shape), -1) if traits else np.zeros((0, 0), int)
+    codes = np.indices(shape).reshape(len(shape), -1) if traits else np.zeros((0, 1), int)
     part = np.repeat([0, 1], [origins, codes.shape[1]])
     factors = [("origin", run.origins, run.trapped, np.eye(origins, len(part)))]
     for trait, size, code in zip(traits, shape, codes, strict=True):
@@ -64,7 +64,7 @@ def build(run: Run, traits: Sequence[str]) -> Structure:
             levels.append(f"{name}: {names[place]}")
             member.append(cells[place])
             worth = _worth(counts[:, place], counts.sum(axis=1), share[place])
-            basis.append(_waves(worth))
+            basis.append(waves(np.arange(len(worth), dtype=float), worth))
             information.append(worth @ basis[-1] ** 2)
     if not levels:
         raise InputError("The fish have one origin and no trait that varies: use the closed form.")
@@ -94,15 +94,6 @@ def _worth(own: Floats, fish: Floats, season: float) -> Floats:
     """Give what each stratum tells of a level: next to nothing, before a late stock arrives."""
     share = (own + _SMOOTHING * season) / (fish + _SMOOTHING)
     return share * (1 - share) * fish / (1 + fish / _SATURATION) + 1e-6
-
-
-def _waves(weight: Floats) -> Floats:
-    """Give the slowest cosines of a random walk, scaled to a variance of 1 over the season."""
-    order = np.arange(1, max(min(len(weight) - 1, WAVES), 1) + 1)
-    time = (np.arange(len(weight)) + 0.5) / len(weight)
-    basis = np.cos(np.pi * np.outer(time, order)) / order * np.sqrt(12) / np.pi
-    basis -= np.average(basis, axis=0, weights=weight)
-    return basis @ np.linalg.eigh(basis.T * weight @ basis)[1]
 
 
 def _interaction(first: Floats, second: Floats, weight: Floats) -> tuple[Floats, Floats]:

@@ -1,6 +1,5 @@
 """The sampling process of Steinhorst et al., stage by stage, as PyMC random variables."""
 
-from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +7,7 @@ import numpy as np
 from fishtally._arrays import Floats, ratio
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import main_traits, require_fish, run_of
+from fishtally.hierarchical.escapement.patterns import group_names
 from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
 
@@ -54,7 +54,7 @@ def generative_model(
     if origin_shares is None or composition is None:
         require_fish(run, chosen if composition is None else ())
     seen, t = run.examined(chosen), run.trapped.sum(axis=1)
-    groups = [":".join(levels) or "all" for levels in product(*map(run.levels, chosen))]
+    groups = group_names(run, chosen)
     given = {
         "trap_rate": (trap_rate, ratio(t, run.count, 0.0), ()),
         "origin_shares": (origin_shares, _shares(run.trapped), ("origin",)),

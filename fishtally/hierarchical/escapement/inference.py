@@ -1,7 +1,194 @@
-"""Fit the hierarchical model."""
+"""Fit the hierarchical model of run composition, or a user's version of it."""
 
-from typing import Any
+from collections.abc import Mapping, Sequence
+from typing import TYPE_CHECKING, Any
 
-from fishtally.hierarchical.escapement.pooled import fit as fit
+import numpy as np
+import pandas as pd
 
-recipe: Any = None
+from fishtally._arrays import Floats
+from fishtally.errors import InputError, counted, listing
+from fishtally.estimands.escapement.estimate import escapement_estimate
+from fishtally.estimands.escapement.layout import Run
+from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check_cells
+from fishtally.hierarchical.escapement.priors import Priors
+from fishtally.hierarchical.escapement.terms import Terms
+from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
+from fishtally.results.cells import By
+from fishtally.results.estimate import Estimate
+from fishtally.surveys.escapement import EscapementSurvey
+
+if TYPE_CHECKING:
+    import pymc as pm
+    import xarray as xr
+
+_NEEDS = ("level_effect", "interaction", "concentration")
+_ESTIMANDS = {"escapement": "origin", "escapement_by_group": "group"}
+
+
+def fit(
+    survey: EscapementSurvey,
+    priors: Priors | Mapping[str, Prior] | None = None,
+    *,
+    origin: str | None = None,
+    traits: By = None,
+    covariates: By = None,
+    model: "pm.Model | None" = None,
+    trace: Any = None,
+    draws: int = 4000,
+    seed: int | None = None,
+    progress: bool = True,
+    sampler: Mapping[str, Any] | None = None,
+) -> Estimate:
+    """Estimate run composition with partial pooling, for small groups and unsampled strata.
+
+    Parameters
+    ----------
+    survey, priors, origin, traits, covariates
+        As in `model`. Results can be grouped by the modelled traits only.
+    model, trace : optional
+        Your own model to sample, or your own draws. Either needs the variables ``level_effect``,
+        ``interaction`` and ``concentration``.
+    draws : int
+        Posterior draws over all chains.
+    seed, progress, sampler
+        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
+
+    Returns
+    -------
+    Estimate
+        Its trace has the log-likelihood of each stratum, for ``arviz.loo``.
+    """
+    from fishtally.hierarchical import workflow
+
+    settings, terms = Priors.given(priors), Terms.of(survey, origin, traits, covariates)
+    run, tuning = terms.run, dict(sampler or {})
+    check_cells(run, terms.traits, draws)
+    plan = _recipe(survey, settings, terms)
+    nuts = workflow.infer(
+        plan,
+        model=model,
+        trace=trace,
+        priors=priors,
+        covariates=covariates,
+        draws=draws,
+        seed=seed,
+        progress=progress,
+        sampler=tuning,
+    )
+    trends = _trends(terms, nuts.groups["posterior"])
+    sampled = np.flatnonzero(run.trapped.any(axis=1)).tolist()
+    likelihood = np.column_stack([_log_likelihood(terms, trends, stratum) for stratum in sampled])
+    strata = np.array(run.strata, dtype=object)[sampled]
+    options = {"origin": run.origin, "traits": terms.traits, "covariates": terms.covariates.names}
+    return escapement_estimate(
+        survey,
+        run,
+        notes=_borrowed(run, terms.traits),
+        distribution=_run_draws(terms, trends, nuts.seed),
+        options=workflow.settings(settings, model, trace, draws=draws, **options, **tuning),
+        **workflow.record(
+            nuts, plan, log_likelihood=nuts.pointwise("fish", likelihood, stratum=strata)
+        ),
+    )
+
+
+def recipe(
+    survey: EscapementSurvey,
+    priors: Priors | Mapping[str, Prior] | None = None,
+    *,
+    origin: str | None = None,
+    traits: By = None,
+    covariates: By = None,
+) -> Recipe:
+    """Describe a survey's model to the shared workflow."""
+    return _recipe(survey, Priors.given(priors), Terms.of(survey, origin, traits, covariates))
+
+
+def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
+    import xarray as xr
+
+    from fishtally.hierarchical.escapement.collapsed import twin
+    from fishtally.hierarchical.escapement.pooled import model, observation_model
+
+    run, coords = terms.run, terms.coords
+
+    def totals(posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
+        drawn = _run_draws(terms, _trends(terms, posterior), seed).totals(run)
+        return xr.merge(
+            by_chain(posterior, name, fish, **{dim: coords[dim]})
+            for (name, dim), fish in zip(_ESTIMANDS.items(), drawn, strict=False)
+        )
+
+    return Recipe(
+        readable=lambda: model(
+            survey,
+            priors,
+            origin=run.origin,
+            traits=terms.traits,
+            covariates=terms.covariates.names,
+        ),
+        sampled=lambda: twin(terms, priors),
+        observed=lambda: observation_model(terms),
+        needs=_NEEDS,
+        hyperparameters=(
+            "main",
+            "log_trend_sd",
+            "log_interaction_sd",
+            "log_concentration",
+            "covariate_effect",
+        ),
+        estimand=totals,
+        labels=lambda: {
+            item.name: pd.DataFrame({"stratum": [run.strata[row] for row in item.rows]})
+            for item in terms.samples
+        },
+        unit="stratum",
+        poolings={
+            "complete pooling": {"log_trend_sd": -20.0, "log_concentration": 20.0},
+            "no pooling": {"log_trend_sd": 2.0, "log_interaction_sd": 1.0},
+        },
+    )
+
+
+def _trends(terms: Terms, posterior: "xr.Dataset") -> Trends:
+    level_effect, interaction, concentration = (stacked(posterior, name) for name in _NEEDS)
+    if not ((concentration > 0) & (concentration < np.inf)).all():
+        raise InputError(
+            "Every draw of 'concentration' must be finite and above 0. Check the model."
+        )
+    return Trends.of(terms.structure, level_effect, interaction, concentration)
+
+
+def _run_draws(terms: Terms, trends: Trends, seed: int) -> RunDraws:
+    return RunDraws(seed=seed, draws=len(trends.trend), traits=terms.traits, trends=trends)
+
+
+def _log_likelihood(terms: Terms, trends: Trends, stratum: int) -> Floats:
+    """Give one stratum's log-likelihood for each draw. Unlike PyMC's, it takes divided fish."""
+    from scipy.special import gammaln
+
+    total, alphas = np.zeros(len(trends.trend)), [trends.alpha(stratum, part) for part in (0, 1)]
+    for item in terms.samples:
+        seen = item.pattern.counts[stratum] > 0
+        fish, whole = item.pattern.counts[stratum, seen], trends.concentration[:, item.part]
+        alpha = alphas[item.part] @ item.pattern.chance[seen].T
+        total += (gammaln(alpha + fish) - gammaln(alpha) - gammaln(fish + 1)).sum(axis=1)
+        total += gammaln(whole) - gammaln(whole + fish.sum()) + gammaln(fish.sum() + 1)
+    return total
+
+
+def _borrowed(run: Run, traits: Sequence[str]) -> list[str]:
+    """Say which strata rest on their neighbours alone."""
+    tables = {"origin": run.trapped} | {trait: run.examined([trait]) for trait in traits}
+    gaps: dict[tuple[int, ...], list[str]] = {}
+    for name, table in tables.items():
+        if empty := tuple(np.flatnonzero((run.count > 0) & ~table.any(axis=1)).tolist()):
+            gaps.setdefault(empty, []).append(name)
+    return [
+        f"No fish gives the {' or '.join(names)} in {counted(len(empty), 'stratum', 'strata')} "
+        f"({listing(run.strata[s] for s in empty)}), where {run.count[list(empty)].sum():,.0f} "
+        "fish were counted. Their shares come from the trend through the other strata."
+        for empty, names in gaps.items()
+    ]

@@ -1,65 +1,35 @@
-"""The hierarchical model of run composition."""
+"""The hierarchical model of run composition, as a PyMC user would write it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import asdict, dataclass
-from typing import TYPE_CHECKING, Any
+from dataclasses import replace
+from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally.errors import counted, listing
-from fishtally.estimands.escapement.choices import main_traits, run_of
-from fishtally.estimands.escapement.estimate import escapement_estimate
-from fishtally.estimands.escapement.layout import Run
-from fishtally.hierarchical.coordinates import normal_effects, prior_width
-from fishtally.hierarchical.escapement import likelihood
-from fishtally.hierarchical.escapement.effects import Structure, build
-from fishtally.hierarchical.escapement.patterns import Pattern
-from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check_cells
-from fishtally.hierarchical.priors import PriorScales
-from fishtally.hierarchical.sampling import Fit, sample
+from fishtally import limits
+from fishtally.hierarchical.coordinates import normal_effects
+from fishtally.hierarchical.escapement.patterns import Pattern, patterns, trap_pattern
+from fishtally.hierarchical.escapement.priors import Priors
+from fishtally.hierarchical.escapement.terms import Terms
+from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.variables import normal, regression, unseen_fish
 from fishtally.results.cells import By
-from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.escapement import EscapementSurvey
 
-if TYPE_CHECKING:
-    import pymc as pm
-
-
-@dataclass(frozen=True, kw_only=True)
-class Priors(PriorScales):
-    """The priors of the hierarchical escapement model. All are normal, on the log scale.
-
-    Attributes
-    ----------
-    level_sd : float
-        For the season's ratio of a level to its factor's commonest level.
-    trend_mean, trend_sd : float
-        For the log of how far a level's ratio wanders through the season. Each level has its own,
-        so one stock can run late while the others hold steady.
-    interaction_mean, interaction_sd : float
-        For the log of the spread of two traits' interaction: anything from next to independence
-        to stocks whose ages have little in common.
-    concentration_mean, concentration_sd : float
-        For the log of the number of fish that the trend is worth within one stratum.
-    """
-
-    level_sd: float = 3.0
-    trend_mean: float = -1.0
-    trend_sd: float = 1.0
-    interaction_mean: float = -4.0
-    interaction_sd: float = 2.0
-    concentration_mean: float = 9.0
-    concentration_sd: float = 2.5
+_MOST_CELLS = 30_000
 
 
 def model(
     survey: EscapementSurvey,
-    priors: Priors | Mapping[str, float] | None = None,
+    priors: Priors | Mapping[str, Prior] | None = None,
     *,
     origin: str | None = None,
     traits: By = None,
-) -> "pm.Model":
-    """Build the model that `fit` samples.
+    covariates: By = None,
+) -> pm.Model:
+    """Build the hierarchical model, with the variables ``escapement`` and ``escapement_by_group``.
 
         log mean_sc = sum over traits of (level + trend_s) + sum over pairs of interaction
         q_s ~ Dirichlet(concentration x mean_s)          r_s ~ Multinomial(q_s)
@@ -76,141 +46,121 @@ def model(
     traits : list of str, optional
         The traits to cross. By default SCOBI's sex, stock and age, or in plain tables every trait
         of up to 40 levels, as far as 600 combinations.
+    covariates : list of str, optional
+        Numeric columns of the counts. Each has an effect on the log ratio of every level.
     """
-    run = run_of(survey, origin)
-    chosen = main_traits(run, traits)
-    check_cells(run, chosen, 2)
-    return pooled_model(build(run, chosen), likelihood.samples(run, chosen), Priors.given(priors))
+    terms = Terms.of(survey, origin, traits, covariates)
+    remedy = "Use fit without a model: it samples the same posterior, and lists no empty cell."
+    size = len(terms.run.strata) * len(terms.structure.part)
+    limits.check_size(size, _MOST_CELLS, "Strata times groups in a model", remedy)
+
+    with pm.Model(coords=terms.coords) as model:
+        level_effect, interaction, concentration = parameters(terms, Priors.given(priors))
+        origin_alpha, group_alpha = observe(terms, level_effect, interaction, concentration)
+        escapement(terms, origin_alpha, group_alpha)
+    return model
 
 
-def _capped(concentration: Any) -> Any:
-    """Level off at ten million fish, far past any sample.
+def parameters(terms: Terms, priors: Priors) -> tuple[Any, Any, Any]:
+    """Add the priors, and give ``level_effect``, ``interaction`` and ``concentration``."""
 
-    Beyond that, rounding in the log-gammas makes false peaks, where a chain can stay for good.
-    """
-    return 1 / (1 / concentration + 1e-7)
+    def design(name: str, columns: Any = slice(None)) -> Any:
+        values = getattr(terms.structure, name)[..., columns]
+        return pm.Data(f"design_{name}", np.ascontiguousarray(values))
 
+    # A level's log ratio to its factor's commonest level is a random walk about `main`.
+    main = normal("main", 0, priors.level_sd, dims="level")
+    sd = pt.exp(normal("log_trend_sd", priors.trend_mean, priors.trend_sd, dims="level"))
+    wave = normal_effects("trend", sd, design("trend_information"), dims=("wave", "level"))
+    (explained,) = regression(terms.covariates, priors.covariate_sd, each="level")
+    level_effect = main + (design("basis") * wave).sum(axis=1) + explained
 
-def pooled_model(
-    structure: Structure, samples: Sequence[tuple[int, Pattern]], priors: Priors
-) -> "pm.Model":
-    """Build the model from its terms and its data."""
-    from fishtally._compat import pm, pt
+    # Each pair of traits departs from independence by normal effects, the same all season.
+    log_sd = normal("log_interaction_sd", priors.interaction_mean, priors.interaction_sd, "pair")
+    sd = pt.exp(log_sd)[design("pair")]
+    contrast = normal_effects("interaction", sd, design("pair_information"), dims="contrast")
+    z = contrast @ design("contrasts", terms.structure.part == 1)
+    # This cubic gives them the long lower tail of a gamma's log: a stock may all but lack an age.
+    interaction = z - z**2 / 6 + z**3 / 36
 
-    coords = {
-        "part": ["origin", "traits"],
-        "level": structure.levels,
-        "pair": structure.pairs,
-        "wave": range(structure.basis.shape[1]),
-        "contrast": range(len(structure.pair)),
-    }
-    with pm.Model(coords=coords, check_bounds=False) as built:
-
-        def data(name: str) -> Any:
-            return pm.Data(f"design_{name}", np.ascontiguousarray(getattr(structure, name)))
-
-        def scale(name: str, mean: float, sd: float, dim: str) -> Any:
-            return pt.exp(pm.Normal(f"log_{name}", mean, sd, dims=dim))
-
-        main = pm.Normal("main", 0, priors.level_sd, dims="level")
-        sd = scale("trend_sd", priors.trend_mean, priors.trend_sd, "level")
-        trend = normal_effects("trend", sd, data("trend_information"), dims=("wave", "level"))
-        sd = scale("interaction_sd", priors.interaction_mean, priors.interaction_sd, "pair")
-        interaction = normal_effects(
-            "interaction", sd[data("pair")], data("pair_information"), dims="contrast"
-        )
-        worth = scale("concentration", priors.concentration_mean, priors.concentration_sd, "part")
-        worth = _capped(worth)
-        effects = main + (data("basis") * trend).sum(axis=1)
-        log_mean = effects @ data("member") + interaction @ data("contrasts")
-        pm.Potential("fish", likelihood.log_likelihood(structure, samples, log_mean, worth))
-    return built
-
-
-def _trends(structure: Structure, nuts: Fit) -> Trends:
-    sd = np.exp(nuts.values("log_trend_sd"))[:, None]
-    trend = nuts.values("raw_trend") * sd / prior_width(sd, structure.trend_information)
-    sd = np.exp(nuts.values("log_interaction_sd"))[:, structure.pair]
-    interaction = nuts.values("raw_interaction") * sd / prior_width(sd, structure.pair_information)
-    return Trends(
-        structure=structure,
-        constant=nuts.values("main") @ structure.member + interaction @ structure.contrasts,
-        trend=trend,
-        concentration=_capped(np.exp(nuts.values("log_concentration"))),
+    # It levels off at ten million fish. Beyond that, rounding in the log-gammas makes false peaks.
+    log = normal("log_concentration", priors.concentration_mean, priors.concentration_sd, "part")
+    return (
+        pm.Deterministic("level_effect", level_effect, dims=("stratum", "level")),
+        pm.Deterministic("interaction", interaction, dims="group"),
+        pm.Deterministic("concentration", 1 / (pt.exp(-log) + 1e-7), dims="part"),
     )
 
 
-def fit(
-    survey: EscapementSurvey,
-    priors: Priors | Mapping[str, float] | None = None,
-    *,
-    origin: str | None = None,
-    traits: By = None,
-    draws: int = 4000,
-    seed: int | None = None,
-    progress: bool = True,
-    sampler: Mapping[str, Any] | None = None,
-) -> Estimate:
-    """Estimate run composition with partial pooling, for small groups and unsampled strata.
+def observe(terms: Terms, level_effect: Any, interaction: Any, concentration: Any) -> list[Any]:
+    """Add the samples of fish. Give each stratum's Dirichlet of origins, and that of groups."""
+    alphas = []
+    for part, (name, constant) in enumerate({"origin": 0, "group": interaction}.items()):
+        member = terms.structure.member[:, terms.structure.part == part]
+        log_mean = level_effect @ pm.Data(f"levels_of_{name}", member) + constant
+        alphas.append(concentration[part] * pt.special.softmax(log_mean, axis=-1))
+    for item in terms.samples:
+        alpha = alphas[item.part][pm.Data(f"{item.name}_rows", item.rows)]
+        if not item.pattern.exact:  # A record stands for every group that could have given it.
+            alpha = alpha @ pm.Data(f"{item.name}_chance", item.pattern.chance.T)
+        dims = tuple(item.coords)
+        size = pm.Data(f"{item.name}_size", item.counts.sum(axis=1), dims=dims[0])
+        counts = pm.Data(f"{item.name}_counts", item.counts, dims=dims)
+        pm.DirichletMultinomial(item.name, size, alpha, observed=counts, dims=dims)
+    return alphas
 
-    Parameters
-    ----------
-    survey, priors, origin, traits
-        As in `model`. Results can be grouped by the modelled traits only.
-    draws : int
-        Posterior draws over all chains.
-    seed, progress, sampler
-        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
 
-    Returns
-    -------
-    Estimate
-        Its trace has the log-likelihood of each stratum, for ``arviz.loo``.
+def escapement(terms: Terms, origin_alpha: Any, group_alpha: Any) -> None:
+    """Add the season's fish of each origin, and the chosen origin's fish in each group."""
+    run, built = terms.run, pm.modelcontext(None)
+
+    def drawn(pattern: Pattern) -> Pattern:
+        """Count the observed variable's fish, so that a prior draw knows nothing of the data."""
+        for item in terms.samples:
+            if item.pattern.known == pattern.known:
+                counts = pt.zeros(pattern.counts.shape)[item.rows].set(built[item.name])
+                return replace(pattern, counts=counts)
+        return pattern
+
+    error = (run.count * run.count_cv * (run.count > run.trapped.sum(axis=1))) ** 2
+    found = [drawn(trap_pattern(run))]
+    mean, variance = _all_fish("escapement", "origin", origin_alpha, found, run.count, error)
+    if terms.traits:
+        found = list(map(drawn, patterns(run, terms.traits, misassigned=True)))
+        chosen = mean[:, run.chosen], variance[:, run.chosen]
+        _all_fish("escapement_by_group", "group", group_alpha, found, *chosen)
+
+
+def _all_fish(
+    name: str, dim: str, alpha: Any, found: Sequence[Pattern], total: Any, total_variance: Any
+) -> tuple[Any, Any]:
+    """Add the season's fish in each cell, and give each stratum's mean and variance.
+
+    The sampled fish update the Dirichlet, and the others are then Dirichlet-multinomial. A fish
+    whose record leaves its cell open is shared out first, which adds the variance of `placing`.
     """
-    settings, run = Priors.given(priors), run_of(survey, origin)
-    chosen = main_traits(run, traits)
-    check_cells(run, chosen, draws)
-    structure, samples = build(run, chosen), likelihood.samples(run, chosen)
-    built = pooled_model(structure, samples, settings)
-    nuts = sample(built, draws=draws, seed=seed, progress=progress, **(sampler or {}))
-    trends = _trends(structure, nuts)
-    sampled = np.flatnonzero(run.trapped.any(axis=1)).tolist()
-    parts = np.unique(structure.part)
-    pointwise = [
-        likelihood.stratum_log_likelihood(samples, s, [trends.alpha(s, part) for part in parts])
-        for s in sampled
-    ]
-    strata = np.array(run.strata, dtype=object)[sampled]
-    options = {"draws": draws, "priors": asdict(settings), "origin": run.origin, "traits": chosen}
-    return escapement_estimate(
-        survey,
-        run,
-        notes=_borrowed(run, chosen),
-        method="hierarchical",
-        distribution=RunDraws(
-            seed=nuts.seed, draws=len(trends.trend), traits=chosen, trends=trends
-        ),
-        intervals=POSTERIOR,
-        seed=nuts.seed,
-        diagnostics=nuts.diagnostics,
-        trace_groups={
-            **nuts.groups,
-            "log_likelihood": nuts.pointwise("fish", np.column_stack(pointwise), stratum=strata),
-        },
-        options=options | dict(sampler or {}),
-    )
+    known = sum((item.counts for item in found if item.exact), pt.zeros((1, 1)))
+    updated, placing = alpha + known, 0
+    for item in (item for item in found if not item.exact):
+        weight = updated @ item.chance.T
+        spread = item.counts / weight * (weight + item.counts) / (weight + 1)
+        placing += updated * (spread @ item.chance - updated * (spread / weight @ item.chance**2))
+        updated *= 1 + (item.counts / weight) @ item.chance
+    worth = updated.sum(axis=1, keepdims=True)
+    share, sampled = updated / worth, sum(item.counts.sum(axis=1) for item in found)
+    unseen, doubt = pt.maximum(total - sampled, 0)[:, None], total_variance[:, None]
+
+    mean = pt.maximum(updated - alpha - known, 0) + unseen * share
+    variance = share * (1 - share) * (unseen * (worth + unseen) + doubt) / (worth + 1)
+    variance += share**2 * doubt + (1 + unseen / worth) ** 2 * pt.maximum(placing, 0)
+    others = unseen_fish(name, mean.sum(axis=0), variance.sum(axis=0), dims=dim)
+    pm.Deterministic(name, known.sum(axis=0) + others, dims=dim)
+    return known + mean, variance
 
 
-def _borrowed(run: Run, traits: Sequence[str]) -> list[str]:
-    """Say which strata rest on their neighbours alone."""
-    tables = {"origin": run.trapped} | {trait: run.examined([trait]) for trait in traits}
-    gaps: dict[tuple[int, ...], list[str]] = {}
-    for name, table in tables.items():
-        if empty := tuple(np.flatnonzero((run.count > 0) & ~table.any(axis=1)).tolist()):
-            gaps.setdefault(empty, []).append(name)
-    return [
-        f"No fish gives the {' or '.join(names)} in {counted(len(empty), 'stratum', 'strata')} "
-        f"({listing(run.strata[s] for s in empty)}), where {run.count[list(empty)].sum():,.0f} "
-        "fish were counted. Their shares come from the trend through the other strata."
-        for empty, names in gaps.items()
-    ]
+def observation_model(terms: Terms) -> pm.Model:
+    """Build the last stage alone, to predict the fish from anybody's draws of its inputs."""
+    inputs = {"level_effect": ("stratum", "level"), "interaction": "group", "concentration": "part"}
+    with pm.Model(coords=terms.coords) as model:
+        observe(terms, *(pm.Flat(name, dims=dims) for name, dims in inputs.items()))
+    return model

@@ -1,7 +1,7 @@
 """Draw each stratum's shares given its fish, and then the fish that nobody saw."""
 
 from collections.abc import Iterator, Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from functools import reduce
 from math import prod
 
@@ -31,11 +31,28 @@ class Trends:
     trend: Floats
     concentration: Floats
 
+    @classmethod
+    def of(
+        cls, structure: Structure, level_effect: Floats, interaction: Floats, concentration: Floats
+    ) -> "Trends":
+        """Take each stratum's effects for a wave of their own, whatever they are made of."""
+        _, strata, levels = level_effect.shape
+        basis = np.broadcast_to(np.eye(strata, dtype=bool)[:, :, None], (strata, strata, levels))
+        return cls(
+            structure=replace(structure, basis=basis),
+            constant=np.pad(interaction, ((0, 0), (np.sum(structure.part == 0), 0))),
+            trend=level_effect,
+            concentration=concentration,
+        )
+
     def alpha(self, stratum: int, part: int) -> Floats:
         """Give the parameters of a stratum's Dirichlet: of origins (0), or of traits (1)."""
         cells = self.structure.part == part
-        change = np.einsum("wl,dwl->dl", self.structure.basis[stratum], self.trend)
-        mean = np.exp(self.constant[:, cells] + change @ self.structure.member[:, cells])
+        basis = self.structure.basis[stratum]
+        used = basis.any(axis=1)
+        change = (basis[used] * self.trend[:, used]).sum(axis=1)
+        log_mean = self.constant[:, cells] + change @ self.structure.member[:, cells]
+        mean = np.exp(log_mean - log_mean.max(axis=1, keepdims=True))
         return self.concentration[:, [part]] * mean / mean.sum(axis=1, keepdims=True)
 
 
@@ -80,6 +97,12 @@ class RunDraws:
         if self.trends is None:
             blocks = run.corrected(blocks, wanted)
         return Tally(draws=grouping.arrange(blocks))
+
+    def totals(self, run: Run) -> Iterator[Floats]:
+        """Give the season's fish as draws by origins, and then by combinations of any traits."""
+        yield np.sum(list(self._origins(run)), axis=0)
+        if self.traits:
+            yield self._table(run, self.traits).sum(axis=0)
 
     def _origins(self, run: Run) -> Iterator[Floats]:
         """Give each stratum's fish, as draws by origins."""

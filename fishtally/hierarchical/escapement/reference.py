@@ -2,13 +2,11 @@
 
 from typing import TYPE_CHECKING
 
-import numpy as np
-
 from fishtally import limits
 from fishtally._random import settle_seed
 from fishtally.estimands.escapement.choices import main_traits, prepared, run_of
 from fishtally.estimands.escapement.estimate import escapement_estimate
-from fishtally.hierarchical.escapement.patterns import patterns
+from fishtally.hierarchical.escapement.patterns import coordinates, samples
 from fishtally.hierarchical.escapement.prediction import RunDraws, reference_alpha
 from fishtally.results.cells import By
 from fishtally.results.estimate import POSTERIOR, Estimate
@@ -77,14 +75,17 @@ def reference_model(
 
     run = run_of(survey, origin)
     chosen = main_traits(run, traits)
-    found = patterns(run, chosen, misassigned=False)
-    with pm.Model(check_bounds=False) as built:
-        # Fish whose cell is known go straight into the Dirichlet, which is conjugate to them.
-        pm.Dirichlet("p", reference_alpha(run, ()) + run.trapped)
+    found = samples(run, chosen, misassigned=False)
+    with pm.Model(coords=coordinates(run, chosen, found), check_bounds=False) as built:
+        shares = [pm.Dirichlet("p", reference_alpha(run, ()), dims=("stratum", "origin"))]
         if chosen:
-            q = pm.Dirichlet("q", reference_alpha(run, chosen) + run.examined(chosen))
-        if partial := [pattern for pattern in found if not pattern.exact]:
-            counts = np.hstack([pattern.counts for pattern in partial])
-            chance = np.vstack([pattern.chance for pattern in partial])
-            pm.Potential("partly_examined", (counts * pt.log(q @ chance.T)).sum())
+            shares += [pm.Dirichlet("q", reference_alpha(run, chosen), dims=("stratum", "group"))]
+        for item in found:
+            chance = shares[item.part][item.rows]
+            chance = chance if item.pattern.exact else chance @ item.pattern.chance.T
+            if item.whole:
+                size, dims = item.counts.sum(axis=1), tuple(item.coords)
+                pm.Multinomial(item.name, size, chance, observed=item.counts, dims=dims)
+            else:  # No distribution gives a fraction of a fish.
+                pm.Potential(item.name, (item.pattern.counts[item.rows] * pt.log(chance)).sum())
     return built

@@ -5,21 +5,28 @@ untraced fish origins and then draws the shares. That alone is slow where marks 
 little, and two Metropolis steps move along the directions that it is slow in.
 """
 
+from collections.abc import Sequence
+from dataclasses import replace
+
 import numpy as np
 
-from fishtally._arrays import Floats, ratio
+from fishtally._arrays import Flags, Floats, ratio
+from fishtally.results.diagnostics import Diagnostics
 from fishtally.surveys.hatchery.sample import Sample
 
 _CHAINS = 500
+_STARTS = 5  # Chains that share a starting point form a nest.
+_FEWEST_KEPT = 4  # Draws from each chain, for the checks.
 _LONGEST_GAP = 512
+_ROUNDS = 3
 _MEMORY = 0.15  # The most correlation allowed between a chain's successive draws.
 _TINY = 1e-290
 
 
 def draw_shares(
     rng: np.random.Generator, sample: Sample, prior: Floats, draws: int
-) -> tuple[Floats, bool]:
-    """Give draws of the shares, wild last, and whether the chains were seen to mix."""
+) -> tuple[Floats, Diagnostics]:
+    """Give draws of the shares, wild last. If a check fails, run the chains three times as long."""
     chains = _Chains(rng, sample, prior)
     gap, mixed = 2, False
     chains.run(8)
@@ -27,7 +34,51 @@ def draw_shares(
         gap *= 2
         mixed = _has_forgotten(chains.shares, chains.run(gap))
     chains.run(gap)
-    return np.concatenate([chains.run(gap) for _ in range(-(-draws // _CHAINS))])[:draws], mixed
+    length = max(-(-draws // _CHAINS), _FEWEST_KEPT)
+    for attempt in range(_ROUNDS):
+        kept = np.array([chains.run(gap * 3**attempt) for _ in range(length)])
+        if (check := diagnose(kept)).passed:
+            break
+    return np.concatenate(kept)[:draws], check
+
+
+def diagnose(kept: Floats) -> Diagnostics:
+    """Check draws by chains by shares, on their ranks.
+
+    The usual R-hat needs long chains. This is the nested one of Margossian et al. (2024), which
+    compares the nests, here in their first and second halves. The chains are independent, so the
+    spread of their means gives the effective sample size.
+    """
+    length, chains, size = kept.shape
+    ranks = (kept.reshape(-1, size).argsort(axis=0).argsort(axis=0) + 0.5) / (length * chains)
+    ranks, half = ranks.reshape(kept.shape), length // 2
+
+    def r_hat(values: Floats) -> float:
+        nests = values[-2 * half :].reshape(2, half, _STARTS, -1, size)
+        between = nests.mean(axis=(1, 3)).var(axis=(0, 1), ddof=1)
+        return float(np.sqrt(1 + ratio(between, nests.var(axis=(1, 3)).mean((0, 1)), np.inf)).max())
+
+    def ess(values: Floats | Flags) -> float:
+        worth = ratio(values.var(axis=(0, 1)), values.mean(axis=0).var(axis=0, ddof=1), length)
+        return float(chains * worth.min())
+
+    return Diagnostics(
+        r_hat=max(r_hat(ranks), r_hat(np.abs(ranks - 0.5))),
+        ess=ess(ranks),
+        tail_ess=min(ess(ranks < 0.05), ess(ranks > 0.95)),
+        divergences=0,
+        draws=length * chains,
+    )
+
+
+def worst(checks: Sequence[Diagnostics]) -> Diagnostics:
+    """Join the checks of several samples."""
+    return replace(
+        checks[0],
+        r_hat=max(check.r_hat for check in checks),
+        ess=min(check.ess for check in checks),
+        tail_ess=min(check.tail_ess or 0.0 for check in checks),
+    )
 
 
 def _has_forgotten(before: Floats, after: Floats) -> bool:
@@ -47,7 +98,8 @@ class _Chains:
         self.chances, self.untraced = sample.releases.chances[seen], sample.untraced[seen]
         self.shape = prior + np.append(sample.tags, 0)
         self.mark = np.where(sample.releases.mark > 0, sample.releases.mark, 1.0)
-        self.shares = self._dirichlet(np.tile(self.shape + 1, (_CHAINS, 1)))
+        starts = self._dirichlet(np.ones((_STARTS, len(prior))))
+        self.shares = np.repeat(starts, _CHAINS // _STARTS, axis=0)
 
     def run(self, steps: int) -> Floats:
         for _ in range(steps):

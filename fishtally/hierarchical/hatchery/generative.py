@@ -6,7 +6,7 @@ import numpy as np
 
 from fishtally._arrays import Floats, sum_by
 from fishtally.errors import InputError
-from fishtally.hierarchical.hatchery.likelihood import Counts
+from fishtally.hierarchical.hatchery.counts import SAMPLE, Counts
 from fishtally.surveys.hatchery import HatcherySurvey
 
 if TYPE_CHECKING:
@@ -48,7 +48,7 @@ def generative_model(survey: HatcherySurvey, proportion: Floats | None = None) -
     tag[counts.cells] = survey.hatcheries["pbt_fraction"]
     carcasses = survey.samples["carcasses"].to_numpy(int)
     quotas = np.array([sample.quotas for _, sample in survey.parts]).T
-    coords = {name: counts.coords[name] for name in ("sample", "hatchery")}
+    coords = {"sample": counts.coords[SAMPLE], "hatchery": counts.coords["hatchery"]}
     with pm.Model(coords=coords | {"assignment": [*coords["hatchery"], "(none)"]}) as model:
         p = pm.Data("proportion", share, dims=("sample", "hatchery"))
         a = pt.minimum((mark * p).sum(axis=1), 1)

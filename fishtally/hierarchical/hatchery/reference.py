@@ -7,9 +7,9 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import settle_seed
-from fishtally.estimands.hatchery.estimate import hatchery_estimate, in_sample, obstacles
-from fishtally.hierarchical.hatchery.chains import draw_shares
-from fishtally.hierarchical.hatchery.likelihood import Counts
+from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
+from fishtally.hierarchical.hatchery.chains import draw_shares, worst
+from fishtally.hierarchical.hatchery.counts import SAMPLE, Counts
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
@@ -27,7 +27,8 @@ def posterior(survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = N
     """Draw each sample's shares under a Dirichlet prior worth one fish, half of it wild.
 
     The draws come from Markov chains in NumPy, thinned until they are nearly independent, so
-    nothing is compiled. `reference_model` is the same posterior in PyMC.
+    nothing is compiled. The chains are checked as those of NUTS are, and run longer if they fall
+    short. `reference_model` is the same posterior in PyMC.
 
     Parameters
     ----------
@@ -38,15 +39,11 @@ def posterior(survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = N
     limits.check_draws(draws, len(survey.hatcheries) + 1)
     seed = settle_seed(seed)
     rng, values = np.random.default_rng(seed), np.empty((draws, len(survey.hatcheries)))
-    doubts = obstacles(survey, "The data cannot identify the total, so it rests on the prior")
-    for place, (rows, sample) in enumerate(survey.parts):
-        shares, mixed = draw_shares(rng, sample, prior_fish(len(sample.tags)), draws)
+    checks = []
+    for rows, sample in survey.parts:
+        shares, check = draw_shares(rng, sample, prior_fish(len(sample.tags)), draws)
         values[:, rows] = shares[:, :-1] * sample.carcasses
-        if not mixed:
-            doubts.append(
-                f"{in_sample(survey, place)}The posterior's chains did not mix, so do not rely on "
-                "it. Combine hatcheries that left few tags, or use the profile interval."
-            )
+        checks.append(check)
     return hatchery_estimate(
         survey,
         method="posterior",
@@ -54,13 +51,15 @@ def posterior(survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = N
         intervals=POSTERIOR,
         seed=seed,
         options={"draws": draws},
-        doubts=doubts,
+        diagnostics=worst(checks),
+        doubts=obstacles(survey, "The data cannot identify the total, so it rests on the prior"),
     )
 
 
 def reference_model(survey: HatcherySurvey) -> "pm.Model":
     """Build the model of `posterior` in PyMC. Its variable ``proportion`` holds the shares."""
     from fishtally._compat import pm
+    from fishtally.hierarchical.hatchery.pooled import observe
 
     counts = Counts.of(survey)
     shape = np.ones(counts.listed.shape)
@@ -68,7 +67,8 @@ def reference_model(survey: HatcherySurvey) -> "pm.Model":
         row[listed] = prior_fish(listed.sum() - 1)
     with pm.Model(coords=counts.coords, check_bounds=False) as model:
         # Gammas over their sum are Dirichlet, and let each sample have its own hatcheries.
-        weight = pm.Gamma("weight", pm.Data("prior_fish", shape), 1, dims=("sample", "origin"))
+        weight = pm.Gamma("weight", pm.Data("prior_fish", shape), 1, dims=(SAMPLE, "origin"))
         weight = weight * pm.Data("listed", counts.listed)
-        counts.observe(weight / weight.sum(axis=1, keepdims=True))
+        shares = weight / weight.sum(axis=1, keepdims=True)
+        observe(counts, pm.Deterministic("proportion", shares, dims=(SAMPLE, "origin")))
     return model

@@ -1,30 +1,41 @@
-"""The Dirichlet-multinomial likelihood, over the records that occur."""
+"""The twin of `model` that the default `fit` samples: the same posterior, far faster.
+
+Most records never occur in a stratum, and add nothing to a Dirichlet-multinomial's likelihood. So
+only those that occur are listed. They may also be fractions of a fish.
+"""
 
 from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally._arrays import Floats
-from fishtally.estimands.escapement.layout import Run
 from fishtally.hierarchical.escapement.effects import Structure
-from fishtally.hierarchical.escapement.patterns import Pattern, patterns
+from fishtally.hierarchical.escapement.patterns import Sample
+from fishtally.hierarchical.escapement.pooled import parameters
+from fishtally.hierarchical.escapement.priors import Priors
+from fishtally.hierarchical.escapement.terms import Terms
 
 _FEW = 12  # Up to here, a log for each fish is cheaper than two log-gammas.
 
 
-def samples(run: Run, traits: Sequence[str]) -> list[tuple[int, Pattern]]:
-    """List the trap sample and each pattern of examined fish, with the part that it informs."""
-    trap = Pattern((), run.trapped, np.eye(len(run.origins)))
-    return [(0, trap), *((1, item) for item in patterns(run, traits, misassigned=True))]
+def twin(terms: Terms, priors: Priors) -> pm.Model:
+    """Build the twin."""
+    structure = terms.structure
+    with pm.Model(coords=terms.coords, check_bounds=False) as model:
+        level_effect, interaction, concentration = parameters(terms, priors)
+        origins = pm.Data("no_interaction", np.zeros(len(terms.run.origins)))
+        log_mean = level_effect @ pm.Data("design_member", structure.member)
+        log_mean += pt.concatenate([origins, interaction])
+        pm.Potential("fish", log_likelihood(structure, terms.samples, log_mean, concentration))
+    return model
 
 
 def log_likelihood(
-    structure: Structure, found: Sequence[tuple[int, Pattern]], log_mean: Any, concentration: Any
+    structure: Structure, found: Sequence[Sample], log_mean: Any, concentration: Any
 ) -> Any:
     """Build the log-likelihood, up to a constant, from strata-by-cells log shares."""
-    from fishtally._compat import pm, pt
-
     data = {name: pm.Data(name, values) for name, values in _indices(structure, found).items()}
     mean = pt.exp(log_mean)
     scale = (concentration / (mean @ data["cell_part"])).ravel()
@@ -37,10 +48,11 @@ def log_likelihood(
     return small.sum() + (data["large_sign"] * rising).sum()
 
 
-def _indices(structure: Structure, found: Sequence[tuple[int, Pattern]]) -> dict[str, Any]:
+def _indices(structure: Structure, found: Sequence[Sample]) -> dict[str, Any]:
     """Flatten the samples. A sample's size counts as a large record, with a minus sign."""
     parts, records, width = [], 0, len(structure.part)
-    for part, pattern in found:
+    for item in found:
+        part, pattern = item.part, item.pattern
         stratum, record = np.nonzero(pattern.counts)
         entry, cell = np.nonzero(pattern.chance[record])
         place = stratum[entry] * width + np.flatnonzero(structure.part == part)[cell]
@@ -53,7 +65,7 @@ def _indices(structure: Structure, found: Sequence[tuple[int, Pattern]]) -> dict
     few = (fish <= _FEW) & (fish % 1 == 0)
     small, before = np.nonzero(few[:, None] & (np.arange(_FEW) < fish[:, None]))
     return {
-        "cell_part": np.eye(2)[structure.part] if structure.part.any() else np.ones((width, 2)),
+        "cell_part": np.eye(2)[structure.part],
         "entry_record": entry,
         "entry_cell": place,
         "entry_chance": chance,
@@ -64,19 +76,3 @@ def _indices(structure: Structure, found: Sequence[tuple[int, Pattern]]) -> dict
         "large_fish": np.concatenate([sizes, fish[~few]]),
         "large_sign": np.repeat([-1.0, 1.0], [len(sizes), (~few).sum()]),
     }
-
-
-def stratum_log_likelihood(
-    found: Sequence[tuple[int, Pattern]], stratum: int, alphas: Sequence[Floats]
-) -> Floats:
-    """Give one stratum's log-likelihood for each draw of its two Dirichlets' parameters."""
-    from scipy.special import gammaln
-
-    total = np.zeros(len(alphas[0]))
-    for part, pattern in found:
-        seen = pattern.counts[stratum] > 0
-        fish, whole = pattern.counts[stratum, seen], alphas[part].sum(axis=1)
-        alpha = alphas[part] @ pattern.chance[seen].T
-        total += (gammaln(alpha + fish) - gammaln(alpha) - gammaln(fish + 1)).sum(axis=1)
-        total += gammaln(whole) - gammaln(whole + fish.sum()) + gammaln(fish.sum() + 1)
-    return total

@@ -1,0 +1,35 @@
+"""The priors of the hierarchical escapement model."""
+
+from dataclasses import dataclass
+
+from fishtally.hierarchical.priors import Prior, PriorScales
+
+
+@dataclass(frozen=True, kw_only=True)
+class Priors(PriorScales):
+    """The priors of the hierarchical escapement model. All are normal, on the log scale.
+
+    Attributes
+    ----------
+    level_sd : float or distribution
+        For the season's ratio of a level to its factor's commonest level.
+    trend_mean, trend_sd : float or distribution
+        For the log of how far a level's ratio wanders through the season. Each level has its own,
+        so one stock can arrive all at once while the others hold steady.
+    interaction_mean, interaction_sd : float or distribution
+        For the log of the spread of two traits' interaction: anything from next to independence
+        to stocks whose ages have little in common.
+    concentration_mean, concentration_sd : float or distribution
+        For the log of the number of fish that the trend is worth within one stratum.
+    covariate_sd : float or distribution
+        For the effect of one standard deviation of a covariate on a level's ratio.
+    """
+
+    level_sd: Prior = 3.0
+    trend_mean: Prior = -1.0
+    trend_sd: Prior = 1.0
+    interaction_mean: Prior = -4.0
+    interaction_sd: Prior = 2.0
+    concentration_mean: Prior = 9.0
+    concentration_sd: Prior = 2.5
+    covariate_sd: Prior = 0.5

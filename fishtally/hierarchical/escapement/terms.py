@@ -1,0 +1,46 @@
+"""Everything about a survey that its hierarchical model is built from."""
+
+from dataclasses import dataclass
+from typing import Any
+
+from fishtally.estimands.escapement.choices import main_traits, run_of
+from fishtally.estimands.escapement.layout import Run
+from fishtally.hierarchical.covariates import Covariates
+from fishtally.hierarchical.escapement.effects import Structure, build
+from fishtally.hierarchical.escapement.patterns import Sample, coordinates, samples
+from fishtally.hierarchical.escapement.prediction import check_cells
+from fishtally.results.cells import By
+from fishtally.surveys.escapement import EscapementSurvey
+
+
+@dataclass(frozen=True)
+class Terms:
+    """A run, the traits that are modelled, their effects, and what was observed of them."""
+
+    run: Run
+    traits: tuple[str, ...]
+    structure: Structure
+    samples: list[Sample]
+    covariates: Covariates
+
+    @classmethod
+    def of(
+        cls, survey: EscapementSurvey, origin: str | None, traits: By, covariates: By
+    ) -> "Terms":
+        """Settle a model's options."""
+        run = run_of(survey, origin)
+        chosen = main_traits(run, traits)
+        check_cells(run, chosen, 2)
+        columns = Covariates.of(covariates, counts=survey.counts)
+        return cls(run, chosen, build(run, chosen), samples(run, chosen), columns)
+
+    @property
+    def coords(self) -> dict[str, Any]:
+        """The model's dimensions."""
+        return coordinates(self.run, self.traits, self.samples) | {
+            "part": ["origin", "traits"],
+            "level": self.structure.levels,
+            "pair": self.structure.pairs,
+            "wave": range(self.structure.basis.shape[1]),
+            "contrast": range(len(self.structure.pair)),
+        }
