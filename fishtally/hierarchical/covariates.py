@@ -80,7 +80,8 @@ def effects_table(draws: "xr.DataArray") -> pd.DataFrame:
     rest = draws.dims[2:]
     values = draws.to_numpy().reshape(draws.shape[0] * draws.shape[1], -1)
     levels = [draws[dim].to_numpy() for dim in rest] or [np.array(["all"])]
-    names = ["covariate", *map(str, rest[1:])]
+    # The column "level" is the interval's, so a dimension of that name takes another.
+    names = ["covariate", *("effect_on" if dim == "level" else str(dim) for dim in rest[1:])]
     lower, upper = equal_tailed(values, 0.95)
     return (
         pd.MultiIndex.from_product(levels, names=names)
