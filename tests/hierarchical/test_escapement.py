@@ -224,7 +224,7 @@ def test_a_covariate_effect_is_recovered_and_a_prior_moves_the_estimate():
     survey = season(shares, 400, 40_000, flow=flow)
     priors = {"interaction_mean": pz.Normal(-9, 0.1)}
     options = {"covariates": "flow", **QUICK, "sampler": {"retry": False, "tune": 300}}
-    table = fit(survey, priors, **options).tables["covariates"].set_index("level")
+    table = fit(survey, priors, **options).tables["covariates"].set_index("effect_on")
     truth = np.where(table.index == "stock: B", 0.008, 0)
     assert (np.abs(table["estimate"] - truth) < Z * table["se"]).all()
     assert Z * table["se"]["stock: B"] < 0.008
