@@ -18,6 +18,7 @@ MODEL = """model {
   intercept ~ dnorm(intercept_mean, pow(intercept_sd, -2))
   slope[1] ~ dnorm(1, pow(slope_sd, -2))
   slope[2] ~ dnorm(0, pow(slope_sd, -2))
+  scarcity ~ dnorm(0, pow(scarcity_sd, -2)) T(2 / min(-1, min(x[,3])),)
   log_clumping ~ dnorm(clumping_mean, pow(clumping_sd, -2))
   b <- exp(-log_clumping)
   for (t in 1:terms) { sd[t] ~ dnorm(0, pow(effect_sd, -2)) T(0,) }
@@ -27,7 +28,8 @@ MODEL = """model {
     p[i] <- b / (b + chance[i])
   }
   for (j in 1:length(x[,1])) {
-    cohort_part[j] <- exp(inprod(slope, x[j,]) + sum(effect[cohort_effects[j,]]))
+    cohort_part[j] <- exp(inprod(slope, x[j,1:2]) + scarcity * x[j,3]
+      + sum(effect[cohort_effects[j,]]))
   }
   for (k in 1:length(block_effects[,1])) { block_part[k] <- exp(sum(effect[block_effects[k,]])) }
   for (c in 1:length(m)) {
@@ -35,7 +37,7 @@ MODEL = """model {
       stratum_part[stratum[c]] * cohort_part[cohort[c]] * block_part[block[c]] * visible[c])
   }
 }"""
-WATCHED = ("intercept", "slope", "log_clumping", "sd")
+WATCHED = ("intercept", "slope", "scarcity", "log_clumping", "sd")
 
 
 def _dump(data):
@@ -48,7 +50,8 @@ def _dump(data):
 
 
 def _data(survey):
-    structure, effects, _ = build(survey, None, None)
+    terms = build(survey)
+    structure, effects = terms.structure, terms.effects
     m = np.zeros((len(survey.strata), len(survey.cohorts)), int)
     np.add.at(m, (survey.cell_stratum, survey.cell_cohort), survey.recovered.astype(int))
     rows, columns = structure.stratum_class[:, None], structure.cohort_class

@@ -116,6 +116,7 @@ def patchy():
         tags,
         {"sampled": [5000, 8000, 2000], "detection": ["E", "V", "E"], "fishery": ["a", "a", "b"]},
         {
+            "tagged_fraction": [0.2, 0.2, 0.1],
             "visible_fraction": [0.2, 0.1, 0.0],
             "hatchery": ["x", "y", "y"],
             "released": [1e4, 2e4, 5e4],
@@ -126,7 +127,7 @@ def patchy():
 @pytest.mark.nuts
 def test_the_twin_has_the_density_of_the_model(patchy):
     survey, options = patchy[1], {"covariates": ["sampled", "released"]}
-    names = ["intercept", "slope", "log_clumping", "sd", "effect", "covariate_effect"]
+    names = ["intercept", "slope", "scarcity", "log_clumping", "sd", "effect", "covariate_effect"]
     twin, model = recipe(survey, **options).sampled(), harvest.model(survey, **options)
     np.testing.assert_allclose(density_gaps(twin, model, names), 0, atol=1e-6)
     wrong = pm.do(model, {"recovery_chance": 1.01 * survey.recovery_chance})
@@ -140,13 +141,12 @@ def test_the_likelihood_equals_enumeration_over_every_cell(patchy):
         harvest.model(survey, {"intercept_sd": 0.1, "effect_sd": 0.2}),
         build(survey).structure,
     )
-    names = ["effect", "intercept", "slope", "log_clumping"]
+    names = ["effect", "intercept", "slope", "scarcity", "log_clumping"]
     values = dict(zip(names, (x[:1] for x in draw(model, names, 2, seed=4)), strict=True))
     density = pm.logp(model["recovered"], model["tags"]).sum()
     density = density.eval({model[n]: x[0] for n, x in values.items()}, mode="FAST_COMPILE")
-    strata, cohorts, blocks = structure.parts(
-        values["effect"], values["intercept"], values["slope"]
-    )
+    slopes = np.column_stack([values["slope"], values["scarcity"]])
+    strata, cohorts, blocks = structure.parts(values["effect"], values["intercept"], slopes)
     b, expected = np.exp(-values["log_clumping"][0]), 0.0
     in_catch = np.arange(3000)
     for i, j in product(range(3), repeat=2):
@@ -237,6 +237,23 @@ def test_cohorts_that_were_never_recovered_add_no_fish(pooled, chinook):
         replace(chinook, cohorts=cohorts), seed=10, draws=2000, progress=False
     ).summary()
     assert abs(wide["estimate"][0] - pooled.summary()["estimate"][0]) < wide["se"][0] / 2
+
+
+@pytest.mark.nuts
+def test_lightly_tagged_cohorts_add_no_fish_and_get_a_warning(pooled, chinook):
+    extra = pd.DataFrame({"cohort": list("abcdefghij"), "tagged_fraction": 0.005})
+    survey = replace(chinook, cohorts=pd.concat([chinook.cohorts, extra], ignore_index=True))
+    with pytest.warns(ft.FishtallyWarning, match="says little about a, b, c"):
+        wide = harvest.fit(survey, seed=15, draws=2000, progress=False).summary()
+    usual = pooled.summary()
+    assert abs(wide["estimate"][0] - usual["estimate"][0]) < 0.3 * usual["se"][0]
+
+
+@pytest.mark.nuts
+def test_a_large_share_for_cohorts_with_no_tags_gets_a_warning():
+    survey = harvest_survey(np.eye(2, 12, dtype=int) + np.eye(2, 12, 2, dtype=int))
+    with pytest.warns(ft.FishtallyWarning, match="of the total to 8 cohorts with no recoveries"):
+        harvest.fit(survey, seed=16, draws=400, progress=False, sampler={"retry": False})
 
 
 @pytest.mark.nuts

@@ -26,7 +26,7 @@ def twin(survey: HarvestSurvey, terms: Terms, priors: Priors) -> pm.Model:
     """Build the twin."""
     structure = terms.structure
     with pm.Model(coords=coordinates(survey, terms), check_bounds=False) as model:
-        intercept, slope, log_clumping, sd = hyperparameters(priors)
+        intercept, slope, log_clumping, sd = hyperparameters(terms, priors)
         effect = crossed_effects(survey, structure, terms.effects, sd, intercept, slope)
         stratum_part, cohort_part = log_parts(terms, priors, intercept, slope, effect)
         of_blocks = structure.block_effects.reshape(len(structure.block_effects), -1)

@@ -23,7 +23,7 @@ from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.harvest.effects import Effects, Structure
 from fishtally.surveys.harvest import HarvestSurvey
 
-FIXED = ["intercept", "slope", "slope"]  # These coefficients come before the effects.
+FIXED = ["intercept", "slope", "slope", "slope"]  # These coefficients come before the effects.
 _INFORMATION_PER_TAG = 0.5  # Less than 1, as tags come in clumps.
 _LEFT_BY_OTHER_TERMS = 0.1  # The variance that an effect keeps, however many tags it has.
 _NEGLIGIBLE = 0.03  # A stratum's or an age's share of an effect's tags.

@@ -33,7 +33,8 @@ class Structure:
     stratum_offset : array
         The log of the catch over the number of cohorts, so that more cohorts mean no more fish.
     covariates : array
-        Cohorts by two: the centred logs of the tagged release and of the tagged fraction.
+        Cohorts by three: the centred logs of the tagged release and of the tagged fraction, and
+        how far the fish per tag, 1/theta, fall short of the recovered tags' mean, as a share of it.
     possible : array
         0 for a block whose cohorts cannot be in its catches, and otherwise 1.
     detection : array of int
@@ -154,7 +155,7 @@ def build(
         cohort_effects=np.array(cohort_effects),
         block_effects=np.array(block_effects).reshape(-1, *shape),
         stratum_offset=np.log(catch / len(cohorts)),
-        covariates=_covariates(survey),
+        covariates=_covariates(survey, by_cohort),
         possible=can_meet(blocks, by_block > 0).reshape(shape).astype(float),
         detection=stratum_classes["visual"].to_numpy(int),
         fraction=survey.cohorts[["tagged_fraction", "visible_fraction"]].to_numpy().T,
@@ -169,7 +170,7 @@ def _pool_label(labels: pd.DataFrame, given: str | None, default: str) -> str | 
     return next((name for name in labels if name.lower() == default), None)
 
 
-def _covariates(survey: HarvestSurvey) -> Floats:
+def _covariates(survey: HarvestSurvey, tags: Floats) -> Floats:
     """Expect tags in proportion to the tagged release or, without one, to the tagged fraction."""
     theta, released = survey.cohorts[["tagged_fraction", "released"]].to_numpy().T
     known = released > 0
@@ -177,7 +178,8 @@ def _covariates(survey: HarvestSurvey) -> Floats:
         theta * np.where(known, released, np.median(released[known]) if known.any() else 1)
     )
     covariates = np.column_stack([size, np.log(theta) * known.any()])
-    return covariates - covariates.mean(axis=0)
+    usual = np.average(1 / theta, weights=tags if tags.any() else None)
+    return np.column_stack([covariates - covariates.mean(axis=0), 1 - 1 / (theta * usual)])
 
 
 def _pools(labels: pd.DataFrame, name: str | None) -> Any:

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally import limits
-from fishtally.errors import InputError
+from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.harvest.estimate import harvest_estimate
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.hierarchical.harvest.cells import Cells, non_empty_cells
@@ -24,6 +24,8 @@ from fishtally.surveys.harvest import HarvestSurvey
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
+
+_NOTICEABLE = 0.05  # A share of the total.
 
 
 def fit(
@@ -80,7 +82,9 @@ def fit(
         progress=progress,
         sampler=tuning,
     )
-    pooled = _pooled_draws(survey, terms, run.groups["posterior"], run.seed)
+    posterior = run.groups["posterior"]
+    run = replace(run, notes=(*run.notes, *_never_recovered(survey, terms, posterior, run.seed)))
+    pooled = _pooled_draws(survey, terms, posterior, run.seed)
     likelihood = pooled.log_likelihood(*non_empty_cells(survey))
     strata = survey.strata["stratum"].to_numpy(object)
     options = {"draws": draws, **terms.pools, "covariates": terms.covariates.names, **tuning}
@@ -133,6 +137,31 @@ def _recipe(survey: HarvestSurvey, priors: Priors, terms: Terms) -> Recipe:
         unit="stratum",
         poolings={"complete pooling": {"sd": 0.0}, "no pooling": {"sd": 3.0}},
     )
+
+
+def _never_recovered(
+    survey: HarvestSurvey, terms: Terms, posterior: "xr.Dataset", seed: int
+) -> list[str]:
+    """Say where the answer for cohorts with no tags is more the model's than the sample's."""
+    seen = np.isin(np.arange(len(survey.cohorts)), survey.cell_cohort)
+    if seen.all():
+        return []
+    few = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // 100, 1)))
+    cohorts, doubts = Grid.of(survey).group(["cohort"]), []
+    fish = np.asarray(_pooled_draws(survey, terms, few, seed).tally(cohorts).draws).mean(axis=0)
+    if (share := fish[cohorts.n == 0].sum() / fish.sum()) > _NOTICEABLE:
+        doubts.append(
+            f"The model gives {share:.0%} of the total to {counted((~seen).sum(), 'cohort')} with "
+            "no recoveries. List only cohorts that could be in these catches."
+        )
+    theta = survey.cohorts["tagged_fraction"].to_numpy()
+    if "scarcity" in posterior and (light := theta < theta[seen].min() / 2).any():
+        doubts.append(
+            f"The sample says little about {listing(survey.cohorts['cohort'][light], 3)}: no "
+            "recoveries, and under half the tagged fraction of any cohort that has some. The model "
+            "takes such cohorts to be scarce. If they may not be, use closed-form's upper limits."
+        )
+    return doubts
 
 
 def _pooled_draws(

@@ -11,7 +11,7 @@ from fishtally.hierarchical.harvest.cells import Cells
 from fishtally.hierarchical.harvest.effects import Terms, build
 from fishtally.hierarchical.harvest.priors import Priors
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.variables import half_normal, normal, regression, unseen_fish
+from fishtally.hierarchical.variables import half_normal, normal, regression, setting, unseen_fish
 from fishtally.results.cells import By
 from fishtally.surveys.harvest import HarvestSurvey
 
@@ -50,7 +50,7 @@ def model(
     cells = Cells.of(survey, terms.structure)
 
     with pm.Model(coords=coordinates(survey, terms) | {"cell": cells.names}) as model:
-        intercept, slope, log_clumping, sd = hyperparameters(priors)
+        intercept, slope, log_clumping, sd = hyperparameters(terms, priors)
         # Each effect is Normal(0, sd), with one sd for each term: strata, cohorts, pools...
         raw_effect = pm.Normal("raw_effect", dims="level")
         term = pm.Data("level_term", terms.effects.term, dims="level")
@@ -73,15 +73,29 @@ def coordinates(survey: HarvestSurvey, terms: Terms) -> dict[str, Any]:
     }
 
 
-def hyperparameters(priors: Priors) -> tuple[Any, Any, Any, Any]:
+def hyperparameters(terms: Terms, priors: Priors) -> tuple[Any, Any, Any, Any]:
     """Add what all strata and cohorts share."""
+    intercept = normal("intercept", priors.intercept_mean, priors.intercept_sd)
+    # Tags in proportion to the tagged release, and no more.
+    slope = normal("slope", [1.0, 0.0], priors.slope_sd, dims="covariate")
     return (
-        normal("intercept", priors.intercept_mean, priors.intercept_sd),
-        # Tags in proportion to the tagged release, and no more.
-        normal("slope", [1.0, 0.0], priors.slope_sd, dims="covariate"),
+        intercept,
+        pt.concatenate([slope, scarcity(terms, priors)[None]]),
         normal("log_clumping", priors.clumping_mean, priors.clumping_sd),
         half_normal("sd", priors.effect_sd, dims="term"),
     )
+
+
+def scarcity(terms: Terms, priors: Priors) -> Any:
+    """Add a third slope: how fast a cohort's tags fall off as its fish per tag, 1/theta, rise.
+
+    The intercept makes the expected tags add up to those found. This slope does the same for the
+    tags over theta, which are fish. So listing more cohorts shares fish out, and adds next to none.
+    """
+    # Its floor lets it raise no cohort more than e^2 times, however lightly that is tagged.
+    floor = pm.Data("least_scarcity", 2 / min(terms.structure.covariates[:, 2].min(), -1.0))
+    width = setting("scarcity_width", priors.scarcity_sd)
+    return pm.TruncatedNormal("scarcity", 0, width, lower=floor)
 
 
 def log_parts(

@@ -12,8 +12,14 @@ from fishtally.validation.parts import PriorCase
 
 
 def _prior_case(rng: np.random.Generator) -> PriorCase:
-    """Simulate four strata and six cohorts from narrow priors, through the tagged catch."""
-    priors = Priors(intercept_mean=-3.0, intercept_sd=0.5, effect_sd=0.5, clumping_sd=0.7)
+    """Draw four strata and six cohorts from `model` with narrow priors, for its twin to sample."""
+    from fishtally._compat import pm
+    from fishtally.hierarchical.evaluation import uncompiled
+    from fishtally.hierarchical.harvest.collapsed import twin
+
+    priors = Priors(
+        intercept_mean=-3.0, intercept_sd=0.5, effect_sd=0.5, scarcity_sd=0.3, clumping_sd=0.7
+    )
     strata = {
         "stratum": list("abcd"),
         "fishery": list("xxyy"),
@@ -30,29 +36,19 @@ def _prior_case(rng: np.random.Generator) -> PriorCase:
         cohorts=pd.DataFrame(cohorts),
         recoveries=pd.DataFrame(columns=["stratum", "cohort", "recovered"]),
     )
-    terms = build(empty)
-    structure, effects = terms.structure, terms.effects
-    sd = np.abs(rng.normal(0, priors.effect_sd, len(effects.terms)))
-    truth = {
-        "intercept": rng.normal(priors.intercept_mean, priors.intercept_sd, ()),
-        "slope": rng.normal([1, 0], priors.slope_sd),
-        "log_clumping": rng.normal(priors.clumping_mean, priors.clumping_sd, ()),
-        "sd": sd,
-        "effect": rng.normal(0, sd[effects.term]),
-    }
-    rows, columns, blocks = structure.parts(
-        *(truth[k][None] for k in ("effect", "intercept", "slope"))
+    source, names = (
+        model(empty, priors),
+        ["intercept", "slope", "scarcity", "log_clumping", "sd", "effect"],
     )
-    mean = (
-        np.outer(rows, columns) * blocks[0][np.ix_(structure.stratum_class, structure.cohort_class)]
-    )
-    clumping = np.exp(truth["log_clumping"])
-    tags = rng.binomial(
-        rng.poisson(rng.gamma(mean / clumping, clumping)), empty.recovery_chance[:, None]
-    )
+    with uncompiled():
+        tags, *truth = pm.draw([source[name] for name in ("recovered", *names)], random_seed=rng)
     cells = empty.strata[["stratum"]].merge(empty.cohorts[["cohort"]], how="cross")
-    survey = replace(empty, recoveries=cells.assign(recovered=tags.ravel()), strict=False)
-    return PriorCase(model(survey, priors), truth)
+    survey = replace(empty, recoveries=cells.assign(recovered=tags), strict=False)
+    # The tags set the unit of one covariate. It must stay what it was when they were drawn.
+    terms = build(survey)
+    structure = replace(terms.structure, covariates=build(empty).structure.covariates)
+    sampled = twin(survey, replace(terms, structure=structure), priors)
+    return PriorCase(sampled, dict(zip(names, truth, strict=True)))
 
 
 PRIOR_CASES = {"hierarchical": _prior_case}
