@@ -13,6 +13,8 @@ BACKENDS = {
     "plot intervals": "fishtally.report.intervals:plot_intervals",
     "plot agreement": "fishtally.report.checks:plot_agreement",
     "plot calibration": "fishtally.report.checks:plot_calibration",
+    "plot comparison": "fishtally.report.checks:plot_comparison",
+    "plot predictive check": "fishtally.report.checks:plot_predictive_check",
     "plot coverage": "fishtally.report.checks:plot_coverage",
     "plot sensitivity": "fishtally.report.checks:plot_sensitivity",
 }

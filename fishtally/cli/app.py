@@ -9,6 +9,7 @@ import typer
 from fishtally import __version__
 from fishtally.cli import (
     age,
+    compare,
     coverage,
     escapement,
     estimate,
@@ -40,6 +41,9 @@ app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_SETTI
 plan_app = typer.Typer(help="Plan a survey before it is made.", **_SETTINGS)
 validate_app = typer.Typer(
     help=_with_example(validate, "validate harvest --example chinook-1989"), **_SETTINGS
+)
+compare_app = typer.Typer(
+    help=_with_example(compare, "compare harvest --example chinook-1989"), **_SETTINGS
 )
 coverage_app = typer.Typer(
     help=_with_example(coverage, "coverage harvest --example coho-1989"), **_SETTINGS
@@ -85,10 +89,12 @@ def _command(design: str, setup: Callable[..., Any], action: Callable[..., None]
 
 
 def _add_design(design: str, module: Any) -> None:
+    source = " ".join(module.EXAMPLE.split()[:2])
     for group, action, words in (
         (app, estimate.estimate, f"{design} {module.EXAMPLE}"),
         (validate_app, validate.validate, f"validate {design} {module.EXAMPLE}"),
         (coverage_app, coverage.coverage, f"coverage {design} {module.EXAMPLE} --replicates 200"),
+        (compare_app, compare.compare, f"compare {design} {source}"),
     ):
         text = _with_example(module.setup if group is app else action, words)
         group.command(design, help=text)(_command(design, module.setup, action))
@@ -99,6 +105,7 @@ for _design, _module in OPTIONS.items():
 plan_app.command("hatchery")(plan.plan)
 app.add_typer(plan_app, name="plan")
 app.add_typer(validate_app, name="validate")
+app.add_typer(compare_app, name="compare")
 app.add_typer(coverage_app, name="coverage")
 app.command()(papers.papers)
 app.command()(examples.examples)

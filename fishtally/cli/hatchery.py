@@ -2,7 +2,7 @@
 
 from fishtally.cli.inputs import Setup
 
-EXAMPLE = "--example hanford-2010 --by hatchery"
+EXAMPLE = "--example hatchery-decade --by hatchery"
 
 
 def setup() -> Setup:

@@ -14,16 +14,29 @@ def validate(
     seed: o.Seed = None,
     draws: Annotated[int, Option(help="Bootstrap replicates and posterior draws.")] = 4000,
     simulations: Annotated[int, Option(help="Surveys to simulate.")] = 500,
+    pymc: Annotated[
+        bool, Option(help="Check through the PyMC models. Without them it is quick, and weaker.")
+    ] = True,
     style: o.Format = o.Style.table,
     out: o.TableOut = None,
 ) -> None:
-    """Check the analytic estimates and standard errors. Exits with 1 if any group differs."""
+    """Check the analytic estimates and standard errors.
+
+    Exits with 1 if any group differs, or none
+    could be judged.
+    """
     from fishtally.cli import output
     from fishtally.storage.tables import write_tables
     from fishtally.validation import agreement
 
     output.check_destinations(job.inputs.files, {"--out": out})
-    settings = {"seed": seed, "draws": draws, "simulations": simulations, "progress": True}
+    settings = {
+        "seed": seed,
+        "draws": draws,
+        "simulations": simulations,
+        "progress": True,
+        "pymc": pymc,
+    }
     survey, groups = job.read(), o.names(by)
     options = {**job.implied(survey, groups), **job.options}
     result = agreement(survey, groups, **settings, **options)  # type: ignore[arg-type]

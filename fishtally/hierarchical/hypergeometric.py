@@ -49,21 +49,21 @@ def multivariate_hypergeometric(
 def _sample_groups(
     groups: Any, population: Any, taken: Any, with_replacement: Any, rng: Any, size: Any
 ) -> Any:
-    """Draw each group in turn, given those before it."""
+    """Draw each sample, with the fish in no group as one group more."""
     shape = np.shape(groups)[:-1] if size is None else tuple(size)
     groups = np.broadcast_to(groups, (*shape, np.shape(groups)[-1])).astype(np.int64)
-    left = np.broadcast_to(population, shape).astype(np.int64)
+    population, replaced = (np.broadcast_to(item, shape) for item in (population, with_replacement))
+    fish = np.concatenate([groups, (population - groups.sum(axis=-1))[..., None].astype(int)], -1)
     wanted = np.floor(np.round(taken, 6) + rng.random(shape)).astype(np.int64)
-    counts = np.zeros_like(groups)
-    for place in range(groups.shape[-1]):
-        group = groups[..., place]
-        counts[..., place] = np.where(
-            with_replacement,
-            rng.binomial(wanted, group / np.maximum(left, 1)),
-            rng.hypergeometric(group, left - group, np.minimum(wanted, left)),
-        )
-        left, wanted = left - group, wanted - counts[..., place]
-    return counts
+    counts = np.zeros_like(fish)
+    for row in map(tuple, np.argwhere((wanted > 0) & (population > 0))):
+        if replaced[row]:
+            counts[row] = rng.multinomial(wanted[row], fish[row] / population[row])
+        else:
+            counts[row] = rng.multivariate_hypergeometric(
+                fish[row], min(wanted[row], fish[row].sum())
+            )
+    return counts[..., :-1]
 
 
 def _log_probability(

@@ -143,3 +143,16 @@ def free_draws(model: Any, posterior: xr.Dataset) -> xr.Dataset:
             f"The trace has no variable {absent[0]!r}, so it is not this model's. Give one of them."
         )
     return posterior[[rv.name for rv in model.free_RVs]]
+
+
+def check_observations(model: Any, usual: Any, what: str) -> None:
+    """Refuse a model that does not observe the survey as the built-in one does."""
+    if not isinstance(model, pm.Model):
+        raise InputError(f"The {what} is a {type(model).__name__}. Give a pm.Model.")
+    data = evaluation.observations(model)
+    if absent := [rv.name for rv in usual.observed_RVs if rv.name not in data]:
+        raise InputError(
+            f"The {what} has no observed variable {absent[0]!r}. Only models of the same "
+            "observations can be compared, so keep that of the design's model."
+        )
+    _check_data(data, usual, what)

@@ -1,4 +1,4 @@
-"""Plots of the checks: agreement, coverage, calibration and prior sensitivity."""
+"""Plots of the checks, the studies and the comparisons of models."""
 
 from typing import TYPE_CHECKING
 
@@ -8,7 +8,14 @@ from matplotlib.axes import Axes
 from fishtally.report.style import GREY, axes, literal, series
 
 if TYPE_CHECKING:
-    from fishtally.validation import Agreement, Calibration, Coverage, Sensitivity
+    from fishtally.validation import (
+        Agreement,
+        Calibration,
+        Coverage,
+        ModelComparison,
+        PredictiveCheck,
+        Sensitivity,
+    )
 
 
 def plot_agreement(result: "Agreement", ax: Axes | None = None) -> Axes:
@@ -126,4 +133,41 @@ def plot_sensitivity(result: "Sensitivity", ax: Axes | None = None) -> Axes:
         ylim=(0, None),
     )
     ax.legend(frameon=False)
+    return ax
+
+
+def plot_predictive_check(result: "PredictiveCheck", ax: Axes | None = None) -> Axes:
+    """Plot each observed statistic among its replicates, on the scale of their spread."""
+    table = result.table
+    ax = axes(ax, (7.0, 1.5 + 0.35 * len(table)))
+    centre, spread = result.replicates.mean(axis=0), result.replicates.std(axis=0)
+    spread = np.where(spread > 0, spread, 1.0)
+    rows, observed = np.arange(len(table)), (table["observed"] - centre) / spread
+    for share, width in ((0.99, 1.5), (0.8, 6)):
+        ends = (
+            np.quantile(result.replicates, [0.5 - share / 2, 0.5 + share / 2], axis=0) - centre
+        ) / spread
+        ax.hlines(rows, *ends, color="#bbbbbb", linewidth=width, label=f"{share:.0%} of replicates")
+    fits = (table["verdict"] == "fits").to_numpy()
+    for number, (label, shown) in enumerate({"observed": fits, "does not fit": ~fits}.items()):
+        if shown.any():
+            ax.scatter(observed[shown], rows[shown], 36, zorder=3, label=label, **series(number))
+    ax.set_yticks(rows, map(literal, table["variable"] + ": " + table["statistic"]))
+    ax.set(xlabel="Standard deviations from the replicates' mean", ylim=(len(table) - 0.5, -0.5))
+    ax.legend(loc="lower right", bbox_to_anchor=(1, 1), ncols=4, frameon=False, fontsize="small")
+    return ax
+
+
+def plot_comparison(result: "ModelComparison", ax: Axes | None = None) -> Axes:
+    """Plot how far each model's elpd lies behind the best, give or take two standard errors."""
+    table = result.table
+    ax, rows = axes(ax, (7.0, 1.3 + 0.4 * len(table))), np.arange(len(table))
+    ax.errorbar(table["elpd_diff"], rows, xerr=2 * table["elpd_diff_se"], linestyle="", **series(0))
+    ax.axvline(0, color=GREY, linewidth=0.8)
+    names = table["model"].astype(str) + np.where(table["converged"], "", " (did not converge)")
+    ax.set_yticks(rows, map(literal, names))
+    ax.set(
+        xlabel=f"elpd of a new {literal(result.unit)}, less the best model's",
+        ylim=(len(table) - 0.5, -0.5),
+    )
     return ax

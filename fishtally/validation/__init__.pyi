@@ -7,9 +7,13 @@ from .agreements import Agreement as Agreement
 from .agreements import agreement as agreement
 from .calibrations import Calibration as Calibration
 from .calibrations import calibration as calibration
+from .model_comparisons import ModelComparison as ModelComparison
+from .model_comparisons import compare_models as compare_models
 from .parts import Population as Population
 from .parts import PriorCase as PriorCase
 from .populations import population as population
+from .predictive_checks import PredictiveCheck as PredictiveCheck
+from .predictive_checks import predictive_check as predictive_check
 from .printed import papers as papers
 from .sensitivities import Sensitivity as Sensitivity
 from .sensitivities import sensitivity as sensitivity

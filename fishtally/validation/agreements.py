@@ -18,12 +18,24 @@ from fishtally.results.comparison import group_columns
 from fishtally.results.display import Displayed
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.survey import Survey
-from fishtally.validation.populations import checks, population
-from fishtally.validation.spreads import spread_of, spread_over_surveys
-from fishtally.validation.verdicts import AGREES, DIFFERS, by_group, explain, judge, on_rows
+from fishtally.validation.parts import Population, Sampled, Unavailable
+from fishtally.validation.populations import checks, design_module, population
+from fishtally.validation.spreads import spread_of, spread_of_draws, spread_over_surveys
+from fishtally.validation.verdicts import (
+    AGREES,
+    DIFFERS,
+    by_group,
+    explain,
+    in_doubt,
+    judge,
+    on_rows,
+)
 
 if TYPE_CHECKING:
     from matplotlib.axes import Axes
+
+
+NUMPY, REFERENCE, GENERATIVE = "NumPy", "reference_model", "generative_model"
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -34,7 +46,8 @@ class Agreement(Displayed):
     ----------
     table : DataFrame
         One row per group: ``n``, the reference's ``estimate`` and ``se``, each check's
-        ``CHECK_estimate`` and ``CHECK_se``, and the ``verdict``.
+        ``CHECK_estimate`` and ``CHECK_se``, the ``route`` or routes by which it was judged, and the
+        ``verdict``.
     details : DataFrame
         One row per group and check. ``shift`` is the difference of the estimates in standard
         errors and ``se_ratio`` the check's standard error over the one expected of it; each has
@@ -53,8 +66,9 @@ class Agreement(Displayed):
 
     @property
     def passed(self) -> bool:
-        """Whether no group differs."""
-        return not (self.table["verdict"] == DIFFERS).any()
+        """Whether some group was judged, and none differs."""
+        verdicts = set(self.table["verdict"])
+        return AGREES in verdicts and DIFFERS not in verdicts
 
     @property
     def conclusion(self) -> str:
@@ -62,7 +76,7 @@ class Agreement(Displayed):
         counts = self.table["verdict"].value_counts().sort_index()
         outcome = "passed" if self.passed else "FAILED"
         if counts.index.isin([AGREES, DIFFERS]).sum() == 0:
-            outcome = "could judge nothing (group more coarsely)"
+            outcome = "could judge nothing, which is no pass (group more coarsely)"
         tally = "; ".join(f"{verdict}: {counted(n, 'group')}" for verdict, n in counts.items())
         return f"The check of {self.reference} {outcome}. {tally[0].upper()}{tally[1:]}."
 
@@ -83,15 +97,21 @@ def agreement(
     simulations: int = 500,
     estimator: Callable[[Any], Estimate] | None = None,
     progress: bool = False,
+    pymc: bool = True,
     **options: Any,
 ) -> Agreement:
-    """Set the closed form beside the reference posterior, the bootstrap and simulated surveys.
+    """Set the closed form beside the PyMC models, the exact posterior and the bootstrap.
 
-    A group agrees if every check's mean and standard deviation lie within a tolerance of the
-    closed form's estimate and standard error. The tolerance is Monte Carlo error, at a level that
-    allows for the number of comparisons, plus a small-sample allowance. With k the group's tags or
-    fish (or 1/CV^2, if that is less), the allowance is 0.1 + 1/sqrt(k) standard errors for the
-    estimate, and 5% + 1.5/k for the standard error. Groups with k under 10 are not judged.
+    NUTS samples the design's ``reference_model``, whose mean and standard deviation must be the
+    closed form's estimate and standard error. And surveys are drawn from its ``generative_model``,
+    built from the raw counts: their estimates must centre on the truth, and spread as their
+    analytic variances say.
+
+    The tolerance is Monte Carlo error, at a level that allows for the number of comparisons, plus a
+    small-sample allowance. With k the group's tags or fish (or 1/CV^2, or the clusters, if that is
+    less), it is at most 0.1 + 1/sqrt(k) standard errors for the estimate, and 3% + 1.5/k for the
+    standard error. A group with k under 10 is judged by the simulation alone.
+
     Where a check is known to depart from the closed form, it gets leeway in the groups concerned,
     and the notes say so. Another check then stays strict.
 
@@ -103,10 +123,13 @@ def agreement(
     draws : int
         Bootstrap replicates and posterior draws.
     simulations : int
-        Surveys to simulate from the population that the closed form estimates.
+        Surveys to simulate. With `pymc`, up to eight times as many where a verdict is in doubt.
     estimator : callable, optional
         Your own function from a survey to an `Estimate`, to put on trial instead.
     progress : bool
+    pymc : bool
+        False gives a quick check in NumPy. It says nothing of the PyMC models, does not judge
+        small groups, and cannot see a fault in code that the methods share.
     **options
         Passed to each method that takes them.
     """
@@ -133,17 +156,25 @@ def agreement(
     keys, notes = reference[names], [*first.notes, *plan.notes]
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", FishtallyWarning)  # The first run has given them.
-        spreads = {}
+        spreads, by_nuts = {}, []
         for method in (*plan.judges, *plan.shown):
             result = run(method, survey)
             spreads[method] = spread_of(result, names)
             notes += result.diagnostics.problems if result.diagnostics else []
-        source = population(survey, **options)
-        spreads["simulation"], failures = spread_over_surveys(
-            source, on_trial, keys, seed=seed, count=simulations, progress=progress
-        )
+            by_nuts += [method] * bool(result.trace_groups)
         for check, recompute in plan.recomputed.items():
             spreads[check] = recompute(names).assign(mean_error=0.0, se_error=0.0)
+        routes = dict.fromkeys([*spreads, "simulation"], NUMPY)
+        source = None
+        if pymc:
+            source, sampled, remarks = _through_pymc(survey, names, common)
+            notes += remarks
+            routes |= {"simulation": GENERATIVE} if source else {}
+            if sampled:
+                independent = min(sampled.diagnostics.least_ess / len(sampled.draws), 1)
+                spreads["nuts"] = spread_of_draws(sampled.keys, sampled.draws, independent)
+                routes["nuts"] = REFERENCE
+        routes |= dict.fromkeys(by_nuts, REFERENCE)
 
         def own_se(form: Mapping[str, Any] | None = None) -> Floats:
             return on_rows(keys, run(plan.reference, survey, form).summary(names))["se"].to_numpy()
@@ -153,9 +184,41 @@ def agreement(
             check: np.nan_to_num(ratio(own_se(form), usual, 1.0), nan=1.0)
             for check, form in plan.forms.items()
         }
-        details = judge(reference, usual, spreads, forms, plan)
+
+        def judged(simulation: pd.DataFrame) -> pd.DataFrame:
+            return judge(reference, usual, {**spreads, "simulation": simulation}, forms, plan)
+
+        simulation, failures = spread_over_surveys(
+            source or population(survey, **options),
+            on_trial,
+            keys,
+            seed=seed,
+            count=simulations,
+            progress=progress,
+            doubtful=(lambda table: in_doubt(judged(table))) if pymc else None,
+        )
+        details = judged(simulation)
+    details.insert(len(names) + 1, "route", details["check"].map(routes))
     table = by_group(reference, details, plan)
     notes += [*failures, *explain(table, details, names, plan)]
     return Agreement(
         table=table, details=details, reference=first.method, seed=seed, notes=tuple(notes)
     )
+
+
+def _through_pymc(
+    survey: Survey, by: list[str], options: Mapping[str, Any]
+) -> tuple[Population | None, Sampled | None, list[str]]:
+    """Give the generative model's population and the reference model's draws, or say why not."""
+    module, found, notes = design_module(survey.design), [], []
+    for route, instead in (
+        (module.generated, "The surveys were simulated in NumPy, not from generative_model"),
+        (module.sampled, "reference_model was not sampled"),
+    ):
+        try:
+            found.append(route and route(survey, by, **designs.accepted(route, options)))
+        except Unavailable as reason:
+            found.append(None)
+            notes.append(f"{instead}: {reason}.")
+    source, sampled = found
+    return source, sampled, [*notes, *(sampled.diagnostics.problems if sampled else ())]

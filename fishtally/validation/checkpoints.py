@@ -1,14 +1,22 @@
 """Keep a study's finished replicates in a file, one JSON line each, so that it can resume."""
 
+import hashlib
+import inspect
 import json
+import re
 from collections.abc import Mapping
+from functools import partial
 from pathlib import Path
 from typing import Any
+
+import numpy as np
+import pandas as pd
 
 from fishtally.errors import InputError
 from fishtally.storage.files import atomic, check_writable
 
 _FORMAT = {"format": "fishtally study", "format_version": 1}
+_ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
 
 
 def read(path: Path) -> tuple[dict[str, Any], list[dict[str, Any]]]:
@@ -47,3 +55,24 @@ def append(path: Path, replicate: Mapping[str, Any]) -> None:
     """Save one more replicate."""
     with path.open("a", encoding="utf-8") as file:
         file.write(json.dumps(replicate) + "\n")
+
+
+def described(value: Any) -> Any:
+    """Describe a setting or a function, in a way that changes with it but not between runs."""
+    if isinstance(value, partial):
+        return described([value.func, value.args, value.keywords])
+    if isinstance(value, Mapping):
+        return {str(key): described(item) for key, item in value.items()}
+    if isinstance(value, list | tuple):
+        return [described(item) for item in value]
+    if hasattr(value, "__code__"):
+        try:
+            source = inspect.getsource(value)
+        except OSError:  # It was typed at a prompt.
+            source = repr(
+                (value.__code__.co_code, value.__code__.co_names, value.__code__.co_consts)
+            )
+        return hashlib.sha256(_ADDRESS.sub("", source).encode()).hexdigest()
+    if isinstance(value, np.ndarray | pd.DataFrame | pd.Series):  # Their repr leaves rows out.
+        return hashlib.sha256(repr(np.asarray(value).tolist()).encode()).hexdigest()
+    return _ADDRESS.sub("", repr(value))

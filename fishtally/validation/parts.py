@@ -7,6 +7,8 @@ from typing import Any, Protocol, runtime_checkable
 import numpy as np
 import pandas as pd
 
+from fishtally._arrays import Floats
+from fishtally.results.diagnostics import Diagnostics
 from fishtally.surveys.survey import Survey
 
 
@@ -48,6 +50,11 @@ class Checks:
         Given `by` and the normal quantile that Monte Carlo errors are multiplied by, it says for
         some checks how much further each group may rightly differ: a ``shift`` in standard errors,
         and an ``se`` as a log ratio.
+    small_sample : float
+        How far the variance formula may be off in a group of k fish, as this over k in the standard
+        error. It is small where the formula is unbiased.
+    clusters : float
+        The independent clusters. No group is larger than that, however many fish it has.
     unit : str
         What ``n`` counts.
     notes : tuple of str
@@ -60,6 +67,8 @@ class Checks:
     forms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     recomputed: Mapping[str, Callable[[Sequence[str]], pd.DataFrame]] = field(default_factory=dict)
     leeway: Callable[[Sequence[str], float], Mapping[str, pd.DataFrame]] | None = None
+    small_sample: float = 1.5
+    clusters: float = np.inf
     unit: str = "fish"
     notes: tuple[str, ...] = ()
 
@@ -70,3 +79,16 @@ class PriorCase:
 
     model: Any
     truth: Mapping[str, Any]
+
+
+class Unavailable(Exception):
+    """A PyMC route cannot take this survey or these groups. The message says why."""
+
+
+@dataclass(frozen=True)
+class Sampled:
+    """Draws by groups from NUTS on a design's ``reference_model``, with the groups' labels."""
+
+    keys: pd.DataFrame
+    draws: Floats
+    diagnostics: Diagnostics

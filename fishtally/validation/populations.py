@@ -12,8 +12,9 @@ __all__ = ["Population", "population"]
 def design_module(design: str) -> Any:
     """Find a design's module.
 
-    It has ``population(survey)``, ``checks(survey)``, and ``PRIOR_CASES``: for each of the design's
-    PyMC models with a proper prior, a function from a NumPy generator to a `PriorCase`.
+    It has ``population`` and ``checks``; ``generated`` and ``sampled``, the two PyMC routes of
+    `agreement`; and ``PRIOR_CASES``: for each of the design's PyMC models
+    with a proper prior, a function from a NumPy generator to a `PriorCase`.
     """
     from fishtally.validation import age, escapement, harvest, hatchery, recovery
 

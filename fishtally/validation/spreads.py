@@ -14,6 +14,9 @@ from fishtally.errors import InputError
 from fishtally.results.comparison import places
 from fishtally.results.estimate import Estimate
 from fishtally.validation.parts import Population
+from fishtally.validation.scores import mean_and_error
+
+_MOST_DOUBLINGS = 3
 
 
 def spread_of_draws(keys: pd.DataFrame, draws: Floats, independent: float = 1.0) -> pd.DataFrame:
@@ -46,31 +49,60 @@ def spread_over_surveys(
     seed: int,
     count: int,
     progress: bool,
+    doubtful: Callable[[pd.DataFrame], bool] | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
-    """Estimate again from simulated surveys. Also say how many could not be estimated."""
-    limits.check_draws(count, len(keys), "simulations")
-    estimates, failures = np.full((count, len(keys)), np.nan), []
-    for row in track(range(count), "Simulating surveys", count, progress):
-        try:
-            result = estimator(source.simulate(np.random.default_rng([seed, 1, row])))
-            grouping, tally = result._tally(list(keys.columns))
-            point = (
-                tally.point
-                if tally.draws is None or tally.point is not None
-                else tally.draws.mean(axis=0)
+    """Estimate again from simulated surveys. Also say how many could not be estimated.
+
+    With `doubtful`, the table also has the ``truth`` and the ``analytic_se``: the root of the mean
+    variance that the estimator gave. The surveys are then doubled for as long as it finds the table
+    in doubt, up to `_MOST_DOUBLINGS` times.
+    """
+    limits.check_draws(count, 2 * len(keys) * 2**_MOST_DOUBLINGS, "simulations")
+    found: list[Floats] = []
+    failures: list[str] = []
+    for doublings in range(_MOST_DOUBLINGS + 1):
+        rows = range(len(found) + len(failures), count * 2**doublings)
+        for row in track(rows, "Simulating surveys", len(rows), progress):
+            try:
+                survey = source.simulate(np.random.default_rng([seed, 1, row]))
+                found.append(_moments(estimator(survey), keys))
+            except InputError as error:
+                failures.append(str(error))
+        lost = f"{len(failures):,} of {rows.stop:,} simulated surveys could not be estimated"
+        if len(failures) > len(found):
+            raise InputError(
+                f"{lost}, so this survey is too sparse to check. The first failure was: "
+                f"{failures[0]}"
             )
-            # A group that the simulated survey never saw is estimated as zero.
-            estimates[row] = np.append(np.asarray(point), 0.0)[places(keys, grouping.keys)]
-        except InputError as error:
-            failures.append(str(error))
-    if len(failures) > count / 2:
-        raise InputError(
-            f"{len(failures):,} of {count:,} simulated surveys could not be estimated, so this "
-            f"survey is too sparse to check. The first failure was: {failures[0]}"
-        )
-    notes = [
-        f"{len(failures):,} of {count:,} simulated surveys could not be estimated, and are left "
-        f"out of the simulation. The first failure was: {reason}"
-        for reason in failures[:1]
-    ]
-    return spread_of_draws(keys, estimates), notes
+        estimates, variances = np.stack(found, axis=1)
+        table = spread_of_draws(keys, estimates)
+        if doubtful is None:
+            break
+        table = _against_variances(table, estimates, variances)
+        truth = source.truth(list(keys.columns))
+        table["truth"] = np.append(truth["truth"].to_numpy(float), 0.0)[places(keys, truth)]
+        if not doubtful(table):
+            break
+    left_out = "and are left out of the simulation. The first failure was:"
+    return table, [f"{lost}, {left_out} {reason}" for reason in failures[:1]]
+
+
+def _moments(result: Estimate, keys: pd.DataFrame) -> Floats:
+    """Give each group's estimate and variance. One that the survey never saw has 0 for both."""
+    grouping, tally = result._tally(list(keys.columns))
+    point, variance = tally.point, tally.variance
+    if tally.draws is not None:
+        point = tally.draws.mean(axis=0) if point is None else point
+        variance = tally.draws.var(axis=0, ddof=1)
+    return np.pad(np.array([point, variance]), ((0, 0), (0, 1)))[:, places(keys, grouping.keys)]
+
+
+def _against_variances(table: pd.DataFrame, estimates: Floats, variances: Floats) -> pd.DataFrame:
+    """Add the mean of the estimated variances, and the Monte Carlo error of the ratio to it."""
+    # An estimate on a boundary has no variance of its own. The formula's would be 0.
+    variances = np.where(np.isnan(estimates), np.nan, np.nan_to_num(variances))
+    analytic = mean_and_error(variances)[0]
+    squares = (estimates - table["estimate"].to_numpy()) ** 2
+    gaps = ratio(squares, table["se"].to_numpy() ** 2, 0.0) - ratio(variances, analytic, 0.0)
+    error = np.fmax(mean_and_error(gaps)[1] / 2, table["se_error"])
+    return table.assign(analytic_se=np.sqrt(np.maximum(analytic, 0)), se_error=error)

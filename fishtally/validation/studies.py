@@ -5,6 +5,7 @@ import warnings
 from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
+from importlib import metadata
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -15,6 +16,7 @@ from fishtally import designs, limits
 from fishtally._backends import backend
 from fishtally._progress import track
 from fishtally._random import settle_seed
+from fishtally._version import __version__
 from fishtally.errors import FishtallyWarning, InputError, counted, fold, listing
 from fishtally.results.cells import By, resolve
 from fishtally.results.comparison import VALUES
@@ -29,6 +31,8 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 __all__ = ["Coverage", "coverage"]
+
+_LIBRARIES = ("numpy", "scipy", "pymc", "nutpie")  # Those that the random results depend on.
 
 
 @dataclass(frozen=True, kw_only=True, repr=False)
@@ -113,7 +117,8 @@ def coverage(
         The address of a Dask scheduler to run on instead. It needs the ``dask`` extra.
     checkpoint : path, optional
         A ``.jsonl`` file that keeps each finished replicate. A study that is run again, or with
-        more replicates, resumes from it. It cannot tell that your own function has changed.
+        more replicates, resumes from it. Other versions, settings or data are refused, and so is
+        a function of yours whose source has changed; but not a change in what it calls.
     progress : bool
     **options
         Passed to each method that takes them.
@@ -149,7 +154,7 @@ def coverage(
         seed=seed,
         options={"draws": draws} | options,
     )
-    saved = checkpoints.resume(path, _settings(study, survey, truth)) if path else []
+    saved = checkpoints.resume(path, _settings(study, survey, truth, population)) if path else []
     done = {item["number"]: item for item in saved}
     wanted = [number for number in range(replicates) if number not in done]
     results = run_each(study.replicate, wanted, jobs, scheduler)
@@ -217,16 +222,19 @@ def _default_by(source: Source, seed: int, options: Mapping[str, Any]) -> list[s
     raise InputError("The closed form fails on this population, so name the groups with `by`.")
 
 
-def _settings(study: Study, survey: Survey, truth: pd.DataFrame) -> dict[str, Any]:
+def _settings(study: Study, survey: Survey, truth: pd.DataFrame, given: object) -> dict[str, Any]:
     """Collect what must stay the same for saved replicates to be used."""
     return {
+        "versions": {"fishtally": __version__}
+        | {name: metadata.version(name) for name in _LIBRARIES},
+        "data": given.fingerprint() if isinstance(given, Survey) else None,
         "population": [survey.fingerprint(), truth["truth"].map("{:.10g}".format).tolist()],
-        "methods": {name: m if isinstance(m, str) else None for name, m in study.methods.items()},
+        "methods": {name: checkpoints.described(m) for name, m in study.methods.items()},
         "by": list(study.keys.columns),
         "level": study.level,
         "joint": study.joint,
         "seed": study.seed,
-        "options": {name: repr(value) for name, value in study.options.items()},
+        "options": {name: checkpoints.described(value) for name, value in study.options.items()},
     }
 
 

@@ -12,9 +12,10 @@ from fishtally.results.comparison import group_columns, places
 from fishtally.validation.parts import Checks
 
 AGREES, DIFFERS, NO_ERROR = "agrees", "differs", "no standard error to judge"
-FEWEST = 10  # Tags or fish, below which a group is not judged.
+FEWEST = 10  # Tags or fish, below which only the simulation can judge a group.
 FALSE_ALARM = 0.01  # The chance that Monte Carlo error alone fails any comparison.
-ALLOWANCE = 0.05  # The share by which standard errors may differ however large the sample.
+ALLOWANCE = 0.03  # The share by which standard errors may differ however large the sample.
+LIKE = {"nuts": "posterior"}  # A check that takes its form and its leeway from another.
 _EXPLAINED = 5  # Differences that get a note each.
 
 
@@ -30,7 +31,11 @@ def judge(
     forms: Mapping[str, Floats],
     plan: Checks,
 ) -> pd.DataFrame:
-    """Compare each check with the reference. `usual_se` is that of the design's own method."""
+    """Compare each check with the reference. `usual_se` is that of the design's own method.
+
+    A simulation that has its own ``truth`` and ``analytic_se`` is held against those instead. That
+    takes nothing from the size of a count, so it can judge a small group.
+    """
     by = group_columns(reference)
     keys = reference[by]
     estimate, se, n = reference[["estimate", "se", "n"]].to_numpy(float).T
@@ -39,10 +44,13 @@ def judge(
     # An inflated standard error must not excuse itself by making its group look small.
     widest = np.fmax.reduce([found[check]["se"].to_numpy() for check in judges])
     size = np.nan_to_num(np.minimum(n, ratio(estimate**2, np.fmin(se, widest) ** 2, np.inf)))
+    size = np.minimum(size, plan.clusters)
     # On a boundary the design gives no standard error, so there is none to bear out.
     offered = ~(np.isnan(se) & np.isnan(usual_se))
     judged = offered & (size >= FEWEST)
     comparisons = 2 * max(int(judged.sum()), 1) * len(judges)
+    small = offered & ~judged & (n > 0) & (estimate > 0)
+    comparisons += 2 * int(small.sum()) * any("truth" in spread for spread in found.values())
     z = NormalDist().inv_cdf(1 - FALSE_ALARM / comparisons / 2)
     leeway = plan.leeway(by, z) if plan.leeway else {}
     rounding = 1e-9 * np.abs(estimate) + 1e-300  # So that two zero SEs count as equal.
@@ -51,23 +59,33 @@ def judge(
         # A recomputation makes no small-sample approximation, so it can fault an imprecise group.
         exact = check in plan.recomputed
         heard = offered & (n >= FEWEST) if exact else judged
-        k = np.where(heard, np.inf if exact else size, np.nan)
-        extra = on_rows(keys, leeway.get(check, keys.assign(shift=0.0, se=0.0)))
+        k = np.inf if exact else np.maximum(size, 1)
+        centre, expected, unit, rough = estimate, se, se, 1.5
+        if "truth" in spread:
+            centre, expected, unit = spread[["truth", "analytic_se", "se"]].to_numpy().T
+            heard, rough = judged | (small & (unit > 0)), plan.small_sample
+        k = np.where(heard, k, np.nan)
+        like = LIKE.get(check, check)
+        extra = on_rows(keys, leeway.get(like, keys.assign(shift=0.0, se=0.0)))
         extra = extra[["shift", "se"]].fillna(0.0)
-        expected = se * forms.get(check, 1.0)
+        expected = expected * forms.get(like, 1.0)
         part = keys.assign(
             check=check,
             estimate=spread["estimate"],
             se=spread["se"],
-            shift=(spread["estimate"] - estimate) / (se + rounding),
-            shift_tolerance=z * spread["mean_error"] + 0.1 + 1 / np.sqrt(k) + extra["shift"],
+            shift=(spread["estimate"] - centre) / (unit + rounding),
+            shift_tolerance=z * spread["mean_error"]
+            + 0.1
+            + rough / 1.5 / np.sqrt(k)
+            + extra["shift"],
             expected_se=expected,
             se_ratio=(spread["se"] + rounding) / (expected + rounding),
-            se_tolerance=z * spread["se_error"] + ALLOWANCE + 1.5 / k + extra["se"],
+            se_tolerance=z * spread["se_error"] + ALLOWANCE + rough / k + extra["se"],
         )
         close = part["shift"].abs() <= part["shift_tolerance"]
         alike = np.abs(np.log(part["se_ratio"])) <= part["se_tolerance"]
-        cases = [heard & ~(close & alike), judged, ~offered & (size >= FEWEST)]
+        # A recomputation bears out the arithmetic, but not a standard error from too few fish.
+        cases = [heard & ~(close & alike), judged if exact else heard, ~offered & (size >= FEWEST)]
         verdict = np.select(cases, [DIFFERS, AGREES, NO_ERROR], _too_few(plan))
         parts.append(part.assign(verdict="not judged" if check in plan.shown else verdict))
     return pd.concat(parts, ignore_index=True)
@@ -83,7 +101,12 @@ def by_group(reference: pd.DataFrame, details: pd.DataFrame, plan: Checks) -> pd
     verdicts = details["verdict"].to_numpy().reshape(-1, len(table))
     order = [DIFFERS, AGREES, NO_ERROR]
     found = [(verdicts == verdict).any(axis=0) for verdict in order]
-    return table.assign(verdict=np.select(found, order, _too_few(plan)))
+    routes = details["route"].to_numpy().reshape(-1, len(table))
+    heard = np.isin(verdicts, [AGREES, DIFFERS])
+    return table.assign(
+        route=[", ".join(dict.fromkeys(r[h])) for r, h in zip(routes.T, heard.T, strict=True)],
+        verdict=np.select(found, order, _too_few(plan)),
+    )
 
 
 def explain(table: pd.DataFrame, details: pd.DataFrame, by: list[str], plan: Checks) -> list[str]:
@@ -99,13 +122,24 @@ def explain(table: pd.DataFrame, details: pd.DataFrame, by: list[str], plan: Che
     ]
     if len(faults) > _EXPLAINED:
         notes.append(f"The details list {len(faults) - _EXPLAINED:,} more differences.")
+    few_clusters = f", or from {plan.clusters:g} clusters" * (plan.clusters < FEWEST)
     if vague := int(((table["verdict"] == _too_few(plan)) & (table["n"] >= FEWEST)).sum()):
         notes.append(
             f"In {counted(vague, 'group')}, {FEWEST} or more {plan.unit} are still too few: with a "
-            f"CV above {FEWEST**-0.5:.2f}, the methods need not agree."
+            f"CV above {FEWEST**-0.5:.2f}{few_clusters}, the methods need not agree."
         )
     return notes
 
 
 def _too_few(plan: Checks) -> str:
     return f"too few {plan.unit} to judge"
+
+
+def in_doubt(details: pd.DataFrame) -> bool:
+    """Tell whether more simulated surveys could show a fault that these only hint at."""
+    rows = details[(details["check"] == "simulation") & details["se_tolerance"].notna()]
+    gap = np.log(rows["se_ratio"].clip(1e-9)) / rows["se_tolerance"]
+    if rows.empty or (gap.abs() > 2).any():
+        return False
+    # A fault in a formula tilts every group one way, and chance does not.
+    return bool((gap.abs() > 0.8).any() or abs(gap.mean()) > 0.1 + 0.3 / np.sqrt(len(gap)))

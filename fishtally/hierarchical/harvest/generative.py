@@ -7,7 +7,7 @@ import pandas as pd
 import pymc as pm
 
 from fishtally import limits
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, ratio
 from fishtally.errors import InputError
 from fishtally.hierarchical.hypergeometric import multivariate_hypergeometric
 from fishtally.surveys.harvest import HarvestSurvey
@@ -45,6 +45,15 @@ def generative_model(
     visual = (strata["detection"] == "visual").to_numpy()[:, None]
     theta = np.where(visual, cohorts["visible_fraction"], cohorts["tagged_fraction"])
     catch, sampled = np.round(strata[["catch", "sampled"]].to_numpy()).astype(int).T
+    # From the counts, not from the survey's own rates: a check must not share a mistake in those.
+    a, heads, t, t1 = strata[["marked", "heads", "tags", "decoded"]].to_numpy().T
+    head_share, decoded_share = ratio(heads, a, 1.0), ratio(t1, t, 1.0)
+    at_laboratory_chance = (strata["sampled"] / strata["catch"]).to_numpy() * head_share
+    found = expanded_tags(survey, 1.0).sum(axis=1)
+    others = np.maximum(t1 - found, 0) / decoded_share, np.maximum(heads - t, 0)
+    other_marked = np.round(np.array(others) / at_laboratory_chance).astype(int).T
+    if harvest is None:
+        harvest = expanded_tags(survey, (at_laboratory_chance * decoded_share)[:, None] * theta)
     coords = {
         "stratum": strata["stratum"],
         "cohort": cohorts["cohort"],
@@ -56,7 +65,7 @@ def generative_model(
             "harvest", _true_harvest(survey, harvest), dims=("stratum", "cohort")
         )
         tagged = pm.Binomial("tagged", true_harvest, theta, dims=("stratum", "cohort"))
-        in_catch = pm.math.concatenate([tagged, np.column_stack(survey.other_marked)], axis=1)
+        in_catch = pm.math.concatenate([tagged, other_marked], axis=1)
         # Real estimates can exceed the catch. It then grows to hold them, and the sample with it.
         fish = pm.math.maximum(catch, in_catch.sum(axis=1))
         in_sample = multivariate_hypergeometric(
@@ -72,14 +81,14 @@ def generative_model(
             "at_laboratory",
             in_sample,
             population=marked,
-            taken=marked * survey.head_share,
+            taken=marked * head_share,
             dims=dims,
         )
         pm.Deterministic("heads", at_laboratory.sum(axis=1), dims="stratum")
         with_tag = at_laboratory * np.append(np.ones(len(cohorts) + 1, int), 0)
         tags = pm.Deterministic("tags", with_tag.sum(axis=1), dims="stratum")
         decoded = multivariate_hypergeometric(
-            "decoded", with_tag, population=tags, taken=tags * survey.decoded_share, dims=dims
+            "decoded", with_tag, population=tags, taken=tags * decoded_share, dims=dims
         )
         pm.Deterministic("tags_decoded", decoded.sum(axis=1), dims="stratum")
         pm.Deterministic("recovered", decoded[:, :-2], dims=("stratum", "cohort"))
@@ -88,11 +97,7 @@ def generative_model(
 
 def _true_harvest(survey: HarvestSurvey, harvest: Any) -> Any:
     shape = (len(survey.strata), len(survey.cohorts))
-    if harvest is None:
-        harvest = np.zeros(shape)
-        cells = survey.cell_stratum, survey.cell_cohort
-        np.add.at(harvest, cells, survey.recovered / survey.detection_chance)
-    elif isinstance(harvest, pd.DataFrame):
+    if isinstance(harvest, pd.DataFrame):
         harvest = harvest.reindex(index=survey.strata["stratum"], columns=survey.cohorts["cohort"])
     harvest = np.asarray(harvest, dtype=float)
     if harvest.shape != shape or not (harvest >= 0).all():
@@ -101,3 +106,12 @@ def _true_harvest(survey: HarvestSurvey, harvest: Any) -> Any:
             f"{shape[1]} cohorts (columns), in the order of survey.strata and survey.cohorts."
         )
     return np.round(harvest).astype(int)
+
+
+def expanded_tags(survey: HarvestSurvey, chance: Floats | float) -> Floats:
+    """Divide the tags, as strata by cohorts, by the chance of finding one."""
+    tags = survey.recoveries.groupby(["stratum", "cohort"])["recovered"].sum().unstack(fill_value=0)
+    table = tags.reindex(
+        index=survey.strata["stratum"], columns=survey.cohorts["cohort"], fill_value=0
+    )
+    return ratio(table.to_numpy(float), np.asarray(chance), 0.0)

@@ -18,8 +18,11 @@ _NUDGE = 1e-4
 def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
     """Say what `agreement` compares."""
     if not survey.clustered:
-        note = "The posterior is held against equation 8 with r + 1 aged fish in each class."
-        forms = {"posterior": {"divisor": "r+1"}}
+        note = (
+            "The posterior is held against equation 8 with r + 1 aged fish in each class, and "
+            "the simulation against its unbiased form, with r - 1."
+        )
+        forms = {"posterior": {"divisor": "r+1"}, "simulation": {"divisor": "r-1"}}
         return Checks(judges=("posterior",), forms=forms, unit="aged fish", notes=(note,))
 
     @cache
@@ -49,6 +52,7 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
         shown=("closed-form",),
         recomputed={"deletion": lambda by: pulls(*by)},
         leeway=leeway,
+        clusters=len(survey.measured[["stratum", "cluster"]].drop_duplicates()),
         unit="aged fish",
         notes=notes,
     )

@@ -73,7 +73,7 @@ class AgePopulation:
                 table["cluster"] = np.tile(cluster, 2).astype(str)
             parts.append(table[table["fish"] > 0])
         fish_table = pd.concat(parts, ignore_index=True)
-        return self.census._with(fish=fish_table, strata=_fixed_weights(self.census))
+        return self.census._with(fish=fish_table, strata=fixed_weights(self.census))
 
     def truth(self, by: Sequence[str]) -> pd.DataFrame:
         """Give the true share, or number, of each group."""
@@ -121,7 +121,7 @@ class ResampledClusters:
             lengths=survey.measured.iloc[rows[~keyed]].assign(cluster=names[~keyed].astype(str)),
             lengths_include_aged=True,
             merge_classes=True,
-            strata=_fixed_weights(survey),
+            strata=fixed_weights(survey),
         )
 
     def truth(self, by: Sequence[str]) -> pd.DataFrame:
@@ -131,7 +131,7 @@ class ResampledClusters:
         return grouping.keys.assign(truth=point_of(found.samples, grouping) / grouping.divisor)
 
 
-def _fixed_weights(survey: AgeSurvey) -> pd.DataFrame | None:
+def fixed_weights(survey: AgeSurvey) -> pd.DataFrame | None:
     """Keep the strata's weights the same in every simulated survey, as the variances assume."""
     if survey.strata is not None or len(survey.weights) == 1:
         return survey.strata

@@ -11,4 +11,9 @@ def checks(survey: HarvestSurvey) -> Checks:
         "The posterior matches the large-sample variance. The bootstrap and the simulation sample "
         "without replacement, so they are held against its unbiased form (equations 4 and 5)."
     )
-    return Checks(forms={"bootstrap": exact, "simulation": exact}, unit="tags", notes=(note,))
+    return Checks(
+        forms={"bootstrap": exact, "simulation": exact},
+        small_sample=0.3,
+        unit="tags",
+        notes=(note,),
+    )

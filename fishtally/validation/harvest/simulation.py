@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -44,26 +45,9 @@ class HarvestPopulation:
 
     def simulate(self, rng: np.random.Generator) -> HarvestSurvey:
         """Sample the catches again, and estimate uncertain catches and fractions again."""
-        survey, sample = self.survey, self._catches.sample(rng, 1)
-        catch_cv = survey.strata["catch_cv"].to_numpy()
-        catch = survey.strata["catch"] * error_factors(rng, catch_cv, 1, survey.sampled_share)[0]
-        tagged, inspected = survey.cohorts[["tagged_fraction", "inspected"]].to_numpy().T
-        expansion = expansion_factors(rng, tagged, inspected, survey.expansion_cv, 1)[0]
+        sample = self._catches.sample(rng, 1)
         counts = {name: getattr(sample, name)[0] for name in ("marked", "heads", "tags", "decoded")}
-        fractions = {
-            name: np.minimum(survey.cohorts[name] / expansion, 1)
-            for name in ("tagged_fraction", "visible_fraction")
-        }
-        lost = undecodable(counts | {"sampled": survey.strata["sampled"]})
-        # A stratum that loses every head or tag yields no tags, like one that had none.
-        counts = {name: np.where(lost, 0.0, count) for name, count in counts.items()}
-        strata = survey.strata.assign(catch=np.maximum(catch, survey.strata["sampled"]), **counts)
-        recoveries = survey.recoveries.assign(recovered=sample.recovered[0].astype(float))
-        return survey._with(
-            strata=strata,
-            cohorts=survey.cohorts.assign(**fractions),
-            recoveries=recoveries[sample.recovered[0] > 0].reset_index(drop=True),
-        )
+        return resurveyed(self.survey, counts, sample.recovered[0], rng)
 
     def truth(self, by: Sequence[str]) -> pd.DataFrame:
         """Give the true harvest of each group."""
@@ -74,3 +58,27 @@ class HarvestPopulation:
 def population(survey: HarvestSurvey) -> HarvestPopulation:
     """Take the expanded tags for the true harvest."""
     return HarvestPopulation(survey, survey.recovered / survey.detection_chance)
+
+
+def resurveyed(
+    survey: HarvestSurvey, counts: dict[str, Any], recovered: Any, rng: np.random.Generator
+) -> HarvestSurvey:
+    """Give a survey new counts and tags, and estimate its uncertain catches and fractions again."""
+    catch_cv = survey.strata["catch_cv"].to_numpy()
+    catch = survey.strata["catch"] * error_factors(rng, catch_cv, 1, survey.sampled_share)[0]
+    tagged, inspected = survey.cohorts[["tagged_fraction", "inspected"]].to_numpy().T
+    expansion = expansion_factors(rng, tagged, inspected, survey.expansion_cv, 1)[0]
+    fractions = {
+        name: np.minimum(survey.cohorts[name] / expansion, 1)
+        for name in ("tagged_fraction", "visible_fraction")
+    }
+    lost = undecodable(counts | {"sampled": survey.strata["sampled"]})
+    # A stratum that loses every head or tag yields no tags, like one that had none.
+    counts = {name: np.where(lost, 0.0, count) for name, count in counts.items()}
+    strata = survey.strata.assign(catch=np.maximum(catch, survey.strata["sampled"]), **counts)
+    recoveries = survey.recoveries.assign(recovered=recovered.astype(float))
+    return survey._with(
+        strata=strata,
+        cohorts=survey.cohorts.assign(**fractions),
+        recoveries=recoveries[recovered > 0].reset_index(drop=True),
+    )

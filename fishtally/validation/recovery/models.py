@@ -16,8 +16,7 @@ from fishtally.estimands.recovery.matrices import rank
 from fishtally.frequentist.recovery.fits import Fit, fit_terms
 from fishtally.hierarchical.recovery import posterior
 from fishtally.surveys.recovery import RecoverySurvey
-
-_GOOD_K = 0.7
+from fishtally.validation.model_comparisons import GOOD_K, behind_the_best
 
 
 def compare_models(
@@ -112,17 +111,15 @@ def _loo(
         {name: groups[name] for name in ("posterior", "log_likelihood")}
     )
     converged = result.diagnostics is not None and result.diagnostics.passed
-    return {"elpd": elpd, "high": int((~(pareto_k <= _GOOD_K)).sum()), "converged": converged}
+    return {"elpd": elpd, "high": int((~(pareto_k <= GOOD_K)).sum()), "converged": converged}
 
 
 def _ranked(scores: Sequence[dict[str, Any]]) -> pd.DataFrame:
     pointwise = np.array([score["elpd"] for score in scores])
-    behind = pointwise - pointwise[pointwise.sum(axis=1).argmax()]
     return pd.DataFrame(
         {
             "elpd_loo": pointwise.sum(axis=1),
-            "elpd_diff": behind.sum(axis=1),
-            "elpd_diff_se": np.sqrt(behind.shape[1] * behind.var(axis=1)),
+            **behind_the_best(pointwise),
             "high_pareto_k": [score["high"] for score in scores],
             "converged": [score["converged"] for score in scores],
         }
@@ -133,7 +130,7 @@ def _cautions(table: pd.DataFrame) -> list[str]:
     notes = []
     if table["high_pareto_k"].any():
         notes.append(
-            f"Where high_pareto_k is not 0, that many cells have a Pareto k above {_GOOD_K}: they "
+            f"Where high_pareto_k is not 0, that many cells have a Pareto k above {GOOD_K}: they "
             "sway their own coefficient, so LOO flatters that model."
         )
     if not table["converged"].all():

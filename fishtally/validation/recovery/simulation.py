@@ -50,9 +50,7 @@ class RecoveryPopulation:
         survey = self.survey
         mean = (self.rate * survey.exposure)[survey.cell]
         tags = overdispersed_counts(rng, mean, self.dispersion + mean / self.k)
-        copy = survey._with(recoveries=survey.recoveries.assign(recovered=tags))
-        vars(copy).update(codes=survey.codes, strata=survey.strata, cell=survey.cell)
-        return copy
+        return with_tags(survey, tags)
 
     def truth(self, by: Sequence[str]) -> pd.DataFrame:
         """Give the true recovery rate of each group."""
@@ -60,6 +58,13 @@ class RecoveryPopulation:
         return grouping.keys.assign(
             truth=grouping.add(self.rate * self.survey.released) / grouping.divisor
         )
+
+
+def with_tags(survey: RecoverySurvey, tags: Floats) -> RecoverySurvey:
+    """Give a survey other tags, one number for each of its rows."""
+    copy = survey._with(recoveries=survey.recoveries.assign(recovered=tags.astype(float)))
+    vars(copy).update(codes=survey.codes, strata=survey.strata, cell=survey.cell)
+    return copy
 
 
 def population(

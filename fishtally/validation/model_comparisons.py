@@ -1,0 +1,233 @@
+"""Compare models by how well they predict a new stratum, sample, haul or tag code."""
+
+from collections.abc import Mapping
+from dataclasses import dataclass
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally import designs, limits
+from fishtally._arrays import Floats
+from fishtally._backends import backend
+from fishtally._progress import track
+from fishtally._random import settle_seed
+from fishtally.errors import InputError, counted, listing
+from fishtally.hierarchical.recipes import Recipe
+from fishtally.results.cells import By
+from fishtally.results.display import Displayed
+from fishtally.surveys.survey import Survey
+
+if TYPE_CHECKING:
+    from matplotlib.axes import Axes
+
+GOOD_K = 0.7
+_FEWEST_UNITS = 3
+_MANY_UNITS = 20  # With fewer, the standard error of a difference is itself rough.
+
+
+@dataclass(frozen=True, kw_only=True, repr=False)
+class ModelComparison(Displayed):
+    """The outcome of `compare_models`.
+
+    Attributes
+    ----------
+    table : DataFrame
+        One row per ``model``, best first: ``elpd``, the summed log predictive density of the units
+        left out; ``elpd_diff`` from the best, with its standard error ``elpd_diff_se``; the Monte
+        Carlo error of the refits, ``mcse``; the units with a ``high_pareto_k``, which were
+        refitted; and whether every fit ``converged``.
+    pointwise : DataFrame
+        Units by models: each unit's elpd.
+    unit : str
+        What was left out.
+    seed : int
+    notes : tuple of str
+    """
+
+    table: pd.DataFrame
+    pointwise: pd.DataFrame
+    unit: str
+    seed: int
+    notes: tuple[str, ...]
+
+    @property
+    def best(self) -> str:
+        """The model that predicted best."""
+        return str(self.table["model"].iloc[0])
+
+    @property
+    def reliable(self) -> bool:
+        """Whether every fit converged."""
+        return bool(self.table["converged"].all())
+
+    @property
+    def conclusion(self) -> str:
+        """The ranking in plain words, with what it does not show."""
+        others = self.table.iloc[1:]
+        error = np.hypot(
+            others["elpd_diff_se"], np.hypot(others["mcse"], self.table["mcse"].iloc[0])
+        )
+        close = others["model"][-others["elpd_diff"] < np.maximum(2 * error, 4)]
+        verdict = f"For a new {self.unit}, {self.best!r} predicts best"
+        verdict += (
+            f", but the data do not tell it from {listing(map(repr, close))}."
+            if len(close)
+            else "."
+        )
+        if self.reliable:
+            return verdict
+        stuck = listing(map(repr, self.table["model"][~self.table["converged"]]))
+        return f"UNRELIABLE ranking, as {stuck} did not converge; ask for more draws. {verdict}"
+
+    def plot(self, ax: "Axes | None" = None) -> "Axes":
+        """Plot how far each model lies behind the best."""
+        return backend("plot comparison")(self, ax)
+
+    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
+        return self.conclusion, self.table, list(self.notes)
+
+
+def compare_models(
+    survey: Survey,
+    models: Mapping[str, Any] | None = None,
+    *,
+    covariates: By = None,
+    folds: int = 5,
+    draws: int = 2000,
+    seed: int | None = None,
+    progress: bool = True,
+    sampler: Mapping[str, Any] | None = None,
+    **options: Any,
+) -> ModelComparison:
+    """Rank models by leaving out one stratum, sample, haul or tag code at a time.
+
+    One fit of each model serves for most units, by Pareto-smoothed importance sampling. The units
+    for which that fails under any model (k above 0.7) are held out of real refits of every model.
+
+    Parameters
+    ----------
+    survey : Survey
+    models : dict, optional
+        Your own PyMC models by name, with the observed variables of the design's ``model``. The
+        default is that model with complete, partial and no pooling.
+    covariates : list of str, optional
+        Try each of those three with these covariates too.
+    folds : int
+        The most refits of a model. With more units to refit, several are held out at once.
+    draws : int
+        For each fit.
+    seed, progress, sampler
+        For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
+    **options
+        Passed to the design's ``model``.
+    """
+    from fishtally.validation.cross_validation import Candidate, Units
+
+    design, seed = designs.design_of(survey), settle_seed(seed)
+    describe = designs.DESIGNS[design]().recipe
+    if unknown := [
+        k for k, v in options.items() if v is not None and not designs.accepted(describe, {k: v})
+    ]:
+        raise InputError(f"The option {unknown[0]!r} does not apply to the models. Leave it out.")
+    limits.check_draws(folds, name="folds")
+    recipe = describe(survey, **designs.accepted(describe, options))
+    units = Units.of(recipe)
+    if len(units.names) < _FEWEST_UNITS:
+        raise InputError(
+            f"Leaving out one {recipe.unit} at a time needs {_FEWEST_UNITS} or more, and this "
+            f"survey "
+            f"has {len(units.names)}. Use predictive_check and sensitivity instead."
+        )
+    if models is None:
+        models = _poolings(recipe, "")
+        if covariates:
+            covaried = describe(
+                survey, covariates=covariates, **designs.accepted(describe, options)
+            )
+            models |= _poolings(covaried, ", with covariates")
+    else:
+        _check_own(models, recipe, covariates)
+    settings = {
+        "draws": draws,
+        "seed": seed,
+        "progress": False,
+        "target_accept": 0.9,
+        **(sampler or {}),
+    }
+    candidates = [Candidate.of(model, units, **settings) for model in models.values()]
+    fits = [item.leave_one_out() for item in track(candidates, "Models", len(models), progress)]
+    elpd, pareto_k, converged = map(np.array, zip(*fits, strict=True))
+    high, variance = ~(pareto_k <= GOOD_K), np.zeros(len(models))
+    doubtful = np.random.default_rng(seed).permutation(np.flatnonzero(high.any(axis=0)))
+    count = min(folds, len(doubtful))
+    for fold in track(range(count), "Refits", count, progress):
+        held_out = np.isin(np.arange(len(units.names)), doubtful[fold::count])
+        for place, candidate in enumerate(candidates):
+            elpd[place, held_out], error, passed = candidate.refit(held_out)
+            variance[place] += error.sum()
+            converged[place] &= passed
+    table = pd.DataFrame(
+        {"model": list(models), "elpd": elpd.sum(axis=1), **behind_the_best(elpd)}
+        | {
+            "mcse": np.sqrt(variance.clip(0)),
+            "high_pareto_k": high.sum(axis=1),
+            "converged": converged,
+        }
+    )
+    return ModelComparison(
+        table=table.sort_values("elpd", ascending=False, ignore_index=True),
+        pointwise=pd.DataFrame(elpd.T, pd.Index(units.names, name=recipe.unit), list(models)),
+        unit=recipe.unit,
+        seed=seed,
+        notes=_notes(recipe.unit, len(units.names), len(doubtful), count, variance),
+    )
+
+
+def behind_the_best(elpd: Floats) -> dict[str, Floats]:
+    """Give each model's difference from the best, and its standard error, from models by units."""
+    behind = elpd - elpd[elpd.sum(axis=1).argmax()]
+    return {
+        "elpd_diff": behind.sum(axis=1),
+        "elpd_diff_se": np.sqrt(behind.shape[1] * behind.var(axis=1)),
+    }
+
+
+def _poolings(recipe: Recipe, suffix: str) -> dict[str, Any]:
+    """Fix the spreads of the hierarchical model at nothing, leave them free, or fix them wide."""
+    from fishtally._compat import pm
+    from fishtally.hierarchical.evaluation import uncompiled
+
+    model = recipe.readable()
+    found = {"partial pooling": model}
+    with uncompiled():
+        for name, spreads in recipe.poolings.items():
+            values = {k: np.full(model[k].shape.eval(), v, float) for k, v in spreads.items()}
+            found[name] = pm.do(model, values)
+    return {name + suffix: item for name, item in found.items()}
+
+
+def _check_own(models: Mapping[str, Any], recipe: Recipe, covariates: By) -> None:
+    from fishtally.hierarchical.user_models import check_observations
+
+    if covariates:
+        raise InputError("Your own models have their own covariates. Give those to `model`.")
+    if not isinstance(models, Mapping) or len(models) < 2:
+        raise InputError('Give two or more models by name, as in {"mine": edited, "usual": model}.')
+    usual = recipe.observed()
+    for name, model in models.items():
+        check_observations(model, usual, f"model {name!r}")
+
+
+def _notes(unit: str, units: int, refitted: int, folds: int, variance: Floats) -> tuple[str, ...]:
+    notes = {
+        f"Importance sampling failed for {refitted:,} of the {units:,} (Pareto k above "
+        f"{GOOD_K}), so "
+        f"they were held out of {counted(folds, 'refit')} of every model.": refitted,
+        f"With only {units} to leave out, elpd_diff_se is rough, and may be too small.": units
+        < _MANY_UNITS,
+        f"Where mcse is above 1, few draws came near a held-out {unit}, and that elpd may be much "
+        "too low. That is usual with no pooling, which knows nothing of a new one.": variance.max()
+        > 1,
+    }
+    return tuple(note for note, applies in notes.items() if applies)
