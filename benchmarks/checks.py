@@ -20,7 +20,7 @@ from fishtally.designs import DESIGNS
 from fishtally.validation.populations import checks, design_module
 from fishtally.validation.workers import run_each
 
-SURVEYS, PLANTED, FITS = 60, 5, 100
+SURVEYS, PLANTED, FITS = 100, 5, 100
 
 
 @dataclass(frozen=True)

@@ -1,5 +1,6 @@
 """Every difference between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
 
+import inspect
 import warnings
 from collections.abc import Mapping
 from importlib import import_module
@@ -38,3 +39,12 @@ def pointwise_loo(groups: Mapping[str, xr.Dataset]) -> tuple[Any, Any]:
         warnings.filterwarnings("ignore", "Estimated shape parameter")
         loo = arviz.loo(to_trace(groups), pointwise=True)
     return (loo.elpd_i if _DATA_TREE else loo.loo_i).to_numpy(), loo.pareto_k.to_numpy()
+
+
+def low_rank() -> dict[str, Any]:
+    """Give nutpie's option for a low-rank mass matrix, which straightens a posterior's ridges."""
+    import nutpie
+
+    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+        return {"adaptation": "low_rank"}
+    return {"low_rank_modified_mass_matrix": True}

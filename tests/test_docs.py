@@ -31,8 +31,16 @@ def test_page(page, cli, tmp_path, monkeypatch):
                 assert run.status == 0, run.err
 
 
-COMMANDS = [[], ["validate"], ["coverage"], ["papers"], ["examples"], ["plan", "hatchery"]]
-COMMANDS += [[*action, design] for action in COMMANDS[:3] for design in DESIGNS]
+COMMANDS = [
+    [],
+    ["validate"],
+    ["coverage"],
+    ["compare"],
+    ["papers"],
+    ["examples"],
+    ["plan", "hatchery"],
+]
+COMMANDS += [[*action, design] for action in COMMANDS[:4] for design in DESIGNS]
 
 
 @pytest.mark.parametrize("words", COMMANDS, ids=" ".join)

@@ -122,6 +122,7 @@ def compare_models(
     **options
         Passed to the design's ``model``.
     """
+    from fishtally._compat import low_rank
     from fishtally.validation.cross_validation import Candidate, Units
 
     design, seed = designs.design_of(survey), settle_seed(seed)
@@ -153,6 +154,7 @@ def compare_models(
         "seed": seed,
         "progress": False,
         "target_accept": 0.9,
+        **low_rank(),  # Without pooling, the data fix only sums of effects.
         **(sampler or {}),
     }
     candidates = [Candidate.of(model, units, **settings) for model in models.values()]

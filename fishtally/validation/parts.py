@@ -50,9 +50,8 @@ class Checks:
         Given `by` and the normal quantile that Monte Carlo errors are multiplied by, it says for
         some checks how much further each group may rightly differ: a ``shift`` in standard errors,
         and an ``se`` as a log ratio.
-    small_sample : float
-        How far the variance formula may be off in a group of k fish, as this over k in the standard
-        error. It is small where the formula is unbiased.
+    exact : tuple of str
+        The judges (or ``simulation``) that the variance formula matches even in a small group.
     clusters : float
         The independent clusters. No group is larger than that, however many fish it has.
     unit : str
@@ -67,7 +66,7 @@ class Checks:
     forms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     recomputed: Mapping[str, Callable[[Sequence[str]], pd.DataFrame]] = field(default_factory=dict)
     leeway: Callable[[Sequence[str], float], Mapping[str, pd.DataFrame]] | None = None
-    small_sample: float = 1.5
+    exact: tuple[str, ...] = ()
     clusters: float = np.inf
     unit: str = "fish"
     notes: tuple[str, ...] = ()

@@ -57,15 +57,16 @@ def judge(
     parts = []
     for check, spread in found.items():
         # A recomputation makes no small-sample approximation, so it can fault an imprecise group.
-        exact = check in plan.recomputed
-        heard = offered & (n >= FEWEST) if exact else judged
-        k = np.inf if exact else np.maximum(size, 1)
-        centre, expected, unit, rough = estimate, se, se, 1.5
+        recomputed = check in plan.recomputed
+        heard = offered & (n >= FEWEST) if recomputed else judged
+        k = np.inf if recomputed else np.maximum(size, 1)
+        centre, expected, unit = estimate, se, se
         if "truth" in spread:
             centre, expected, unit = spread[["truth", "analytic_se", "se"]].to_numpy().T
-            heard, rough = judged | (small & (unit > 0)), plan.small_sample
+            heard = judged | (small & (unit > 0))
         k = np.where(heard, k, np.nan)
         like = LIKE.get(check, check)
+        rough = 0.2 if like in plan.exact else 1.0
         extra = on_rows(keys, leeway.get(like, keys.assign(shift=0.0, se=0.0)))
         extra = extra[["shift", "se"]].fillna(0.0)
         expected = expected * forms.get(like, 1.0)
@@ -74,18 +75,19 @@ def judge(
             estimate=spread["estimate"],
             se=spread["se"],
             shift=(spread["estimate"] - centre) / (unit + rounding),
-            shift_tolerance=z * spread["mean_error"]
-            + 0.1
-            + rough / 1.5 / np.sqrt(k)
-            + extra["shift"],
+            shift_tolerance=z * spread["mean_error"] + 0.1 + rough / np.sqrt(k) + extra["shift"],
             expected_se=expected,
             se_ratio=(spread["se"] + rounding) / (expected + rounding),
-            se_tolerance=z * spread["se_error"] + ALLOWANCE + rough / k + extra["se"],
+            se_tolerance=z * spread["se_error"] + ALLOWANCE + 1.5 * rough / k + extra["se"],
         )
         close = part["shift"].abs() <= part["shift_tolerance"]
         alike = np.abs(np.log(part["se_ratio"])) <= part["se_tolerance"]
         # A recomputation bears out the arithmetic, but not a standard error from too few fish.
-        cases = [heard & ~(close & alike), judged if exact else heard, ~offered & (size >= FEWEST)]
+        cases = [
+            heard & ~(close & alike),
+            judged if recomputed else heard,
+            ~offered & (size >= FEWEST),
+        ]
         verdict = np.select(cases, [DIFFERS, AGREES, NO_ERROR], _too_few(plan))
         parts.append(part.assign(verdict="not judged" if check in plan.shown else verdict))
     return pd.concat(parts, ignore_index=True)

@@ -82,7 +82,18 @@ def test_validate_exits_1_when_a_group_differs(cli, tmp_path):
     cli("examples", "coho-1989", tmp_path)
     cohorts = pd.read_csv(tmp_path / "cohorts.csv").assign(expansion_cv=0.25)
     cohorts.to_csv(tmp_path / "cohorts.csv", index=False)
-    words = ["validate", "harvest", tmp_path, "--by", "cohort", "--seed", 1, "--simulations", 30]
+    words = [
+        "validate",
+        "harvest",
+        tmp_path,
+        "--by",
+        "cohort",
+        "--seed",
+        1,
+        "--simulations",
+        30,
+        "--no-pymc",
+    ]
     assert cli(*words).status == 0
     assert cli(*words, "--independent-strata").status == 1
 

@@ -26,7 +26,9 @@ def test_intervals_are_drawn_where_the_summary_puts_them(groups):
 
 
 def test_checks_plot_one_point_per_group_and_method(chinook):
-    agreement = ft.validation.agreement(chinook, "cohort", seed=1, simulations=5, draws=50)
+    agreement = ft.validation.agreement(
+        chinook, "cohort", seed=1, simulations=5, pymc=False, draws=50
+    )
     coverage = ft.validation.coverage(chinook, by="cohort", seed=1, replicates=3, draws=50)
     for result, points in (
         (agreement, agreement.details[["expected_se", "se"]]),

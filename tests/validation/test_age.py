@@ -26,7 +26,7 @@ def test_coverage_catches_equation_8_on_clustered_hauls(data):
 
 
 def test_validate_shows_how_far_equation_8_falls_short(data):
-    result = ft.validation.agreement(real(data, "lingcod"), seed=1, simulations=100)
+    result = ft.validation.agreement(real(data, "lingcod"), seed=1, simulations=100, pymc=False)
     assert result.passed
     assert result.reference == "jackknife"
     assert result.table["closed-form_se"][0] < result.table["se"][0] / 5
@@ -34,18 +34,18 @@ def test_validate_shows_how_far_equation_8_falls_short(data):
 
 @pytest.mark.parametrize("clustered", [True, False])
 def test_agreement_catches_a_wrong_standard_error(clustered):
-    survey, quick = drawn(clustered), {"seed": 1, "simulations": 30}
+    survey, quick = drawn(clustered), {"seed": 1, "simulations": 30, "pymc": False}
     assert ft.validation.agreement(survey, **quick).passed
     assert not any(with_wrong_errors(survey, None, f, **quick).passed for f in (0.7, 1.3))
 
 
 def test_leeway_for_dominant_hauls_does_not_excuse_a_wrong_error(data):
     survey = real(data, "ibts-haddock", class_edges=[*range(10, 51, 2), np.inf], plus_age=6)
-    result = ft.validation.agreement(survey, seed=1, simulations=30)
+    result = ft.validation.agreement(survey, seed=1, simulations=30, pymc=False)
     assert result.passed
     np.testing.assert_allclose(result.table["deletion_se"], result.table["se"], rtol=1e-5)
     for factor in (0.7, 1.3):
-        assert set(caught(survey, None, factor, seed=1, simulations=30)) == {True}
+        assert set(caught(survey, None, factor, seed=1, simulations=30, pymc=False)) == {True}
 
 
 def test_the_printed_figures_are_recomputed():

@@ -7,7 +7,7 @@ import fishtally as ft
 from fishtally.validation import agreement
 from tests.support.harvest import harvest_survey
 
-QUICK = {"seed": 1, "simulations": 60, "draws": 2000}
+QUICK = {"seed": 1, "simulations": 60, "draws": 2000, "pymc": False}
 
 
 def test_the_chinook_example_agrees(chinook):
@@ -42,7 +42,9 @@ def test_a_dropped_covariance_is_caught():
 
 
 def test_nothing_judged_is_said():
-    assert "could judge nothing" in agreement(harvest_survey([2]), **QUICK).conclusion
+    result = agreement(harvest_survey([2]), **QUICK)
+    assert "could judge nothing" in result.conclusion
+    assert not result.passed
 
 
 def test_unknown_options_are_refused(chinook):

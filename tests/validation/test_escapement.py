@@ -26,7 +26,7 @@ def test_the_paper_is_reproduced():
 
 def test_agreement_passes_the_closed_form_and_catches_a_wrong_error():
     survey = ft.datasets.load("steelhead-simulated")
-    settings = {"seed": 1, "draws": 2000, "simulations": 100, "traits": "stock"}
+    settings = {"pymc": False, "seed": 1, "draws": 2000, "simulations": 100, "traits": "stock"}
     assert ft.validation.agreement(survey, "stock", **settings).passed
     assert set(caught(survey, "stock", 1.3, **settings)) == {True}
 

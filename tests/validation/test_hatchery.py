@@ -12,7 +12,7 @@ from tests.support.moments import Z
 @pytest.mark.parametrize("by", [[], "hatchery"])
 def test_hanford_agrees(by):
     assert ft.validation.agreement(
-        ft.datasets.load("hanford-2010"), by, seed=1, simulations=100
+        ft.datasets.load("hanford-2010"), by, seed=1, simulations=100, pymc=False
     ).passed
 
 
@@ -23,16 +23,16 @@ def test_hanford_agrees(by):
 )
 def test_a_wrong_standard_error_is_caught(y, z):
     survey = h.hatchery_survey((200, 70, 20, 40), y, z, [0.5, 0.9], 0.9)
-    result = ft.validation.agreement(survey, [], seed=1, simulations=50)
+    result = ft.validation.agreement(survey, [], seed=1, simulations=50, pymc=False)
     assert result.passed
     assert result.table["curvature_se"][0] == pytest.approx(result.table["se"][0])
     for factor in (0.7, 1.3):
-        assert not with_wrong_errors(survey, [], factor, seed=1, simulations=50).passed
+        assert not with_wrong_errors(survey, [], factor, seed=1, simulations=50, pymc=False).passed
 
 
 def test_a_total_of_one_has_no_standard_error_to_judge():
     survey = h.hatchery_survey((100, 60, 30, 30), [30], [30], [0.5], 1.0)
-    result = ft.validation.agreement(survey, [], seed=1, simulations=20)
+    result = ft.validation.agreement(survey, [], seed=1, simulations=20, pymc=False)
     assert result.table["verdict"].tolist() == ["no standard error to judge"]
 
 

@@ -89,7 +89,7 @@ def test_half_a_count_in_every_cell_is_caught():
     for halves in (0, 1):
         estimator = partial(padded, halves=halves)
         details = ft.validation.agreement(
-            sparse, estimator=estimator, seed=1, simulations=10
+            sparse, estimator=estimator, seed=1, simulations=10, pymc=False
         ).details
         assert (details["shift"].abs() > details["shift_tolerance"]).any() == halves
 

@@ -23,7 +23,13 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
             "the simulation against its unbiased form, with r - 1."
         )
         forms = {"posterior": {"divisor": "r+1"}, "simulation": {"divisor": "r-1"}}
-        return Checks(judges=("posterior",), forms=forms, unit="aged fish", notes=(note,))
+        return Checks(
+            judges=("posterior",),
+            forms=forms,
+            exact=("posterior",),
+            unit="aged fish",
+            notes=(note,),
+        )
 
     @cache
     def pulls(*by: str) -> pd.DataFrame:

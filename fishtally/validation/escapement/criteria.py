@@ -14,7 +14,7 @@ def checks(survey: EscapementSurvey) -> Checks:
     ]
     known = survey.fish[survey.traits].notna().to_numpy()[survey.fish["fish"] > 0]
     if survey.confusion is None and (known.all(axis=1) | ~known.any(axis=1)).all():
-        return Checks(forms=forms, small_sample=0.3, notes=tuple(notes))
+        return Checks(forms=forms, exact=("simulation",), notes=tuple(notes))
     notes.append(
         "The posterior is shown without a verdict. It learns from fish that lack some traits, and "
         "treats misassigned fish in its own way, so it need not match the closed form."

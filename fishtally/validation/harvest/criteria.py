@@ -13,7 +13,7 @@ def checks(survey: HarvestSurvey) -> Checks:
     )
     return Checks(
         forms={"bootstrap": exact, "simulation": exact},
-        small_sample=0.3,
+        exact=("posterior", "simulation"),
         unit="tags",
         notes=(note,),
     )

@@ -1,0 +1,141 @@
+"""Predictive checks and comparisons of models."""
+
+import json
+from functools import partial
+
+import numpy as np
+import pytest
+from scipy import stats
+
+import fishtally as ft
+from fishtally._compat import pm
+from fishtally.designs import DESIGNS
+from fishtally.hierarchical import harvest
+from fishtally.validation import compare_models, predictive_check
+from fishtally.validation.cross_validation import Candidate, Units
+from tests.support.harvest import harvest_survey
+from tests.support.moments import Z
+
+pytestmark = pytest.mark.nuts
+QUICK = {
+    "seed": 1,
+    "progress": False,
+    "draws": 800,
+    "sampler": {"retry": False, "tune": 250, "target_accept": 0.8},
+}
+
+
+def tags(fault=None):
+    rng = np.random.default_rng(1)
+    counts = rng.poisson(rng.gamma(np.full((12, 12), 20.0), 1))
+    if fault == "zeros":
+        counts *= rng.random(counts.shape) > 0.15
+    if fault == "clusters":
+        counts = rng.poisson(counts * rng.lognormal(0, 0.4, (12, 1)))
+    return harvest_survey(counts)
+
+
+def test_data_from_the_model_pass_and_extra_zeros_do_not():
+    right, wrong = (predictive_check(harvest.fit(tags(f), **QUICK)) for f in (None, "zeros"))
+    assert right.passed and not wrong.passed
+    assert wrong.table.set_index("statistic").loc["empty cells", "verdict"].startswith("more")
+    assert "does NOT fit" in wrong.conclusion
+    assert len(wrong.plot().get_yticklabels()) == len(wrong.table)
+
+
+def alike(survey):
+    model = harvest.model(survey)
+    fixed = {"effect": np.zeros(len(model.coords["level"])), "slope": [1.0, 0.0]}
+    return pm.do(model, fixed, prune_vars=True)
+
+
+def test_clusters_that_the_model_lacks_are_flagged():
+    survey = tags("clusters")
+    table = predictive_check(harvest.fit(survey, model=alike(survey), **QUICK)).table
+    assert table.set_index("statistic").loc["spread by stratum", "verdict"].startswith("more")
+
+
+def test_both_ways_of_leaving_out_give_the_exact_answer():
+    seen, member = np.array([0.3, -0.5, 0.1, 0.9, -0.2, 0.4]), np.arange(6) // 2
+    with pm.Model() as model:
+        pm.Normal("seen", pm.Normal("mean", 0, 0.5), 1, observed=seen)
+    candidate = Candidate.of(model, Units(list("abc"), {"seen": member}), seed=1, progress=False)
+    exact = [
+        stats.multivariate_normal([seen[member != k].sum() / 8] * 2, np.eye(2) + 1 / 8).logpdf(
+            seen[member == k]
+        )
+        for k in range(3)
+    ]
+    refitted, variance, converged = candidate.refit(np.array([False, True, False]))
+    error = np.sqrt(variance[0] * 4000 / 400)  # A converged fit has 400 effective draws or more.
+    assert converged and abs(refitted[0] - exact[1]) < Z * error < 0.1
+    np.testing.assert_allclose(candidate.leave_one_out()[0], exact, atol=Z * error)
+    assert not model.potentials  # The user's model is left as it was.
+
+
+def test_the_command_ranks_the_poolings_and_says_what_it_refitted(cli, tmp_path, monkeypatch):
+    monkeypatch.setattr(
+        ft.validation, "compare_models", partial(compare_models, sampler=QUICK["sampler"])
+    )
+    rng = np.random.default_rng(1)
+    survey = harvest_survey(rng.poisson(np.outer(np.ones(6), rng.lognormal(2, 1, 5))))
+    for name in ("strata", "cohorts", "recoveries"):
+        getattr(survey, name).to_csv(tmp_path / f"{name}.csv", index=False)
+    run = cli(
+        "compare",
+        "harvest",
+        tmp_path,
+        "--seed",
+        1,
+        "--draws",
+        600,
+        "--folds",
+        2,
+        "--format",
+        "json",
+    )
+    rows = {row["model"]: row for row in json.loads(run.out)}
+    assert next(iter(rows)) == "partial pooling"
+    assert rows["complete pooling"]["elpd_diff"] < -2 * rows["complete pooling"]["elpd_diff_se"]
+    assert rows["no pooling"]["high_pareto_k"] > 0 and "held out of 2 refits" in run.err
+    assert (
+        run.status == ("UNRELIABLE" in run.err) == (not all(r["converged"] for r in rows.values()))
+    )
+
+
+def test_own_models_are_compared_and_a_short_run_is_called_unreliable():
+    survey = tags("clusters")
+    models = {
+        "alike": alike(survey),
+        "twice": pm.do(alike(survey), {"recovery_chance": np.tile([0.05, 0.5], 6)}),
+    }
+    result = compare_models(survey, models, folds=2, **QUICK | {"draws": 200})
+    assert result.best == "alike" and result.pointwise.shape == (12, 2)
+    assert not result.reliable and "UNRELIABLE" in result.conclusion
+    assert len(result.plot().get_yticklabels()) == 2
+
+
+def test_what_cannot_be_compared_is_refused(chinook):
+    usual = harvest.model(chinook)
+    cases = {
+        "two or more": (chinook, {"one": usual}),
+        "no observed variable 'recovered'": (chinook, {"a": usual, "b": pm.Model()}),
+        "not this survey's": (chinook, {"a": usual, "b": harvest.model(tags())}),
+        "needs 3 or more": (harvest_survey([[1, 2]]), None),
+    }
+    for message, arguments in cases.items():
+        with pytest.raises(ft.InputError, match=message):
+            compare_models(*arguments)
+
+
+@pytest.mark.parametrize(
+    "example",
+    ["chinook-1989", "steelhead-simulated", "hatchery-decade", "swordfish-simulated", "coho-troll"],
+)
+def test_every_design_says_what_to_leave_out_and_how_to_pool(example):
+    survey = ft.datasets.load(example)
+    recipe = DESIGNS[survey.design]().recipe(survey)
+    model, units = recipe.readable(), Units.of(recipe)
+    assert len(units.names) >= 3 and set(units.member) == {rv.name for rv in model.observed_RVs}
+    assert set(recipe.poolings) == {"complete pooling", "no pooling"}
+    assert all(name in model.named_vars for spreads in recipe.poolings.values() for name in spreads)
