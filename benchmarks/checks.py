@@ -1,6 +1,6 @@
 """Measure how the checks themselves perform, and rewrite the tables in docs/validation.md.
 
-    python -m benchmarks.checks [agreement|calibration[:DESIGN]...] [--jobs 2]
+    python -m benchmarks.checks [agreement|comparison|calibration[:DESIGN]...] [--jobs 2]
 
 Parts that are not named keep their rows.
 """
@@ -16,11 +16,13 @@ import pandas as pd
 import fishtally as ft
 from benchmarks.pages import RESULTS, markdown, publish
 from benchmarks.scenarios.agreement import CASES
+from benchmarks.scenarios.comparison import UNLIKE
 from fishtally.designs import DESIGNS
 from fishtally.validation.populations import checks, design_module
 from fishtally.validation.workers import run_each
 
-SURVEYS, PLANTED, FITS = 100, 5, 100
+SURVEYS, FITS, DATA_SETS = 50, 100, 10
+SHORT = {"simulations": 100, "draws": 2000}
 
 
 @dataclass(frozen=True)
@@ -54,28 +56,47 @@ def caught(survey, by, factor, **options):
 
 
 def one_survey(case, seed):
-    survey, catches = case.population().simulate(np.random.default_rng(seed)), []
+    survey = case.population().simulate(np.random.default_rng(seed))
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", ft.FishtallyWarning)
-        result = ft.validation.agreement(survey, case.by, seed=seed)
-        for factor in (0.7, 1.3) if seed < PLANTED else ():
-            catches += caught(survey, case.by, factor, seed=seed, simulations=20)
-    if not result.passed:
+        try:
+            result = ft.validation.agreement(survey, case.by, seed=seed, **SHORT)
+        except ft.InputError as error:
+            print(seed, error, flush=True)
+            return False, 0, 0
+    if differs := (result.table["verdict"] == "differs").any():
         print(seed, result.details.query("verdict == 'differs'").to_string(), flush=True)
-    return not result.passed, result.table["verdict"].isin(["agrees", "differs"]).sum(), catches
+    return differs, (result.table["route"] != "").sum(), len(result.table)
 
 
 def agreement(design, jobs):
     for case in CASES[design]:
         found = run_each(partial(one_survey, case), range(SURVEYS), jobs)
-        alarms, judged, catches = zip(*found, strict=True)
+        alarms, judged, groups = zip(*found, strict=True)
         yield {
             "design": design,
             "population": f"{case.description}, by {' and '.join(case.by)}",
-            "groups judged": f"{np.mean(judged):.0f}",
-            "false alarms": f"{sum(alarms)} of {SURVEYS} surveys",
-            "wrong errors caught": f"{sum(map(sum, catches))} of {sum(map(len, catches))}",
+            "groups judged": f"{sum(judged)} of {sum(groups)}",
+            "false alarms": f"{sum(alarms)} of {np.count_nonzero(groups)} surveys",
         }
+
+
+def one_comparison(design, seed):
+    survey = UNLIKE[design][1](np.random.default_rng(seed))
+    sampler = {"tune": 250, "retry": False, "cores": 1}
+    result = ft.validation.compare_models(
+        survey, folds=2, draws=800, seed=seed, progress=False, sampler=sampler
+    )
+    print(design, seed, result.table.round(1).to_numpy().tolist(), flush=True)
+    return result.best
+
+
+def comparison(design, jobs):
+    best = list(run_each(partial(one_comparison, design), range(DATA_SETS), jobs))
+    counts = {name: best.count(f"{name} pooling") for name in ("complete", "partial", "no")}
+    yield {"design": design, "data": UNLIKE[design][0]} | {
+        f"{k} pooling": n for k, n in counts.items()
+    }
 
 
 def calibration(design, jobs):
@@ -92,7 +113,7 @@ def calibration(design, jobs):
 
 
 def main():
-    parts = {"agreement": agreement, "calibration": calibration}
+    parts = {"agreement": agreement, "comparison": comparison, "calibration": calibration}
     parser = argparse.ArgumentParser(description=__doc__)
     parser.add_argument("parts", nargs="*", default=list(parts))
     parser.add_argument("--jobs", type=int, default=1)

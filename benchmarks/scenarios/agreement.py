@@ -1,16 +1,17 @@
-"""Populations on which `agreement` is tried: many groups, and each design's awkward cases."""
+"""Populations on which `agreement` is tried: an ordinary one and a small one for each design."""
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
+import pandas as pd
 
 import fishtally as ft
-from benchmarks.scenarios import DATA
 from benchmarks.scenarios.age import lingcod
-from benchmarks.scenarios.harvest import many_cohorts
 from benchmarks.scenarios.hatchery import planned
+from fishtally.datasets.known_run import EscapementPopulation
+from fishtally.validation.age.simulation import AgePopulation
 
 
 @dataclass(frozen=True)
@@ -26,50 +27,55 @@ def example(name):
     return ft.validation.population(ft.datasets.load(name))
 
 
-def estimated_catches():
-    small = many_cohorts()
-    strata = small.survey.strata.assign(catch=2e6, sampled=4e5, catch_cv=[0, 0.1] * 4)
-    survey = replace(
-        small.survey, strata=strata.drop(columns=["marked", "heads", "tags", "decoded"])
-    )
-    return replace(small, survey=survey, harvest=small.harvest * 60)
+def few_tags():
+    chinook = example("chinook-1989")
+    return replace(chinook, harvest=chinook.harvest / 4)
 
 
-def haddock():
-    edges = [*range(10, 51, 2), np.inf]
-    survey = ft.read_age(DATA / "age" / "ibts-haddock", class_edges=edges, plus_age=6)
-    return ft.validation.population(survey)
+def short_run(count):
+    """Four weeks and five stocks, two of them rare."""
+    strata = pd.DataFrame({"stratum": range(4), "trap_rate": [0.05, 0.1, 0.2, 0.1]})
+    strata = strata.assign(count=count, wild_share=0.5, subsample_rate=0.7)
+    stocks = pd.DataFrame({"stock": list("ABCDE"), "share": [0.5, 0.3, 0.15, 0.04, 0.01]})
+    return EscapementPopulation(strata, strata[["stratum"]].merge(stocks, how="cross"))
 
 
-def clumped_coho():
-    coho = example("coho-troll")
-    return replace(coho, rate=coho.rate * 3, dispersion=4.0)
+def single_fish():
+    fish = lingcod(10).census.fish.drop(columns="cluster")
+    census = ft.AgeSurvey(fish=fish, class_edges=[0, 40, 60, np.inf], plus_age=7)
+    return AgePopulation(census, aged=20, sampled=200)
+
+
+def coho(scale, dispersion):
+    fitted = example("coho-troll")
+    return replace(fitted, rate=fitted.rate * scale, dispersion=dispersion)
 
 
 CASES = {
     "harvest": [
-        Case("40 cohorts, half the catches estimated", estimated_catches, ["stratum", "cohort"])
+        Case("the 1989 Chinook", partial(example, "chinook-1989"), ["fishery", "cohort"]),
+        Case("a quarter as many", few_tags, ["fishery", "cohort"]),
     ],
     "escapement": [
-        Case(
-            "the paper's steelhead",
-            partial(ft.datasets.load, "steelhead-population"),
-            ["age", "stock"],
-        )
+        Case("5,000 fish in each of four weeks", partial(short_run, 5000), ["stock"]),
+        Case("800 in each", partial(short_run, 800), ["stock"]),
     ],
     "hatchery": [
         Case(
-            "six samples of 200 carcasses, with shares from 0.05 to 0.97",
-            partial(planned, carcasses=200, genotyped=100, totals=[0.05, 0.2, 0.5, 0.8, 0.9, 0.97]),
-            ["sample"],
-        )
+            "400 carcasses",
+            partial(planned, carcasses=400, genotyped=200, totals=[0.5]),
+            ["hatchery"],
+        ),
+        Case(
+            "60 carcasses", partial(planned, carcasses=60, genotyped=30, totals=[0.2]), ["hatchery"]
+        ),
     ],
     "age": [
-        Case("30 hauls of lingcod", partial(lingcod, 100), ["age"]),
-        Case("haddock, most of them in a few hauls", haddock, ["age"]),
+        Case("30 hauls of lingcod", partial(lingcod, 30), ["age"]),
+        Case("200 single lingcod, 60 of them aged", single_fish, ["age"]),
     ],
     "recovery": [
-        Case("the paper's coho", partial(example, "coho-troll"), ["group", "area"]),
-        Case("three times as many, with a dispersion of 4", clumped_coho, ["group", "area"]),
+        Case("the paper's coho, with a dispersion of 2", partial(coho, 1, 2.0), ["group"]),
+        Case("a tenth as many, unclumped", partial(coho, 0.1, 1.0), ["group"]),
     ],
 }

@@ -95,7 +95,7 @@ def combinations(labels: pd.DataFrame, by: Sequence[str]) -> tuple[pd.DataFrame,
     plain = {
         name: kind.categories.dtype for name, kind in keys.dtypes.items() if kind == "category"
     }
-    return keys.astype(plain), member
+    return keys.astype(plain) if plain else keys, member
 
 
 @dataclass(frozen=True, kw_only=True)

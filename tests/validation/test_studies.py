@@ -208,6 +208,27 @@ def test_an_interrupted_study_resumes(survey, tmp_path):
         coverage(survey, checkpoint=path, level=0.5, **settings)
 
 
+def test_a_checkpoint_of_other_code_or_data_is_refused(survey, tmp_path, monkeypatch):
+    def run(data=survey, method=expanded):
+        coverage(
+            data,
+            {"mine": method},
+            by="cohort",
+            replicates=2,
+            checkpoint=tmp_path / "a.jsonl",
+            **QUIET,
+        )
+
+    run()
+    with pytest.raises(ft.InputError, match="differs in methods"):
+        run(method=partial(expanded, variance_factor=2))
+    with pytest.raises(ft.InputError, match="differs in data"):
+        run(harvest_survey([[120, 61]]))
+    monkeypatch.setattr("fishtally.validation.studies.__version__", "0.0")
+    with pytest.raises(ft.InputError, match="differs in versions"):
+        run()
+
+
 @pytest.mark.nuts
 def test_a_users_model_compiles_once(survey):
     from fishtally._compat import pm
