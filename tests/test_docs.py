@@ -49,7 +49,9 @@ def test_help_has_an_example(cli, words):
     assert example[1 : 1 + len(words)] == words
 
 
-@pytest.mark.parametrize("name", ["speed", "studies", "checks", "harvest_thinning"])
+@pytest.mark.parametrize(
+    "name", ["speed", "studies", "checks", "harvest_thinning", "sparse", "workflow"]
+)
 def test_benchmark_commands_start(name):
     command = [sys.executable, "-m", f"benchmarks.{name}", "--help"]
     assert b"usage" in subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout
