@@ -63,12 +63,13 @@ def _add_stages(
     length, cluster = dims = (f"{prefix}length", f"{prefix}cluster")
     coords = {cluster: range(count if clustered else 1), length: lower, "age": ages}
     pm.modelcontext(None).add_coords(coords)
+    population = pm.Data(f"{prefix}population", fish)
     if clustered:
         drawn = pm.DiscreteUniform(f"{prefix}drawn", 0, len(fish) - 1, dims=cluster)
-        held = pm.Data(f"{prefix}population", fish)[drawn].transpose(1, 0, 2)
+        held = population[drawn].transpose(1, 0, 2)
         measured = pm.Deterministic(f"{prefix}measured", held.sum(axis=2), dims=dims)
     else:
-        p = fish[0].sum(axis=1) / fish.sum()
+        p = population[0].sum(axis=1) / population.sum()
         lengths = pm.Multinomial(f"{prefix}length_frequency", count, p, dims=length)
         measured = pm.Deterministic(f"{prefix}measured", lengths[:, None], dims=dims)
     total = measured.sum(axis=1)
@@ -80,7 +81,7 @@ def _add_stages(
             f"{prefix}aged", held, population=measured, taken=subsample, dims=(*dims, "age")
         )
     else:
-        key = fish[0] / fish[0].sum(axis=1, keepdims=True)
+        key = population[0] / population[0].sum(axis=1, keepdims=True)
         pm.Multinomial(f"{prefix}aged", subsample, key[:, None], dims=(*dims, "age"))
 
 

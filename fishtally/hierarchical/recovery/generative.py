@@ -40,7 +40,10 @@ def generative_model(
     from fishtally._compat import pm, pt
 
     shape, dims = (len(survey.codes), len(survey.strata)), ("code", "stratum")
-    released, fraction = survey.released.reshape(shape), survey.fraction.reshape(shape)
+    # From the table, not from the survey's own arrays: a check must not share a mistake in those.
+    rows = survey.recoveries.set_index(["code", "stratum"])["sampling_fraction"]
+    table = rows.unstack(fill_value=0.0).loc[survey.codes["code"], survey.strata["stratum"]]
+    released, fraction = survey.codes[["released"]].to_numpy(), table.to_numpy()
     observed = ratio(survey.recovered.reshape(shape), released * fraction, 0.0)
     theta = observed if rate is None else np.asarray(rate, dtype=float)
     if theta.shape != shape or not (theta >= 0).all() or not dispersion >= 1:
