@@ -53,13 +53,21 @@ def setup(
         str | None,
         Option(metavar="LABEL", help="RMIS: the label of the groups. Default: hatchery."),
     ] = None,
+    include_escapement: Annotated[
+        bool, Option("--include-escapement", help="RMIS: also use fisheries 50 to 59.")
+    ] = False,
 ) -> Setup:
     """Did one release group return better than another?
 
     Reads a table of code, group, released, sampling_fraction, recovered and factors such as area
     and week; or RMIS releases, recoveries and catch/sample files.
     """  # noqa: D400
-    reading = {"codes": names(codes), "group": group, "catch_factors": names(catch_factors)}
+    reading: dict[str, Any] = {
+        "codes": names(codes),
+        "group": group,
+        "catch_factors": names(catch_factors),
+    }
+    reading |= {"include_escapement": include_escapement or None}
     formulas, likelihoods = formula or [], names(likelihood) or []
     if reference and not contrast:
         raise InputError("--reference names a level of a contrast. Add --contrast COLUMN.")

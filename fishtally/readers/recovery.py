@@ -25,6 +25,7 @@ def read_recovery(
     codes: Sequence[str] | None = None,
     group: str | None = None,
     catch_factors: Sequence[str] | None = None,
+    include_escapement: bool = False,
 ) -> RecoverySurvey:
     """Read the table of recoveries, or make one from RMIS files or a harvest survey.
 
@@ -40,22 +41,28 @@ def read_recovery(
         ``hatchery``, and without either, the tag code.
     catch_factors : list of str, optional
         Plain table only: the factors whose combinations are the strata.
+    include_escapement : bool
+        RMIS only: also count the returns to hatcheries and spawning grounds (fisheries 50 to 59).
     """
     given: Any = inputs
     if len(inputs) == 1 and isinstance(inputs[0], HarvestSurvey):
         survey = inputs[0]
+        if include_escapement:
+            raise InputError(
+                "This survey is read already. Give include_escapement to read_harvest."
+            )
     else:
         tables = Tables(given, [RECOVERIES, *harvest.PLAIN, *harvest.RMIS], columns)
         if tables.has(RECOVERIES) or sum(map(tables.has, harvest.PLAIN + harvest.RMIS)) < 2:
-            if codes or group:
+            if codes or group or include_escapement:
                 raise InputError(
-                    "Codes and a group label are chosen for RMIS files or a harvest survey. In a "
+                    "Codes, a group label and escapement are chosen for RMIS files. In a "
                     "plain table, keep the rows that you want, and pass --column group=HEADER."
                 )
             table = tables.one(RECOVERIES)
             notes = tuple(tables.notes())
             return RecoverySurvey(recoveries=table, catch_factors=catch_factors, notes=notes)
-        survey = harvest.from_tables(tables)
+        survey = harvest.from_tables(tables, include_escapement, failed_broods=True)
     if catch_factors:
         raise InputError("RMIS files and harvest surveys have their own strata: name no factors.")
     return _from_harvest(survey, codes, group)

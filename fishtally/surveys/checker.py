@@ -165,18 +165,31 @@ class Checker:
         self.refuse(unknown, column, f"is not understood. Enter one of: {', '.join(meanings)}.")
         return np.array(found, dtype=object)[codes]
 
-    def lookup(self, column: str, keys: Sequence[str], table: str | None) -> Ints:
+    def lookup(
+        self,
+        column: str,
+        keys: Sequence[str],
+        table: str | None,
+        within: tuple[Ints, Ints] | None = None,
+    ) -> Ints:
         """Find each row's identifier among another table's `keys`.
 
         One that is not there is refused if `table` names that table, and otherwise gives -1.
+        `within` numbers the group of each row and of each key, where keys are unique only in one.
         """
         codes, texts = self._identifiers(column)
-        places, repaired = labels.match(texts, keys)
+        if within is None:
+            places, repaired = labels.match(texts, keys)
+        else:
+            codes, pairs = pd.factorize(within[0] * len(texts) + codes)
+            groups, own = np.divmod(pairs, len(texts))
+            texts = [texts[place] for place in own.tolist()]
+            places, repaired = labels.match_within(texts, groups, keys, within[1])
         if repaired:
-            pairs = listing((f"{text!r} to {key!r}" for text, key in repaired), 3)
+            found = listing((f"{text!r} to {key!r}" for text, key in repaired), 3)
             self.notes.append(
                 f"{self.source}, column {column!r}: matched {counted(len(repaired), 'value')} "
-                f"despite leading zeros, letter case or spacing ({pairs})."
+                f"despite leading zeros, letter case or spacing ({found})."
             )
         problem = "fits several codes. Restore its leading zeros and letter case, as text."
         self.refuse((places == labels.AMBIGUOUS)[codes], column, problem)

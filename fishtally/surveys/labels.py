@@ -104,3 +104,17 @@ def refuse_shared(tables: str, *headers: Iterable[str]) -> None:
             f"More than one of the {tables} tables has a column {shared[0]!r}, so grouping by it "
             "would be ambiguous. Keep it in one, or rename it."
         )
+
+
+def match_within(
+    texts: Sequence[str], groups: Ints, keys: Sequence[str], key_groups: Ints
+) -> tuple[Ints, list[tuple[str, str]]]:
+    """Do as `match`, looking for each text only among the keys of its own group."""
+    places, repaired = np.full(len(texts), UNKNOWN), []
+    for group in np.unique(groups):
+        rows, among = np.flatnonzero(groups == group), np.flatnonzero(key_groups == group)
+        found, inexact = match([texts[k] for k in rows.tolist()], [keys[k] for k in among.tolist()])
+        places[rows] = found
+        places[rows[found >= 0]] = among[found[found >= 0]]
+        repaired += inexact
+    return places, repaired

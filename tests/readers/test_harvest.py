@@ -230,3 +230,105 @@ def test_catch_cv_by_fishery_type():
     np.testing.assert_array_equal(survey.strata["catch_cv"], [0.2])
     with pytest.raises(ft.InputError, match="one of: 10, troll"):
         ft.read_harvest(*rmis(), catch_cv={"sport": 0.2})
+
+
+def two_tags(catch=None, tag=None, releases=({},)):
+    """The usual tag, and a second one in a catch of its own."""
+    second = {"catch_sample_id": "2"}
+    return rmis(releases, [{}, second | (catch or {})], [{}, second | (tag or {})])
+
+
+@pytest.mark.parametrize("fishery", ["70", "79", "88"])
+def test_juvenile_samples_are_no_harvest(fishery):
+    assert total(two_tags({"fishery": fishery}), include_escapement=True) == 8
+
+
+@pytest.mark.parametrize("header", ["estimated_number", "number_cwt_estimated"])
+def test_an_agencys_other_expansion_is_noted(header):
+    assert "(2: 4 against 30)" in notes(two_tags(tag={header: "30"}))
+    assert "agency's own" not in notes(two_tags(tag={header: "4.1"}))
+
+
+def test_tags_left_out_say_how_many_fish_they_are_and_whose():
+    ours = [{"hatchery_location_name": "PINE"}]
+    tables = two_tags(tag={"sample_type": "3", "estimated_number": "17"}, releases=ours)
+    assert "17 tagged fish, which are in no total: PINE 17" in notes(tables)
+    assert ft.read_harvest(*tables).left_out["fish"].sum() == 17
+    assert "no total" not in notes(two_tags(tag={"sample_type": "5", "estimated_number": "17"}))
+
+
+def test_a_link_to_another_species_or_fishery():
+    assert total(two_tags({"species": "2"}, {"species": "1"})) == 8
+    assert total(two_tags({"species": "1"}, {"species": "01"})) == 16
+    assert "name another fishery" in notes(two_tags({"fishery": "25"}, {"fishery": "10"}))
+    assert "name another fishery" not in notes(two_tags(tag={"fishery": "10"}))
+
+
+def test_zeros_are_restored_within_an_agency_and_year():
+    other = {"reporting_agency": "Y", "catch_sample_id": "001", "number_caught": "800"}
+    tables = rmis(catches=[{}, other], recoveries=[{}, {"reporting_agency": "Y"}])
+    assert total(tables) == 8 + 16
+
+
+@pytest.mark.parametrize(
+    ("first", "second", "fish"),
+    [
+        ({"length": "70"}, {"length": "70"}, 1),
+        ({"length": "70"}, {"length": "81"}, 2),
+        ({"sex": "F"}, {"sex": "M"}, 2),
+        ({"recovery_id": "Mar-07"}, {"recovery_id": "Mar-07"}, 2),
+    ],
+)
+def test_fish_that_share_an_id(first, second, fish):
+    tables = rmis(recoveries=[{"recovery_id": "7"} | row for row in (first, second)])
+    assert total(tables) == total([*tables, *tables]) == 8 * fish
+
+
+def test_pooled_periods_of_several_areas_need_their_location():
+    span = {"first_period": "01", "last_period": "02", "period": "01"}
+    tables = rmis(catches=[span, span | {"catch_sample_id": "2", "number_caught": "100"}])
+    with pytest.raises(ft.InputError, match="catch_location_code"):
+        ft.read_harvest(*tables)
+
+
+def test_a_mark_selective_fishery_gets_both_figures():
+    partly = [{"non_cwt_1st_mark": "0000"}]
+    tables = rmis(partly, [{"adclip_selective_fishery": "S"}])
+    assert "to 8 fish. If only clipped fish were kept, they stand for 4" in notes(tables)
+    assert "Mark-selective" not in notes(rmis(partly))
+
+
+@pytest.mark.parametrize(
+    ("other", "rate"),
+    [
+        ({}, 0.004),
+        ({"brood_year": "2007"}, 0.004),  # A failed brood is a zero.
+        ({"brood_year": "2011"}, 0.008),
+        ({"study_integrity": "D"}, 0.008),
+        ({"tag_code_or_release_id": "B*1"}, 0.008),
+    ],
+)
+def test_the_denominator_of_a_recovery_rate(other, rate):
+    survey = ft.read_recovery(*rmis([{}, {"tag_code_or_release_id": "B"} | other]))
+    assert ft.estimate(survey).summary()["estimate"][0] == pytest.approx(rate)
+
+
+def test_a_recovery_rate_can_include_escapement():
+    tables = two_tags({"fishery": "50"})
+    rates = [
+        ft.estimate(ft.read_recovery(*tables, include_escapement=k)).summary()["estimate"][0]
+        for k in (False, True)
+    ]
+    assert rates == pytest.approx([0.008, 0.016])
+
+
+def test_broods_in_one_model_get_a_warning_and_a_formula_that_is_right():
+    later = {"tag_code_or_release_id": "B", "brood_year": "2009"}
+    tags = [{}, {"run_year": "2012", "tag_code": "B"}]
+    tables = rmis([{}, later], [{}, {"catch_year": "2012", "number_caught": "800"}], tags)
+    survey = ft.read_recovery(*tables, group="brood_year")
+    with pytest.warns(ft.FishtallyWarning, match="stratum\\*brood_year"):
+        ft.estimate(survey)
+    result = ft.estimate(survey, formula="stratum*brood_year + group")
+    assert result.summary()["estimate"].tolist() == pytest.approx([0.008, 0.016])
+    assert not any("several broods" in note for note in result.notes)

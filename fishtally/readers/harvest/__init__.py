@@ -43,11 +43,14 @@ def read_harvest(
 
 
 def from_tables(
-    tables: Tables, include_escapement: bool = False, catch_cv: Mapping[str, float] | None = None
+    tables: Tables,
+    include_escapement: bool = False,
+    catch_cv: Mapping[str, float] | None = None,
+    failed_broods: bool = False,
 ) -> HarvestSurvey:
     """Build a survey from whichever format the tables are in."""
     if sum(map(tables.has, RMIS)) > sum(map(tables.has, PLAIN)):
-        return rmis.read(tables, include_escapement, catch_cv or {})
+        return rmis.read(tables, include_escapement, catch_cv or {}, failed_broods)
     if include_escapement or catch_cv:
         raise InputError(
             "The options for escapement rows and catch CVs apply to RMIS files only. "

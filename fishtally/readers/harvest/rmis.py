@@ -6,27 +6,37 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Flags, Ints, sum_by
-from fishtally.errors import InputError, counted, listing
-from fishtally.readers.harvest import rmis_catches, rmis_overlaps
-from fishtally.readers.harvest.rmis_releases import DESCRIPTIVE, RELEASES, read_releases
+from fishtally._arrays import Flags, Floats, Ints, sum_by
+from fishtally.errors import InputError
+from fishtally.readers.harvest import rmis_catches, rmis_notes, rmis_overlaps
+from fishtally.readers.harvest.rmis_notes import UNCLIPPED, flag_strata
+from fishtally.readers.harvest.rmis_releases import (
+    DESCRIPTIVE,
+    RELEASES,
+    WORKING,
+    read_releases,
+    species_names,
+    why_absent,
+)
 from fishtally.readers.tables import Tables
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.columns import DETECTION
+from fishtally.surveys.labels import BLANK, distinct, match
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import describe_left_out, left_out_rows
 
+_DETAILS = ("sex", "length")  # They tell apart two fish that share an id.
 RECOVERIES = Schema(
     "recoveries",
     ("reporting_agency", "run_year", "catch_sample_id", "tag_status", "tag_code", "sample_type"),
-    ("recovery_id", "detection_method"),
+    ("recovery_id", "detection_method", "species", "fishery", "estimated_number", *_DETAILS),
+    aliases={"number_cwt_estimated": "estimated_number"},
     labels=False,
 )
 
 _KEY = {"agency": "reporting_agency", "year": "run_year", "id": "catch_sample_id"}
 _REPEAT = "it repeats an earlier row"
-_UNCLIPPED = "visual sampling cannot estimate a release with no clipped tags"
 _STATUS = {
     2: "the head had no tag",
     3: "the tag was lost",
@@ -37,8 +47,16 @@ _STATUS = {
 }
 
 
-def read(tables: Tables, include_escapement: bool, catch_cv: Mapping[str, float]) -> HarvestSurvey:
-    """Build a survey from the three tables, with a reason for every row that is not used."""
+def read(
+    tables: Tables,
+    include_escapement: bool,
+    catch_cv: Mapping[str, float],
+    failed_broods: bool = False,
+) -> HarvestSurvey:
+    """Build a survey from the three tables, with a reason for every row that is not used.
+
+    `failed_broods` keeps the broods with no tags, if they were of an age to be in the catches.
+    """
     release_checks, catch_checks, tag_checks = (
         [Checker(frame, schema) for frame in tables.several(schema)]
         for schema in (RELEASES, rmis_catches.CATCHES, RECOVERIES)
@@ -61,10 +79,15 @@ def read(tables: Tables, include_escapement: bool, catch_cv: Mapping[str, float]
     visual, strata["detection"], method_notes = _settle_detection(tags, strata, unusable == "")
     unused = _why_unused(tags, visual, releases, unusable)
     used = tags[unused == ""]
-    absent = _why_absent(releases, used["release"].to_numpy())
+    years = strata["year"][unusable == ""] if failed_broods else strata["year"][:0]
+    absent, absence_notes = why_absent(releases, used["release"].to_numpy(), years)
+    # A copy, or a voluntary return of type 5, stands for fish that are counted already.
+    lost = (
+        (unused != "") & (tags["status"] == 1) & ~tags["repeated"] & (tags["sample_type"] != 5)
+    ).to_numpy()
     left_out = pd.concat(
         [
-            _left_out(tags, "id", unused),
+            _left_out(tags, "id", unused, tags["estimate"] * lost),
             _left_out(records, "id", unusable[stratum], records["catch"].fillna(0)),
             _left_out(releases, "cohort", absent),
             repeated_records,
@@ -78,13 +101,29 @@ def read(tables: Tables, include_escapement: bool, catch_cv: Mapping[str, float]
             "No recovery can be used. Check that the three downloads cover the same agencies, "
             f"years and tag codes.\n{reasons}"
         )
-    notes += id_notes + method_notes + _mark_notes(tags, visual, releases, unused)
-    notes += _count_notes(tags, strata, records, stratum, unusable == "")
+    notes += (
+        id_notes
+        + method_notes
+        + absence_notes
+        + rmis_notes.about_marks(tags, visual, releases, unused)
+    )
+    notes += rmis_notes.about_unused(tags, lost, releases) + rmis_notes.about_expansions(
+        used, strata
+    )
+    notes += rmis_notes.about_selective_fisheries(used, visual[unused == ""], strata, releases)
+    notes += flag_strata(
+        strata,
+        np.isin(np.arange(len(strata)), used["stratum"][used["other_fishery"]]),
+        "Some recoveries name another fishery than their catch/sample row does",
+        "The link was trusted; check that both files are of one date, as agencies renumber "
+        "the rows.",
+    )
+    notes += rmis_notes.about_counts(tags, strata, records, stratum, unusable == "")
     if not catch_cv:
         notes.append("RMIS gives no error for catches or tagged fractions: both count as known.")
     strata["catch_cv"] = rmis_catches.catch_cvs(strata, catch_cv)
     roles = ["stratum", "catch", "catch_cv", "sampled", "marked", "heads", "tags", "decoded"]
-    cohorts = releases[absent == ""].drop(columns=[*rmis_overlaps.ORIGIN, "unknown_fraction"])
+    cohorts = releases[absent == ""].drop(columns=[*rmis_overlaps.ORIGIN, *WORKING])
     return HarvestSurvey(
         strata=strata.loc[unusable == "", [*roles, "detection", *rmis_catches.LABELS]],
         cohorts=cohorts.assign(inspected=np.nan, expansion_cv=0.0),
@@ -120,28 +159,42 @@ def _without(frame: pd.DataFrame, key: str, copies: Flags) -> tuple[pd.DataFrame
 def _read_tags(check: Checker, releases: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
     """Give each recovery's rows in the other two tables, or -1."""
     ours, theirs = np.zeros(len(check), np.int64), np.zeros(len(records), np.int64)
-    places = {}
-    for name, column in _KEY.items():
+    known = np.ones(len(check), bool)
+    for name in ("agency", "year"):
         codes, values = pd.factorize(records[name])
-        places[name] = check.lookup(column, values.tolist(), None)
-        ours = ours * (len(values) + 1) + places[name] + 1
-        theirs = theirs * (len(values) + 1) + codes + 1
-    agency, year = places["agency"], places["year"]
+        place = check.lookup(_KEY[name], values.tolist(), None)
+        ours, theirs = ours * len(values) + place, theirs * len(values) + codes
+        known &= place >= 0
+    agency_year = np.where(known, ours, -1)
+    record = check.lookup(_KEY["id"], records["id"].tolist(), None, (agency_year, theirs))
     detection = check.choice("detection_method", DETECTION, "")
     ids = check.frame["recovery_id"].astype(str).fillna("").array if "recovery_id" in check else ""
     return pd.DataFrame(
         {
             "row": check.rows,
             "id": ids,
-            "agency_year": np.where(np.minimum(agency, year) < 0, -1, agency * len(records) + year),
-            "record": pd.Index(theirs).get_indexer(ours),
+            "agency_year": agency_year,
+            "record": record,
             "release": check.lookup("tag_code", releases["cohort"].tolist(), None),
             "status": check.number("tag_status", 0.0),
             "sample_type": check.number("sample_type", 0.0),
             "visual": detection == "visual",
             "electronic": detection == "electronic",
+            "estimate": _agency_estimates(check),
+            "other_species": _differs(species_names(check), records["catch_species"], record),
+            "other_fishery": _differs(check.label("fishery", BLANK), records["fishery"], record),
+            **{name: check.frame[name].array if name in check else "" for name in _DETAILS},
         }
     )
+
+
+def _differs(own: Any, theirs: pd.Series, record: Ints) -> Flags:
+    """Flag the recoveries whose label differs from their catch/sample row's, if both have one."""
+    codes, values = pd.factorize(own)
+    expected, names = pd.factorize(theirs)
+    found = match(values.tolist(), names.tolist())[0][codes]
+    stated = (values != BLANK)[codes] & (names != BLANK)[expected[record]]
+    return (record >= 0) & stated & (found != expected[record])
 
 
 def _settle_detection(
@@ -156,12 +209,12 @@ def _settle_detection(
     stated = strata["detection"].to_numpy()
     method = np.where(by_wand, "electronic", np.where(by_eye | (stated == ""), "visual", stated))
     conflict = (by_eye & (by_wand | (stated == "electronic"))) | (by_wand & (stated == "visual"))
-    notes = _flag(
+    notes = flag_strata(
         strata,
         usable & conflict,
         "The records disagree on the detection method",
         "Each recovery's own method was used.",
-    ) + _flag(
+    ) + flag_strata(
         strata,
         usable & (stated == "") & ~by_eye & ~by_wand,
         "No record gives the detection method",
@@ -170,13 +223,6 @@ def _settle_detection(
     unstated = ~tags["visual"].to_numpy() & ~tags["electronic"].to_numpy()
     visual = tags["visual"].to_numpy() | (unstated & (method == "visual")[tags["stratum"]])
     return visual, method, notes
-
-
-def _flag(strata: pd.DataFrame, rows: Flags, finding: str, action: str) -> list[str]:
-    if not rows.any():
-        return []
-    names = listing(sorted(strata["stratum"][rows]), 3)
-    return [f"{finding} in {counted(rows.sum(), 'stratum', 'strata')} ({names}). {action}"]
 
 
 def _why_unused(tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unusable: Any) -> Any:
@@ -190,6 +236,9 @@ def _why_unused(tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unusa
         "the tag status is blank or unknown": status != 1,
         "the sample type is not 1 (a sample of a known catch)": tags["sample_type"].to_numpy() != 1,
         "no catch/sample row has its agency, year and catch_sample_id": stratum < 0,
+        "its catch/sample row is of another species, so the link is wrong": tags[
+            "other_species"
+        ].to_numpy(),
     }
     codes, texts = pd.factorize(unusable)
     for code, text in enumerate(texts):
@@ -198,56 +247,10 @@ def _why_unused(tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unusa
     reasons |= {
         "its tag code is not in the releases": release < 0,
         "its release has no tagged fish": tagged == 0,
-        _UNCLIPPED: visual & (visible == 0),
+        UNCLIPPED: visual & (visible == 0),
     }
     first = np.select(list(reasons.values()), list(range(1, len(reasons) + 1)), 0)
     return np.array(["", *reasons], object)[first]
-
-
-def _why_absent(releases: pd.DataFrame, recovered: Ints) -> Any:
-    """Keep only the releases that could be in these catches."""
-    kind = releases.groupby(["species", "brood_year"]).ngroup().to_numpy()
-    reasons = np.full(len(releases), "", object)
-    reasons[~np.isin(kind, kind[recovered])] = "no tag of its species and brood year was used"
-    reasons[releases["tagged_fraction"] == 0] = "the release has no tagged fish"
-    return reasons
-
-
-def _mark_notes(
-    tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unused: Any
-) -> list[str]:
-    """Point out the visual recoveries whose theta rests on a mark that is not known."""
-    release = tags["release"].to_numpy()
-    unknown = releases["unknown_fraction"].to_numpy()[release] > 0
-    rows = visual & unknown & ((unused == "") | (unused == _UNCLIPPED))
-    if not rows.any():
-        return []
-    codes = sorted(set(releases["cohort"].to_numpy()[release[rows]]))
-    return [
-        f"The marks of {counted(len(codes), 'release')} ({listing(codes, 3)}) do not say whether "
-        "some tagged fish were clipped, so those count as unclipped. If they were clipped, the "
-        f"harvest from {counted(rows.sum(), 'visual recovery', 'visual recoveries')} is too high, "
-        "or left out. Set cwt_1st_mark and cwt_2nd_mark to 5000 (clipped) or 0000 (unclipped)."
-    ]
-
-
-def _count_notes(
-    tags: pd.DataFrame, strata: pd.DataFrame, records: pd.DataFrame, stratum: Ints, usable: Flags
-) -> list[str]:
-    decoded = tags["stratum"][(tags["status"] == 1) & (tags["stratum"] >= 0) & ~tags["repeated"]]
-    rows = np.bincount(decoded, minlength=len(strata))
-    blanks = sum_by(records["catch"].isna().to_numpy(), stratum, len(strata))
-    return _flag(
-        strata,
-        usable & (rows != strata["reported"].to_numpy()),
-        "The number of decoded recoveries differs from number_recovered_decoded",
-        "The recoveries were used; if the download lacks some, their harvest is missing too.",
-    ) + _flag(
-        strata,
-        usable & (blanks > 0),
-        "A pooled period has a blank catch",
-        "The catch is that of the other periods.",
-    )
 
 
 def _cells(
@@ -263,3 +266,12 @@ def _cells(
             "detection": pd.Categorical.from_codes(by_eye.astype(int), ["electronic", "visual"]),
         }
     )
+
+
+def _agency_estimates(check: Checker) -> Floats:
+    """Read what the agency expands each tag to, or 0. Only notes use it, so nothing is refused."""
+    if "estimated_number" not in check:
+        return np.zeros(len(check))
+    codes, texts = distinct(check.frame["estimated_number"])
+    values = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce")
+    return values.fillna(0.0).clip(0).to_numpy(float)[codes]

@@ -71,6 +71,8 @@ LABELS = [
 
 def fishery_type(code: str) -> str:
     """Name the kind of fishery that a format code stands for."""
+    if code == "88":  # On the high seas.
+        return "juvenile"
     if code.isdecimal() and len(code) == 2 and code[0] != "0":
         return _FISHERY_TYPES.split()[int(code[0]) - 1].replace("-", " ")
     return "bycatch" if len(code) == 3 and code[0] == "8" else "other"
@@ -110,6 +112,7 @@ def read_catches(check: Checker) -> pd.DataFrame:
         "catch": check.count("number_caught", np.nan, whole=False),
         "reported": check.count("number_recovered_decoded", 0.0),
         "pooled": pooled,
+        "own_period": period,
     }
     total = np.zeros(len(check))
     for role, names in _COUNTS.items():
@@ -134,6 +137,10 @@ def pool_periods(records: pd.DataFrame) -> tuple[pd.DataFrame, Ints]:
     strata["catch"] = strata["catch"].where(known)
     stated = (records["detection"] != "").to_numpy()
     strata.loc[stratum[stated], "detection"] = records["detection"].to_numpy()[stated]
+    # One area has each period once. Without a location, a repeat shows that a pool holds several.
+    nowhere = pooled & (records["area"] == BLANK) & records["own_period"].notna()
+    repeats = records.assign(pool=stratum).duplicated(["pool", "own_period"]) & nowhere
+    strata["mixed"] = np.isin(np.arange(len(strata)), stratum[repeats])
     strata["stratum"] = strata["id"]
     if strata["id"].duplicated().any():
         strata["stratum"] = strata["agency"] + " " + strata["year"] + " " + strata["id"]
@@ -156,6 +163,11 @@ def why_unusable(strata: pd.DataFrame, include_escapement: bool) -> Any:
     reasons = {
         "escapement (fishery 50-59) is not harvest": (strata["fishery_type"] == "escapement")
         & (not include_escapement),
+        "juvenile sampling (fishery 70-79 or 88) is not harvest": strata["fishery_type"]
+        == "juvenile",
+        "its pooled periods are of several areas (download catch_location_code too)": strata[
+            "mixed"
+        ],
         "the sample type is not 1 (a sample of a known catch)": strata["sample_type"] != 1,
         "the catch is unknown": strata["catch"].isna(),
         "more fish were sampled than caught": strata["sampled"] > strata["catch"],

@@ -10,6 +10,7 @@ from fishtally.errors import InputError, counted, listing
 from fishtally.surveys.labels import ROUNDED_REMEDY, has_lost_digits
 
 ORIGIN = ["download", "source", "table", "row"]
+_DATE = r"(?i)(\d+-)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(-\d+)?|\d+/\d+/\d+"
 _REMEDY = "Keep only the current version of the record."
 
 
@@ -54,7 +55,11 @@ def repeated_tags(tags: pd.DataFrame) -> tuple[Flags, list[str]]:
             "that a spreadsheet has rounded, so different fish look like copies of one. "
             f"{ROUNDED_REMEDY}"
         )
-    again = rows.duplicated([*key, "record", "release", "status", "sample_type"]).to_numpy()
+    # Within a download, rows of one id are other fish if they look it, or if the id is now a date.
+    same = [*key, "record", "release", "status", "sample_type"]
+    fresh = ~rows.duplicated([*same, "download", "sex", "length"]) | rows["id"].str.fullmatch(_DATE)
+    fish = fresh.groupby([rows[name] for name in (*same, "download")]).cumsum()
+    again = rows.assign(fish=fish).duplicated([*same, "fish"]).to_numpy()
     differs = rows.duplicated(key).to_numpy() & ~again
     revised = differs & (rows["download"] != rows.groupby(key)["download"].transform("min"))
     if revised.any():
