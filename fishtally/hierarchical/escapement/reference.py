@@ -68,8 +68,10 @@ def reference_model(
 ) -> "pm.Model":
     """Build the model that `posterior` draws from, with the shares ``p`` and ``q`` of each stratum.
 
-    NUTS can sample it where every stratum has fish in every cell. The arguments are those of
-    `posterior`, and the levels are those assigned.
+    A cell with no fish has a share of next to nothing, whose log NUTS cannot sample. So it holds
+    a place with one prior fish, and its share is then set to 0: what is left of a Dirichlet is
+    Dirichlet. That cannot be done for ``q`` if some fish lack some traits, so NUTS then needs fish
+    in every cell. The arguments are those of `posterior`, and the levels are those assigned.
     """
     from fishtally._compat import pm, pt
 
@@ -77,15 +79,23 @@ def reference_model(
     chosen = main_traits(run, traits)
     found = samples(run, chosen, misassigned=False)
     with pm.Model(coords=coordinates(run, chosen, found), check_bounds=False) as built:
-        shares = [pm.Dirichlet("p", reference_alpha(run, ()), dims=("stratum", "origin"))]
-        if chosen:
-            shares += [pm.Dirichlet("q", reference_alpha(run, chosen), dims=("stratum", "group"))]
+        shares = []
+        for part, (name, dim) in enumerate([("p", "origin"), ("q", "group")][: 1 + bool(chosen)]):
+            seen = run.examined(chosen) if part else run.trapped
+            exact = all(item.pattern.exact for item in found if item.part == part)
+            empty = pm.Data(f"empty_{dim}", 1.0 * (exact & (seen == 0)))
+            alpha = pm.Data(f"prior_{dim}", reference_alpha(run, chosen if part else ()))
+            shares += [pm.Dirichlet(f"raw_{name}", alpha + empty, dims=("stratum", dim))]
+            # A stratum with no fish at all keeps its places.
+            kept = shares[part] * (1 - empty + empty.min(axis=1, keepdims=True))
+            pm.Deterministic(name, kept / kept.sum(axis=1, keepdims=True), dims=("stratum", dim))
         for item in found:
             chance = shares[item.part][item.rows]
             chance = chance if item.pattern.exact else chance @ item.pattern.chance.T
             if item.whole:
-                size, dims = item.counts.sum(axis=1), tuple(item.coords)
-                pm.Multinomial(item.name, size, chance, observed=item.counts, dims=dims)
+                dims = tuple(item.coords)
+                fish = pm.Data(f"{item.name}_counts", item.counts, dims=dims)
+                pm.Multinomial(item.name, fish.sum(axis=1), chance, observed=fish, dims=dims)
             else:  # No distribution gives a fraction of a fish.
                 pm.Potential(item.name, (item.pattern.counts[item.rows] * pt.log(chance)).sum())
     return built

@@ -133,7 +133,7 @@ def sampled(
     survey, grouping = _crossed(survey, by, origin, traits, collapse)
     run, wanted = grouping.run, grouping.traits
     examined = run.examined(wanted) if wanted else run.trapped
-    check_size(int((examined > 0).sum()), MOST_PARAMETERS, "cells with fish")
+    check_size(examined.size, MOST_PARAMETERS, "cells")
     check_size(examined.size * draws, limits.NUMBERS // 4, "shares to draw")
 
     def grouped(p: Floats, q: Floats | None = None) -> Floats:
