@@ -1,4 +1,7 @@
-"""Each kind of mistake, planted in each design, must fail `agreement`."""
+"""Each kind of mistake, planted in each design, must fail `agreement`.
+
+To save time, each test runs only the part of the check that is meant to catch its fault.
+"""
 
 from dataclasses import replace
 from functools import cache
@@ -17,6 +20,7 @@ from fishtally.frequentist.escapement import analytic as escapement
 from fishtally.frequentist.hatchery import likelihood
 from fishtally.surveys.hatchery import survey as hatchery
 from fishtally.validation import agreement
+from fishtally.validation.populations import design_module
 from tests.support import hatchery as h
 from tests.support.age import real, sampled
 from tests.support.harvest import harvest_survey
@@ -61,7 +65,7 @@ def test_correct_code_passes_by_both_routes(design):
 
 @pytest.mark.parametrize("design", BY)
 def test_a_variance_that_is_a_fifth_too_small(design):
-    options = QUICK | {"draws": 6000, "simulations": 10}
+    options = QUICK | {"draws": 6000, "simulations": 10, "pymc": False}
     assert faulting(with_wrong_errors(survey_of(design), BY[design], 0.8**0.5, **options))
 
 
@@ -80,12 +84,13 @@ def test_a_variance_term_that_is_left_out(design, monkeypatch):
         monkeypatch.setattr(age, "independent_variance", lambda *x: whole(*x[:2], np.inf))
     else:  # The dispersion.
         options = {"estimator": lambda survey: ft.estimate(survey, likelihood="poisson")}
-    assert faulting(check(design, **options))
+    assert faulting(check(design, pymc=False, **options))
 
 
 @pytest.mark.parametrize("design", BY)
 def test_a_wrong_rate_that_both_schools_share(design, monkeypatch):
     survey = survey_of(design)._with()  # Without its cached rates.
+    monkeypatch.setattr(design_module(design), "sampled", None)
     if design == "harvest":
         monkeypatch.setattr(type(survey), "decoded_share", np.ones(6))
     elif design == "escapement":
@@ -134,6 +139,8 @@ def test_a_wrong_probability_in_one_stage(design, distribution, stage, route, mo
         return right(name, *rest, p, **options)
 
     monkeypatch.setattr(pm, distribution, wrong)
+    if route == "generative_model":
+        monkeypatch.setattr(design_module(design), "sampled", None)
     assert faulting(check(design)) == {route}
 
 
