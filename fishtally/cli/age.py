@@ -66,8 +66,10 @@ def setup(
     numbers: Annotated[
         bool, Option("--numbers", help="Give numbers at age, not proportions. Needs the catch.")
     ] = False,
-    species: Annotated[
-        str | None, Option(metavar="CODE", help="DATRAS: which species to read.")
+    species: Annotated[str | None, Option(metavar="CODE", help="Which species to read.")] = None,
+    valid_hauls: Annotated[
+        list[str] | None,
+        Option(metavar="CODE[,CODE...]", help="DATRAS: the values of HaulVal to use. Default: V."),
     ] = None,
     key: Annotated[bool, Option("--key", help="Add the age-length key as a table.")] = False,
 ) -> Setup:
@@ -93,6 +95,7 @@ def setup(
             "cluster_within": names(cluster_within),
             "catch": catch,
             "species": species,
+            "valid_hauls": names(valid_hauls),
         },
         estimating={"numbers": numbers or None},
         finish=partial(_add_tables, key=key),

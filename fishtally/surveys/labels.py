@@ -22,10 +22,20 @@ _ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+\d+", re.IGNORECASE)
 def as_text(value: object) -> str:
     """Write a cell as text, without the ``.0`` that a whole number picks up as a float."""
     if isinstance(value, str):
-        return value.strip()
+        return _unrounded(value.strip())
     if isinstance(value, float | np.floating) and float(value).is_integer():
         return str(int(value))
     return str(value)
+
+
+def _unrounded(text: str) -> str:
+    """Write ``1E+00`` as ``1``: a spreadsheet's notation in which no digit was lost."""
+    if not has_lost_digits(text):
+        return text
+    mantissa, exponent = text.upper().split("E+")
+    digits = re.sub(r"[.,]", "", mantissa)
+    size = int(exponent) + 1
+    return digits[:size] if len(digits) >= size and not digits[size:].strip("0") else text
 
 
 def distinct(column: pd.Series) -> tuple[Ints, list[str]]:
@@ -48,7 +58,7 @@ def has_lost_digits(text: str) -> bool:
 
 
 def unify(texts: Sequence[str], counts: Ints) -> list[str]:
-    """Replace spellings that differ only in case, spacing or zeros by the commonest of them."""
+    """Replace spellings that differ only in case, spacing, zeros or a stop by the commonest."""
     loose = [_without_zeros(text) for text in texts]
     if len(set(loose)) == len(texts):
         return list(texts)
@@ -63,7 +73,9 @@ def unify(texts: Sequence[str], counts: Ints) -> list[str]:
 
 def _without_zeros(text: str) -> str:
     digits = text.removesuffix(".0")
-    return (digits.lstrip("0") or "0") if digits.isdecimal() else loosely(text)
+    if digits.isdecimal():
+        return digits.lstrip("0") or "0"
+    return loosely(text.rstrip(".,;") or text)
 
 
 def match(texts: Sequence[str], keys: Sequence[str]) -> tuple[Ints, list[tuple[str, str]]]:

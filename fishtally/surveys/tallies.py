@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
+from fishtally.errors import listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import column_option
 
@@ -15,6 +16,7 @@ _TALLY = re.compile(
     r"( (of|fish|tags|carcasses|sampled|measured|caught|found|at|length))*"
     r"|(fish|tag|carcass) (counts?|total|tally)"
 )
+_ID = re.compile(r"(.* )?id|(fish|specimen|otolith|sample|pit|pit tag) (no|number|code)|\w+id")
 
 
 def _words(header: str) -> str:
@@ -32,6 +34,7 @@ def read_tally(check: Checker, role: str, *, whole: bool = True) -> Floats:
     Counts under another header, or serial numbers under this one, would give a wrong answer with
     no other sign. Both are refused.
     """
+    _check_copies(check)
     if role in check:
         values = check.count(role, whole=whole)
         if _numbers_the_rows(values):
@@ -52,3 +55,29 @@ def read_tally(check: Checker, role: str, *, whole: bool = True) -> Floats:
                 f"it is a number of fish, pass {column_option(role, name)}. If not, rename it."
             )
     return np.ones(len(check))
+
+
+def _check_copies(check: Checker) -> None:
+    """Point out fish that are listed twice: rows that are the same down to their own id."""
+    frame = check.frame
+    named = [
+        name for name in frame.columns.difference(check.schema.roles) if _ID.fullmatch(_words(name))
+    ]
+    if not named or not (copies := frame.duplicated().to_numpy()).any():
+        return
+    once = frame[~copies]
+    for name in named:
+        # An id that several fish share, such as a haul's, says nothing about copies.
+        if len(once) >= 10 and once[name].nunique() >= 0.95 * len(once):
+            again = copies & (frame[name].fillna("").astype(str).str.strip() != "").to_numpy()
+            if again.sum() > 0.1 * len(once):
+                check.refuse(
+                    again, name, "is the id of an earlier, identical row. List each fish once."
+                )
+            elif again.any():
+                check.notes.append(
+                    f"{check.source}: rows {listing(check.rows[again])} repeat earlier ones, "
+                    f"down to "
+                    f"their {name!r}. They count as different fish; remove them if they are not."
+                )
+            return

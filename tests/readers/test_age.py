@@ -137,3 +137,26 @@ def test_classes_are_not_merged_where_that_would_move_the_estimate():
     fish = pd.DataFrame(rows, columns=["cluster", "length", "age", "fish"])
     table = ft.estimate(ft.AgeSurvey(fish=fish, class_width=10)).summary()
     assert table["estimate"][0] == pytest.approx(303 / 423)
+
+
+def test_several_species_do_not_share_a_key():
+    both = pd.concat(
+        [FISH.assign(SPECIES_CODE=11), FISH.assign(SPECIES_CODE=12, age=FISH["age"] + 5)],
+        ignore_index=True,
+    )
+    with pytest.raises(ft.InputError, match="2 species"):
+        read(both)
+    survey = read(both, species=11)
+    assert_allclose(values(survey), values(read(FISH)))
+    assert len(survey.left_out) == len(FISH)
+
+
+def test_years_that_share_a_key_are_pointed_out():
+    with pytest.warns(ft.FishtallyWarning, match="stratum=year"):
+        ft.estimate(read(FISH.assign(year=np.repeat([2020, 2021], len(FISH) // 2))))
+
+
+def test_a_length_frequency_with_hauls_across_is_refused():
+    wide = pd.DataFrame({"length": [20, 30, 40], "first": [5, 9, 0], "second": [1, 2, 3]})
+    with pytest.raises(ft.InputError, match="one row for each length"):
+        read(AGED.drop(columns="cluster"), wide, lengths_include_aged=False)

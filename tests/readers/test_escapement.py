@@ -67,3 +67,38 @@ def confusion(probability):
 def test_bad_tables_are_refused(tables, message):
     with pytest.raises(ft.InputError, match=message):
         read(*tables)
+
+
+def trap(**columns):
+    fish = pd.DataFrame({"stratum": list("ab") * 15, "origin": "wild"} | columns)
+    return fish, pd.DataFrame(COUNTS)
+
+
+def test_fish_that_are_listed_twice():
+    fish, counts = trap(MasterID=[f"F{k}" for k in range(30)])
+    with pytest.raises(ft.InputError, match="List each fish once"):
+        ft.read_escapement(pd.concat([fish, fish], ignore_index=True), counts)
+    assert "repeat earlier" in " ".join(
+        ft.read_escapement(pd.concat([fish, fish[:1]]), counts).notes
+    )
+    assert not ft.read_escapement(*trap(TrapID=["north"] * 30)).notes
+
+
+def test_codes_for_unknown_are_no_levels():
+    survey = ft.read_escapement(*trap(sex=["F", "M", "U", "F", "M", "NG"] * 5))
+    assert survey.fish["sex"].cat.categories.tolist() == ["F", "M"]
+    assert "in 10 rows" in survey.notes[0]
+    assert "U" in set(ft.read_escapement(*trap(stock=list("TUV") * 10)).fish["stock"])
+
+
+def test_a_near_miss_is_no_new_origin():
+    assert set(ft.read_escapement(*trap(origin=["wild"] * 29 + ["wild."])).fish["origin"]) == {
+        "wild"
+    }
+    with pytest.raises(ft.InputError, match="looks like 'wild'"):
+        ft.read_escapement(*trap(origin=["wild"] * 29 + ["wlid"]))
+
+
+def test_a_stratum_in_scientific_notation():
+    survey = read({"stratum": ["1E+00", "1.2E+01"]}, {"stratum": [1, 1, 1, 12, 12, 12]})
+    assert survey.counts["stratum"].tolist() == ["1", "12"]

@@ -5,9 +5,10 @@ from typing import Any
 
 import pandas as pd
 
-from fishtally.errors import InputError
+from fishtally.errors import InputError, listing
 from fishtally.readers.age import datras
 from fishtally.readers.age.exchange import split_exchange_files
+from fishtally.readers.age.species import one_species
 from fishtally.readers.tables import Input, Tables
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.columns import FISH, LENGTHS, STRATA, WHOLE
@@ -32,6 +33,7 @@ def read_age(
     cluster_within: Sequence[str] = (),
     catch: float | None = None,
     species: str | int | None = None,
+    valid_hauls: Sequence[str] | None = None,
 ) -> AgeSurvey:
     """Read a table of fish, with any lengths and strata tables; or DATRAS's HH, HL and CA.
 
@@ -47,7 +49,9 @@ def read_age(
     catch : float, optional
         The catch in numbers of fish, for a survey without strata.
     species : str, optional
-        DATRAS only: the code of the species, where the records hold several.
+        The species to read, where the tables hold several.
+    valid_hauls : list of str, optional
+        DATRAS only: the values of HaulVal to use. By default V alone.
     """
     options: dict[str, Any] = {
         "class_width": class_width,
@@ -67,14 +71,16 @@ def read_age(
                 "DATRAS names its own hauls, and its HL records include the aged fish. "
                 "Drop --cluster-within and --lengths-exclude-aged."
             )
-        options |= datras.read(tables, species)
+        options |= datras.read(
+            tables, species, valid_hauls or ["V"], (columns or {}).get("stratum")
+        )
     else:
-        if species is not None:
-            raise InputError("--species applies to DATRAS records. Give one species' fish only.")
+        if valid_hauls:
+            raise InputError("--valid-hauls applies to DATRAS records. Leave it out.")
         if not tables.has(FISH):  # Else a table whose ages go by another name passes for lengths.
             tables = Tables(given, (FISH, STRATA), columns)
         options |= {"lengths_include_aged": lengths_include_aged, "cluster_within": cluster_within}
-        options |= _plain(tables)
+        options |= one_species(_plain(tables), species)
     if catch is not None:
         if "strata" in options or "stratum" in options["fish"]:
             raise InputError("With strata, give each one's catch in a table of stratum and catch.")
@@ -95,9 +101,28 @@ def _plain(tables: Tables) -> dict[str, Any]:
     for schema in (LENGTHS, STRATA):
         if tables.has(schema):
             found[schema.name] = tables.one(schema)
+    if "lengths" in found:
+        _refuse_counts_across(found["lengths"])
     return found | {"notes": tuple(tables.notes())}
 
 
 def _has_no_ages(frame: pd.DataFrame) -> bool:
     ages = frame.loc[:, frame.columns == "age"].iloc[:, 0]
     return all(text.lower() in MISSING_NUMBERS for text in distinct(ages)[1])
+
+
+def _refuse_counts_across(lengths: pd.DataFrame) -> None:
+    """Refuse a length frequency with a column for each haul, whose rows would count as one fish."""
+    spare = lengths.drop(columns=list(LENGTHS.roles), errors="ignore")
+    texts = [text for _, column in spare.items() for text in distinct(column)[1] if text]
+    counts_only = texts and all(text.isdecimal() for text in texts)
+    if (
+        counts_only
+        and len(lengths.columns) == len(spare.columns) + 1
+        and lengths["length"].is_unique
+    ):
+        raise InputError(
+            f"{lengths.attrs.get('source', 'The lengths table')} has one row for each length, and "
+            f"numbers in {listing(spare.columns)}. If those are counts, list them down the page as "
+            "cluster, length and fish, or pass --column fish=HEADER. If not, remove them."
+        )

@@ -9,7 +9,7 @@ from fishtally.errors import InputError
 from fishtally.readers import clutter, text
 from fishtally.readers.sources import Source, sources
 
-_HEADER = re.compile(rb'^"?RecordType"?([,;\t])', re.IGNORECASE | re.MULTILINE)
+_HEADER = re.compile(rb'^"?Record(?:Type|Header)"?([,;\t])', re.IGNORECASE | re.MULTILINE)
 
 
 def split_exchange_files(inputs: Iterable[Any]) -> list[Any]:

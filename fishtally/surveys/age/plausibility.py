@@ -11,6 +11,7 @@ from fishtally.surveys.schema import column_option
 
 _TENFOLD = 5.0  # A ratio of lengths that is likelier to be mm against cm than growth.
 _CLUSTER = re.compile(r"(haul|trip|tow|trawl|set|station|landing|sample|site)(id|no|number|code)?")
+_PERIOD = re.compile(r"(survey|sample|catch)?(year|yr|quarter|season)")
 _ABOVE_CLUSTER = re.compile(r"(ship|vessel|boat|year|cruise|survey|country|quarter)(id|name|code)?")
 
 
@@ -54,7 +55,15 @@ def refuse_mismatch(lengths: pd.DataFrame, measured: pd.DataFrame, aged: pd.Data
     )
     # Small fish are often many and seldom aged, so only the upper end can tell in that direction.
     largest = lengths["length"].max()
-    if first > _TENFOLD * second or largest * _TENFOLD < aged["length"].max():
+    giants = aged[aged["length"] > largest * _TENFOLD]
+    if 0 < giants["fish"].sum() < 0.1 * aged["fish"].sum():
+        raise InputError(
+            f"Some aged fish have a length of "
+            f"{listing(map('{:g}'.format, giants['length'].unique()))}, "
+            f"but none that was measured is above {largest:g}. Correct them, or pass "
+            f"--missing length={giants['length'].max():g} --drop-incomplete."
+        )
+    if first > _TENFOLD * second or len(giants):
         raise InputError(
             f"The median length is {first:g} in the lengths table and {second:g} among the aged "
             "fish, about tenfold apart, as mm and cm are. Convert them to one unit."
@@ -82,6 +91,18 @@ def about_ages(aged: pd.DataFrame) -> Iterator[str]:
             f"Age {ages[-1]:g} is far above the next oldest, {ages[-2]:g}. If it is a code for "
             f"unknown, pass --missing age={ages[-1]:g}."
         )
+
+
+def about_periods(fish: pd.DataFrame, labels: list[str]) -> Iterator[str]:
+    """Flag years or seasons that share a key."""
+    for name in filter(lambda name: _PERIOD.fullmatch(fold(name)), labels):
+        if (fish.groupby("stratum")[name].nunique() > 1).any():
+            yield (
+                f"The fish of more than one {name!r} ({listing(sorted(set(fish[name])))}) "
+                f"share a key, "
+                f"although age at length changes. Read one at a time, or pass "
+                f"{column_option('stratum', name)}."
+            )
 
 
 def about_clusters(fish: pd.DataFrame, labels: list[str]) -> Iterator[str]:

@@ -208,6 +208,7 @@ class AgeSurvey(Survey):
             *plausibility.about_units(self.measured, unpooled),
             *plausibility.about_ages(unpooled),
             *plausibility.about_grouping(self.lengths, unpooled),
+            *plausibility.about_periods(self.fish, self._fish_labels),
             *plausibility.about_clusters(self.fish, self._fish_labels),
         ]
         for table in (self.measured, self.aged):

@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally.errors import InputError, listing
+from fishtally.errors import InputError, closest, counted, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import natural_key
 from fishtally.surveys.schema import Schema
@@ -27,6 +27,7 @@ FISH = Schema(
 )
 CONFUSION = Schema("confusion", ("trait", "actual", "assigned", "probability"))
 
+_UNKNOWN = ("ng", "u", "unk", "unknown")  # NG is "not genotyped".
 _ROUNDING = 0.02  # How far printed probabilities may add up to other than 1.
 _WORST_CONDITION = 1e3
 
@@ -45,7 +46,7 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
     spare = [name for name in check.frame.columns if name not in FISH.roles]
     table = {
         "stratum": check.lookup("stratum", strata, "counts"),
-        "origin": check.label("origin", ""),
+        "origin": _known(check, "origin"),
         "fish": read_tally(check, "fish"),
     }
     uncertain: dict[str, dict[str, str]] = {}
@@ -54,7 +55,8 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
         if trait and level and trait not in FISH.roles:
             uncertain.setdefault(trait, {})[level] = name
         else:
-            table[name] = check.label(name, "")
+            table[name] = _known(check, name)
+    _refuse_misspelt_origins(check, table["origin"])
     fish = pd.DataFrame(table)
     for trait, headers in uncertain.items():
         chances = _probabilities(check, list(headers.values()))
@@ -63,6 +65,33 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
             f"Fish were divided among the levels of {trait!r} by their assignment probabilities."
         )
     return fish
+
+
+def _known(check: Checker, column: str) -> Any:
+    """Read a label, with the trap's codes for unknown as blanks."""
+    codes, levels = pd.factorize(check.label(column, ""))
+    unknown = np.array([level.lower() in _UNKNOWN for level in levels], dtype=bool)
+    if any(level.upper() in ("T", "V") for level in levels):  # Levels are lettered in order.
+        unknown &= (levels != "U") & (levels != "u")
+    if unknown.any():
+        check.notes.append(
+            f"{check.source}, column {column!r}: read {listing(levels[unknown])} as not known, in "
+            f"{counted(unknown[codes].sum(), 'row')}. If that is a level, rename it."
+        )
+    return np.where(unknown, "", levels)[codes]
+
+
+def _refuse_misspelt_origins(check: Checker, origins: Any) -> None:
+    uses = pd.Series(origins).value_counts()
+    for origin, count in uses.items():
+        commoner = [
+            name
+            for name in uses.index[uses > 10 * count]
+            if len(name) > 3 and abs(len(name) - len(origin)) <= 1
+        ]
+        if usual := closest(origin, commoner, cutoff=0.75):
+            problem = f"is rare, and looks like {usual!r}. Correct it, or give it a clearer name."
+            check.refuse(origins == origin, "origin", problem)
 
 
 def _probabilities(check: Checker, headers: list[str]) -> Floats:

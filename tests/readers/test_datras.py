@@ -1,0 +1,94 @@
+import pandas as pd
+import pytest
+
+import fishtally as ft
+
+HAUL = {"Year": "2020", "Quarter": "1", "Ship": "S", "HaulNo": "1"}
+FISH = {"Valid_Aphia": "100", "SpecCode": "100", "LngtCode": "1", "LngtClass": "20"}
+
+
+def records(hh=(), hl=(), ca=()):
+    """One haul of ten fish of age 1, and any further rows."""
+    usual = [
+        HAUL | {"HaulVal": "V", "DataType": "R", "HaulDur": "30"},
+        HAUL | FISH | {"HLNoAtLngt": "10", "SubFactor": "1", "TotalNo": "10"},
+        HAUL | FISH | {"Age": "1", "NoAtALK": "2"},
+    ]
+    return [
+        pd.DataFrame([first, *(first | row for row in rows)])
+        for first, rows in zip(usual, (hh, hl, ca), strict=True)
+    ]
+
+
+def second_haul(hh=None, fish=None):
+    """And one of thirty longer fish of age 2."""
+    haul = {"HaulNo": "2"} | (hh or {})
+    longer = {k: v for k, v in haul.items() if k in HAUL} | {"LngtClass": "30"} | (fish or {})
+    return records([haul], [longer | {"HLNoAtLngt": "30"}], [longer | {"Age": "2"}])
+
+
+def shares(tables, by=None, **options):
+    return (
+        ft.estimate(ft.read_age(*tables, **options), "closed-form").summary(by)["estimate"].tolist()
+    )
+
+
+def test_a_species_is_taken_under_all_its_codes():
+    assert shares(second_haul(fish={"SpecCode": "7"}), species=7) == [0.25, 0.75]
+    assert shares(second_haul(fish={"SpecCode": "7", "Valid_Aphia": "7"}), species=7) == [1]
+
+
+def test_the_current_headers():
+    names = {
+        "Ship": "Platform",
+        "HaulNo": "HaulNumber",
+        "HaulVal": "HaulValidity",
+        "HaulDur": "HaulDuration",
+    }
+    names |= {
+        "LngtCode": "LengthCode",
+        "LngtClass": "LengthClass",
+        "SubFactor": "SubsamplingFactor",
+        "Age": "IndividualAge",
+    }
+    names |= dict.fromkeys(["HLNoAtLngt", "NoAtALK"], "NumberAtLength")
+    assert shares([table.rename(columns=names) for table in second_haul()]) == [0.25, 0.75]
+
+
+def test_other_validity_codes_are_named_and_can_be_kept():
+    tables = second_haul({"HaulVal": "S"})
+    assert shares(tables) == [1]
+    assert "HaulVal S" in ft.read_age(*tables).left_out["reason"][0]
+    assert shares(tables, valid_hauls=["v", "s"]) == [0.25, 0.75]
+
+
+def test_aged_fish_with_no_haul_stay_in_the_key():
+    assert shares(records(ca=[{"HaulNo": "-9", "Age": "2", "NoAtALK": "6"}])) == [0.25, 0.75]
+
+
+def test_a_wide_length_class_gets_the_key_of_all_its_lengths():
+    tables = records(hl=[{"LngtCode": "5"}], ca=[{"LngtClass": "23", "Age": "2", "NoAtALK": "6"}])
+    assert shares(tables) == [0.25, 0.75]
+
+
+def test_fish_that_were_only_counted_are_reported():
+    tables = records(hl=[{"LngtClass": "-9", "HLNoAtLngt": "-9", "TotalNo": "700"}])
+    assert ft.read_age(*tables).left_out["fish"].tolist() == [700]
+
+
+def test_quarters_can_be_strata():
+    tables = second_haul({"Quarter": "3"}, {"LngtClass": "20"})
+    assert shares(tables) == [0.5, 0.5]
+    assert shares(tables, columns={"stratum": "Quarter"}) == [0.25, 0.75]
+    with pytest.raises(ft.InputError, match="to stratify by"):
+        ft.read_age(*tables, columns={"stratum": "HaulDur"})
+
+
+def test_one_impossible_length_is_named():
+    with pytest.raises(ft.InputError, match="--missing length=310"):
+        ft.read_age(
+            *records(
+                hl=[{"HLNoAtLngt": "40"}],
+                ca=[{"NoAtALK": "20"}, {"LngtClass": "310", "NoAtALK": "1"}],
+            )
+        )
