@@ -70,7 +70,8 @@ def _add_stages(
         measured = pm.Deterministic(f"{prefix}measured", held.sum(axis=2), dims=dims)
     else:
         p = population[0].sum(axis=1) / population.sum()
-        lengths = pm.Multinomial(f"{prefix}length_frequency", count, p, dims=length)
+        # PyMC 5 would store a small count in 8 bits, and take its factorial in single precision.
+        lengths = pm.Multinomial(f"{prefix}length_frequency", np.int64(count), p, dims=length)
         measured = pm.Deterministic(f"{prefix}measured", lengths[:, None], dims=dims)
     total = measured.sum(axis=1)
     subsample = multivariate_hypergeometric(
