@@ -93,7 +93,7 @@ def scarcity(terms: Terms, priors: Priors) -> Any:
     tags over theta, which are fish. So listing more cohorts shares fish out, and adds next to none.
     """
     # Its floor lets it raise no cohort more than e^2 times, however lightly that is tagged.
-    floor = pm.Data("least_scarcity", 2 / min(terms.structure.covariates[:, 2].min(), -1.0))
+    floor = pm.Data("least_scarcity", 2 / terms.structure.covariates[:, 2].min(initial=-1.0))
     width = setting("scarcity_width", priors.scarcity_sd)
     return pm.TruncatedNormal("scarcity", 0, width, lower=floor)
 
