@@ -57,6 +57,6 @@ SCENARIOS = [
         by=["sample"],
         level=0.9,
         replicates=100,
-        options={"draws": 2000, "sampler": {"tune": 300, "cores": 1}},
+        options={"draws": 2000, "sampler": {"tune": 200, "cores": 1, "target_accept": 0.8}},
     ),
 ]

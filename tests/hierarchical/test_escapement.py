@@ -222,14 +222,14 @@ def test_a_covariate_effect_is_recovered_and_a_prior_moves_the_estimate():
     flow = np.random.default_rng(2).uniform(100, 300, 12).round()
     shares = softmax(np.outer(flow - 200, [0, 0.008, 0]) + np.array([1, 0, 0]), axis=1)
     survey = season(shares, 400, 40_000, flow=flow)
-    priors = {"interaction_mean": pz.Normal(-9, 0.1)}
+    priors = {"interaction_mean": pz.Normal(-9, 0.1), "concentration_mean": pz.Normal(14, 0.01)}
     options = {"covariates": "flow", **QUICK, "sampler": {"retry": False, "tune": 300}}
     table = fit(survey, priors, **options).tables["covariates"].set_index("effect_on")
     truth = np.where(table.index == "stock: B", 0.008, 0)
     assert (np.abs(table["estimate"] - truth) < Z * table["se"]).all()
     assert Z * table["se"]["stock: B"] < 0.008
 
-    # That prior denies any interaction, so it finds old fish of stock C where none was sampled.
+    # Those priors allow no departure from independence, so they find old C fish that none sampled.
     fish = survey.fish[(survey.fish["stock"] != "C") | (survey.fish["age"] != "5")]
     groups = fit(replace(survey, fish=fish), priors, **options).summary(["age", "stock"])
     usual = fit(replace(survey, fish=fish), **QUICK).summary(["age", "stock"])
