@@ -11,7 +11,6 @@ import pytensor
 import xarray as xr
 
 from fishtally._compat import pm
-from fishtally.hierarchical.samplers import labelled
 
 _lock = threading.RLock()  # PyTensor's settings are global, and Dask runs tasks in threads.
 
@@ -67,3 +66,17 @@ def predictions(model: Any, draws: xr.Dataset, seed: int) -> dict[str, xr.Datase
         "posterior_predictive": labelled(model, dict(zip(data, replicates, strict=True)), draws),
         "log_likelihood": log_likelihood(model, draws),
     }
+
+
+def labelled(model: Any, values: dict[str, Any], like: xr.Dataset) -> xr.Dataset:
+    """Give values with one row per draw the chains and draws of `like`, and the model's dims."""
+    steps = {dim: like[dim].to_numpy() for dim in ("chain", "draw")}
+    variables, coords = {}, dict(steps)
+    for name, draws in values.items():
+        # A multivariate observation has one log-probability for all of its last dimension.
+        given = (model.named_vars_to_dims.get(name) or [None] * draws.ndim)[: draws.ndim - 1]
+        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
+        coords |= {dim: np.array(model.coords[dim]) for dim in dims if model.coords.get(dim)}
+        shape = (*map(len, steps.values()), *draws.shape[1:])
+        variables[name] = ([*steps, *dims], draws.reshape(shape))
+    return xr.Dataset(variables, coords)

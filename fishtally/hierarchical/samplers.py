@@ -13,6 +13,7 @@ import xarray as xr
 
 from fishtally._compat import group, pm
 from fishtally.errors import InputError, listing
+from fishtally.hierarchical.evaluation import labelled
 
 if TYPE_CHECKING:
     from fishtally.hierarchical.compiler import Program
@@ -155,17 +156,3 @@ def _variables(program: "Program", flat: xr.Dataset) -> xr.Dataset:
     size = len(program.flat_start)
     values = program.variables(flat["point"].to_numpy().reshape(-1, size))
     return labelled(program.model, values, flat)
-
-
-def labelled(model: Any, values: dict[str, Any], like: xr.Dataset) -> xr.Dataset:
-    """Give values with one row per draw the chains and draws of `like`, and the model's dims."""
-    steps = {dim: like[dim].to_numpy() for dim in ("chain", "draw")}
-    variables, coords = {}, dict(steps)
-    for name, draws in values.items():
-        # A multivariate observation has one log-probability for all of its last dimension.
-        given = (model.named_vars_to_dims.get(name) or [None] * draws.ndim)[: draws.ndim - 1]
-        dims = [dim or f"{name}_dim_{axis}" for axis, dim in enumerate(given)]
-        coords |= {dim: np.array(model.coords[dim]) for dim in dims if model.coords.get(dim)}
-        shape = (*map(len, steps.values()), *draws.shape[1:])
-        variables[name] = ([*steps, *dims], draws.reshape(shape))
-    return xr.Dataset(variables, coords)

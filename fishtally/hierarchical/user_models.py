@@ -8,8 +8,8 @@ import xarray as xr
 from fishtally._compat import group, pm
 from fishtally.errors import InputError, did_you_mean, listing
 from fishtally.hierarchical import evaluation
+from fishtally.hierarchical.evaluation import labelled
 from fishtally.hierarchical.recipes import Recipe
-from fishtally.hierarchical.samplers import labelled
 from fishtally.surveys.labels import as_text
 
 _OTHER_SURVEY = "Build the model from this survey, and give fit the options that model was given."
