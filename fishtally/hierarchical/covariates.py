@@ -70,7 +70,7 @@ def _numbers(column: pd.Series, table: str) -> Floats:
             f"{where} is not a number in {len(bad):,} of {len(values):,} rows, such as "
             f"{texts[bad[0]]!r}. Give every row a number, or leave the covariate out."
         )
-    if values.min() == values.max():
+    if np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise InputError(f"{where} is the same in every row, so it has no effect. Leave it out.")
     return values
 

@@ -13,6 +13,10 @@ from fishtally.hierarchical.recipes import Recipe
 from fishtally.surveys.labels import as_text
 
 _OTHER_SURVEY = "Build the model from this survey, and give fit the options that model was given."
+_UNCHECKED = (
+    "The trace does not hold the survey's observations, so nothing shows that it is of this "
+    "survey. If it is of another, these results are wrong."
+)
 
 
 def check_model(model: Any, recipe: Recipe, usual: Any) -> None:
@@ -25,15 +29,39 @@ def check_model(model: Any, recipe: Recipe, usual: Any) -> None:
         if all(model.coords.get(dim) for dim in dims):
             _places(name, [model.coords[dim] for dim in dims], usual)
     _check_data(evaluation.observations(model), usual, "model")
+    _check_inputs(_inputs(model), usual, "model")
 
 
-def check_trace(trace: Any, usual: Any) -> None:
-    """Refuse what is not a posterior, or one that observed another survey."""
+def check_trace(trace: Any, usual: Any, model: Any) -> tuple[str, ...]:
+    """Refuse what is not a posterior of this survey and model. Give a note if that is in doubt."""
     if not hasattr(trace, "groups") or "posterior" not in trace:
         raise InputError("trace has no posterior. Give what pm.sample returned.")
-    if "observed_data" in trace:
-        data = group(trace, "observed_data")
-        _check_data({str(name): item.to_numpy() for name, item in data.items()}, usual, "trace")
+    if not {"chain", "draw"} <= set(group(trace, "posterior").dims):
+        raise InputError("trace needs the dimensions chain and draw. Select with a list: [0].")
+    for name in _inputs(model) if model is not None else ():
+        if name in group(trace, "posterior"):
+            raise InputError(
+                f"The model fixes {name!r}, but the trace has draws of it. Sample this model."
+            )
+    observed, inputs = (
+        {str(k): x.to_numpy() for k, x in group(trace, name).items()} if name in trace else {}
+        for name in ("observed_data", "constant_data")
+    )
+    _check_data(observed, usual, "trace")
+    _check_inputs(inputs, usual, "trace")
+    return () if any(rv.name in observed for rv in usual.observed_RVs) else (_UNCHECKED,)
+
+
+def _inputs(model: Any) -> dict[str, Any]:
+    return {item.name: item.get_value() for item in model.data_vars if hasattr(item, "get_value")}
+
+
+def _check_inputs(inputs: dict[str, Any], usual: Any, what: str) -> None:
+    """Refuse other catches, releases or tag rates, even where the counts are the same."""
+    for name, values in _inputs(usual).items():
+        given = np.ravel(inputs.get(name, values))
+        if given.size == values.size and not np.allclose(given, values.ravel(), atol=0):
+            raise InputError(f"The {what}'s data {name!r} differ from this fit's. {_OTHER_SURVEY}")
 
 
 def _require(recipe: Recipe, names: list[str], what: str) -> None:

@@ -36,7 +36,7 @@ def infer(
     model: Any,
     trace: Any,
     priors: object,
-    covariates: object,
+    covariates: Any,
     draws: int,
     seed: int | None,
     progress: bool,
@@ -47,15 +47,14 @@ def infer(
     The posterior then has the recipe's needs in the survey's order, and the estimand.
     """
     seed, own = settle_seed(seed), model is not None or trace is not None
-    if own and (priors is not None or covariates):
+    if own and (priors is not None or (covariates is not None and np.size(covariates))):
         raise InputError(
             "A model or a trace has its own priors and covariates. Give those to `model`, not here."
         )
     usual = recipe.observed() if own else None
     if model is not None:
         user_models.check_model(model, recipe, usual)
-    if trace is not None:
-        user_models.check_trace(trace, usual)
+    doubts = () if trace is None else user_models.check_trace(trace, usual, model)
     checked: list[xr.Dataset] = []
 
     def watch(posterior: xr.Dataset) -> list[Floats]:
@@ -84,7 +83,7 @@ def infer(
             diagnostics=found,
             seed=seed,
         )
-    groups, notes = {**run.groups, "posterior": checked[0]}, run.notes
+    groups, notes = {**run.groups, "posterior": checked[0]}, run.notes + doubts
     if model is not None:
         free = user_models.free_draws(model, run.groups["posterior"])
         if not user_models.has_usual_likelihood(model, free, checked[0], recipe, usual):

@@ -3,7 +3,8 @@
 The fish that nobody saw are taken as gamma, with the estimate's mean and variance, as in Fay and
 Feuer's (1997) interval for a weighted sum of counts. The upper limit has half a phantom fish
 added, and in an empty group that is all there is. A share gets the same treatment with a beta
-distribution, which makes it Korn and Graubard's (1998) interval with Jeffreys's half count.
+distribution, matched by its moments. That is near Korn and Graubard's (1998) interval, but with
+half a count its upper limit for an empty group is lower.
 """
 
 from dataclasses import dataclass
@@ -11,6 +12,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishtally._arrays import Flags, Floats, ratio
+from fishtally.errors import InputError
 from fishtally.results.distributions import Limits
 
 SMALL_SAMPLE = "small-sample"
@@ -34,6 +36,8 @@ class Phantom:
         the phantom's weight better, wherever it has one.
     rivalled : bool
         Whether the groups divide the same fish among them, so that one's gain is another's loss.
+    misassigned : bool
+        Whether a fish that was seen in a group may belong to another.
     """
 
     weight: Floats
@@ -41,12 +45,18 @@ class Phantom:
     whole: Floats | float | None = None
     modelled: bool = False
     rivalled: bool = False
+    misassigned: bool = False
 
 
 def small_sample(
     usual: Limits, point: Floats, se: Floats, n: Floats, phantom: Phantom, tail: Floats | float
 ) -> Limits:
     """Give every row the small-sample interval, but for those that have a special one."""
+    if phantom.misassigned and n.any():
+        raise InputError(
+            "The small-sample interval takes the fish seen in a group as certain, and with a "
+            "confusion table they are not. Use --interval normal, or method hierarchical."
+        )
     variance = np.where(point == 0, np.nan_to_num(se**2), se**2)
     weight, seen = phantom.weight, n * phantom.fish
     if phantom.modelled:

@@ -157,7 +157,7 @@ def test_a_users_trace_gives_the_default_fit(coho, pooled):
     own = recovery.fit(coho, trace=trace, seed=1)
     assert_same_posterior(chains(own, ["group", "area"]), chains(pooled, ["group", "area"]))
     np.testing.assert_allclose(group(trace, "posterior")["rate"], chains(own))
-    with pytest.raises(ft.InputError, match="likelihood is not negative-binomial"):
+    with pytest.raises(ft.InputError, match="'proportional' differ"):
         recovery.fit(coho, trace=trace, likelihood="negative-binomial")
     with pytest.raises(ft.InputError, match="no variable 'log_rate'"):
         recovery.fit(coho, trace=to_trace({"posterior": group(trace, "posterior")[["rate"]]}))

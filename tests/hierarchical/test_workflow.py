@@ -64,10 +64,12 @@ def test_labels_are_matched_by_name(survey, edited):
     turned = group(edited.trace, "posterior").isel(stratum=[2, 0, 1], cohort=[1, 0])
     again = harvest.fit(survey, trace=to_trace({"posterior": turned}), seed=1)
     pd.testing.assert_frame_equal(again.summary("stratum"), edited.summary("stratum"))
+    assert any("nothing shows that it is of this survey" in note for note in again.notes)
 
 
 def test_another_likelihood_is_pointed_out_and_predicts_for_itself(survey, edited):
-    model = pm.do(harvest.model(survey), {"recovery_chance": 2 * survey.recovery_chance})
+    doubled = {"recovery_chance": 2 * survey.recovery_chance}
+    model = pm.do(harvest.model(survey), doubled, make_interventions_shared=False)
     posterior = group(edited.trace, "posterior").isel(draw=slice(50))
     posterior = posterior.assign(
         raw_effect=posterior["effect"],
@@ -89,11 +91,20 @@ def test_another_likelihood_is_pointed_out_and_predicts_for_itself(survey, edite
 
 def test_what_does_not_fit_is_named(survey, edited):
     other = harvest_survey([[30, 2], [10, 0], [20, 2]])
-    without = to_trace({"posterior": group(edited.trace, "posterior").drop_vars("cohort_part")})
+    strata = survey.strata.assign(catch=3 * survey.strata["catch"])
+    larger = ft.HarvestSurvey(strata=strata, cohorts=survey.cohorts, recoveries=survey.recoveries)
+    posterior = group(edited.trace, "posterior")
+    without = to_trace({"posterior": posterior.drop_vars("cohort_part")})
     cases = {
         "no variable 'stratum_part'": {"model": pm.Model()},
         "no variable 'cohort_part'": {"trace": without},
         "is not this survey's": {"model": harvest.model(other)},
+        "'recovery_chance' differ": {"model": harvest.model(larger)},
+        "The model fixes 'intercept'": {
+            "model": pm.do(harvest.model(survey), {"intercept": -3.0}),
+            "trace": edited.trace,
+        },
+        "dimensions chain and draw": {"trace": to_trace({"posterior": posterior.isel(chain=0)})},
         "other labels": {"model": harvest.model(harvest_survey([[3, 1]]))},
         "own priors": {"model": harvest.model(survey), "priors": {"effect_sd": 2}},
         "Give a pm.Model": {"model": harvest.model},

@@ -134,3 +134,17 @@ def test_the_limit_is_saved_but_an_older_file_says_why_it_has_none(tmp_path):
     assert (
         "does not show absence" in replace(result, survey=None).summary("cohort").attrs["notes"][-1]
     )
+
+
+def test_misassigned_fish_are_not_taken_as_seen():
+    rates = {"actual": list("AABB"), "assigned": list("ABAB"), "probability": [0.9, 0.1, 0.1, 0.9]}
+    fish = {"stratum": "a", "origin": "wild", "stock": list("AB"), "fish": [179, 21]}
+    survey = ft.EscapementSurvey(
+        counts=pd.DataFrame({"stratum": ["a"], "count": [2000]}),
+        fish=pd.DataFrame(fish),
+        confusion=pd.DataFrame(rates).assign(trait="stock"),
+    )
+    result = ft.estimate(survey, "closed-form")
+    assert result.summary("stock")["estimate"].iloc[1] == pytest.approx(12.5)
+    with pytest.raises(ft.InputError, match="confusion table"):
+        result.summary("stock", interval="small-sample")

@@ -237,4 +237,9 @@ class Run:
         kinds = len(grouping) // len(weight)
         rivals = kinds if grouping.traits else len(self.origins)
         weights = grouping.arrange(np.repeat(weight[:, None], kinds, axis=1))
-        return Phantom(weight=weights, fish=1.0, rivalled=rivals > 1)
+        return Phantom(
+            weight=weights,
+            fish=1.0,
+            rivalled=rivals > 1,
+            misassigned=self.confused(grouping.traits),
+        )

@@ -95,7 +95,10 @@ def scarcity(terms: Terms, priors: Priors) -> Any:
     # Its floor lets it raise no cohort more than e^2 times, however lightly that is tagged.
     floor = pm.Data("least_scarcity", 2 / terms.structure.covariates[:, 2].min(initial=-1.0))
     width = setting("scarcity_width", priors.scarcity_sd)
-    return pm.TruncatedNormal("scarcity", 0, width, lower=floor)
+    # It enters an exponent, so the usual log transform would build a wall at which NUTS diverges.
+    softplus = pm.distributions.transforms.log_exp_m1
+    rise = pm.TruncatedNormal("raw_scarcity", -floor, width, lower=0, default_transform=softplus)
+    return pm.Deterministic("scarcity", floor + rise)
 
 
 def log_parts(

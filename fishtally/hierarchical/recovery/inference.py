@@ -71,8 +71,8 @@ def fit(
         progress=progress,
         sampler=sampler,
     )
-    if model is None and trace is not None:
-        _check_likelihood(trace, run.groups["posterior"], likelihood)
+    if likelihood == "poisson" and "excess_dispersion" in run.groups["posterior"]:
+        raise InputError("The likelihood is not poisson. Give fit the likelihood that model had.")
     catches = _catches(survey, run.groups["posterior"])
     options = {
         "formula": formula or written(parse(None, survey)),
@@ -125,15 +125,3 @@ def _catches(survey: RecoverySurvey, posterior: "xr.Dataset") -> CoefficientDraw
     each = ModelMatrix(coefficient=np.arange(cells)[None], loading=np.ones((1, cells)), size=cells)
     log_rate = stacked(posterior, "log_rate").reshape(-1, cells)
     return CoefficientDraws(coefficients=log_rate, matrix=each, scale=survey.released)
-
-
-def _check_likelihood(trace: Any, posterior: "xr.Dataset", likelihood: str) -> None:
-    """Refuse a trace that shows another likelihood, whose predictions would be wrong."""
-    from fishtally._compat import group
-
-    data = group(trace, "constant_data") if "constant_data" in trace else {}
-    other = "proportional" in data and data["proportional"] != (likelihood == "quasi-poisson")
-    if other or (likelihood == "poisson" and "excess_dispersion" in posterior):
-        raise InputError(
-            f"The trace's likelihood is not {likelihood}. Give fit the likelihood that model had."
-        )
