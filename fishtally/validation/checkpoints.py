@@ -7,6 +7,7 @@ import re
 from collections.abc import Mapping
 from functools import partial
 from pathlib import Path
+from tokenize import TokenError
 from typing import Any
 
 import numpy as np
@@ -68,7 +69,7 @@ def described(value: Any) -> Any:
     if hasattr(value, "__code__"):
         try:
             source = inspect.getsource(value)
-        except OSError:  # It was typed at a prompt.
+        except (OSError, TokenError):  # It was typed at a prompt, or run by exec.
             source = repr(
                 (value.__code__.co_code, value.__code__.co_names, value.__code__.co_consts)
             )
