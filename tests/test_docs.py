@@ -52,6 +52,7 @@ def test_help_has_an_example(cli, words):
 @pytest.mark.parametrize(
     "name", ["speed", "studies", "checks", "harvest_thinning", "sparse", "workflow"]
 )
+@pytest.mark.study
 def test_benchmark_commands_start(name):
     command = [sys.executable, "-m", f"benchmarks.{name}", "--help"]
     assert b"usage" in subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout

@@ -62,6 +62,7 @@ def test_saved_results_and_the_report(cli, tmp_path, method):
     assert "ratio of recovery rates to T1" in (tmp_path / "fit.html").read_text()
 
 
+@pytest.mark.study
 def test_all_washington_hatcheries(cli, data):
     run = cli("recovery", data / "harvest" / "washington-2011", "--format", "json")
     assert sum(row["n"] for row in json.loads(run.out)) == 5111

@@ -15,6 +15,7 @@ def drawn(clustered, seed=1):
     return source.simulate(np.random.default_rng(seed))
 
 
+@pytest.mark.study
 def test_coverage_catches_equation_8_on_clustered_hauls(data):
     study = ft.validation.coverage(
         lingcod(30, data), ["closed-form", "jackknife"], replicates=200, seed=1, progress=False
