@@ -27,6 +27,12 @@ def half_normal(name: str, scale: Prior, dims: Any = None) -> Any:
     return pm.HalfNormal(name, scale, dims=dims)
 
 
+class Softplus(pm.distributions.transforms.LogExpM1):
+    """PyMC's own, renamed: ``pm.compute_log_likelihood`` fails on a name with underscores."""
+
+    name = "softplus"
+
+
 def setting(name: str, value: Prior) -> Any:
     """Give a number as it is, and add a distribution as a variable."""
     return _from_preliz(name, value, None) if is_distribution(value) else value

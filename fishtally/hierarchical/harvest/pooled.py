@@ -11,7 +11,14 @@ from fishtally.hierarchical.harvest.cells import Cells
 from fishtally.hierarchical.harvest.effects import Terms, build
 from fishtally.hierarchical.harvest.priors import Priors
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.variables import half_normal, normal, regression, setting, unseen_fish
+from fishtally.hierarchical.variables import (
+    Softplus,
+    half_normal,
+    normal,
+    regression,
+    setting,
+    unseen_fish,
+)
 from fishtally.results.cells import By
 from fishtally.surveys.harvest import HarvestSurvey
 
@@ -96,8 +103,7 @@ def scarcity(terms: Terms, priors: Priors) -> Any:
     floor = pm.Data("least_scarcity", 2 / terms.structure.covariates[:, 2].min(initial=-1.0))
     width = setting("scarcity_width", priors.scarcity_sd)
     # It enters an exponent, so the usual log transform would build a wall at which NUTS diverges.
-    softplus = pm.distributions.transforms.log_exp_m1
-    rise = pm.TruncatedNormal("raw_scarcity", -floor, width, lower=0, default_transform=softplus)
+    rise = pm.TruncatedNormal("raw_scarcity", -floor, width, lower=0, default_transform=Softplus())
     return pm.Deterministic("scarcity", floor + rise)
 
 
