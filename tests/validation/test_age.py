@@ -7,6 +7,8 @@ from benchmarks.scenarios.age import lingcod
 from fishtally.validation.age import AgePopulation
 from tests.support.age import census, real
 
+pytestmark = pytest.mark.study
+
 
 def drawn(clustered, seed=1):
     fish = census(clusters=200, spread=0.8)
@@ -15,7 +17,6 @@ def drawn(clustered, seed=1):
     return source.simulate(np.random.default_rng(seed))
 
 
-@pytest.mark.study
 def test_coverage_catches_equation_8_on_clustered_hauls(data):
     study = ft.validation.coverage(
         lingcod(30, data), ["closed-form", "jackknife"], replicates=200, seed=1, progress=False

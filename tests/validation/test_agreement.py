@@ -7,6 +7,8 @@ import fishtally as ft
 from fishtally.validation import agreement
 from tests.support.harvest import harvest_survey
 
+pytestmark = pytest.mark.study
+
 QUICK = {"seed": 1, "simulations": 60, "draws": 2000, "pymc": False}
 
 

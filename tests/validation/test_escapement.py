@@ -7,6 +7,8 @@ from benchmarks.checks import caught
 from fishtally.validation.escapement import PRIOR_CASES
 from fishtally.validation.printed.escapement import figures
 
+pytestmark = pytest.mark.study
+
 
 def test_the_papers_population_has_its_truth(data):
     population = ft.datasets.load("steelhead-population")
@@ -17,7 +19,6 @@ def test_the_papers_population_has_its_truth(data):
         assert row.truth == pytest.approx(expected["age:stock", f"{row.age}:{row.stock}"], abs=1e-3)
 
 
-@pytest.mark.study
 def test_the_paper_is_reproduced():
     found = {figure.name: figure for figure in figures()}
     assert not [figure for figure in found.values() if figure.verdict == "differs"]

@@ -8,6 +8,8 @@ from fishtally.validation.hatchery import HatcheryPopulation
 from tests.support import hatchery as h
 from tests.support.moments import Z
 
+pytestmark = pytest.mark.study
+
 
 @pytest.mark.parametrize("by", [[], "hatchery"])
 def test_hanford_agrees(by):
@@ -36,7 +38,6 @@ def test_a_total_of_one_has_no_standard_error_to_judge():
     assert result.table["verdict"].tolist() == ["no standard error to judge"]
 
 
-@pytest.mark.study
 def test_the_posterior_covers_a_rare_share():
     assumed = ft.datasets.load("hatchery-problem-1")
     rare = HatcheryPopulation.planned(assumed, carcasses=100, genotyped=50, totals=[0.05])
