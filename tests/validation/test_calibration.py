@@ -48,7 +48,8 @@ def test_the_band_is_simultaneous():
 )
 def test_a_short_calibration_of_every_model(design, model):
     """Too short for subtle faults: benchmarks/checks.py runs the full one."""
-    assert calibration(design, model, replicates=8, **QUICK).passed
+    replicates = 40 if (design, model) == ("hatchery", "posterior") else 8  # Its fits are cheap.
+    assert calibration(design, model, replicates=replicates, **QUICK).passed
 
 
 @pytest.mark.nuts
