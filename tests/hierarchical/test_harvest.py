@@ -299,11 +299,6 @@ def by_hand(chinook):
 
 
 @pytest.mark.nuts
-@pytest.mark.xfail(
-    pm.__version__.startswith("5."),
-    reason="PyMC 5's own NUTS diverges on this model: see docs/pymc.md",
-    raises=AssertionError,
-)
 def test_a_users_trace_gives_the_default_fit(chinook, by_hand, pooled):
     prior, trace = by_hand
     tags = group(prior, "prior_predictive")["recovered"].sum("cell").to_numpy()

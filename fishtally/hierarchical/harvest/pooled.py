@@ -7,6 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally import limits
+from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.harvest.cells import Cells
 from fishtally.hierarchical.harvest.effects import Terms, build
 from fishtally.hierarchical.harvest.priors import Priors
@@ -23,6 +24,8 @@ from fishtally.results.cells import By
 from fishtally.surveys.harvest import HarvestSurvey
 
 _MOST_CELLS = 50_000
+# Effects are sampled partly centred. Wholly non-centred, NUTS diverges where an sd is large.
+_INFORMATION = 4.0
 
 
 def model(
@@ -59,9 +62,9 @@ def model(
     with pm.Model(coords=coordinates(survey, terms) | {"cell": cells.names}) as model:
         intercept, slope, log_clumping, sd = hyperparameters(terms, priors)
         # Each effect is Normal(0, sd), with one sd for each term: strata, cohorts, pools...
-        raw_effect = pm.Normal("raw_effect", dims="level")
         term = pm.Data("level_term", terms.effects.term, dims="level")
-        effect = pm.Deterministic("effect", sd[term] * raw_effect, dims="level")
+        effect = normal_effects("effect", sd[term], _INFORMATION, dims="level")
+        effect = pm.Deterministic("effect", effect, dims="level")
         stratum_part, cohort_part = log_parts(terms, priors, intercept, slope, effect)
 
         shape, recovered = observe(survey, cells, stratum_part, cohort_part, effect, log_clumping)
