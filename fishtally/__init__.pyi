@@ -12,6 +12,7 @@ from .readers.escapement import read_escapement as read_escapement
 from .readers.harvest import read_harvest as read_harvest
 from .readers.hatchery import read_hatchery as read_hatchery
 from .readers.recovery import read_recovery as read_recovery
+from .readers.survival import read_survival as read_survival
 from .results.comparison import compare as compare
 from .results.estimate import Estimate as Estimate
 from .storage.netcdf import load as load
@@ -20,3 +21,4 @@ from .surveys.escapement import EscapementSurvey as EscapementSurvey
 from .surveys.harvest import HarvestSurvey as HarvestSurvey
 from .surveys.hatchery import HatcherySurvey as HatcherySurvey
 from .surveys.recovery import RecoverySurvey as RecoverySurvey
+from .surveys.survival import SurvivalSurvey as SurvivalSurvey

@@ -87,6 +87,15 @@ def _recovery() -> Design:
     return Design(read_recovery, closed_form, bootstrap, posterior, fit, Priors, recipe)
 
 
+def _survival() -> Design:
+    from fishtally.frequentist.survival import bootstrap, closed_form
+    from fishtally.hierarchical.survival import Priors, posterior
+    from fishtally.hierarchical.survival.inference import fit, recipe
+    from fishtally.readers.survival import read_survival
+
+    return Design(read_survival, closed_form, bootstrap, posterior, fit, Priors, recipe)
+
+
 # A row is a function, so that a command imports only its own design.
 DESIGNS: dict[str, Callable[[], Design]] = {
     "harvest": _harvest,
@@ -94,6 +103,7 @@ DESIGNS: dict[str, Callable[[], Design]] = {
     "hatchery": _hatchery,
     "age": _age,
     "recovery": _recovery,
+    "survival": _survival,
 }
 
 

@@ -53,11 +53,13 @@ def test_every_field_of_a_saved_class_is_in_the_format(kind):
 def test_the_kept_files_hold_every_method_and_every_kind():
     kinds = set()
     for design, row in DESIGNS.items():
+        if design == "survival":  # It is newer than those files.
+            continue
         with h5netcdf.File(HERE / "storage" / "version-1" / "d8a64b2" / f"{design}.nc") as file:
             manifest = file["manifest"][...].tobytes().decode()
         assert [item["fields"]["method"] for item in json.loads(manifest)] == list(row().methods)
         kinds |= set(re.findall(r'"kind": "([^"]+)"', manifest))
-    assert kinds == {kind for kind in KINDS if not kind.startswith("surveys.")}  # Those are newer.
+    assert kinds == {kind for kind in KINDS if not re.search("^surveys|survival", kind)}
 
 
 def test_every_back_end_exists():

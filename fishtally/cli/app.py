@@ -19,6 +19,7 @@ from fishtally.cli import (
     papers,
     plan,
     recovery,
+    survival,
     validate,
 )
 from fishtally.cli.inputs import Job, gather
@@ -29,6 +30,7 @@ OPTIONS = {
     "hatchery": hatchery,
     "age": age,
     "recovery": recovery,
+    "survival": survival,
 }
 _SETTINGS: dict[str, Any] = {"no_args_is_help": True, "rich_markup_mode": None}
 

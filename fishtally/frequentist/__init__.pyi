@@ -3,3 +3,4 @@ from . import escapement as escapement
 from . import harvest as harvest
 from . import hatchery as hatchery
 from . import recovery as recovery
+from . import survival as survival

@@ -4,3 +4,4 @@ from . import harvest as harvest
 from . import hatchery as hatchery
 from . import recovery as recovery
 from . import sampling as sampling
+from . import survival as survival

@@ -98,6 +98,21 @@ class Tables:
         """Tell whether some input is such a table."""
         return any(item.schema is schema and item.fits for item in self._candidates)
 
+    def hints_at(self, schema: Schema) -> bool:
+        """Tell whether some input is meant as such a table, even if it lacks a few columns."""
+        return any(
+            item.schema is schema
+            and (
+                item.named_after_table or 2 * len(schema.missing(item.names)) < len(schema.required)
+            )
+            for item in self._candidates
+        )
+
+    def narrow(self, schemas: Sequence[Schema]) -> None:
+        """Recognise the inputs again, once their format is known. Call it before reading any."""
+        found = (self._recognise(item.source, schemas) for item in self._candidates)
+        self._candidates = [item for item in found if item is not None]
+
     def one(self, schema: Schema) -> pd.DataFrame:
         """Read the only table of a kind. In a folder, the file named after the table wins."""
         found = self._find(schema)

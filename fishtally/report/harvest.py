@@ -47,4 +47,5 @@ def plot_sampling(survey: HarvestSurvey, ax: Axes | None = None) -> Axes:
 def panels(survey: HarvestSurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
     caption = "Sampling rates. Large, thinly sampled catches add the most uncertainty."
-    yield Panel(caption, partial(plot_sampling, survey))
+    if survey.known_catches:
+        yield Panel(caption, partial(plot_sampling, survey))

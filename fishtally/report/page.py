@@ -15,7 +15,7 @@ import pandas as pd
 from matplotlib.figure import Figure
 
 from fishtally.errors import InputError
-from fishtally.report import age, escapement, harvest, hatchery, recovery
+from fishtally.report import age, escapement, harvest, hatchery, recovery, survival
 from fishtally.report.intervals import figure_size, plot_summaries
 from fishtally.report.style import Panel
 from fishtally.results.cells import By
@@ -31,6 +31,7 @@ _DESIGNS = {
     "hatchery": hatchery,
     "age": age,
     "recovery": recovery,
+    "survival": survival,
 }
 _LISTED = 500  # Left-out rows that the page lists one by one.
 _NUTS = (

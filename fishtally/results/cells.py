@@ -1,8 +1,8 @@
 """The cells that an estimate is made of, and how labels gather them into groups."""
 
-from collections.abc import Sequence
-from dataclasses import dataclass
-from typing import Protocol
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, Protocol
 
 import numpy as np
 import pandas as pd
@@ -30,6 +30,8 @@ class Grouping:
         What a group's sum is divided by; NaN for a group that cannot be estimated.
     notes : tuple of str
         What a reader should know about these groups.
+    flags : mapping
+        Further columns of the summary, for what must not be parted from a row.
     """
 
     keys: pd.DataFrame
@@ -37,6 +39,7 @@ class Grouping:
     n: Floats
     divisor: Floats | float = 1.0
     notes: tuple[str, ...] = ()
+    flags: Mapping[str, Any] = field(default_factory=dict)
 
     def __len__(self) -> int:
         return len(self.keys)

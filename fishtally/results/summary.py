@@ -69,6 +69,7 @@ def summarise(
     n = np.round(grouping.n).astype(int) if whole else grouping.n
     values = [point, se, limits.lower, limits.upper, level, method, limits.kind, n]
     table = pd.DataFrame(dict(grouping.keys.items()) | dict(zip(COLUMNS, values, strict=True)))
+    table = table.assign(**grouping.flags)
     table.attrs = {"notes": (*grouping.notes, *tally.notes, *notes)}
     return table
 

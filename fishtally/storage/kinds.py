@@ -13,6 +13,8 @@ from fishtally.estimands.harvest.layout import Grid
 from fishtally.estimands.hatchery.layout import Shares
 from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
 from fishtally.estimands.recovery.matrices import ModelMatrix
+from fishtally.estimands.survival.layout import Returns
+from fishtally.estimands.survival.replicates import CodeSpread, Widened
 from fishtally.frequentist.age.analytic import IndependentFish
 from fishtally.frequentist.age.resampling import Deletions
 from fishtally.frequentist.escapement.analytic import Expansion
@@ -21,6 +23,8 @@ from fishtally.frequentist.harvest.resampling import Replicates as HarvestReplic
 from fishtally.frequentist.harvest.simulation import Catches
 from fishtally.frequentist.hatchery.profile import Maxima, Maximum
 from fishtally.frequentist.recovery.delta_method import DeltaMethod
+from fishtally.frequentist.survival.analytic import Expanded
+from fishtally.frequentist.survival.resampling import Replicates as SurvivalReplicates
 from fishtally.hierarchical.age.reference import Reweighted
 from fishtally.hierarchical.escapement.effects import Structure as EscapementStructure
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
@@ -28,6 +32,8 @@ from fishtally.hierarchical.harvest.effects import Structure as HarvestStructure
 from fishtally.hierarchical.harvest.input_errors import InputErrors
 from fishtally.hierarchical.harvest.prediction import PooledDraws
 from fishtally.hierarchical.harvest.reference import ReferenceDraws
+from fishtally.hierarchical.survival.prediction import SharedOut
+from fishtally.hierarchical.survival.reference import GammaDraws
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Draws, Moments, RankOne
 from fishtally.results.estimate import Estimate
@@ -36,6 +42,7 @@ from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.recovery import RecoverySurvey
+from fishtally.surveys.survival import SurvivalSurvey
 
 FORMAT_VERSION = 2
 
@@ -103,7 +110,21 @@ KINDS: dict[str, tuple[type, str]] = {
     ),
     "results.recovery:matrix": (ModelMatrix, "coefficient loading size"),
     "results.recovery:rates": (Rates, "codes strata released recovered unmodelled"),
-    "surveys.harvest:survey": (HarvestSurvey, "notes left_out strata cohorts recoveries strict"),
+    "results.survival:returns": (Returns, "survey"),
+    "results.survival:spread": (CodeSpread, "cv plausible df"),
+    "results.survival:widened": (Widened, "own cv seed"),
+    "frequentist.survival:expanded": (Expanded, "fish variance spread"),
+    "frequentist.survival:replicates": (SurvivalReplicates, "recovered fish_per_tag seed draws"),
+    "hierarchical.survival:gamma": (GammaDraws, "shape scale seed draws"),
+    "hierarchical.survival:shared": (SharedOut, "tags code group recovered expansion weight seed"),
+    "surveys.survival:survey": (
+        SurvivalSurvey,
+        "notes left_out releases recoveries unexpanded production first_year last_year",
+    ),
+    "surveys.harvest:survey": (
+        HarvestSurvey,
+        "notes left_out strata cohorts recoveries strict known_catches",
+    ),
     "surveys.escapement:survey": (
         EscapementSurvey,
         "notes left_out counts fish confusion origin_header",

@@ -3,6 +3,7 @@ from . import escapement as escapement
 from . import harvest as harvest
 from . import hatchery as hatchery
 from . import recovery as recovery
+from . import survival as survival
 from .agreements import Agreement as Agreement
 from .agreements import agreement as agreement
 from .calibrations import Calibration as Calibration

@@ -189,7 +189,7 @@ def agreement(
             return judge(reference, usual, {**spreads, "simulation": simulation}, forms, plan)
 
         simulation, failures = spread_over_surveys(
-            source or population(survey, **options),
+            source or population(survey, by=names, **options),
             on_trial,
             keys,
             seed=seed,

@@ -16,7 +16,7 @@ def design_module(design: str) -> Any:
     `agreement`; and ``PRIOR_CASES``: for each of the design's PyMC models
     with a proper prior, a function from a NumPy generator to a `PriorCase`.
     """
-    from fishtally.validation import age, escapement, harvest, hatchery, recovery
+    from fishtally.validation import age, escapement, harvest, hatchery, recovery, survival
 
     return {
         "harvest": harvest,
@@ -24,6 +24,7 @@ def design_module(design: str) -> Any:
         "hatchery": hatchery,
         "age": age,
         "recovery": recovery,
+        "survival": survival,
     }[design]
 
 

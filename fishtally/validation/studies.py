@@ -127,7 +127,7 @@ def coverage(
     path = None if checkpoint is None else Path(checkpoint)
     seed = settle_seed(checkpoints.read(path)[0].get("seed") if path and seed is None else seed)
     source = (
-        populations.population(population, **options)
+        populations.population(population, by=by, **options)
         if isinstance(population, Survey)
         else population
     )

@@ -322,13 +322,13 @@ def test_a_recovery_rate_can_include_escapement():
     assert rates == pytest.approx([0.008, 0.016])
 
 
-def test_broods_in_one_model_get_a_warning_and_a_formula_that_is_right():
+def test_broods_in_one_model_are_not_taken_to_be_mixed():
     later = {"tag_code_or_release_id": "B", "brood_year": "2009"}
     tags = [{}, {"run_year": "2012", "tag_code": "B"}]
     tables = rmis([{}, later], [{}, {"catch_year": "2012", "number_caught": "800"}], tags)
     survey = ft.read_recovery(*tables, group="brood_year")
     with pytest.warns(ft.FishtallyWarning, match="stratum\\*brood_year"):
-        ft.estimate(survey)
-    result = ft.estimate(survey, formula="stratum*brood_year + group")
+        ft.estimate(survey, formula="stratum + group")
+    result = ft.estimate(survey)
     assert result.summary()["estimate"].tolist() == pytest.approx([0.008, 0.016])
     assert not any("several broods" in note for note in result.notes)

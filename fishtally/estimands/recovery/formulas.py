@@ -43,10 +43,21 @@ def written(terms: Sequence[Term]) -> str:
     return " + ".join(map(term_name, terms)) or "1"
 
 
+def _default(survey: RecoverySurvey) -> list[Term]:
+    """Take groups to be mixed, but not broods that span years or that are the groups."""
+    terms, codes = [("stratum",), ("group",)], survey.codes
+    by_brood: list[tuple[str, ...]] = []
+    if "brood_year" in codes and codes["brood_year"].nunique() > 1:
+        years = "year" in survey.strata and survey.strata["year"].nunique() > 1
+        if years or (codes["group"] == codes["brood_year"]).all():
+            by_brood = [("brood_year",), ("stratum", "brood_year")]
+    return [frozenset(map(Variable, term)) for term in [*terms, *by_brood]]
+
+
 def parse(formula: str | None, survey: RecoverySurvey) -> list[Term]:
     """List a formula's terms, without the intercept, which every model has."""
     if formula is None:
-        return [frozenset([Variable(name)]) for name in ("stratum", "group")]
+        return _default(survey)
     if not isinstance(formula, str):
         raise _refusal(formula, "it is not text")
     text = re.sub(r"^\s*(recovered\s*)?~", "", formula).rstrip()

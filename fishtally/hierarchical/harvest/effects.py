@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
+from fishtally.errors import InputError
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.estimands.harvest.presence import can_meet, catch_traits, crossed, release_traits
 from fishtally.hierarchical.covariates import Covariates
@@ -105,6 +106,11 @@ def build(
     covariates: By = None,
 ) -> Terms:
     """Lay out the effects for a survey."""
+    if not survey.known_catches:
+        raise InputError(
+            "The hierarchical model needs the catches, and the strata that had no tags. Add the "
+            "catch/sample file, or use another method."
+        )
     grid = Grid.of(survey)
     pools = {
         "pool_strata": _pool_label(grid.strata, pool_strata, "fishery"),

@@ -100,6 +100,13 @@ class MixedEffects:
             if partition not in seen or (term == own[0] and len(survey.strata) == 1):
                 seen.add(partition)
                 terms.append(term)
+        return cls.of_terms(survey, terms, fixed, columns)
+
+    @classmethod
+    def of_terms(
+        cls, survey: RecoverySurvey, terms: list[Term], fixed: list[Term], columns: Covariates
+    ) -> "MixedEffects":
+        """Lay out the given terms, of which the `fixed` ones come first."""
         random = [term for term in terms if term not in fixed]
         names = [
             matrices.level_names(term, matrices.term_levels(survey, term)[2]) for term in terms

@@ -3,7 +3,13 @@
 from collections.abc import Iterable, Mapping
 
 from fishtally.errors import InputError
-from fishtally.readers.harvest import rmis, rmis_catches, rmis_releases
+from fishtally.readers.harvest import (
+    rmis,
+    rmis_agency,
+    rmis_catches,
+    rmis_expansions,
+    rmis_releases,
+)
 from fishtally.readers.tables import Input, Tables
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
@@ -11,7 +17,9 @@ from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
 __all__ = ["read_harvest"]
 
 PLAIN = (STRATA, COHORTS, RECOVERIES)
-RMIS = (rmis_catches.CATCHES, rmis_releases.RELEASES, rmis.RECOVERIES)
+_WITH_CATCHES = (rmis_catches.CATCHES, rmis_releases.RELEASES, rmis.RECOVERIES)
+_WITHOUT_CATCHES = (rmis_releases.RELEASES, rmis_expansions.RECOVERIES)
+RMIS = (*_WITH_CATCHES, rmis_expansions.RECOVERIES)
 
 
 def read_harvest(
@@ -21,6 +29,8 @@ def read_harvest(
     catch_cv: Mapping[str, float] | None = None,
 ) -> HarvestSurvey:
     """Read the strata, cohorts and recoveries tables, or RMIS's three.
+
+    Without a catch/sample file, each tag stands for the agency's own estimate.
 
     Parameters
     ----------
@@ -50,7 +60,10 @@ def from_tables(
 ) -> HarvestSurvey:
     """Build a survey from whichever format the tables are in."""
     if sum(map(tables.has, RMIS)) > sum(map(tables.has, PLAIN)):
-        return rmis.read(tables, include_escapement, catch_cv or {}, failed_broods)
+        catches = tables.hints_at(rmis_catches.CATCHES)
+        tables.narrow(_WITH_CATCHES if catches else _WITHOUT_CATCHES)
+        read = rmis.read if catches else rmis_agency.read
+        return read(tables, include_escapement, catch_cv or {}, failed_broods)
     if include_escapement or catch_cv:
         raise InputError(
             "The options for escapement rows and catch CVs apply to RMIS files only. "

@@ -6,45 +6,35 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Flags, Floats, Ints, sum_by
+from fishtally._arrays import Flags, Ints, sum_by
 from fishtally.errors import InputError
-from fishtally.readers.harvest import rmis_catches, rmis_notes, rmis_overlaps
+from fishtally.readers.harvest import rmis_catches, rmis_notes, rmis_overlaps, rmis_tags
 from fishtally.readers.harvest.rmis_notes import UNCLIPPED, flag_strata
+from fishtally.readers.harvest.rmis_overlaps import REPEAT, rows_left_out, stack
 from fishtally.readers.harvest.rmis_releases import (
-    DESCRIPTIVE,
     RELEASES,
-    WORKING,
-    read_releases,
+    as_cohorts,
+    read_downloads,
     species_names,
     why_absent,
 )
+from fishtally.readers.harvest.rmis_tags import DETAILS, ESTIMATES
 from fishtally.readers.tables import Tables
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.columns import DETECTION
-from fishtally.surveys.labels import BLANK, distinct, match
+from fishtally.surveys.labels import BLANK, match
 from fishtally.surveys.schema import Schema
-from fishtally.surveys.survey import describe_left_out, left_out_rows
+from fishtally.surveys.survey import describe_left_out
 
-_DETAILS = ("sex", "length")  # They tell apart two fish that share an id.
 RECOVERIES = Schema(
     "recoveries",
     ("reporting_agency", "run_year", "catch_sample_id", "tag_status", "tag_code", "sample_type"),
-    ("recovery_id", "detection_method", "species", "fishery", "estimated_number", *_DETAILS),
-    aliases={"number_cwt_estimated": "estimated_number"},
+    ("recovery_id", "detection_method", "species", "fishery", *ESTIMATES, *DETAILS),
     labels=False,
 )
 
 _KEY = {"agency": "reporting_agency", "year": "run_year", "id": "catch_sample_id"}
-_REPEAT = "it repeats an earlier row"
-_STATUS = {
-    2: "the head had no tag",
-    3: "the tag was lost",
-    4: "the tag was unreadable",
-    7: "the code conflicts with the releases",
-    8: "the head was not processed",
-    9: "the wire was blank or agency-only",
-}
 
 
 def read(
@@ -62,14 +52,11 @@ def read(
         for schema in (RELEASES, rmis_catches.CATCHES, RECOVERIES)
     )
     checks = release_checks + catch_checks + tag_checks
-    releases = _stack([read_releases(check) for check in release_checks], release_checks)
-    records = _stack([rmis_catches.read_catches(check) for check in catch_checks], catch_checks)
-    Checker.finish(*checks)
-    release_copies, notes = rmis_overlaps.repeated_records(releases, ["cohort"], DESCRIPTIVE)
+    records = stack([rmis_catches.read_catches(check) for check in catch_checks], catch_checks)
+    releases, repeated_releases, notes = read_downloads(release_checks, *catch_checks)
     record_copies, _ = rmis_overlaps.repeated_records(records, list(_KEY))
-    releases, repeated_releases = _without(releases, "cohort", release_copies)
-    records, repeated_records = _without(records, "id", record_copies)
-    tags = _stack([_read_tags(check, releases, records) for check in tag_checks], tag_checks)
+    records, repeated_records = rmis_overlaps.without(records, "id", record_copies)
+    tags = stack([_read_tags(check, releases, records) for check in tag_checks], tag_checks)
     Checker.finish(*checks)
     tags["repeated"], id_notes = rmis_overlaps.repeated_tags(tags)
 
@@ -81,15 +68,11 @@ def read(
     used = tags[unused == ""]
     years = strata["year"][unusable == ""] if failed_broods else strata["year"][:0]
     absent, absence_notes = why_absent(releases, used["release"].to_numpy(), years)
-    # A copy, or a voluntary return of type 5, stands for fish that are counted already.
-    lost = (
-        (unused != "") & (tags["status"] == 1) & ~tags["repeated"] & (tags["sample_type"] != 5)
-    ).to_numpy()
     left_out = pd.concat(
         [
-            _left_out(tags, "id", unused, tags["estimate"] * lost),
-            _left_out(records, "id", unusable[stratum], records["catch"].fillna(0)),
-            _left_out(releases, "cohort", absent),
+            rows_left_out(tags, "id", unused, tags["estimate"] * rmis_tags.lost(tags, unused)),
+            rows_left_out(records, "id", unusable[stratum], records["catch"].fillna(0)),
+            rows_left_out(releases, "cohort", absent),
             repeated_records,
             repeated_releases,
         ],
@@ -107,7 +90,7 @@ def read(
         + absence_notes
         + rmis_notes.about_marks(tags, visual, releases, unused)
     )
-    notes += rmis_notes.about_unused(tags, lost, releases) + rmis_notes.about_expansions(
+    notes += rmis_notes.about_unused(tags, unused, releases) + rmis_notes.about_expansions(
         used, strata
     )
     notes += rmis_notes.about_selective_fisheries(used, visual[unused == ""], strata, releases)
@@ -123,37 +106,14 @@ def read(
         notes.append("RMIS gives no error for catches or tagged fractions: both count as known.")
     strata["catch_cv"] = rmis_catches.catch_cvs(strata, catch_cv)
     roles = ["stratum", "catch", "catch_cv", "sampled", "marked", "heads", "tags", "decoded"]
-    cohorts = releases[absent == ""].drop(columns=[*rmis_overlaps.ORIGIN, *WORKING])
     return HarvestSurvey(
         strata=strata.loc[unusable == "", [*roles, "detection", *rmis_catches.LABELS]],
-        cohorts=cohorts.assign(inspected=np.nan, expansion_cv=0.0),
+        cohorts=as_cohorts(releases[absent == ""]),
         recoveries=_cells(used, visual[unused == ""], strata, releases),
         strict=False,
         notes=(*tables.notes(), *(note for check in checks for note in check.notes), *notes),
         left_out=left_out,
     )
-
-
-def _stack(frames: list[pd.DataFrame], checks: list[Checker]) -> pd.DataFrame:
-    """Put several downloads of one table together, remembering where each row came from."""
-    names = [check.source if len(checks) > 1 else check.schema.name for check in checks]
-    parts = [
-        frame.assign(download=k, source=checks[k].source, table=names[k])
-        for k, frame in enumerate(frames)
-    ]
-    return pd.concat(parts, ignore_index=True)
-
-
-def _left_out(frame: pd.DataFrame, key: str, reasons: Any, fish: Any = 0.0) -> pd.DataFrame:
-    rows = np.flatnonzero(reasons != "")
-    table, row, ids = (frame[name].array[rows] for name in ("table", "row", key))
-    return left_out_rows(table, row, ids, reasons[rows], np.broadcast_to(fish, len(frame))[rows])
-
-
-def _without(frame: pd.DataFrame, key: str, copies: Flags) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Split a table into the rows that are kept and an account of the copies."""
-    reasons = np.where(copies, np.array(_REPEAT, object), "")
-    return frame[~copies].reset_index(drop=True), _left_out(frame, key, reasons)
 
 
 def _read_tags(check: Checker, releases: pd.DataFrame, records: pd.DataFrame) -> pd.DataFrame:
@@ -168,11 +128,10 @@ def _read_tags(check: Checker, releases: pd.DataFrame, records: pd.DataFrame) ->
     agency_year = np.where(known, ours, -1)
     record = check.lookup(_KEY["id"], records["id"].tolist(), None, (agency_year, theirs))
     detection = check.choice("detection_method", DETECTION, "")
-    ids = check.frame["recovery_id"].astype(str).fillna("").array if "recovery_id" in check else ""
     return pd.DataFrame(
         {
             "row": check.rows,
-            "id": ids,
+            "id": rmis_tags.ids(check),
             "agency_year": agency_year,
             "record": record,
             "release": check.lookup("tag_code", releases["cohort"].tolist(), None),
@@ -180,10 +139,12 @@ def _read_tags(check: Checker, releases: pd.DataFrame, records: pd.DataFrame) ->
             "sample_type": check.number("sample_type", 0.0),
             "visual": detection == "visual",
             "electronic": detection == "electronic",
-            "estimate": _agency_estimates(check),
+            "estimate": rmis_tags.rough_estimates(check),
             "other_species": _differs(species_names(check), records["catch_species"], record),
-            "other_fishery": _differs(check.label("fishery", BLANK), records["fishery"], record),
-            **{name: check.frame[name].array if name in check else "" for name in _DETAILS},
+            "other_fishery": _differs(
+                rmis_catches.fisheries(check, BLANK)[0], records["fishery"], record
+            ),
+            **rmis_tags.details(check),
         }
     )
 
@@ -229,11 +190,8 @@ def _why_unused(tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unusa
     """Give the first reason that each recovery cannot be used, or an empty string."""
     release, stratum, status = (tags[name].to_numpy() for name in ("release", "stratum", "status"))
     tagged, visible = releases[["tagged_fraction", "visible_fraction"]].to_numpy()[release].T
-    reasons = {_REPEAT: tags["repeated"].to_numpy()}
-    for code, meaning in _STATUS.items():
-        reasons[f"{meaning} (tag status {code}; the catch counts allow for these)"] = status == code
-    reasons |= {
-        "the tag status is blank or unknown": status != 1,
+    reasons = {REPEAT: tags["repeated"].to_numpy()}
+    reasons |= rmis_tags.undecoded(status, "the catch counts") | {
         "the sample type is not 1 (a sample of a known catch)": tags["sample_type"].to_numpy() != 1,
         "no catch/sample row has its agency, year and catch_sample_id": stratum < 0,
         "its catch/sample row is of another species, so the link is wrong": tags[
@@ -249,8 +207,7 @@ def _why_unused(tags: pd.DataFrame, visual: Flags, releases: pd.DataFrame, unusa
         "its release has no tagged fish": tagged == 0,
         UNCLIPPED: visual & (visible == 0),
     }
-    first = np.select(list(reasons.values()), list(range(1, len(reasons) + 1)), 0)
-    return np.array(["", *reasons], object)[first]
+    return rmis_tags.first_reason(reasons)
 
 
 def _cells(
@@ -266,12 +223,3 @@ def _cells(
             "detection": pd.Categorical.from_codes(by_eye.astype(int), ["electronic", "visual"]),
         }
     )
-
-
-def _agency_estimates(check: Checker) -> Floats:
-    """Read what the agency expands each tag to, or 0. Only notes use it, so nothing is refused."""
-    if "estimated_number" not in check:
-        return np.zeros(len(check))
-    codes, texts = distinct(check.frame["estimated_number"])
-    values = pd.to_numeric(pd.Series(texts).str.replace(",", "."), errors="coerce")
-    return values.fillna(0.0).clip(0).to_numpy(float)[codes]

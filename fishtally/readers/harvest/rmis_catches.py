@@ -57,6 +57,7 @@ CATCHES = Schema(
     ),
     labels=False,
 )
+ESCAPEMENT = "escapement (fishery 50-59) is not harvest"
 LABELS = [
     "agency",
     "year",
@@ -78,6 +79,13 @@ def fishery_type(code: str) -> str:
     return "bycatch" if len(code) == 3 and code[0] == "8" else "other"
 
 
+def fisheries(check: Checker, default: str | None = None) -> tuple[Any, Any]:
+    """Read the fishery codes, and name their kinds."""
+    place, texts = pd.factorize(check.label("fishery", default))
+    codes = np.array([text.removesuffix(".0").lstrip("0") or text for text in texts], object)
+    return codes[place], np.array([fishery_type(code) for code in codes], object)[place]
+
+
 def read_catches(check: Checker) -> pd.DataFrame:
     """Give one row per record, with the paper's counts and the key of its pooled period."""
     period, first, last = (
@@ -93,8 +101,7 @@ def read_catches(check: Checker) -> pd.DataFrame:
         f"{start:02.0f}-{end:02.0f}" if start < end else BLANK if np.isnan(own) else f"{own:02.0f}"
         for own, start, end in zip(period.tolist(), first.tolist(), last.tolist(), strict=True)
     ]
-    fishery = check.label("fishery")
-    kinds = {code: fishery_type(code) for code in set(fishery)}
+    fishery, kind = fisheries(check)
     table: dict[str, Any] = {
         "row": check.rows,
         "agency": check.label("reporting_agency"),
@@ -102,7 +109,7 @@ def read_catches(check: Checker) -> pd.DataFrame:
         "id": check.code("catch_sample_id"),
         "catch_species": species_names(check),
         "fishery": fishery,
-        "fishery_type": [kinds[code] for code in fishery],
+        "fishery_type": kind,
         "selective": check.label("adclip_selective_fishery", BLANK),
         "area": place_names(check, "catch"),
         "period": periods,
@@ -161,8 +168,7 @@ def _pools(records: pd.DataFrame) -> Any:
 def why_unusable(strata: pd.DataFrame, include_escapement: bool) -> Any:
     """Give the reason that each stratum cannot be used, or an empty string."""
     reasons = {
-        "escapement (fishery 50-59) is not harvest": (strata["fishery_type"] == "escapement")
-        & (not include_escapement),
+        ESCAPEMENT: (strata["fishery_type"] == "escapement") & (not include_escapement),
         "juvenile sampling (fishery 70-79 or 88) is not harvest": strata["fishery_type"]
         == "juvenile",
         "its pooled periods are of several areas (download catch_location_code too)": strata[

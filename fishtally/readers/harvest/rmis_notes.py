@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally.errors import counted, listing
+from fishtally.readers.harvest.rmis_tags import lost
 
 UNCLIPPED = "visual sampling cannot estimate a release with no clipped tags"
 _FAR, _FEW_FISH = 1.25, 5  # Our expansion differs by much from the agency's past both.
@@ -104,18 +105,24 @@ def about_selective_fisheries(
     ]
 
 
-def about_unused(tags: pd.DataFrame, lost: Flags, releases: pd.DataFrame) -> list[str]:
-    """Say how many tagged fish the `lost` recoveries stand for, and whose they are."""
-    rows = tags[lost & (tags["release"] >= 0) & (tags["estimate"] > 0)]
+def about_unused(tags: pd.DataFrame, unused: Any, releases: pd.DataFrame) -> list[str]:
+    """Say how many tagged fish the decoded tags that are left out stand for, and whose they are."""
+    rows = tags[lost(tags, unused)]
     if rows.empty:
         return []
     hatchery = releases["hatchery"].to_numpy()[rows["release"]]
-    fish = rows["estimate"].groupby(hatchery).sum().sort_values(ascending=False, kind="stable")
-    return [
+    owner = np.where(rows["release"] < 0, "codes not in the releases", hatchery)
+    fish = rows["estimate"].groupby(owner).sum().sort_values(ascending=False, kind="stable")
+    blank = pd.Series(owner[rows["estimate"] == 0]).value_counts().sort_index()
+    blank = blank.sort_values(ascending=False, kind="stable")
+    whose = [listing(f"{k} {n:,.0f}" for k, n in x[x > 0].items()) for x in (fish, blank)]
+    notes = {
         f"By the agencies' estimates, the decoded tags that were left out stand for "
-        f"{fish.sum():,.0f} "
-        f"tagged fish, which are in no total: {listing(f'{k} {n:,.0f}' for k, n in fish.items())}."
-    ]
+        f"{fish.sum():,.0f} tagged fish, which are in no total: {whose[0]}.": fish.sum(),
+        f"Of the decoded tags that were left out, {blank.sum():,} had no estimate; each is "
+        f"at least one fish: {whose[1]}.": blank.sum(),
+    }
+    return [note for note, applies in notes.items() if applies]
 
 
 def _expansions(tags: pd.DataFrame, strata: pd.DataFrame) -> Floats:

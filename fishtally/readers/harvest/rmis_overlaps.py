@@ -1,17 +1,45 @@
 """Count each record once where RMIS downloads overlap."""
 
 from collections.abc import Sequence
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags
 from fishtally.errors import InputError, counted, listing
+from fishtally.readers.harvest.rmis_tags import DETAILS
+from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import ROUNDED_REMEDY, has_lost_digits
+from fishtally.surveys.survey import left_out_rows
 
 ORIGIN = ["download", "source", "table", "row"]
+REPEAT = "it repeats an earlier row"
 _DATE = r"(?i)(\d+-)?(jan|feb|mar|apr|may|jun|jul|aug|sep|oct|nov|dec)(-\d+)?|\d+/\d+/\d+"
 _REMEDY = "Keep only the current version of the record."
+
+
+def stack(frames: list[pd.DataFrame], checks: list[Checker]) -> pd.DataFrame:
+    """Put several downloads of one table together, remembering where each row came from."""
+    names = [check.source if len(checks) > 1 else check.schema.name for check in checks]
+    parts = [
+        frame.assign(download=k, source=checks[k].source, table=names[k])
+        for k, frame in enumerate(frames)
+    ]
+    return pd.concat(parts, ignore_index=True)
+
+
+def rows_left_out(frame: pd.DataFrame, key: str, reasons: Any, fish: Any = 0.0) -> pd.DataFrame:
+    """Record the rows of stacked downloads that have a reason."""
+    rows = np.flatnonzero(reasons != "")
+    table, row, ids = (frame[name].array[rows] for name in ("table", "row", key))
+    return left_out_rows(table, row, ids, reasons[rows], np.broadcast_to(fish, len(frame))[rows])
+
+
+def without(frame: pd.DataFrame, key: str, copies: Flags) -> tuple[pd.DataFrame, pd.DataFrame]:
+    """Split a table into the rows that are kept and an account of the copies."""
+    reasons = np.where(copies, np.array(REPEAT, object), "")
+    return frame[~copies].reset_index(drop=True), rows_left_out(frame, key, reasons)
 
 
 def repeated_records(
@@ -42,11 +70,13 @@ def repeated_records(
     ]
 
 
-def repeated_tags(tags: pd.DataFrame) -> tuple[Flags, list[str]]:
+def repeated_tags(tags: pd.DataFrame, details: Sequence[str] = ()) -> tuple[Flags, list[str]]:
     """Flag the later copies of a recovery, and refuse what cannot be told from a copy."""
     linked, unnamed = tags["record"].to_numpy() >= 0, (tags["id"] == "").to_numpy()
     _refuse_unnamed_overlap(tags[linked & unnamed])
     key = ["agency_year", "id"]
+    if tags["download"].iloc[-1]:  # A spreadsheet may have stripped the zeros of one download.
+        tags = tags.assign(id=tags["id"].str.replace(r"^0+(?=\d+$)|\.0$", "", regex=True))
     shared = tags.duplicated(key, keep=False).to_numpy() & ~unnamed
     rows = tags[shared & (tags["agency_year"].to_numpy() >= 0)]
     if len(rounded := rows[rows["id"].map(has_lost_digits).astype(bool)]):
@@ -57,7 +87,8 @@ def repeated_tags(tags: pd.DataFrame) -> tuple[Flags, list[str]]:
         )
     # Within a download, rows of one id are other fish if they look it, or if the id is now a date.
     same = [*key, "record", "release", "status", "sample_type"]
-    fresh = ~rows.duplicated([*same, "download", "sex", "length"]) | rows["id"].str.fullmatch(_DATE)
+    fresh = ~rows.duplicated([*same, "download", *DETAILS, *details])
+    fresh |= rows["id"].str.fullmatch(_DATE)
     fish = fresh.groupby([rows[name] for name in (*same, "download")]).cumsum()
     again = rows.assign(fish=fish).duplicated([*same, "fish"]).to_numpy()
     differs = rows.duplicated(key).to_numpy() & ~again
@@ -66,7 +97,7 @@ def repeated_tags(tags: pd.DataFrame) -> tuple[Flags, list[str]]:
         first, second = _versions(rows, key, revised.to_numpy())
         raise InputError(
             f"{_place(second)}: recovery {second['id']!r} is also in {_place(first)}, with another "
-            f"tag code, status or sample. {_REMEDY}"
+            f"tag code, status, sample or expansion. {_REMEDY}"
         )
     repeated = tags.index.isin(rows.index[again]) & linked
     if not len(reused := rows["id"][differs].unique()):

@@ -7,22 +7,29 @@ import pandas as pd
 
 from fishtally._arrays import Ints, ratio
 from fishtally.errors import listing
+from fishtally.readers.harvest import rmis_overlaps
+from fishtally.readers.harvest.rmis_tags import first_reason
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import BLANK
 from fishtally.surveys.schema import Schema
+from fishtally.surveys.survival.broods import ADULT_AGES
 
 RELEASES = Schema(
     "releases",
     (
         "tag_code_or_release_id",
-        "cwt_1st_mark",
         "cwt_1st_mark_count",
-        "cwt_2nd_mark",
         "cwt_2nd_mark_count",
         "non_cwt_1st_mark_count",
         "non_cwt_2nd_mark_count",
     ),
     (
+        "record_code",
+        "cwt_1st_mark",
+        "cwt_2nd_mark",
+        "release_stage",
+        "avg_weight",
+        "avg_length",
         "species",
         "run",
         "brood_year",
@@ -58,24 +65,40 @@ DESCRIPTIVE = (
     "release_state",
 )
 
-WORKING = ("unknown_fraction", "clipped_rate", "destroyed")  # Columns that are no labels.
-_ADULT_AGES = np.arange(2, 7)
+REARING = ("release_stage", "release_weight", "release_length")  # Labels for survival only.
+_WORKING = ("tagged", "unknown_fraction", "clipped_rate", "destroyed", *REARING)
 _SPECIES = "Chinook Coho Steelhead Sockeye Chum Pink Masu Cutthroat Atlantic"
 _SPECIES_CODES = {str(code): name for code, name in enumerate(_SPECIES.split(), 1)}
 
 
 def species_names(check: Checker) -> Any:
     """Read the species column, with names in place of the format's codes."""
-    return np.array(
-        [_SPECIES_CODES.get(code.lstrip("0"), code) for code in check.label("species", BLANK)],
-        object,
-    )
+    place, codes = pd.factorize(check.label("species", BLANK))
+    names = [_SPECIES_CODES.get(code.removesuffix(".0").lstrip("0"), code) for code in codes]
+    return np.array(names, object)[place]
 
 
 def place_names(check: Checker, kind: str) -> Any:
     """Read a location's name, or its code where the download has no name."""
     names = check.label(f"{kind}_location_name", "")
     return np.where(names == "", check.code(f"{kind}_location_code", BLANK), names)
+
+
+def shared_names(places: pd.Series, checks: list[Checker], kind: str) -> Any:
+    """Name the stacked `places` that have only a code, where another row gives that code a name."""
+    codes = pd.Series(np.concatenate([x.code(f"{kind}_location_code", BLANK) for x in checks]))
+    named = places != codes
+    if named.all():
+        return places
+    known = pd.DataFrame({"code": codes, "name": places})[named & (codes != BLANK)]
+    names = known.drop_duplicates().groupby("code")["name"].min().to_dict()
+    return places.where(named, [names.get(code, code) for code in codes.tolist()])
+
+
+def _whole_label(check: Checker, column: str) -> Any:
+    """Read a label that is a whole number, which one download may write as 2015.0 or 04."""
+    place, texts = pd.factorize(check.label(column, BLANK))
+    return np.array([text.removesuffix(".0").lstrip("0") or text for text in texts], object)[place]
 
 
 def _clip_digit(mark: str) -> str:
@@ -89,7 +112,19 @@ def _clip_digits(check: Checker, column: str) -> Any:
     return np.array([_clip_digit(mark) for mark in marks])[codes]
 
 
-def read_releases(check: Checker) -> pd.DataFrame:
+def read_downloads(
+    checks: list[Checker], *others: Checker
+) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
+    """Give each release once, an account of the copies, and notes. `others` are finished too."""
+    releases = rmis_overlaps.stack([_read_releases(check) for check in checks], checks)
+    Checker.finish(*checks, *others)
+    for label, kind in (("hatchery", "hatchery"), ("stock", "stock"), ("release_site", "release")):
+        releases[label] = shared_names(releases[label], checks, kind)
+    copies, notes = rmis_overlaps.repeated_records(releases, ["cohort"], DESCRIPTIVE + REARING)
+    return *rmis_overlaps.without(releases, "cohort", copies), notes
+
+
+def _read_releases(check: Checker) -> pd.DataFrame:
     """Give one row per release, with theta under electronic and under visual detection."""
     tagged, visible, unknown, untagged, clipped = np.zeros((5, len(check)))
     for slot in ("1st", "2nd"):
@@ -101,11 +136,15 @@ def read_releases(check: Checker) -> pd.DataFrame:
         count = check.count(f"non_cwt_{slot}_mark_count", 0.0)
         untagged += count
         clipped += count * (_clip_digits(check, f"non_cwt_{slot}_mark") != "0")
-    released = tagged + untagged
+    released, cohort = tagged + untagged, check.code("tag_code_or_release_id")
+    # Blank or agency-only wire is counted among the tags, but can never be traced to its release.
+    coded = ~np.isin(check.code("record_code", ""), ["N", "n"]) & [x[:1] != "!" for x in cohort]
+    tagged, visible = tagged * coded, visible * coded
     return pd.DataFrame(
         {
             "row": check.rows,
-            "cohort": check.code("tag_code_or_release_id"),
+            "cohort": cohort,
+            "tagged": tagged,
             "tagged_fraction": ratio(tagged, released, 0.0),
             "visible_fraction": ratio(visible, released, 0.0),
             "unknown_fraction": ratio(unknown, released, 0.0),
@@ -114,9 +153,9 @@ def read_releases(check: Checker) -> pd.DataFrame:
             "released": released,
             "hatchery": place_names(check, "hatchery"),
             "stock": place_names(check, "stock"),
-            "brood_year": check.label("brood_year", BLANK),
+            "brood_year": _whole_label(check, "brood_year"),
             "species": species_names(check),
-            "run": check.label("run", BLANK),
+            "run": _whole_label(check, "run"),
             "rearing_type": check.label("rearing_type", BLANK),
             "related_group": check.label("related_group_id", BLANK),
             "release_agency": check.label("release_agency", BLANK),
@@ -124,42 +163,58 @@ def read_releases(check: Checker) -> pd.DataFrame:
             "release_basin": check.label("release_location_rmis_basin", BLANK),
             "release_region": check.label("release_location_rmis_region", BLANK),
             "release_state": check.label("release_location_state", BLANK),
+            "release_stage": check.label("release_stage", BLANK),
+            "release_weight": check.label("avg_weight", BLANK),
+            "release_length": check.label("avg_length", BLANK),
         }
     )
 
 
-def why_absent(releases: pd.DataFrame, recovered: Ints, years: pd.Series) -> tuple[Any, list[str]]:
-    """Give the reason that each release cannot be in these catches, or an empty string.
+def as_cohorts(releases: pd.DataFrame) -> pd.DataFrame:
+    """Keep the columns of a harvest survey's cohorts."""
+    cohorts = releases.drop(columns=[*rmis_overlaps.ORIGIN, *_WORKING])
+    return cohorts.assign(inspected=np.nan, expansion_cv=0.0)
 
-    A brood with no tags stays only if it was of an adult age in one of `years`.
+
+def why_absent(
+    releases: pd.DataFrame, recovered: Ints, years: pd.Series | None = None
+) -> tuple[Any, list[str]]:
+    """Give the reason that each release cannot be among the recoveries, or an empty string.
+
+    With `years`, a brood with no tags stays only if it was of an adult age in one of them.
     """
-    kind = releases.groupby(["species", "brood_year"]).ngroup().to_numpy()
-    seen, own = np.isin(kind, kind[recovered]), np.isin(np.arange(len(kind)), recovered)
-    catches, brood = (
-        pd.to_numeric(x, errors="coerce") for x in (years.unique(), releases["brood_year"])
-    )
-    of_age = (
-        brood.isin(np.subtract.outer(catches.astype(float), _ADULT_AGES).ravel()) & brood.notna()
-    )
-    failed = ~seen & of_age & releases["species"].isin(releases["species"][own])
+    own = np.isin(np.arange(len(releases)), recovered)
+    seen, failed = np.ones(len(own), bool), np.zeros(len(own), bool)
+    if years is not None:
+        kind = releases.groupby(["species", "brood_year"]).ngroup().to_numpy()
+        seen = np.isin(kind, kind[recovered])
+        catches, brood = (
+            pd.to_numeric(x, errors="coerce") for x in (years.unique(), releases["brood_year"])
+        )
+        of_age = brood.isin(np.subtract.outer(catches.astype(float), ADULT_AGES).ravel())
+        failed = ~seen & of_age & brood.notna() & releases["species"].isin(releases["species"][own])
+    reused = releases["cohort"].str.contains("*", regex=False)
     named = {
         "the release was destroyed (study_integrity D)": releases["destroyed"] & ~own,
-        "its code was reused (*), so its own tags are not known": releases["cohort"].str.contains(
-            "*", regex=False
-        )
-        & ~own,
+        "its code was reused (*), so its own tags are not known": reused & ~own,
     }
-    reasons = {
-        "the release has no tagged fish": releases["tagged_fraction"] == 0,
-        "no tag of its species and brood year was used": ~seen & ~failed,
-        **named,
-    }
-    absent = np.select(list(reasons.values()), [np.array(key, object) for key in reasons], "")
+    absent = first_reason(
+        {
+            "the release has no tagged fish": releases["tagged"] == 0,
+            "no tag of its species and brood year was used": ~seen & ~failed,
+            **named,
+        }
+    )
     notes = [
         f"Left out {listing(releases['cohort'][absent == reason])}: {reason}."
         for reason in named
         if (absent == reason).any()
     ]
+    if (doubtful := own & (reused | releases["destroyed"])).any():
+        notes.append(
+            f"Kept {listing(releases['cohort'][doubtful])}, although destroyed or reused, as tags "
+            "of them were found. Their rates may be too low."
+        )
     if len(broods := releases["brood_year"][failed & (absent == "")].unique()):
         notes.append(
             f"No tag was found of brood {listing(sorted(broods))}, although it was aged 2 to 6 in "

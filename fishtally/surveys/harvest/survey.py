@@ -40,6 +40,8 @@ class HarvestSurvey(Survey):
     strict : bool
         Whether to refuse a stratum with more tags than its own counts allow. Agencies' tables
         are often revised apart, so their reader turns this into a note.
+    known_catches : bool
+        False if only each catch's ratio to its sample is real, and only for strata with tags.
     """
 
     design: ClassVar[str] = "harvest"
@@ -48,6 +50,7 @@ class HarvestSurvey(Survey):
     cohorts: pd.DataFrame
     recoveries: pd.DataFrame
     strict: bool = True
+    known_catches: bool = True
 
     def __post_init__(self) -> None:
         checks = (
@@ -81,10 +84,11 @@ class HarvestSurvey(Survey):
 
     def describe(self) -> str:
         """Say in one line what the survey holds."""
+        catch = f"a catch of {self.strata['catch'].sum():,.0f}"
         return (
             f"{counted(self.recovered.sum(), 'tag')} from {counted(len(self.cohorts), 'cohort')} "
             f"in {counted(len(self.strata), 'sampled stratum', 'sampled strata')}, "
-            f"with a catch of {self.strata['catch'].sum():,.0f}"
+            f"with {catch if self.known_catches else 'expansions from the agencies'}"
         )
 
     @cached_property

@@ -1,0 +1,1 @@
+"""Smolt-to-adult survival: what is estimated, and how it adds up."""

@@ -1,0 +1,68 @@
+"""What every survival method reports alike."""
+
+from typing import Any
+
+from fishtally.errors import listing
+from fishtally.estimands.survival.layout import Returns
+from fishtally.estimands.survival.replicates import CodeSpread
+from fishtally.results.estimate import Estimate, estimate_from
+from fishtally.surveys.survival import SurvivalSurvey, broods
+from fishtally.surveys.survival.survey import INCOMPLETE, UNOBSERVED
+
+FIXED = "The intervals are for these very codes, and leave out how replicate codes differ."
+
+
+def survival_estimate(survey: SurvivalSurvey, **fields: Any) -> Estimate:
+    """Make a survival `Estimate`, with a warning about any brood that is not all there."""
+    whose = "fish" if survey.production else "tagged fish"
+    return estimate_from(
+        survey,
+        quantity=f"survival (adults per {whose} released)",
+        layout=Returns(survey=survey),
+        default_by=("brood_year",),
+        doubts=_unfinished_broods(survey),
+        **fields,
+    )
+
+
+def spread_notes(spread: CodeSpread, fixed_codes: bool) -> list[str]:
+    """Say whether the intervals allow for differences between codes."""
+    if fixed_codes:
+        return [FIXED]
+    if not spread.df:
+        return [
+            "No brood of one hatchery and stock has two codes and a tag, so the intervals leave "
+            "out how replicate codes differ. They are for these very codes."
+        ]
+    return [
+        f"Replicate codes differ in survival by a CV of {spread.cv:.2f} beyond sampling error "
+        f"({spread.df:,} df). The intervals allow for that, unless by cohort; --fixed-codes leaves "
+        "it out."
+    ]
+
+
+def _unfinished_broods(survey: SurvivalSurvey) -> list[str]:
+    codes = survey.releases
+    if not codes["returns"].isin([INCOMPLETE, UNOBSERVED]).any():
+        return []
+    several = "species" in codes and codes["species"].nunique() > 1
+    name = codes["species"] + " " + codes["brood_year"] if several else codes["brood_year"]
+    short, absent = (
+        codes["returned"][codes["returns"] == kind].groupby(name).first()
+        for kind in (INCOMPLETE, UNOBSERVED)
+    )
+    shares = (
+        f"{brood} (about {share:.0%} of the usual return is in)"
+        if share < broods.COMPLETE
+        else f"{brood} (no brood is old enough to show what is to come)"
+        for brood, share in short.items()
+    )
+    years = f"The recoveries cover run years {survey.first_year} to {survey.last_year}"
+    notes = {
+        f"{years}, so these broods are incomplete, and their survival is too low: "
+        f"{listing(shares, 12)}. If the download covers more years, pass --first-year or "
+        "--last-year.": len(short),
+        f"{years}, when brood {listing(absent.index, 12)} was of no adult age. Its survival is "
+        "unknown, not zero, and its releases are in no denominator.": len(absent),
+    }
+    return [note for note, applies in notes.items() if applies]

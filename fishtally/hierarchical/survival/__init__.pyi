@@ -1,0 +1,6 @@
+from .generative import generative_model as generative_model
+from .inference import fit as fit
+from .pooled import model as model
+from .priors import Priors as Priors
+from .reference import posterior as posterior
+from .reference import reference_model as reference_model

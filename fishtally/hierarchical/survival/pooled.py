@@ -1,0 +1,80 @@
+"""The hierarchical model of survival, as a PyMC user would write it."""
+
+from collections.abc import Mapping
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+
+from fishtally.estimands.survival.layout import Returns
+from fishtally.estimands.survival.replicates import LARGEST_CV
+from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.recovery import collapsed, pooled
+from fishtally.hierarchical.recovery.likelihood import observe
+from fishtally.hierarchical.survival.effects import Codes
+from fishtally.hierarchical.survival.priors import Priors
+from fishtally.hierarchical.variables import normal
+from fishtally.results.cells import By
+from fishtally.surveys.survival import SurvivalSurvey
+
+
+def model(
+    survey: SurvivalSurvey,
+    priors: Priors | Mapping[str, Prior] | None = None,
+    *,
+    covariates: By = None,
+) -> pm.Model:
+    """Build the hierarchical model, with each brood's ``survival`` as a variable.
+
+        log theta = baseline + intercept + brood + code
+        recovered ~ Poisson(R f theta)
+
+    It is the recovery model with one stratum, in which f is a brood's tags over its expanded tags.
+    All effects are random. Where the codes differ in hatchery, stock, run or species, those get
+    effects too. An incomplete brood's f is cut to the share of the usual return that is in, so
+    that it does not count as a poor one.
+
+    Parameters
+    ----------
+    survey : SurvivalSurvey
+    priors : Priors or dict, optional
+    covariates : list of str, optional
+        Numeric labels of the releases, such as ``release_weight``, which add to log theta.
+    """
+    codes, given = Codes.of(survey, covariates), Priors.given(priors).for_recovery()
+    broods = Returns(survey=survey).group(["brood_year"])
+    brood, known = broods.code_set[codes.rows], np.isfinite(broods.divisor)
+    coords = pooled.coordinates(codes.recovery, codes.effects)
+
+    with pm.Model(coords=coords | {"brood": broods.keys["brood_year"][known].tolist()}) as model:
+        intercept = normal("intercept", 0, given.intercept_sd)
+        # Each effect is Normal(0, sd), with one sd for each term: broods, codes...
+        effect = pooled.spreads(codes.effects, given) * pm.Normal("raw_effect", dims="random")
+        effect = pm.Deterministic("effect", effect, dims="level")
+        code_sd = pm.Deterministic("code_sd", model["sd"][-1])
+
+        log_rate = pooled.log_rates(codes.effects, given, intercept, effect)
+        observe(codes.recovery, log_rate, None, "poisson")
+
+        fish = survey.released[codes.rows] * codes.returned * pt.exp(log_rate[:, 0])
+        own = pt.zeros(len(broods))[brood].inc(fish)[known] / np.asarray(broods.divisor)[known]
+        # Other codes from the same brood would have given another average.
+        squared_cv = pt.minimum(pt.expm1(code_sd**2), LARGEST_CV**2)
+        spread = pt.sqrt(pt.log1p(squared_cv * broods.concentration[known]))
+        luck = pt.exp(spread * pm.Normal("raw_choice_of_codes", dims="brood"))
+        pm.Deterministic("survival", own * luck, dims="brood")
+    return model
+
+
+def twin(codes: Codes, priors: Priors) -> pm.Model:
+    """Build what `fit` samples: the same posterior, without its ridge."""
+    with collapsed.twin(codes.recovery, codes.effects, priors.for_recovery(), "poisson") as model:
+        pm.Deterministic("code_sd", model["sd"][-1])
+    return model
+
+
+def observation_model(codes: Codes) -> pm.Model:
+    """Build the last stage alone, to predict the tags from anybody's draws of its inputs."""
+    with pooled.observation_model(codes.recovery, codes.effects, "poisson") as model:
+        pm.HalfFlat("code_sd")
+    return model

@@ -1,0 +1,91 @@
+"""Read a survival survey from RMIS releases and recoveries."""
+
+from collections.abc import Iterable, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally.errors import choose
+from fishtally.readers.harvest import rmis_catches, rmis_expansions, rmis_notes, rmis_releases
+from fishtally.readers.tables import Input, Tables
+from fishtally.surveys.labels import BLANK
+from fishtally.surveys.survival import SurvivalSurvey
+
+__all__ = ["read_survival"]
+
+_SCHEMAS = (rmis_releases.RELEASES, rmis_expansions.RECOVERIES, rmis_catches.CATCHES)
+
+
+def read_survival(
+    *inputs: Input | Iterable[Input],
+    columns: Mapping[str, str] | None = None,
+    unexpanded: int = 0,
+    production: bool = False,
+    home: Sequence[str] | None = None,
+    first_year: int | None = None,
+    last_year: int | None = None,
+) -> SurvivalSurvey:
+    """Read RMIS releases and recoveries, in any mix of formats 4.1, 4.2 and 5.
+
+    Parameters
+    ----------
+    *inputs : paths or DataFrames
+        Files or a folder, in any order: each table is recognised by its header.
+    columns : mapping, optional
+        Your header for a role, as in ``{"estimated_number": "Expansion"}``.
+    unexpanded : int
+        What a tag with no expansion stands for: 0 fish, or 1.
+    production : bool
+        Estimate the survival of all fish released with these codes, tagged or not.
+    home : list of str, optional
+        The recovery sites that are home. The label ``fate`` then has ``home`` and ``stray`` in
+        place of ``escapement``.
+    first_year, last_year : int, optional
+        The run years that the download covers. By default, the first and last in the files.
+
+    Returns
+    -------
+    SurvivalSurvey
+        Its ``left_out`` lists every row that is not used, with the reason.
+    """
+    files = rmis_expansions.read(Tables(inputs, _SCHEMAS, columns))
+    releases, tags, unused = files.releases, files.tags, files.unused
+    used = tags[unused == ""]
+    absent, notes = rmis_releases.why_absent(releases, used["release"].to_numpy())
+    undated = (absent == "") & (releases["brood_year"] == BLANK).to_numpy()
+    absent[undated] = "it has no brood_year"
+    unused = np.where(
+        (unused == "") & undated[tags["release"]], "its release has no brood_year", unused
+    )
+    left_out = files.left_out(unused, absent, releases["released"])
+    used = tags[unused == ""]
+    labels = ["species", *rmis_releases.DESCRIPTIVE, *rmis_releases.REARING]
+    return SurvivalSurvey(
+        releases=releases.loc[
+            absent == "", ["cohort", "brood_year", *labels, "tagged", "released"]
+        ],
+        recoveries=used[["year", "fishery", "fishery_type", "site", "agency"]].assign(
+            cohort=releases["cohort"].array.take(used["release"].to_numpy()),
+            fate=_fates(used, home),
+            expansion=used["estimate"],
+            recovered=1.0,
+        ),
+        unexpanded=unexpanded,
+        production=production,
+        first_year=int(tags["year"].min()) if first_year is None else first_year,
+        last_year=int(tags["year"].max()) if last_year is None else last_year,
+        notes=(*files.notes, *notes, *rmis_notes.about_unused(tags, unused, releases)),
+        left_out=left_out,
+    )
+
+
+def _fates(used: pd.DataFrame, home: Sequence[str] | None) -> Any:
+    escaped = used["fishery_type"] == "escapement"
+    if not home:
+        return np.where(escaped, "escapement", "harvest")
+    known = sorted(used["site"][escaped].unique())
+    wanted = [home] if isinstance(home, str) else home
+    sites = [choose(name, known, "escapement site") for name in wanted]
+    cases = [~escaped, used["site"].isin(sites), used["site"] == BLANK]
+    return np.select(cases, ["harvest", "home", "escapement"], "stray")
