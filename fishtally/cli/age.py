@@ -1,15 +1,34 @@
 """The options of ``fishtally age``."""
 
 from dataclasses import replace
+from enum import StrEnum
 from functools import partial
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
 from fishtally.cli.inputs import Outcome, Setup
-from fishtally.cli.options import names, number
+from fishtally.cli.options import names, number, pairs
+from fishtally.errors import InputError, choose
 
 EXAMPLE = "--example swordfish-simulated --class-width 10 --method closed-form,jackknife"
+
+_SS3 = ("year", "month", "fleet", "partition", "ageerr", "sexes", "length_bin", "ages")
+
+
+class Style(StrEnum):
+    """How an age composition is printed."""
+
+    table = "table"
+    csv = "csv"
+    json = "json"
+    ss3 = "ss3"
+
+
+Format = Annotated[
+    Style,
+    Option("--format", case_sensitive=False, help="How to print; ss3 is for Stock Synthesis."),
+]
 
 
 def setup(
@@ -71,12 +90,43 @@ def setup(
         list[str] | None,
         Option(metavar="CODE[,CODE...]", help="DATRAS: the values of HaulVal to use. Default: V."),
     ] = None,
-    key: Annotated[bool, Option("--key", help="Add the age-length key as a table.")] = False,
+    per_hour: Annotated[
+        bool, Option("--per-hour", help="DATRAS: weight hauls by their catch per hour.")
+    ] = False,
+    each: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN[,COLUMN...]", help="A key and a composition for each year, say."),
+    ] = None,
+    shared_key: Annotated[
+        bool, Option("--shared-key", help="One key over all strata. Default: one for each.")
+    ] = False,
+    weighted_key: Annotated[
+        bool, Option("--weighted-key", help="Raise the aged fish to their haul's catch too.")
+    ] = False,
+    ignore: Annotated[
+        list[str] | None,
+        Option(metavar="COLUMN[,COLUMN...]", help="Columns to pass over, such as stratum."),
+    ] = None,
+    key: Annotated[
+        bool,
+        Option(
+            "--key", help="Add the key, which is conditional age-at-length; ss3 gives it alone."
+        ),
+    ] = False,
+    ss3: Annotated[
+        list[str] | None,
+        Option(
+            "--ss3",
+            metavar="NAME=VALUE",
+            help="For --format ss3: year, month, fleet, partition, ageerr, sexes, length_bin, or "
+            "ages (as 1-15 or 1,2,4). May be repeated.",
+        ),
+    ] = None,
 ) -> Setup:
     """What is the age composition of the catch?
 
     Reads a table of measured fish, some of them aged; separate tables of lengths and ages; or
-    ICES DATRAS records.
+    ICES DATRAS records. Further tables give the catches of hauls or strata, or an ageing error.
     """  # noqa: D400
     edges = None
     if class_edges is not None:
@@ -96,17 +146,25 @@ def setup(
             "catch": catch,
             "species": species,
             "valid_hauls": names(valid_hauls),
+            "per_hour": per_hour,
+            "each": names(each),
+            "shared_key": shared_key,
+            "weighted_key": weighted_key,
+            "ignore": names(ignore),
         },
         estimating={"numbers": numbers or None},
         finish=partial(_add_tables, key=key),
+        writers={Style.ss3: partial(_ss3_rows, conditional=key, **_ss3_settings(ss3))},
     )
 
 
 def _add_tables(outcome: Outcome, key: bool) -> Outcome:
     import pandas as pd
 
-    from fishtally.estimands.age.precision import precision
+    from fishtally.estimands.age.precision import precision, sample_size
+    from fishtally.frequentist.age import size_at_age
     from fishtally.results.comparison import group_columns
+    from fishtally.surveys.age import AgeSurvey
 
     by = group_columns(outcome.summaries[0])
     parts = [precision(item, by).assign(method=item.method) for item in outcome.estimates]
@@ -115,12 +173,39 @@ def _add_tables(outcome: Outcome, key: bool) -> Outcome:
         "effective_n is the size of a simple random sample of aged fish that would be as precise. "
         "variance_ratio is the variance over that of equation 8."
     ]
-    if by == ["age"]:
-        sizes = [
-            item.tables["sample size"].assign(method=item.method) for item in outcome.estimates
-        ]
-        extras["Sample size of the whole composition"] = pd.concat(sizes, ignore_index=True)
+    survey = outcome.survey
+    assert isinstance(survey, AgeSurvey)
+    if "age" in by and set(by) <= {"age", *survey.strata_labels}:
+        parts = [sample_size(survey, x, by).assign(method=x.method) for x in outcome.estimates]
+        extras["Input sample size of each composition"] = pd.concat(parts, ignore_index=True)
+    try:
+        sizes = size_at_age(survey, level=float(outcome.summaries[0]["level"].iloc[0]))
+        extras["Mean size at age"], notes = sizes, [*notes, *sizes.attrs["notes"]]
+    except InputError as error:  # Some methods run where the key or the jackknife cannot.
+        notes.append(f"There is no mean size at age. {error}")
     if key:
         first = outcome.estimates[0]
         extras[f"Age-length key ({first.method})"] = first.tables["key"]
     return replace(outcome, extras=extras, notes=[*outcome.notes, *notes])
+
+
+def _ss3_settings(given: list[str] | None) -> dict[str, Any]:
+    found = pairs(given, "--ss3", "NAME=VALUE")
+    found = {choose(name, _SS3, "setting of --ss3 called"): text for name, text in found.items()}
+    settings: dict[str, Any] = {k: number(x, "--ss3") for k, x in found.items() if k != "ages"}
+    if "ages" in found:
+        spans = [
+            [int(number(x, "--ss3")) for x in part.split("-")] for part in found["ages"].split(",")
+        ]
+        settings["ages"] = [age for span in spans for age in range(span[0], min(span[-1], 250) + 1)]
+    return settings
+
+
+def _ss3_rows(outcome: Outcome, **settings: Any) -> str:
+    from fishtally.report.stock_synthesis import age_rows
+    from fishtally.results.comparison import group_columns
+
+    first, *others = outcome.estimates
+    if others or set(group_columns(outcome.summaries[0])) != set(first.default_by):
+        raise InputError("--format ss3 takes one method and no --by. To part the rows, use --each.")
+    return age_rows(first, **settings)

@@ -72,8 +72,9 @@ def _root(
     """  # noqa: D301  (Click needs the backspace, to keep the lines as they are.)
 
 
-def _command(design: str, setup: Callable[..., Any], action: Callable[..., None]) -> Any:
+def _command(design: str, module: Any, action: Callable[..., None]) -> Any:
     """Join the options for input, those of the action and those of the design in one command."""
+    setup = module.setup
     own = [
         list(inspect.signature(function).parameters.values())[skip:]
         for function, skip in ((gather, 0), (action, 1), (setup, 0))
@@ -85,6 +86,10 @@ def _command(design: str, setup: Callable[..., Any], action: Callable[..., None]
 
     context = inspect.signature(command).parameters["context"]
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for group in [[context], *own] for p in group]
+    if action is estimate.estimate and hasattr(module, "Format"):  # It has formats of its own.
+        parameters = [
+            p.replace(annotation=module.Format) if p.name == "style" else p for p in parameters
+        ]
     command.__signature__ = inspect.Signature(parameters)  # type: ignore[attr-defined]
     command.__annotations__ = {p.name: p.annotation for p in parameters}
     return command
@@ -99,7 +104,7 @@ def _add_design(design: str, module: Any) -> None:
         (compare_app, compare.compare, f"compare {design} {source}"),
     ):
         text = _with_example(module.setup if group is app else action, words)
-        group.command(design, help=text)(_command(design, module.setup, action))
+        group.command(design, help=text)(_command(design, module, action))
 
 
 for _design, _module in OPTIONS.items():

@@ -89,7 +89,7 @@ def estimate(
         output.write_outcome(outcome, out, shlex.join(["fishtally", *words]))
     if left_out:
         write_tables({"left out": survey.left_out}, left_out)
-    output.show_outcome(outcome, style)
+    output.show_outcome(outcome, style, job.setup.writers)
     if len(survey.left_out) and not left_out:
         output.say("Add --left-out FILE.csv to list the rows that were left out.")
     if any(item.diagnostics and not item.diagnostics.passed for item in estimates):

@@ -49,6 +49,8 @@ class Setup:
         Labels that those options name, to be checked before any sampling.
     instead : callable, optional
         Makes one table from the survey, a seed and a number of draws, in place of any estimate.
+    writers : mapping
+        The design's own values of ``--format``, each with what turns an outcome into that text.
     """
 
     reading: Mapping[str, Any] = field(default_factory=dict)
@@ -57,6 +59,7 @@ class Setup:
     defaults: "Callable[[Any, list[str]], Mapping[str, Any]] | None" = None
     labels: Sequence[str] = ()
     instead: "Callable[..., pd.DataFrame] | None" = None
+    writers: Mapping[str, Callable[[Outcome], str]] = field(default_factory=dict)
 
 
 @dataclass(frozen=True)

@@ -2,7 +2,7 @@
 
 import sys
 import textwrap
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Callable, Iterable, Mapping, Sequence
 from pathlib import Path
 from shutil import get_terminal_size
 
@@ -48,9 +48,13 @@ def show(table: pd.DataFrame, style: Style) -> None:
     sys.stdout.write(text)
 
 
-def show_outcome(outcome: Outcome, style: Style) -> None:
+def show_outcome(
+    outcome: Outcome, style: Style, writers: Mapping[str, Callable[[Outcome], str]]
+) -> None:
     """Print the summaries, the further tables if they are for reading, and the notes."""
-    if style == Style.table:
+    if style in writers:
+        print(writers[style](outcome), end="")
+    elif style == Style.table:
         print(terminal.summaries(outcome.summaries), end="")
         for title, table in outcome.extras.items():
             print(f"\n{terminal.printable(title)}\n{terminal.plain(table)}", end="")

@@ -57,14 +57,7 @@ def _numbers(column: pd.Series, table: str) -> Floats:
         texts, values = ["(blank)"] * len(column), column.to_numpy(float, na_value=np.nan)
     else:
         texts = [as_text(item) for item in column.tolist()]
-        marks = numerals.decimal_marks(set(texts))
-        if not marks and (unclear := [t for t in texts if "," in t and numerals.is_ambiguous(t)]):
-            raise InputError(
-                f"{where} has {unclear[0]!r}, whose comma may mark thousands or decimals. Save it "
-                "with a decimal point, and without thousands separators."
-            )
-        parsed = {text: numerals.parse(text, "," if marks == {","} else ".") for text in set(texts)}
-        values = np.array([parsed[text] for text in texts], dtype=float)
+        values = numerals.from_labels(texts, where)
     if len(bad := np.flatnonzero(~np.isfinite(values))):
         raise InputError(
             f"{where} is not a number in {len(bad):,} of {len(values):,} rows, such as "

@@ -139,6 +139,10 @@ class Tables:
                 )
         return [self._read(item) for item in named or found]
 
+    def every(self, schema: Schema) -> list[pd.DataFrame]:
+        """Read every table of a kind, whatever its name."""
+        return [self._read(item) for item in self._find(schema)]
+
     def notes(self) -> list[str]:
         """Say how the tables were read and what was passed over. Call it after reading them."""
         unused = [item for item in self._candidates if id(item) not in self._used]

@@ -12,6 +12,7 @@ from fishtally.errors import InputError, listing
 from fishtally.report.style import Panel, axes, literal
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.age import AgeSurvey
+from fishtally.surveys.age.series import names
 
 __all__ = ["plot_key"]
 
@@ -51,16 +52,17 @@ def plot_key(estimate: Estimate, stratum: str | None = None, ax: Axes | None = N
     estimate : Estimate
         Of an age composition, by any method.
     stratum : str, optional
-        Whose key, where there are several.
+        Whose key, where there are several. In a series, write it as ``2014`` or ``2014 / West``.
     ax : Axes, optional
     """
     if estimate.design != "age":
         raise InputError(f"An estimate of {estimate.quantity} has no key. Give one of ages.")
     key = estimate.tables["key"]
-    strata = key["stratum"].unique().tolist()
+    owner = _owners(key)
+    strata = owner.unique().tolist()
     if stratum not in strata and (stratum is not None or len(strata) > 1):
         raise InputError(f"Each stratum has its own key. Name one of: {listing(strata)}.")
-    key = key[key["stratum"] == (stratum or strata[0])]
+    key = key[owner == (stratum or strata[0])]
     ax = axes(ax)
     length = key["length"] if "length" in key else _middles(key)
     shown = (key["proportion"] >= 0.005).to_numpy()
@@ -70,6 +72,10 @@ def plot_key(estimate: Estimate, stratum: str | None = None, ax: Axes | None = N
     ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.set(xlabel="Length", ylabel="Age", title=literal(stratum or ""))
     return ax
+
+
+def _owners(key: pd.DataFrame) -> pd.Series:
+    return names(key.loc[:, :"stratum"])
 
 
 def _middles(key: pd.DataFrame) -> Floats:
@@ -85,8 +91,9 @@ def panels(survey: AgeSurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
     # The classical methods share one key, and the hierarchical model has its own.
     keys = {item.method == "hierarchical": item for item in estimates}
-    strata = survey.weights.sort_values(ascending=False).index[:_MOST_STRATA]
+    largest = np.argsort(-np.bincount(survey.keys, survey.weights))[:_MOST_STRATA]
     for smooth, estimate in keys.items():
+        strata = _owners(estimate.tables["key"]).unique()[np.sort(largest)]
         for stratum in strata if len(strata) > 1 else [None]:
             caption = f"The {'smooth ' * smooth}age-length key. Shares add up to 1 at each length."
             yield Panel(caption, partial(plot_key, estimate, stratum))

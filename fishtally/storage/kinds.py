@@ -25,6 +25,7 @@ from fishtally.frequentist.hatchery.profile import Maxima, Maximum
 from fishtally.frequentist.recovery.delta_method import DeltaMethod
 from fishtally.frequentist.survival.analytic import Expanded
 from fishtally.frequentist.survival.resampling import Replicates as SurvivalReplicates
+from fishtally.hierarchical.age.prediction import CatchDraws
 from fishtally.hierarchical.age.reference import Reweighted
 from fishtally.hierarchical.escapement.effects import Structure as EscapementStructure
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
@@ -98,11 +99,19 @@ KINDS: dict[str, tuple[type, str]] = {
     "frequentist.hatchery:maxima": (Maxima, "fits"),
     "frequentist.hatchery:maximum": (Maximum, "terms counts shares covariance"),
     "results.hatchery:shares": (Shares, "samples hatcheries sample carcasses pooled"),
-    "frequentist.age:deletions": (Deletions, "samples"),
-    "hierarchical.age:dirichlet": (Reweighted, "samples clustered draws seed"),
-    "results.age:composition": (Composition, "strata kinds weight cell aged numbers unmodelled"),
-    "results.age:independent-fish": (IndependentFish, "samples offset"),
-    "results.age:sample": (Sample, "weight measured lower upper cluster length_class cell aged"),
+    "frequentist.age:deletions": (Deletions, "samples error"),
+    "hierarchical.age:dirichlet": (Reweighted, "samples clustered draws seed error"),
+    "hierarchical.age:catch": (CatchDraws, "fish"),
+    "results.age:composition": (
+        Composition,
+        "strata kinds weight cell aged numbers unmodelled each",
+    ),
+    "results.age:independent-fish": (IndependentFish, "samples offset error"),
+    "results.age:sample": (
+        Sample,
+        "weight measured lower upper cluster length_class cell aged stratum raising stride "
+        "weighted_key known_weights",
+    ),
     "results.recovery:coefficients": (CoefficientDraws, "coefficients matrix scale point"),
     "results.recovery:delta": (
         DeltaMethod,
@@ -132,8 +141,9 @@ KINDS: dict[str, tuple[type, str]] = {
     "surveys.hatchery:survey": (HatcherySurvey, "notes left_out samples hatcheries"),
     "surveys.age:survey": (
         AgeSurvey,
-        "notes left_out fish lengths lengths_include_aged strata class_width class_start "
-        "class_edges open_ends merge_classes plus_age missing drop_incomplete cluster_within",
+        "notes left_out fish lengths lengths_include_aged strata clusters ageing_error each "
+        "shared_key weighted_key class_width class_start class_edges open_ends merge_classes "
+        "plus_age missing drop_incomplete cluster_within",
     ),
     "surveys.recovery:survey": (
         RecoverySurvey,
@@ -146,5 +156,16 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
     2: {
         "results.estimate:estimate": {"survey": None},
         "results.diagnostics:diagnostics": {"tail_ess": None, "other_r_hat": None},
+        "frequentist.age:deletions": {"error": None},
+        "hierarchical.age:dirichlet": {"error": None},
+        "results.age:composition": {"each": []},
+        "results.age:independent-fish": {"error": None},
+        "results.age:sample": {
+            "stratum": 0,
+            "raising": 1.0,
+            "stride": 0,
+            "weighted_key": False,
+            "known_weights": True,
+        },
     },
 }

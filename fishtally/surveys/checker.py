@@ -240,7 +240,8 @@ class Checker:
             if (role := closest(name, absent, cutoff=0.8)) and name[-9:] != "_original":
                 self.problems.append(
                     f"{self.source} has a column {name!r} but no {role!r}. Did you mean {role!r}? "
-                    f"Then pass {column_option(role, name)}. If it is a label, rename it."
+                    f"Then pass {column_option(role, name)}. If it is a label, rename it"
+                    + (f", or pass --ignore {name}." if self.schema.ignorable else ".")
                 )
 
     def _texts(self, column: str) -> tuple[Ints, list[str]]:

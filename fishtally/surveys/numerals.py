@@ -1,7 +1,12 @@
 """Read numbers as people write them, with either decimal mark and with digits grouped."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Sequence
+
+import numpy as np
+
+from fishtally._arrays import Floats
+from fishtally.errors import InputError
 
 MISSING_LABELS = frozenset(["", "na", "n/a", "#n/a", "nan", "null", "<na>", "-", "--", "."])
 MISSING_NUMBERS = MISSING_LABELS | {"none", "?", "n.a.", "nd", "missing", "\u2013", "\u2014"}
@@ -47,3 +52,16 @@ def decimal_marks(texts: Iterable[str]) -> set[str]:
             if len(fitting) == 1:
                 found.add(fitting[0])
     return found
+
+
+def from_labels(texts: Sequence[str], where: str) -> Floats:
+    """Read a column of labels as numbers, with NaN where one is none. `where` names the column."""
+    distinct = sorted(set(texts))
+    marks = decimal_marks(distinct)
+    if not marks and (unclear := [t for t in distinct if "," in t and is_ambiguous(t)]):
+        raise InputError(
+            f"{where} has {unclear[0]!r}, whose comma may mark thousands or decimals. Save it "
+            "with a decimal point, and without thousands separators."
+        )
+    parsed = {text: parse(text, "," if marks == {","} else ".") for text in distinct}
+    return np.array([parsed[text] for text in texts], dtype=float)

@@ -20,6 +20,8 @@ class Schema:
         Other headers that are known to mean a role.
     labels : bool
         Whether further columns are kept, as labels. Agency formats skip them unread.
+    ignorable : bool
+        Whether the table's reader has ``--ignore``, for a message to point to.
     """
 
     name: str
@@ -27,6 +29,7 @@ class Schema:
     optional: tuple[str, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)
     labels: bool = True
+    ignorable: bool = False
 
     @property
     def roles(self) -> tuple[str, ...]:

@@ -141,6 +141,7 @@ def coverage(
     if source is population:
         _check_estimand(first, options)
     names = _default_by(source, seed, options) if by is None else resolve(by, survey.labels)
+    names = list(dict.fromkeys([*getattr(survey, "each", ()), *names]))  # Never pooled.
     truth = first.truth(names)
     limits.check_draws(replicates, len(truth) * len(named) * 8, "replicates")
     if draws is not None:

@@ -2,7 +2,6 @@ import numpy as np
 import pandas as pd
 import preliz as pz
 import pytest
-import xarray as xr
 from scipy import special, stats
 
 import fishtally as ft
@@ -17,7 +16,13 @@ from fishtally.validation.age import PRIOR_CASES, AgePopulation
 from tests.support.age import census, real, sampled, values
 from tests.support.moments import Z, assert_mean, assert_same_moments, assert_variance
 from tests.support.traces import elpd
-from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
+from tests.support.workflow import (
+    assert_same_posterior,
+    chains,
+    density_gaps,
+    ordinary_work,
+    repeated,
+)
 
 EDGES = [0, 30, 40, np.inf]
 
@@ -71,7 +76,7 @@ def test_the_smooth_key_needs_no_merging_and_keeps_the_variance_between_hauls(da
     result.save(tmp_path / "age.nc")
     pd.testing.assert_frame_equal(ft.load(tmp_path / "age.nc").summary(), table)
     assert ft.report.age.plot_key(result).collections
-    with pytest.raises(ft.InputError, match="does not model Sex"):
+    with pytest.raises(ft.InputError, match="know nothing of"):
         result.summary("Sex")
 
 
@@ -81,15 +86,6 @@ def two_strata(clustered=True, **options):
     strata = pd.DataFrame({"stratum": ["a", "b"], "catch": [1000, 4000], "warmth": [8, 11]})
     fish = fish if clustered else fish.drop(columns="cluster")
     return ft.AgeSurvey(fish=fish, strata=strata, class_edges=EDGES)
-
-
-def repeated(model, names, count=1):
-    """Draw some variables once from the prior, and give them as a posterior of equal draws."""
-    with uncompiled():
-        drawn = pm.draw([model[name] for name in names], random_seed=1)
-    dims = model.named_vars_to_dims
-    point = xr.Dataset({k: (dims.get(k, ()), x) for k, x in zip(names, drawn, strict=True)})
-    return point.expand_dims(chain=[0], draw=range(count))
 
 
 @pytest.mark.nuts

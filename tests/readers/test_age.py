@@ -152,7 +152,7 @@ def test_several_species_do_not_share_a_key():
 
 
 def test_years_that_share_a_key_are_pointed_out():
-    with pytest.warns(ft.FishtallyWarning, match="stratum=year"):
+    with pytest.warns(ft.FishtallyWarning, match="--each year"):
         ft.estimate(read(FISH.assign(year=np.repeat([2020, 2021], len(FISH) // 2))))
 
 

@@ -80,15 +80,58 @@ def test_quarters_can_be_strata():
     tables = second_haul({"Quarter": "3"}, {"LngtClass": "20"})
     assert shares(tables) == [0.5, 0.5]
     assert shares(tables, columns={"stratum": "Quarter"}) == [0.25, 0.75]
-    with pytest.raises(ft.InputError, match="to stratify by"):
-        ft.read_age(*tables, columns={"stratum": "HaulDur"})
+    with pytest.raises(ft.InputError, match="Habitat"):
+        ft.read_age(*tables, columns={"stratum": "Habitat"})
 
 
 def test_one_impossible_length_is_named():
-    with pytest.raises(ft.InputError, match="--missing length=310"):
+    with pytest.raises(ft.InputError, match=r"row \d.*--missing length=310"):
         ft.read_age(
             *records(
                 hl=[{"HLNoAtLngt": "40"}],
                 ca=[{"NoAtALK": "20"}, {"LngtClass": "310", "NoAtALK": "1"}],
             )
         )
+
+
+def test_each_value_of_a_haul_column_has_its_own_key():
+    tables = second_haul({"Quarter": "3", "Area": "east"}, {"LngtClass": "20"})
+    assert shares(tables, each="quarter") == [1, 0, 0, 1]
+    tables[0]["Area"] = ["east", "west"]
+    assert shares(tables, each="area") == [1, 0, 0, 1]
+    assert shares(tables, ["stratum", "age"], columns={"stratum": "Area"}) == [1, 0, 0, 1]
+
+
+def test_several_downloads_are_put_together_unless_they_overlap():
+    later = [table.assign(Year="2021") for table in second_haul()]
+    assert shares([*records(), *later], each="Year") == [1, 0, 0.25, 0.75]
+    with pytest.raises(ft.InputError, match="overlap in 1 haul"):
+        shares([*records(), *second_haul()])
+
+
+@pytest.mark.parametrize(("kind", "by_catch", "per_hour"), [("R", 0.25, 0.5), ("C", 0.1, 0.25)])
+def test_hauls_weigh_as_their_catch_or_their_catch_per_hour(kind, by_catch, per_hour):
+    tables = second_haul({"HaulDur": "90"})
+    tables[0]["DataType"] = kind
+    assert shares(tables)[0] == pytest.approx(by_catch)
+    assert shares(tables, per_hour=True)[0] == pytest.approx(per_hour)
+
+
+def test_a_missing_subfactor_is_1_unless_the_total_says_otherwise():
+    assert shares(second_haul(fish={"SubFactor": "-9", "TotalNo": "30"})) == [0.25, 0.75]
+    with pytest.raises(ft.InputError, match="no raising factor"):
+        shares(second_haul(fish={"SubFactor": "-9", "TotalNo": "90"}))
+
+
+@pytest.mark.parametrize(
+    ("code", "young"), [("1", 0.25), ("10", 0.25), ("0", 1), ("2", 1), ("3", 1)]
+)
+def test_a_records_validity_decides_whether_its_lengths_count(code, young):
+    assert shares(second_haul(fish={"SpecVal": code}))[0] == young
+
+
+def test_a_validity_code_that_ices_does_not_have_is_refused():
+    with pytest.raises(ft.InputError, match="not one of ICES's codes"):
+        shares(second_haul(fish={"SpecVal": "77"}))
+    with pytest.raises(ft.InputError, match="no value of HaulVal 'X'"):
+        shares(records(), valid_hauls=["X"])

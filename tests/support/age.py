@@ -45,3 +45,31 @@ def sampled(every=3, **options):
 def values(survey, method=None, by=None, **options):
     table = ft.estimate(survey, method, seed=1, **options).summary(by)
     return table[["estimate", "se"]].to_numpy()
+
+
+def trawl(seed=1, clusters=24, **options):
+    """Make hauls in two strata, with skewed catches. Give the fish and the clusters."""
+    fish = sampled(clusters=clusters, seed=seed, **options)
+    fish["stratum"] = np.where(fish["cluster"] < f"h{clusters // 3:03}", "north", "south")
+    hauls = fish.groupby("cluster", as_index=False).size()
+    raising = 1 + np.random.default_rng(seed).lognormal(0, 1, clusters)
+    return fish, hauls.assign(catch=(hauls.pop("size") * raising).round())
+
+
+def ageing_error(ages, wrong=0.15):
+    """Read each age as either neighbour, with the chance `wrong`."""
+    pairs = [
+        (age, min(max(age + step, ages[0]), ages[-1]), chance)
+        for age in ages
+        for step, chance in ((-1, wrong), (0, 1 - 2 * wrong), (1, wrong))
+    ]
+    table = pd.DataFrame(pairs, columns=["age", "read_age", "probability"])
+    return table.groupby(["age", "read_age"], as_index=False).sum()
+
+
+def year_class(fish=6000, seed=1):
+    """Make fish of ages 1 to 5, half of them aged 3, whose lengths overlap widely."""
+    rng = np.random.default_rng(seed)
+    age = rng.choice([1, 2, 3, 4, 5], fish, p=[0.15, 0.1, 0.5, 0.1, 0.15])
+    length = np.round(20 + 4 * age + rng.normal(0, 4, fish)).clip(15, 50)
+    return pd.DataFrame({"cluster": np.arange(fish) % 30, "length": length, "age": age})

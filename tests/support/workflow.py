@@ -5,6 +5,7 @@ import warnings
 import numpy as np
 import pytensor
 import pytensor.tensor as pt
+import xarray as xr
 
 from fishtally._compat import arviz, group, pm
 from fishtally.hierarchical.evaluation import uncompiled
@@ -110,3 +111,12 @@ def _in_shared_terms(model, names):
         return density(*split(flat)) - np.linalg.slogdet(slopes)[1], values(*split(flat)), slopes
 
     return ends[-1], evaluate
+
+
+def repeated(model, names, count=1):
+    """Draw some variables once from the prior, and give them as a posterior of equal draws."""
+    with uncompiled():
+        drawn = pm.draw([model[name] for name in names], random_seed=1)
+    dims = model.named_vars_to_dims
+    point = xr.Dataset({k: (dims.get(k, ()), x) for k, x in zip(names, drawn, strict=True)})
+    return point.expand_dims(chain=[0], draw=range(count))

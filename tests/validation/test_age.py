@@ -5,7 +5,7 @@ import fishtally as ft
 from benchmarks.checks import caught, with_wrong_errors
 from benchmarks.scenarios.age import lingcod
 from fishtally.validation.age import AgePopulation
-from tests.support.age import census, real
+from tests.support.age import census, real, trawl
 
 pytestmark = pytest.mark.study
 
@@ -52,3 +52,13 @@ def test_leeway_for_dominant_hauls_does_not_excuse_a_wrong_error(data):
 
 def test_the_printed_figures_are_recomputed():
     assert "differs" not in set(ft.validation.papers("age")["verdict"])
+
+
+@pytest.mark.nuts
+@pytest.mark.parametrize("options", [{}, {"shared_key": True, "weighted_key": True}])
+def test_raised_hauls_in_strata_pass_through_pymc(options):
+    fish, clusters = trawl(clusters=90)
+    survey = ft.AgeSurvey(fish=fish, clusters=clusters, class_edges=[0, 30, 40, 99], **options)
+    result = ft.validation.agreement(survey, seed=1, simulations=150, draws=2000)
+    assert result.passed
+    assert {"reference_model", "generative_model"} <= set(result.details["route"])

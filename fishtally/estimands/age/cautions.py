@@ -8,13 +8,15 @@ from fishtally.surveys.age import AgeSurvey
 def require_clusters(survey: AgeSurvey) -> list[str]:
     """Refuse a stratum with one cluster, and doubt a survey with few."""
     measured = survey.measured[survey.measured["fish"] > 0]
-    counts = measured.groupby("stratum")["cluster"].nunique()[survey.weights.index]
+    counts = measured["cluster"].groupby(survey.stratum_of(measured)).nunique()
+    counts.index = survey.weights.index[counts.index]
     lone = counts.index[counts < 2]
     if len(lone):
-        where = f" of stratum {listing(lone)}" if len(counts) > 1 else ""
+        where = f" of stratum {listing(lone, 20)}" if len(counts) > 1 else ""
         raise InputError(
             f"All fish{where} come from one cluster, so the variance between clusters is unknown. "
-            "Join strata or add clusters; method closed-form runs, but ignores that variance."
+            f"{'Join strata, or pass --ignore stratum' if where else 'Add clusters'}; method "
+            "closed-form runs, but ignores that variance."
         )
     if min(counts) >= 10:
         return []

@@ -32,11 +32,17 @@ def age_estimate(
             f"No fish was aged {listing(gaps)}, so there is no row there. That does not show "
             "absence: the catch may hold as many as of an age that was seen once or twice."
         )
+    if survey.clusters is not None:
+        key_counts = "and so are the aged fish" if survey.weighted_key else "but the key is not"
+        per = " over its effort" * bool((survey.clusters["effort"] != 1).any())
+        pooled.append(f"Lengths are raised to each cluster's catch{per}, {key_counts}.")
+    if survey.ageing_error is not None:
+        pooled.append("These are true ages, corrected for the ageing error. n counts read ages.")
     estimate = estimate_from(
         survey,
         quantity="catch at age (fish)" if layout.numbers else "age composition (proportion)",
         layout=layout,
-        default_by=("age",),
+        default_by=(*survey.each, "age"),
         notes=[*pooled, *notes],
         doubts=[*survey._doubts, *doubts],
         **fields,

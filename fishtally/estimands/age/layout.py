@@ -30,6 +30,8 @@ class Composition:
         The cell and the count of each row of aged fish.
     unmodelled : tuple of str
         Labels of the survey that this method cannot group by.
+    each : tuple of str
+        Labels of the strata that every grouping keeps apart.
     """
 
     strata: pd.DataFrame
@@ -39,6 +41,7 @@ class Composition:
     aged: Floats
     numbers: bool = False
     unmodelled: tuple[str, ...] = ()
+    each: tuple[str, ...] = ()
 
     @classmethod
     def of(cls, survey: AgeSurvey, numbers: bool, ages: Ints | None = None) -> "Composition":
@@ -48,6 +51,8 @@ class Composition:
                 "Numbers at age need the catch. Pass --catch, or add a table of stratum and catch."
             )
         aged, weights = survey.aged, survey.weights
+        if survey.misreading is not None:
+            ages = survey.misreading[0]
         if ages is None:
             names = ["age", *survey._fish_labels]
             kind = aged.groupby(names).ngroup().to_numpy()
@@ -56,17 +61,15 @@ class Composition:
             kinds, kind = pd.DataFrame({"age": ages}), np.searchsorted(ages, aged["age"])
         remedy = "Remove the label columns that you do not group by."
         limits.check_size(len(weights) * len(kinds), limits.ROWS, "Strata times kinds", remedy)
-        given = survey.strata
         return cls(
-            strata=pd.DataFrame({"stratum": weights.index})
-            if given is None
-            else given.drop(columns="catch"),
+            strata=survey.strata_labels,
             kinds=kinds,
             weight=weights.to_numpy(float),
-            cell=weights.index.get_indexer(aged["stratum"]) * len(kinds) + kind,
+            cell=survey.stratum_of(aged) * len(kinds) + kind,
             aged=aged["fish"].to_numpy(float),
             numbers=bool(numbers),
             unmodelled=() if ages is None else tuple(survey._fish_labels),
+            each=tuple(survey.each),
         )
 
     @property
@@ -78,9 +81,10 @@ class Composition:
         """Gather the cells: a share is of the strata in its row, whatever kinds of fish it has."""
         if absent := [name for name in by if name in self.unmodelled]:
             raise InputError(
-                f"The hierarchical key does not model {listing(absent)}. Use another method, or "
-                f"make it the stratum, with --column stratum={absent[0]}."
+                f"The hierarchical key and the ageing error know nothing of {listing(absent)}. "
+                f"Do without them, or pass --each {absent[0]}."
             )
+        by = [*(name for name in self.each if name not in by), *by]
         places, place = combinations(self.strata, [name for name in by if name in self.strata])
         traits = [name for name in by if name in self.kinds]
         kinds, kind = combinations(self.kinds, traits)
@@ -95,7 +99,7 @@ class Composition:
         divisor = sum_by(self.weight, place, len(places))[rows][np.argsort(order)]
         notes = [
             f"Rows by {name} are parts of the whole catch, estimated from the aged fish. For an "
-            f"age composition within each, pass --column stratum={name}."
+            f"age composition within each, pass --each {name}."
             for name in traits
             if name != "age"
         ]
@@ -110,16 +114,19 @@ class Composition:
     def phantom(self, estimate: Any, grouping: Grouping) -> Phantom:
         """Average the catch that an aged fish stands for, over the catch of each group's strata."""
         survey = estimate.survey
-        classes, strata = len(survey.edges) - 1, survey.weights.index
-        measured, aged = (
-            sum_by(
-                table["fish"].to_numpy(float),
-                strata.get_indexer(table["stratum"]) * classes
-                + classify(table["length"].to_numpy(), survey.edges),
-                len(strata) * classes,
-            ).reshape(-1, classes)
-            for table in (survey.measured, survey.aged)
-        )
+        classes, strata = len(survey.edges) - 1, len(self.weight)
+
+        def counts(table: pd.DataFrame, weights: Any, member: Ints) -> Floats:
+            row = member[survey.stratum_of(table)]
+            cell = row * classes + classify(table["length"].to_numpy(), survey.edges)
+            return sum_by(table["fish"].to_numpy() * weights, cell, strata * classes).reshape(
+                -1, classes
+            )
+
+        measured = counts(survey.measured, survey.raising(survey.measured), np.arange(strata))
+        w = survey.raising(survey.aged) if survey.weighted_key else 1.0
+        first, second = (counts(survey.aged, w**power, survey.keys) for power in (1, 2))
+        aged = ratio(first**2, second, 1.0)[survey.keys]  # Kish's effective number.
         share = measured / measured.sum(axis=1, keepdims=True)
         each = self.weight * (share**2 / np.maximum(aged, 1)).sum(axis=1)
         catch = np.repeat(self.weight, len(self.kinds))
@@ -135,3 +142,13 @@ class Composition:
         return Phantom(
             weight=weight / grouping.divisor, whole=1.0, modelled=True, rivalled=rivalled
         )
+
+
+def of_fixed_catch(fish: Floats, grouping: Grouping, strata: int) -> Floats:
+    """Scale draws of the groups' fish to their divisors, so each is a share of its own draw."""
+    scaled = fish.copy()
+    divisor = np.broadcast_to(grouping.divisor, len(grouping))
+    for row in np.unique(grouping.member.reshape(strata, -1), axis=0):
+        groups = np.unique(row)
+        scaled[:, groups] *= divisor[groups] / fish[:, groups].sum(axis=1, keepdims=True)
+    return scaled

@@ -13,9 +13,9 @@ _HARMLESS = 0.01  # The most that an optional merger may move a proportion.
 
 def _composition(sample: Sample, block: Ints) -> Floats:
     """Give the proportions of equation 6, with the classes joined into blocks."""
-    measured = np.bincount(block, sample.measured.sum(axis=0))
+    measured = np.bincount(block, sample.lengths.sum(axis=0))
     own = block[sample.length_class]
-    fish = sample.aged * measured[own] / np.bincount(own, sample.aged)[own]
+    fish = sample.keyed * measured[own] / np.bincount(own, sample.keyed)[own]
     return np.bincount(sample.cell, fish) / measured.sum()
 
 

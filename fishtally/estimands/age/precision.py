@@ -2,16 +2,19 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats, ratio
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.errors import InputError
-from fishtally.estimands.age.keys import key_of
 from fishtally.estimands.age.layout import Composition
+from fishtally.estimands.age.misreading import inverted
 from fishtally.estimands.age.samples import Sample
-from fishtally.results.cells import By, Grouping
+from fishtally.estimands.age.tabulation import cluster_numbers
+from fishtally.results.cells import By, Grouping, combinations, resolve
+from fishtally.results.comparison import places
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.age import AgeSurvey
 
@@ -26,7 +29,8 @@ def precision(estimate: Estimate, by: By = None) -> pd.DataFrame:
     grouping, share, variance, catch = _shares(estimate, by)
     usual: Floats = np.zeros(len(grouping))
     if samples := getattr(estimate.distribution, "samples", None):
-        usual = independent_variance(samples, grouping) / catch**2
+        error = getattr(estimate.distribution, "error", None)
+        usual = independent_variance(samples, grouping, 0, error) / catch**2
     return grouping.keys.assign(
         proportion=share,
         cv=ratio(np.sqrt(variance), share, np.nan),
@@ -35,15 +39,31 @@ def precision(estimate: Estimate, by: By = None) -> pd.DataFrame:
     )
 
 
-def sample_size(survey: AgeSurvey, estimate: Estimate) -> pd.DataFrame:
-    """Give the multinomial sample size that matches the summed variance (McAllister-Ianelli)."""
-    _, share, variance, _ = _shares(estimate, None)
-    sizes = {
-        "measured": [survey.measured["fish"].sum()],
-        "aged": [survey.aged["fish"].sum()],
-        "effective_n": ratio(share @ (1 - share), variance.sum(keepdims=True), np.nan),
+def sample_size(survey: AgeSurvey, estimate: Estimate, by: By = None) -> pd.DataFrame:
+    """Give each composition's clusters and fish, and its input sample size, ``effective_n``.
+
+    That is the size of the multinomial sample with the same summed variance (McAllister and
+    Ianelli). `by` may name labels of the strata, for the composition within each.
+    """
+    wanted = [] if by is None else resolve(by, estimate.labels)
+    within = [name for name in dict.fromkeys([*survey.each, *wanted]) if name != "age"]
+    grouping, share, variance, _ = _shares(estimate, [*within, "age"])
+    table, stratum = combinations(survey.strata_labels, within)
+    row = places(grouping.keys[within], table)
+
+    def total(values: Any, rows: Ints) -> Floats:
+        return sum_by(np.asarray(values, float), rows, len(table))
+
+    of_rows, cluster, _ = cluster_numbers(survey)
+    measured, aged = np.split(stratum[of_rows], [len(survey.measured)])
+    sizes: dict[str, Any] = {
+        "measured": total(survey.measured["fish"], measured),
+        "aged": total(survey.aged["fish"], aged),
+        "effective_n": ratio(total(share * (1 - share), row), total(variance, row), np.nan),
     }
-    return pd.DataFrame(sizes)
+    if survey.clustered:
+        sizes["clusters"] = np.bincount(stratum[of_rows[np.unique(cluster, return_index=True)[1]]])
+    return table.assign(**sizes)
 
 
 def _shares(estimate: Estimate, by: By) -> tuple[Grouping, Floats, Floats, Floats | float]:
@@ -63,13 +83,35 @@ def _shares(estimate: Estimate, by: By) -> tuple[Grouping, Floats, Floats, Float
     return grouping, point, np.where(variance < 1e-26, 0.0, variance), catch
 
 
-def independent_variance(samples: Sequence[Sample], grouping: Grouping, offset: int = 0) -> Floats:
-    """Give equation 8, the yardstick of `precision`, with r_g + `offset` under the key's term."""
+def independent_variance(
+    samples: Sequence[Sample],
+    grouping: Grouping,
+    offset: float = 0,
+    error: Floats | None = None,
+    values: Sequence[Floats] | None = None,
+) -> Floats:
+    """Give equation 8, the yardstick of `precision`, with r_g + `offset` under the key's term.
+
+    Raised fish count by the squares of their weights. With `values`, one for each row of each
+    sample's aged fish, it is the variance of their sum over the catch.
+    """
     variance = np.zeros(len(grouping))
-    for sample in samples:
-        r, q = key_of(sample, grouping.member, len(grouping))
-        m = sample.measured.sum()
-        p = sample.measured.sum(axis=0) / m
-        within = ratio(p**2, np.maximum(r + offset, 0), 0.0) @ (q * (1 - q))
-        variance += sample.weight**2 * (within + p @ (q - p @ q).round(14) ** 2 / m)
+    for sample, value in zip(samples, values or [np.ones(1)] * len(samples), strict=False):
+        g, keyed, lengths = sample.length_class, sample.keyed, sample.lengths
+        share = keyed / sum_by(keyed, g, len(sample.lower))[g]
+        r = sample.subsample.sum(axis=0)
+        squares = share**2 / sample.aged * ratio(r, np.maximum(r + offset, 0), 0.0)[g]
+        each = sample.weight / sample.by_stratum(sample.caught).sum(axis=1)
+        spread = each[:, None] ** 2 * sample.by_stratum(sample.caught * sample.raising[:, None])
+        for strata, member in sample.parts(grouping):
+            q, first, second = (
+                inverted(sample.by_class(x * value**k, member, len(grouping)), grouping, error, k)
+                for x, k in ((share, 1), (squares, 1), (squares, 2))
+            )
+            within = second - 2 * q * first + q**2 * sum_by(squares, g, len(r))[:, None]
+            variance += lengths[strata].sum(axis=0) ** 2 @ np.where(
+                within > 1e-12 * second, within, 0
+            )
+            for h in np.flatnonzero(strata):
+                variance += spread[h] @ (q - lengths[h] / sample.weight[h] @ q).round(14) ** 2
     return variance

@@ -1,32 +1,44 @@
-"""A stratum's fish, counted by cluster and length class."""
+"""The fish that share a key, counted by cluster and length class."""
 
+from collections.abc import Iterator
 from dataclasses import dataclass
+from typing import Any
 
+import numpy as np
 import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally.estimands.age.layout import Composition
+from fishtally.results.cells import Grouping
 from fishtally.surveys.age.classes import class_name
 
 
 @dataclass(frozen=True, kw_only=True)
 class Sample:
-    """One stratum's counts. Without clusters, all fish are in one.
+    """The counts behind one key: a stratum's, or those of all the strata that share it.
+
+    Without clusters, all the fish of a stratum are in one.
 
     Attributes
     ----------
-    weight : float
-        The stratum's catch.
+    weight : array
+        Each stratum's catch.
     measured : array
         m_kg, clusters by length classes.
     lower, upper : array
         The classes' edges.
     cluster, length_class, cell, aged : array
-        k, g, the cell of the layout, and the count, for each row of aged fish.
+        k, g, the cell of the layout in the first stratum, and the count, for each row of aged fish.
+    stratum, raising : array
+        Each cluster's stratum, and w_k: the fish of the catch that one of its fish stands for.
+    stride : int
+        The cells from one stratum to the next.
+    weighted_key, known_weights : bool
+        As in the survey.
     """
 
-    weight: float
+    weight: Any
     measured: Floats
     lower: Floats
     upper: Floats
@@ -34,24 +46,64 @@ class Sample:
     length_class: Ints
     cell: Ints
     aged: Floats
+    stratum: Any
+    raising: Any
+    stride: int
+    weighted_key: bool
+    known_weights: bool
 
-    def aged_by(self, row: Ints, rows: int, column: Ints, columns: int) -> Floats:
-        """Count the aged fish in a two-way table."""
+    def __post_init__(self) -> None:
+        # A file of format 1 has one stratum, and gives single numbers for these.
+        object.__setattr__(self, "weight", np.atleast_1d(self.weight))
+        for name in ("stratum", "raising"):
+            object.__setattr__(self, name, np.full(len(self.measured), getattr(self, name)))
+
+    def table(self, values: Floats, row: Ints, rows: int, column: Ints, columns: int) -> Floats:
+        """Add up a value of each row of aged fish, in a two-way table."""
         limits.check_size(rows * columns, limits.NUMBERS, "Cells", "Group by fewer columns.")
-        return sum_by(self.aged, row * columns + column, rows * columns).reshape(rows, columns)
+        return sum_by(values, row * columns + column, rows * columns).reshape(rows, columns)
+
+    def by_class(self, values: Floats, member: Ints, groups: int) -> Floats:
+        """Add it up as length classes by the groups of `member`."""
+        return self.table(values, self.length_class, len(self.lower), member, groups)
 
     @property
     def subsample(self) -> Floats:
         """r_kg, clusters by length classes."""
         clusters, classes = self.measured.shape
-        return self.aged_by(self.cluster, clusters, self.length_class, classes)
+        return self.table(self.aged, self.cluster, clusters, self.length_class, classes)
 
     @property
-    def raised(self) -> Floats:
-        """The fish of the catch that each row of aged fish stands for (equation 1)."""
-        share = self.measured.sum(axis=0) / self.measured.sum()
-        each = self.weight * ratio(share, self.subsample.sum(axis=0), 0.0)
-        return self.aged * each[self.length_class]
+    def keyed(self) -> Floats:
+        """What each row of aged fish counts for in the key."""
+        return self.aged * self.raising[self.cluster] if self.weighted_key else self.aged
+
+    @property
+    def caught(self) -> Floats:
+        """w_k m_kg, clusters by length classes."""
+        return self.measured * self.raising[:, None]
+
+    def by_stratum(self, values: Floats) -> Floats:
+        """Add up clusters by classes into strata by classes."""
+        return np.eye(len(self.weight))[:, self.stratum] @ values
+
+    @property
+    def lengths(self) -> Floats:
+        """The catch at length, as strata by classes."""
+        caught = self.by_stratum(self.caught)
+        return self.weight[:, None] * (caught / caught.sum(axis=1, keepdims=True))
+
+    def raised(self, strata: Any = slice(None)) -> Floats:
+        """Give the fish of some strata's catch that each row of aged fish stands for (eq. 1)."""
+        keyed = sum_by(self.keyed, self.length_class, len(self.lower))
+        return self.keyed * ratio(self.lengths[strata].sum(axis=0), keyed, 0.0)[self.length_class]
+
+    def parts(self, grouping: Grouping) -> Iterator[tuple[Flags, Ints]]:
+        """Give each set of strata that a grouping pools, and each aged row's group there."""
+        first = grouping.member[self.cell[0] + self.stride * np.arange(len(self.weight))]
+        for group in np.unique(first):
+            strata = first == group
+            yield strata, grouping.member[self.cell + self.stride * strata.argmax()]
 
     def names(self, chosen: Flags) -> list[str]:
         """Name some of the classes."""
@@ -60,11 +112,12 @@ class Sample:
 
 @dataclass(frozen=True)
 class Tabulation:
-    """A survey's layout and samples, each sample's cluster names, and notes on the classes."""
+    """A survey's layout and samples, each sample's clusters and aged rows, and notes on classes."""
 
     layout: Composition
     samples: tuple[Sample, ...]
     clusters: list[pd.Index]
+    rows: list[Ints]
     notes: list[str]
 
 

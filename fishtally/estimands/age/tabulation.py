@@ -1,73 +1,102 @@
 """Count a survey's fish, in classes that all have a key row."""
 
+from dataclasses import replace
+from typing import Any
+
 import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, Ints, sum_by
+from fishtally._arrays import Ints, sum_by
 from fishtally.errors import InputError, counted, listing
+from fishtally.estimands.age.keys import key_labels
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.length_classes import merged_classes
 from fishtally.estimands.age.samples import Sample, Tabulation
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.classes import classify
+from fishtally.surveys.age.series import names
 
 
-def cluster_numbers(measured: pd.DataFrame, aged: pd.DataFrame) -> tuple[Ints, Ints, pd.Index]:
-    """Number the clusters of both tables' rows alike, and give their names."""
-    if "cluster" not in measured:
-        return np.zeros(len(measured), np.int64), np.zeros(len(aged), np.int64), pd.Index([""])
-    codes, names = pd.factorize(pd.concat([measured["cluster"], aged["cluster"]]), sort=True)
-    return codes[: len(measured)], codes[len(measured) :], names
+def cluster_numbers(survey: AgeSurvey) -> tuple[Ints, Ints, pd.Index]:
+    """Give the stratum and the cluster of the measured rows and then the aged, and the names.
+
+    Clusters are numbered through all the strata. Without any, each stratum is one.
+    """
+    tables = survey.measured, survey.aged
+    stratum = np.concatenate([survey.stratum_of(table) for table in tables])
+    if not survey.clustered:
+        return stratum, stratum, pd.Index([""] * len(survey.weights))
+    named, texts = pd.factorize(pd.concat([table["cluster"] for table in tables]), sort=True)
+    pairs, cluster = np.unique(stratum * len(texts) + named, return_inverse=True)
+    return stratum, cluster, texts[pairs % len(texts)]
 
 
 def tabulate(survey: AgeSurvey, numbers: bool = False) -> Tabulation:
-    """Count each stratum's fish, and merge or refuse the classes that lack aged fish."""
+    """Count each key's fish, and merge or refuse the classes that lack aged fish."""
     layout = Composition.of(survey, numbers)
     merge = survey.class_edges is None if survey.merge_classes is None else survey.merge_classes
-    strata = survey.weights.index
-    of_measured = strata.get_indexer(survey.measured["stratum"])
-    samples, clusters, notes = [], [], []
-    for place, name in enumerate(strata):
-        where = f" in stratum {name}" if len(strata) > 1 else ""
-        rows = layout.cell // len(layout.kinds) == place
-        if not rows.any():
-            raise InputError(
-                f"No fish was aged{where}. Join it to a like stratum, or use method hierarchical."
-            )
-        tables = survey.measured[of_measured == place], survey.aged[rows]
-        sample, names = _count(*tables, survey.edges, layout.cell[rows], layout.weight[place])
+    rows, texts = _rows(survey)
+    found = Tabulation(layout, (), [], [], [])
+    samples, keys = [], names(key_labels(survey))
+    for key, name in enumerate(keys):
+        where = f" in {'stratum ' * (not survey.each)}{name}" * (len(keys) > 1)
+        own = np.flatnonzero(survey.keys[rows["stratum"]] == key)
+        aged = own[own >= len(survey.measured)] - len(survey.measured)
+        if not len(aged):
+            shared = (survey.series == survey.series[survey.keys == key][0]).sum() > 1
+            remedy = "Pass --shared-key, join it to a like stratum" if shared else "Leave it out"
+            raise InputError(f"No fish was aged{where}. {remedy}, or use method hierarchical.")
+        sample = _count(survey, layout, {k: x[own] for k, x in rows.items()}, layout.cell[aged])
         if merge:
             sample, merged = merged_classes(sample, where)
-            notes += merged
+            found.notes.extend(merged)
         _refuse_unaged(sample, where)
         samples.append(sample)
-        clusters.append(names)
+        found.clusters.append(texts[np.unique(rows["cluster"][own])])
+        found.rows.append(aged)
     if survey.class_edges is None and survey.class_width is None:
-        notes.append("Each recorded length is a class. Pass --class-width for wider ones.")
-    return Tabulation(layout, tuple(samples), clusters, notes)
+        found.notes.append("Each recorded length is a class. Pass --class-width for wider ones.")
+    return replace(found, samples=tuple(samples))
 
 
-def _count(
-    measured: pd.DataFrame, aged: pd.DataFrame, edges: Floats, cell: Ints, weight: float
-) -> tuple[Sample, pd.Index]:
-    k, aged_k, names = cluster_numbers(measured, aged)
-    lengths = np.concatenate([measured["length"], aged["length"]])
-    used, g = np.unique(classify(lengths, edges), return_inverse=True)
-    size = len(names) * len(used)
+def _rows(survey: AgeSurvey) -> tuple[dict[str, Any], pd.Index]:
+    """List the rows of measured fish and then those of aged fish, and name the clusters."""
+    stratum, cluster, texts = cluster_numbers(survey)
+    tables = survey.measured, survey.aged
+    rows = {
+        "stratum": stratum,
+        "cluster": cluster,
+        "class": classify(np.concatenate([table["length"] for table in tables]), survey.edges),
+        "fish": np.concatenate([table["fish"].to_numpy(float) for table in tables]),
+        "raising": np.concatenate([survey.raising(table) for table in tables]),
+    }
+    return rows, texts
+
+
+def _count(survey: AgeSurvey, layout: Composition, rows: dict[str, Any], cell: Ints) -> Sample:
+    """Count one key's rows, the last of which are aged and lie in the given cells."""
+    _, head, k = np.unique(rows["cluster"], return_index=True, return_inverse=True)
+    strata, stratum = np.unique(rows["stratum"][head], return_inverse=True)
+    used, g = np.unique(rows["class"], return_inverse=True)
+    size, first, kinds = len(head) * len(used), len(k) - len(cell), len(layout.kinds)
     limits.check_size(size, limits.ROWS, "Clusters times classes", "Widen the length classes.")
-    counts = sum_by(measured["fish"].to_numpy(float), k * len(used) + g[: len(k)], size)
-    sample = Sample(
-        weight=float(weight),
-        measured=counts.reshape(len(names), len(used)),
-        lower=edges[used],
-        upper=edges[used + 1],
-        cluster=aged_k,
-        length_class=g[len(k) :],
-        cell=cell,
-        aged=aged["fish"].to_numpy(float),
+    counts = sum_by(rows["fish"][:first], (k * len(used) + g)[:first], size)
+    return Sample(
+        weight=layout.weight[strata],
+        measured=counts.reshape(len(head), len(used)),
+        lower=survey.edges[used],
+        upper=survey.edges[used + 1],
+        cluster=k[first:],
+        length_class=g[first:],
+        cell=strata[0] * kinds + cell % kinds,
+        aged=rows["fish"][first:],
+        stratum=stratum,
+        raising=rows["raising"][head],
+        stride=kinds,
+        weighted_key=bool(survey.weighted_key),
+        known_weights=survey.known_weights,
     )
-    return sample, names
 
 
 def _refuse_unaged(sample: Sample, where: str) -> None:

@@ -3,10 +3,12 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 
+from fishtally._arrays import Floats
 from fishtally.errors import InputError
 from fishtally.estimands.age.cautions import thin_classes
 from fishtally.estimands.age.estimate import age_estimate
 from fishtally.estimands.age.keys import key_table, point_of
+from fishtally.estimands.age.misreading import corrected, error_of
 from fishtally.estimands.age.precision import independent_variance
 from fishtally.estimands.age.samples import Sample
 from fishtally.estimands.age.tabulation import tabulate
@@ -47,11 +49,13 @@ def closed_form(survey: AgeSurvey, *, divisor: str = "r", numbers: bool = False)
     return age_estimate(
         survey,
         found.layout,
-        key_table(found),
+        key_table(survey, found),
         notes=[*found.notes, *thin_classes(found)],
         doubts=[ignored] * survey.clustered,
         method="closed-form",
-        distribution=IndependentFish(samples=found.samples, offset=_OFFSETS[divisor]),
+        distribution=IndependentFish(
+            samples=found.samples, offset=_OFFSETS[divisor], error=error_of(survey)
+        ),
         intervals=NORMAL,
         options={"divisor": divisor, "numbers": numbers},
     )
@@ -59,12 +63,14 @@ def closed_form(survey: AgeSurvey, *, divisor: str = "r", numbers: bool = False)
 
 @dataclass(frozen=True, kw_only=True)
 class IndependentFish:
-    """Equation 8, with r_g + `offset` under the key's term."""
+    """Equation 8, with r_g + `offset` under the key's term, and the matrix of any ageing error."""
 
     samples: Sequence[Sample]
     offset: int = 0
+    error: Floats | None = None
 
     def tally(self, grouping: Grouping) -> Tally:
         """Pool the aged fish into the groups first, since standard errors do not add."""
-        variance = independent_variance(self.samples, grouping, self.offset)
-        return Tally(point=point_of(self.samples, grouping), variance=variance)
+        variance = independent_variance(self.samples, grouping, self.offset, self.error)
+        point = corrected(point_of(self.samples, grouping), grouping, self.error)
+        return Tally(point=point, variance=variance)

@@ -1,15 +1,16 @@
 """The jackknife over clusters (equations 1 to 5)."""
 
-from collections.abc import Sequence
+from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 
 import numpy as np
 
-from fishtally._arrays import Floats, Ints, ratio
+from fishtally._arrays import Floats, ratio
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.age.cautions import require_clusters
 from fishtally.estimands.age.estimate import age_estimate
-from fishtally.estimands.age.keys import key_of, key_table, point_of
+from fishtally.estimands.age.keys import key_table, point_of
+from fishtally.estimands.age.misreading import corrected, error_of, inverted
 from fishtally.estimands.age.samples import Sample, Tabulation, sole_source, stranded
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.results.cells import Grouping
@@ -24,7 +25,8 @@ def jackknife(survey: AgeSurvey, *, numbers: bool = False) -> Estimate:
         V_J(p_e) = (n - 1)/n sum_k (p_e(k) - p_e)^2                                    (2)
 
     Each replicate loses a cluster's measured and aged fish alike (equations 3 to 5). Intervals
-    use t with n - 1 degrees of freedom, or Satterthwaite's for a sum over strata.
+    use t with n - 1 degrees of freedom, or Satterthwaite's for a sum over strata. Clusters are
+    deleted within their strata, as in the JKn replicates of R's ``survey``.
 
     Parameters
     ----------
@@ -46,47 +48,80 @@ def jackknife(survey: AgeSurvey, *, numbers: bool = False) -> Estimate:
     return age_estimate(
         survey,
         found.layout,
-        key_table(found),
+        key_table(survey, found),
         notes=found.notes,
         doubts=[*require_clusters(survey), *_reused_rows(found)],
         method="jackknife",
-        distribution=Deletions(samples=found.samples),
+        distribution=Deletions(samples=found.samples, error=error_of(survey)),
         intervals=("t", *NORMAL),
         options={"numbers": numbers},
     )
 
 
-def replicates(sample: Sample, member: Ints, groups: int) -> Floats:
-    """Give p_e(k) for every cluster at once, by subtracting its fish from the totals."""
-    r, q = key_of(sample, member, groups)
-    subsample = sample.subsample
-    measured = sample.measured.sum(axis=0) - sample.measured
-    # Where cluster k holds all of a class's aged fish, the full sample's key row stands in.
-    emptied = sole_source(subsample)
-    w = ratio(measured, np.where(emptied, 0.0, r - subsample), 0.0)  # Equation 5.
-    fish = (w * r + measured * emptied) @ q
-    own = sample.aged * w[sample.cluster, sample.length_class]
-    np.subtract.at(fish, (sample.cluster, member[sample.cell]), own)
-    return fish / measured.sum(axis=1, keepdims=True)
+def shifts(sample: Sample, grouping: Grouping, value: Floats | float = 1.0) -> Iterator[Floats]:
+    """Give, stratum by stratum, how the deletion of each cluster moves each group's fish.
+
+    The stratum's other clusters are scaled by n/(n - 1), and all replicates come at once from the
+    totals. With a `value` for each row of aged fish, it is the sum of those that moves.
+    """
+    (clusters, classes), g = sample.measured.shape, sample.length_class
+    caught, lengths, keyed = sample.caught, sample.lengths, sample.keyed
+    r = sample.table(keyed, sample.cluster, clusters, g, classes)
+    alone, valued = sole_source(r), keyed * value
+    for h, weight in enumerate(sample.weight):
+        own, mine = sample.stratum == h, sample.stratum[sample.cluster] == h
+        scale, k = own.sum() / (own.sum() - 1), (np.cumsum(own) - 1)[sample.cluster[mine]]
+        left = scale * (caught[own].sum(axis=0) - caught[own])
+        if sample.known_weights:
+            left *= weight / left.sum(axis=1, keepdims=True)
+        aged = r[~own].sum(axis=0) + scale * (r[own].sum(axis=0) - r[own])
+        moved = np.zeros((own.sum(), len(grouping)))
+        for strata, member in sample.parts(grouping):
+            whole = lengths[strata].sum(axis=0)
+            measured = whole + strata[h] * (left - lengths[h])
+            key = sample.by_class(valued, member, len(grouping)) / r.sum(axis=0)[:, None]
+            scaled = sample.by_class(valued * np.where(mine, scale, 1), member, len(grouping))
+            w = ratio(measured, np.where(alone[own], 0.0, aged), 0.0)  # Equation 5.
+            # Where cluster k holds all of a class's aged fish, the full sample's key row stands in.
+            moved += w @ scaled + (measured * alone[own] - whole) @ key
+            np.subtract.at(moved, (k, member[mine]), scale * valued[mine] * w[k, g[mine]])
+        yield (moved / weight).round(13) * weight
+
+
+def jackknifed(moved: Iterable[Floats]) -> tuple[Floats, Floats]:
+    """Add up equation 2 over the strata. Also give Satterthwaite's degrees of freedom."""
+    parts = [((len(x) - 1) / len(x) * (x**2).sum(axis=0), len(x) - 1) for x in moved]
+    variance = np.sum([part for part, _ in parts], axis=0)
+    return variance, ratio(variance**2, np.sum([part**2 / df for part, df in parts], axis=0), 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Deletions:
-    """The jackknife within each stratum."""
+    """The jackknife within each stratum, and the matrix of any ageing error."""
 
     samples: Sequence[Sample]
+    error: Floats | None = None
 
     def tally(self, grouping: Grouping) -> Tally:
         """Pool the aged fish into the groups, and apply equation 2."""
-        variance, spread = np.zeros((2, len(grouping)))
+        point = point_of(self.samples, grouping)
+        moved = (inverted(x, grouping, self.error) for x in self._moves(grouping, point))
+        variance, df = jackknifed(moved)
+        return Tally(point=corrected(point, grouping, self.error), variance=variance, df=df)
+
+    def _moves(self, grouping: Grouping, point: Floats) -> Iterator[Floats]:
         for sample in self.samples:
-            n, full = len(sample.measured), point_of([sample], grouping) / sample.weight
-            shifts = (replicates(sample, grouping.member, len(grouping)) - full).round(14)
-            part = sample.weight**2 * (n - 1) / n * (shifts**2).sum(axis=0)
-            variance += part
-            spread += part**2 / (n - 1)
-        df = ratio(variance**2, spread, 1.0)
-        return Tally(point=point_of(self.samples, grouping), variance=variance, df=df)
+            for h, moved in enumerate(shifts(sample, grouping)):
+                if sample.known_weights:
+                    yield moved
+                    continue
+                # The deletion also moves the catch that these groups are shares of.
+                first = sample.cell[0] - sample.cell[0] % sample.stride + h * sample.stride
+                groups = np.unique(grouping.member[first : first + sample.stride])
+                fish = point[groups] + moved[:, groups]
+                fish *= point[groups].sum() / fish.sum(axis=1, keepdims=True)
+                moved[:, groups] = ((fish - point[groups]) / fish.sum()).round(15) * fish.sum()
+                yield moved
 
 
 def _reused_rows(found: Tabulation) -> list[str]:

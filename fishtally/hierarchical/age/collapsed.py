@@ -9,7 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally.hierarchical.age.effects import Structure
-from fishtally.hierarchical.age.pooled import coordinates, key_parameters, logit
+from fishtally.hierarchical.age.pooled import coordinates, key_parameters, logit, observe
 from fishtally.hierarchical.age.priors import Priors
 
 
@@ -18,7 +18,11 @@ def twin(structure: Structure, priors: Priors) -> pm.Model:
     at_least = structure.aged[:, ::-1].cumsum(axis=1)[:, :0:-1]
     lot, step = np.nonzero(at_least)
     with pm.Model(coords=coordinates(structure), check_bounds=False) as model:
-        odds = logit(structure, key_parameters(structure, priors), lot, step, "aged")
+        parameters = key_parameters(structure, priors)
+        if structure.error is not None:  # A reading may be of any step, so nothing can be left out.
+            observe(structure, parameters)
+            return model
+        odds = logit(structure, parameters, lot, step, "aged")
         stopped = pm.Data("stopped", structure.aged[lot, step])
         tried = pm.Data("at_least", at_least[lot, step])
         pm.Potential("aged", pt.sum(stopped * odds - tried * pt.softplus(odds)))

@@ -9,6 +9,7 @@ import pandas as pd
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.errors import InputError
+from fishtally.estimands.age.misreading import error_of
 from fishtally.estimands.age.tabulation import cluster_numbers
 from fishtally.hierarchical.covariates import Covariates
 from fishtally.results.cells import By
@@ -32,7 +33,15 @@ class Structure:
     stratum, cluster, batch, x, length, measured : array
         For each lot. Clusters are numbered through all strata; x is the standardised length.
     aged : array
-        Lots by ages.
+        Lots by the ages that were read.
+    raising : array
+        For each cluster, the fish of the catch that one measured fish stands for.
+    series : array
+        For each stratum, its composition, such as its year.
+    own_keys : bool
+        Whether the strata of one composition have effects of their own.
+    error : array, optional
+        The ageing error, true ages by read ages.
     batches : DataFrame
         Their names: ``batch``, ``stratum``, and with clusters ``cluster``, which is unique.
     covariates : Covariates
@@ -48,6 +57,10 @@ class Structure:
     length: Floats
     measured: Floats
     aged: Floats
+    raising: Floats
+    series: Ints
+    own_keys: bool
+    error: Floats | None
     clustered: bool
     batches: pd.DataFrame
     covariates: Covariates
@@ -67,7 +80,9 @@ class Structure:
         """The model's variables that fix the key, and their dimensions."""
         dims: dict[str, tuple[str, ...]] = dict.fromkeys(["height", "log_slope", "bend"], ("age",))
         dims |= {"batch_effect": ("batch",)} if self.batched else {}
-        return dims | ({"stratum_effect": ("stratum", "age")} if self.strata > 1 else {})
+        return dims | (
+            {"stratum_effect": ("stratum", "age")} if self.own_keys or self.series.any() else {}
+        )
 
     @cached_property
     def known(self) -> Floats:
@@ -81,6 +96,13 @@ class Structure:
         rest = self.measured - self.aged.sum(axis=1)
         whole = np.where(rest > 1e-9, np.ceil(rest - 1e-10), 0)
         return whole.astype(np.int64), ratio(rest, whole, 0.0)
+
+    @cached_property
+    def misread(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """Under ageing error: each reading's lot and age, its fish, and what each stands for."""
+        lot, age = np.nonzero(self.known)
+        whole = np.ceil(self.aged[lot, age])
+        return lot, age, whole.astype(np.int64), self.known[lot, age] / whole
 
     @property
     def strata(self) -> int:
@@ -105,6 +127,8 @@ def build(survey: AgeSurvey, covariates: By = None) -> Structure:
     ages = np.unique(aged["age"])
     if survey.plus_age is not None:  # The user has declared the ages, so an empty one gets a row.
         ages = np.arange(ages[0], survey.plus_age + 1)
+    if survey.misreading is not None:
+        ages = survey.misreading[0]
     if len(ages) < 2:
         raise InputError("All aged fish have one age, so there is no key to smooth. Age more fish.")
     length, fish = (np.concatenate([measured[name], aged[name]]) for name in ("length", "fish"))
@@ -115,11 +139,9 @@ def build(survey: AgeSurvey, covariates: By = None) -> Structure:
     x = (length - centre) / scale
     _, size = np.unique(np.floor(x / _BIN + 1e-6), return_inverse=True)
 
-    strata = survey.weights.index
-    stratum = np.concatenate([strata.get_indexer(table["stratum"]) for table in (measured, aged)])
-    *numbers, names = cluster_numbers(measured, aged)
-    named = np.concatenate(numbers)
-    _, cluster = np.unique(stratum * len(names) + named, return_inverse=True)
+    stratum, cluster, names = cluster_numbers(survey)
+    raising = np.zeros(len(names))
+    raising[cluster] = np.concatenate([survey.raising(table) for table in (measured, aged)])
     columns, values = _covariates(survey, covariates, stratum)
     batch = cluster
     for column in values.T:
@@ -141,15 +163,19 @@ def build(survey: AgeSurvey, covariates: By = None) -> Structure:
         length=centre + scale * middle,
         measured=sum_by(fish[~keyed], lot[~keyed], len(first)),
         aged=sum_by(fish[keyed], lot[keyed] * len(ages) + age, cells).reshape(-1, len(ages)),
+        raising=raising,
+        series=survey.series,
+        own_keys=bool(survey.keys.max() > survey.series.max()),
+        error=error_of(survey),
         clustered=survey.clustered,
-        batches=_batches(survey, strata[stratum[head]], names[named[head]]),
+        batches=_batches(survey, survey.weights.index[stratum[head]], names[cluster[head]]),
         covariates=replace(columns, centred={"batches": values[head]}),
     )
 
 
 def _covariates(survey: AgeSurvey, wanted: By, stratum: Ints) -> tuple[Covariates, Floats]:
     """Read the covariates, and give them for the rows of measured fish and then of aged fish."""
-    of_strata = pd.DataFrame(index=survey.weights.index) if survey.strata is None else survey.strata
+    of_strata = survey.strata_labels[list(survey.each)] if survey.strata is None else survey.strata
     found = Covariates.of(wanted, fish=survey.fish[survey._fish_labels], strata=of_strata)
     values, of_fish = found.centred["strata"][stratum], found.centred["fish"]
     if own := [name for name in found.names if name in survey._fish_labels]:

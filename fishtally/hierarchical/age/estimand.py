@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally.hierarchical.age.effects import Structure
-from fishtally.hierarchical.age.reference import concentration
+from fishtally.hierarchical.age.reference import add_proportion, concentration
 from fishtally.surveys.age import AgeSurvey
 
 
@@ -17,13 +17,21 @@ def proportion_at_age(survey: AgeSurvey, structure: Structure, key: Any) -> None
     Aged fish keep their ages, and the others get one from the `key`, which is lots by ages.
     Dirichlet weights on the clusters, or on the fish, carry that sample to the catch.
     """
-    whole, each = structure.unaged
+    lot, (whole, each), known = np.arange(len(structure.x)), structure.unaged, structure.known
+    if structure.error is not None:  # A fish that was read is then one more of uncertain age.
+        read_lot, read, read_whole, read_each = structure.misread
+        joint = key[read_lot] * structure.error.T[read]
+        key = pt.concatenate([key, joint / joint.sum(axis=1, keepdims=True)])
+        lot, known = np.append(lot, read_lot), np.zeros(1)
+        whole, each = np.append(whole, read_whole), np.append(each, read_each)
     in_stratum = (structure.stratum == np.arange(structure.strata)[:, None]).astype(float)
-    weight = pt.as_tensor(in_stratum)  # Strata by lots.
+    weight = pt.as_tensor(structure.raising)
     if structure.clustered:
-        shape = _cluster_shapes(structure)
-        weight *= pm.Gamma("cluster_weight", shape, 1, dims="cluster")[structure.cluster]
-    fish = weight @ (structure.known + (whole * each)[:, None] * key)
+        home = in_stratum[:, np.unique(structure.cluster, return_index=True)[1]]
+        drawn = pm.Gamma("cluster_weight", _cluster_shapes(structure), 1, dims="cluster")
+        weight *= drawn / ((home @ drawn / home.sum(axis=1)) @ home)
+    weight = in_stratum[:, lot] * weight[structure.cluster[lot]]  # Strata by lots.
+    fish = weight @ (known + (whole * each)[:, None] * key)
 
     # Chance moves unaged fish between any two ages, with a variance of n q_e q_f.
     moved = (key.T * (weight**2 * whole * each**2)[:, None, :]) @ key
@@ -32,9 +40,9 @@ def proportion_at_age(survey: AgeSurvey, structure: Structure, key: Any) -> None
         moved = (n * moved + fish[:, :, None] * fish[:, None, :]) / (n + 1)  # The Dirichlet's.
     fish = _exchanged(fish, moved * (1 - np.eye(len(structure.ages))))
 
-    catch = (survey.weights / survey.weights.sum()).to_numpy(float)
-    shares = catch[:, None] * fish / fish.sum(axis=1, keepdims=True)
-    pm.Deterministic("proportion", shares.sum(axis=0), dims="age_class")
+    if survey.known_weights:
+        fish *= survey.weights.to_numpy(float)[:, None] / fish.sum(axis=1, keepdims=True)
+    add_proportion(survey, fish, "age_class")
 
 
 def _exchanged(fish: Any, variance: Any) -> Any:

@@ -7,6 +7,7 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import ratio
 from fishtally.errors import InputError
+from fishtally.estimands.age.misreading import error_of, true_given_read
 from fishtally.estimands.age.samples import Sample, Tabulation
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.surveys.age import AgeSurvey
@@ -26,6 +27,8 @@ def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = 
     ``subsample``   r_kg    hypergeometric, r_g of the m_g fish in each class
     ``aged``        r_kge   hypergeometric, from the ages of the cluster's fish in the class;
                             without clusters, Multinomial(r_g, q_ge)
+    ``raising``     w_k     with the clusters' catches: those drawn, over their measured fish
+    ``read``                with an ageing error: Multinomial(r_kge, E_e), for each true age e
     ==============  ======  ================================================================
 
     Strata are sampled independently. With several, the variables of the first are
@@ -44,10 +47,13 @@ def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = 
 
     found = tabulate(survey)
     with pm.Model() as model:
-        for place, sample in enumerate(found.samples):
-            prefix = f"stratum_{place}_" if len(found.samples) > 1 else ""
-            population = _population(found, sample, aged, survey.clustered)
-            _add_stages(prefix, *population, survey.clustered, sampled)
+        strata = [(sample, h) for sample in found.samples for h in range(len(sample.weight))]
+        for place, (sample, h) in enumerate(strata):
+            prefix = f"stratum_{place}_" if len(strata) > 1 else ""
+            _add_stages(
+                prefix, *_population(survey, found, sample, h, aged), survey.clustered, sampled
+            )
+            _add_options(prefix, survey, sample.raising[sample.stratum == h])
     return model
 
 
@@ -73,7 +79,7 @@ def _add_stages(
         # PyMC 5 would store a small count in 8 bits, and take its factorial in single precision.
         lengths = pm.Multinomial(f"{prefix}length_frequency", np.int64(count), p, dims=length)
         measured = pm.Deterministic(f"{prefix}measured", lengths[:, None], dims=dims)
-    total = measured.sum(axis=1)
+    total, quota = measured.sum(axis=1), pm.Data(f"{prefix}quota", quota, dims=length)
     subsample = multivariate_hypergeometric(
         f"{prefix}subsample", measured, population=total, taken=pt.minimum(quota, total), dims=dims
     )
@@ -86,8 +92,22 @@ def _add_stages(
         pm.Multinomial(f"{prefix}aged", subsample, key[:, None], dims=(*dims, "age"))
 
 
+def _add_options(prefix: str, survey: AgeSurvey, raising: Any) -> None:
+    """Add the stages that only some surveys have."""
+    from fishtally._compat import pm
+
+    model, dims = pm.modelcontext(None), (f"{prefix}length", f"{prefix}cluster", "age")
+    if survey.clusters is not None:
+        factors = pm.Data(f"{prefix}population_raising", raising)
+        pm.Deterministic(f"{prefix}raising", factors[model[f"{prefix}drawn"]], dims=dims[1])
+    if survey.misreading is not None:
+        ages, error = survey.misreading
+        model.add_coord("read_age", ages)
+        pm.Multinomial(f"{prefix}read", model[f"{prefix}aged"], error, dims=(*dims, "read_age"))
+
+
 def _population(
-    found: Tabulation, sample: Sample, aged: Any, clustered: bool
+    survey: AgeSurvey, found: Tabulation, sample: Sample, stratum: int, aged: Any
 ) -> tuple[Any, Any, Any, Any]:
     """Give the ages, the fish by cluster, class and age, the classes' lower edges and quotas."""
     clusters, classes = sample.measured.shape
@@ -95,16 +115,21 @@ def _population(
     age = of_kind[sample.cell % len(of_kind)]
     limits.check_size(clusters * classes * len(ages), limits.ROWS, "Cells", "Widen the classes.")
     lot = sample.cluster * classes + sample.length_class
-    known = sample.aged_by(lot, clusters * classes, age, len(ages)).reshape(clusters, classes, -1)
-    key = known.sum(axis=0) / known.sum(axis=(0, 2))[:, None]
-    fish = known * np.minimum(ratio(sample.measured, known.sum(axis=2), 1.0), 1)[..., None]
-    fish += (sample.measured - fish.sum(axis=2))[..., None] * key
+    own = sample.stratum == stratum
+    measured = sample.measured[own]
+    known = sample.table(sample.aged, lot, clusters * classes, age, len(ages))
+    known = known.reshape(clusters, classes, -1)[own]
+    key = sample.by_class(sample.keyed, age, len(ages))
+    fish = known * np.minimum(ratio(measured, known.sum(axis=2), 1.0), 1)[..., None]
+    fish += (measured - fish.sum(axis=2))[..., None] * key / key.sum(axis=1, keepdims=True)
+    if (error := error_of(survey)) is not None:  # Each reading is shared among its true ages.
+        fish = fish @ true_given_read(fish.sum(axis=(0, 1)), error)
     quota = np.ceil(known.sum(axis=(0, 2))).astype(int) if aged is None else np.asarray(aged)
     if quota.dtype.kind not in "iu" or quota.shape not in ((), (classes,)) or quota.min() < 0:
         raise InputError(f"aged must be a whole number, or one for each of the {classes} classes.")
-    if clustered:
+    if survey.clustered:
         # Rounding running totals from a staggered start keeps every cluster's fish, and rare ages.
-        start = (np.arange(clusters * classes) * 0.618034 % 0.998 + 0.001).reshape(clusters, -1, 1)
+        start = (np.arange(measured.size) * 0.618034 % 0.998 + 0.001).reshape(*measured.shape, 1)
         fish = np.diff(np.floor(fish.cumsum(axis=2) + start), axis=2, prepend=0).astype(np.int64)
-    held = sample.measured.any(axis=0)
+    held = measured.any(axis=0)
     return ages, fish[:, held], sample.lower[held], np.broadcast_to(quota, classes)[held]

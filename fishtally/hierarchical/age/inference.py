@@ -12,9 +12,10 @@ from fishtally._arrays import Floats
 from fishtally.errors import counted, listing
 from fishtally.estimands.age.cautions import require_clusters
 from fishtally.estimands.age.estimate import age_estimate
+from fishtally.estimands.age.keys import key_labels
 from fishtally.estimands.age.layout import Composition
 from fishtally.hierarchical.age.effects import Structure, build
-from fishtally.hierarchical.age.prediction import Key, composition
+from fishtally.hierarchical.age.prediction import CatchDraws, Key, composition
 from fishtally.hierarchical.age.priors import Priors
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
@@ -22,6 +23,7 @@ from fishtally.results.cells import By
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.age import AgeSurvey
+from fishtally.surveys.age.series import names
 
 if TYPE_CHECKING:
     import pymc as pm
@@ -52,7 +54,7 @@ def fit(
     model, trace : optional
         Your own model to sample, or your own draws. Either needs the variables ``height``,
         ``log_slope`` and ``bend``; with clusters or covariates ``batch_effect``; and with several
-        strata ``stratum_effect``.
+        keys ``stratum_effect``.
     draws : int
         Posterior draws over all chains.
     seed, progress, sampler
@@ -83,17 +85,19 @@ def fit(
         progress=progress,
         sampler=sampler,
     )
-    key, fish = _key(structure, run.groups["posterior"]), completion.shares * layout.weight[:, None]
+    key, fish = _key(structure, run.groups["posterior"]), completion.fish
     likelihood = key.log_likelihood()
     pointwise = run.pointwise("aged", likelihood, row=np.arange(likelihood.shape[1]))
     options = {"draws": draws, "numbers": numbers, "covariates": structure.covariates.names}
     return age_estimate(
         survey,
         layout,
-        key.table(survey.weights.index),
+        key.table(survey.keys, key_labels(survey)),
         notes=_borrowed(survey),
         doubts=doubts,
-        distribution=Draws(values=fish.reshape(len(fish), -1)),
+        distribution=Draws(values=fish.reshape(len(fish), -1))
+        if survey.known_weights
+        else CatchDraws(fish=fish),
         options=workflow.settings(settings, model, trace, **options, **(sampler or {})),
         **workflow.record(run, plan, log_likelihood=pointwise),
     )
@@ -113,12 +117,20 @@ class _Completion:
 
     survey: AgeSurvey
     structure: Structure
-    shares: Floats = field(init=False)
+    fish: Floats = field(init=False)
 
     def __call__(self, posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
-        self.shares = composition(_key(self.structure, posterior), np.random.default_rng([seed, 1]))
-        whole = np.average(self.shares, axis=1, weights=self.survey.weights.to_numpy(float))
-        return by_chain(posterior, "proportion", whole, age_class=self.structure.ages)
+        survey, ages = self.survey, self.structure.ages
+        self.fish = composition(_key(self.structure, posterior), np.random.default_rng([seed, 1]))
+        if survey.known_weights:
+            self.fish *= survey.weights.to_numpy()[:, None] / self.fish.sum(axis=2, keepdims=True)
+        whole = np.eye(survey.series.max() + 1)[:, survey.series] @ self.fish
+        whole /= whole.sum(axis=2, keepdims=True)
+        if survey.each:
+            return by_chain(
+                posterior, "proportion", whole, series=survey.series_names, age_class=ages
+            )
+        return by_chain(posterior, "proportion", whole[:, 0], age_class=ages)
 
 
 def _recipe(
@@ -127,7 +139,8 @@ def _recipe(
     from fishtally.hierarchical.age.collapsed import twin
     from fishtally.hierarchical.age.pooled import model, observation_model
 
-    spreads = ["cluster_sd"] * structure.clustered + ["stratum_sd"] * (structure.strata > 1)
+    spreads = ["cluster_sd"] * structure.clustered + ["stratum_sd"] * structure.own_keys
+    spreads += ["series_sd"] * bool(structure.series.any())
     return Recipe(
         readable=lambda: model(survey, priors, covariates=structure.covariates.names),
         sampled=lambda: twin(structure, priors),
@@ -175,8 +188,12 @@ def _borrowed(survey: AgeSurvey) -> list[str]:
             f"The aged fish span lengths {least:g} to {most:g}. The smooth key is extended to "
             f"{counted(beyond, 'fish', 'fish')} beyond that, but gives no age outside those listed."
         )
-    if unaged := sorted(set(survey.weights.index) - set(survey.aged["stratum"])):
+    keys = names(key_labels(survey))
+    if len(unaged := keys.drop(index=survey.keys[survey.stratum_of(survey.aged)])):
         notes.append(
-            f"No fish was aged in stratum {listing(unaged)}, which borrows the others' key."
+            f"No fish was aged in {'stratum ' * (not survey.each)}{listing(unaged)}, which borrows "
+            "the others' key."
         )
+    if survey.weighted_key:
+        notes.append("In this model each cluster has its own key, so weighting it changes nothing.")
     return notes

@@ -31,7 +31,8 @@ def model(
 
     Here d is the fish's standardised length less the midpoint between the mean lengths of age e
     and the next, u_k is its cluster's effect, and v_he its stratum's. Fish are chosen for ageing
-    by length alone, so that stage of `generative_model` drops out of the likelihood.
+    by length alone, so that stage of `generative_model` drops out of the likelihood. With `each`,
+    v has a part for the year too. With an ageing error, e is the true age, and ``aged`` is read.
 
     The dimension ``age_class`` has every age. ``age`` lacks the oldest, which needs no curve.
 
@@ -77,10 +78,19 @@ def key_parameters(structure: Structure, priors: Priors) -> dict[str, Any]:
         effect += half_normal("cluster_sd", priors.effect_sd) * raw
     if structure.batched:
         variables.append(pm.Deterministic("batch_effect", effect, dims="batch"))
-    if structure.strata > 1:
-        dims = ("stratum", "age")
-        effect = half_normal("stratum_sd", priors.effect_sd) * pm.Normal("stratum_raw", dims=dims)
-        variables.append(pm.Deterministic("stratum_effect", effect, dims=dims))
+    dims, effects = ("stratum", "age"), []
+    if structure.own_keys:
+        raw = pm.Normal("stratum_raw", dims=dims)
+        effects.append(half_normal("stratum_sd", priors.effect_sd) * raw)
+    if structure.series.any():  # A strong year class changes the key of its year in all strata.
+        pm.modelcontext(None).add_coord("series_number", range(structure.series.max() + 1))
+        raw = pm.Normal("series_raw", dims=("series_number", "age"))
+        series = pm.Data("in_series", structure.series, dims="stratum")
+        effects.append(half_normal("series_sd", priors.effect_sd) * raw[series])
+    if effects:
+        variables.append(
+            pm.Deterministic("stratum_effect", sum(effects[1:], effects[0]), dims=dims)
+        )
     return {variable.name: variable for variable in variables}
 
 
@@ -122,7 +132,10 @@ def observe(structure: Structure, parameters: Mapping[str, Any]) -> None:
         )
     ages = pm.Data("ages_read", structure.aged[lots].astype(np.int64), dims=dims)
     read = pm.Data("fish_read", structure.aged[lots].sum(axis=1).astype(np.int64), dims="lot")
-    pm.Multinomial("aged", read, key(structure, parameters, lots, "aged"), observed=ages, dims=dims)
+    chances = key(structure, parameters, lots, "aged")
+    if structure.error is not None:  # True ages, then readings: two multinomials that make one.
+        chances @= pm.Data("ageing_error", structure.error)
+    pm.Multinomial("aged", read, chances, observed=ages, dims=dims)
 
 
 def coordinates(structure: Structure) -> dict[str, Any]:

@@ -6,9 +6,13 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally._arrays import Floats, Ints, batches, sum_by
+from fishtally.estimands.age.layout import of_fixed_catch
 from fishtally.hierarchical.age.effects import Structure
 from fishtally.hierarchical.age.reference import cluster_weights
+from fishtally.results.cells import Grouping
+from fishtally.results.distributions import Tally
 
 
 @dataclass(frozen=True)
@@ -35,10 +39,25 @@ class Key:
             logit += values["batch_effect"][draws][:, structure.batch[lots]]
         return logit
 
+    def chances(self, draws: slice, lots: Ints) -> Floats:
+        """Give P(age), as draws by lots by ages."""
+        from scipy.special import expit
+
+        older, shares = np.ones(1), []
+        for step in range(len(self.structure.anchor)):
+            logit = self.logit(draws, lots, step)
+            shares.append(older * expit(logit))
+            older = older * expit(-logit)
+        return np.stack([*shares, older], axis=-1)
+
     def log_likelihood(self) -> Floats:
         """Give the log-chance of the ages read, for each lot and age that has any."""
         lot, age = np.nonzero(self.structure.aged)
         total = np.zeros((len(self), len(lot)))
+        if (error := self.structure.error) is not None:
+            for draws in batches(len(total), len(lot) * len(error)):
+                total[draws] = np.log((self.chances(draws, lot) * error.T[age]).sum(axis=2))
+            return total * self.structure.aged[lot, age]
         for step in range(len(self.structure.anchor)):
             rows = np.flatnonzero(age >= step)
             sign = np.where(age[rows] == step, -1, 1)
@@ -46,23 +65,18 @@ class Key:
                 total[draws, rows] -= np.logaddexp(0, sign * self.logit(draws, lot[rows], step))
         return total * self.structure.aged[lot, age]
 
-    def table(self, strata: pd.Index) -> pd.DataFrame:
-        """Tabulate the posterior mean key, averaged over the clusters' fish at each length."""
-        from scipy.special import expit
-
-        structure, lots = self.structure, np.arange(len(self.structure.x))
-        draws = slice(None, None, max(len(self) // 200, 1))
-        older, shares = np.ones((1, len(lots))), []
-        for step in range(len(structure.anchor)):
-            stops = older * expit(self.logit(draws, lots, step))
-            shares.append(stops.mean(axis=0))
-            older = older - stops
-        pairs = np.stack([structure.stratum, structure.length])
-        (stratum, length), row = np.unique(pairs, axis=1, return_inverse=True)
+    def table(self, keys: Ints, labels: pd.DataFrame) -> pd.DataFrame:
+        """Tabulate the posterior mean of each stratum's key, over its fish of each length."""
+        structure, few = self.structure, slice(None, None, max(len(self) // 200, 1))
+        lots = np.arange(len(structure.x))
+        parts = batches(len(lots), 400 * len(structure.ages))
+        shares = np.vstack([self.chances(few, lots[part]).mean(axis=0) for part in parts])
+        pairs = np.stack([keys[structure.stratum], structure.length])
+        (key, length), row = np.unique(pairs, axis=1, return_inverse=True)
         row, weight = row.ravel(), structure.measured + 1e-9
-        q = sum_by(np.array([*shares, older.mean(axis=0)]) * weight, row, len(length))
+        q = sum_by(shares.T * weight, row, len(length))
         by_length = {
-            "stratum": strata.to_numpy()[stratum.astype(int)],
+            **{name: column.to_numpy()[key.astype(int)] for name, column in labels.items()},
             "length": length,
             "measured": sum_by(structure.measured, row, len(length)),
             "aged": sum_by(structure.aged.sum(axis=1), row, len(length)),
@@ -75,29 +89,43 @@ class Key:
         return pd.DataFrame(columns | by_age)
 
 
+@dataclass(frozen=True, kw_only=True)
+class CatchDraws:
+    """Draws by strata by ages, where the strata's own catches vary from draw to draw."""
+
+    fish: Floats
+
+    def tally(self, grouping: Grouping) -> Tally:
+        """Sum the cells into groups, each a share of its own draw's catch."""
+        limits.check_draws(len(self.fish), len(grouping))
+        fish = grouping.add(self.fish.reshape(len(self.fish), -1))
+        return Tally(draws=of_fixed_catch(fish, grouping, self.fish.shape[1]))
+
+
 def composition(key: Key, rng: np.random.Generator) -> Floats:
-    """Draw each stratum's proportions at age, as draws by strata by ages.
+    """Draw the raised fish, as draws by strata by ages.
 
     Aged fish keep their ages, and the others get one from the key. The sample is then complete,
     and Dirichlet weights on its clusters, or on its fish, carry it to the catch.
     """
     structure, count = key.structure, len(key)
-    shares = np.empty((count, structure.strata, len(structure.ages)))
+    catch = np.empty((count, structure.strata, len(structure.ages)))
     for stratum in range(structure.strata):
         lots = np.flatnonzero((structure.stratum == stratum) & (structure.measured > 0))
         clusters, cluster = np.unique(structure.cluster[lots], return_inverse=True)
-        for draws in batches(count, len(lots) + len(clusters) * len(structure.ages)):
+        for draws in batches(count, (len(lots) + len(clusters)) * len(structure.ages)):
             fish = _completed(key, rng, draws, lots, cluster)
             if structure.clustered:
                 # The spread between clusters is itself estimated, which gives Student's tails.
                 df = len(clusters) - 1
                 precision = rng.chisquare(df, (len(fish), 1)) / df
                 weights = cluster_weights(rng, len(clusters), len(fish), precision)
-                total = np.einsum("dk,dka->da", weights, fish)
+                total = np.einsum("dk,dka->da", weights * structure.raising[clusters], fish)
+                total /= weights.mean(axis=1, keepdims=True)
             else:
                 total = rng.standard_gamma(fish[:, 0]) + 1e-100 * fish[:, 0]
-            shares[draws, stratum] = total / total.sum(axis=1, keepdims=True)
-    return shares
+            catch[draws, stratum] = total
+    return catch
 
 
 def _completed(
@@ -107,8 +135,7 @@ def _completed(
     from scipy.special import expit
 
     clusters, (whole, each) = cluster.max() + 1, key.structure.unaged
-    known = sum_by(key.structure.known[lots].T, cluster, clusters).T
-    fish = np.tile(known, (draws.stop - draws.start, 1, 1))
+    fish = _aged(key, rng, draws, lots, cluster)
     rest = np.flatnonzero(whole[lots])
     older, each = np.tile(whole[lots[rest]], (len(fish), 1)), each[lots[rest]]
     for step in range(len(key.structure.anchor)):
@@ -117,3 +144,17 @@ def _completed(
         older -= stops
     fish[:, :, -1] += sum_by(older * each, cluster[rest], clusters)
     return fish
+
+
+def _aged(key: Key, rng: np.random.Generator, draws: slice, lots: Ints, cluster: Ints) -> Floats:
+    """Give the aged fish likewise. Under ageing error, each draws a true age given its reading."""
+    structure, clusters = key.structure, cluster.max() + 1
+    if structure.error is None:
+        known = sum_by(structure.known[lots].T, cluster, clusters).T
+        return np.tile(known, (draws.stop - draws.start, 1, 1))
+    lot, read, whole, each = structure.misread
+    own = np.isin(lot, lots)
+    lot, read, whole, each = lot[own], read[own], whole[own], each[own]
+    joint = (key.chances(draws, lot) + 1e-300) * structure.error.T[read]
+    true = rng.multinomial(whole, joint / joint.sum(axis=2, keepdims=True)) * each[:, None]
+    return sum_by(true.swapaxes(1, 2), cluster[np.searchsorted(lots, lot)], clusters).swapaxes(1, 2)

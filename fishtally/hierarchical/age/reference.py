@@ -13,6 +13,8 @@ from fishtally._random import settle_seed
 from fishtally.estimands.age.cautions import require_clusters, thin_classes
 from fishtally.estimands.age.estimate import age_estimate
 from fishtally.estimands.age.keys import key_table
+from fishtally.estimands.age.layout import of_fixed_catch
+from fishtally.estimands.age.misreading import corrected, error_of
 from fishtally.estimands.age.samples import Sample
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.results.cells import Grouping
@@ -50,26 +52,38 @@ class Reweighted:
     clustered: bool
     draws: int
     seed: int
+    error: Floats | None = None
 
     def tally(self, grouping: Grouping) -> Tally:
         """Apply equation 1 under each draw of the weights."""
         limits.check_draws(self.draws, len(grouping))
-        rng, fish = np.random.default_rng(self.seed), np.zeros((self.draws, len(grouping)))
+        rng = np.random.default_rng(self.seed)
+        fish: Floats = np.zeros((self.draws, len(grouping)))
         for sample in self.samples:
             g, (clusters, classes) = sample.length_class, sample.measured.shape
             for rows in batches(self.draws, len(g) + clusters):
-                count = rows.stop - rows.start
-                if self.clustered:
-                    weights = cluster_weights(rng, clusters, count)
-                    m, r = weights @ sample.measured, weights[:, sample.cluster] * sample.aged
-                else:
-                    m = rng.standard_gamma(sample.measured[0], (count, classes))
-                    m += 1e-100 * sample.measured[0]
-                    r = rng.standard_gamma(sample.aged, (count, len(g))) + 1e-100
-                w = ratio(m / m.sum(axis=1, keepdims=True), sum_by(r, g, classes), 0.0)
-                member = grouping.member[sample.cell]
-                fish[rows] += sample.weight * sum_by(r * w[:, g], member, len(grouping))
-        return Tally(draws=fish)
+                m, r = self._draw(rng, sample, rows.stop - rows.start)
+                if sample.known_weights:
+                    m *= sample.weight[:, None, None] / m.sum(axis=2, keepdims=True)
+                for strata, member in sample.parts(grouping):
+                    w = ratio(m[strata].sum(axis=0), sum_by(r, g, classes), 0.0)
+                    fish[rows] += sum_by(r * w[:, g], member, len(grouping))
+        if not self.samples[0].known_weights:
+            fish = of_fixed_catch(fish, grouping, sum(len(x.weight) for x in self.samples))
+        return Tally(draws=corrected(fish, grouping, self.error))
+
+    def _draw(self, rng: np.random.Generator, sample: Sample, count: int) -> tuple[Floats, Floats]:
+        """Give the catch at length, as strata by draws by classes, and the rows of the key."""
+        if not self.clustered:
+            m = sample.measured[:, None]
+            lengths = rng.standard_gamma(m, (len(m), count, m.shape[2])) + 1e-100 * m
+            lengths *= m.sum(axis=2, keepdims=True) / lengths.sum(axis=2, keepdims=True)
+            return lengths, rng.standard_gamma(sample.aged, (count, len(sample.aged))) + 1e-100
+        parts = [cluster_weights(rng, n, count) for n in np.bincount(sample.stratum).tolist()]
+        weights = np.hstack([part / part.mean(axis=1, keepdims=True) for part in parts])
+        strata, caught = (sample.stratum == h for h in range(len(parts))), sample.caught
+        lengths = np.array([weights[:, own] @ caught[own] for own in strata])
+        return lengths, weights[:, sample.cluster] * sample.keyed
 
 
 def posterior(
@@ -94,12 +108,16 @@ def posterior(
     return age_estimate(
         survey,
         found.layout,
-        key_table(found),
+        key_table(survey, found),
         notes=[*found.notes, *thin_classes(found)],
         doubts=require_clusters(survey) if survey.clustered else [],
         method="posterior",
         distribution=Reweighted(
-            samples=found.samples, clustered=survey.clustered, draws=int(draws), seed=seed
+            samples=found.samples,
+            clustered=survey.clustered,
+            draws=int(draws),
+            seed=seed,
+            error=error_of(survey),
         ),
         intervals=POSTERIOR,
         seed=seed,
@@ -113,7 +131,8 @@ def reference_model(survey: AgeSurvey) -> "pm.Model":
     It is a posterior already, so nothing is observed. Gammas over their sum are Dirichlet.
     Without clusters they are ``measured``, Gamma(m_g), and ``aged``, Gamma(r_ge). With clusters
     they are ``cluster_weight``, which multiplies all of a cluster's fish. The age composition is
-    ``stratum_proportion`` in each stratum, and ``proportion`` in the whole catch.
+    ``stratum_proportion`` in each stratum, and ``proportion`` in the whole catch, or with `each` in
+    every ``series``. Both are of the ages as they were read.
     """
     from fishtally._compat import pm, pt
 
@@ -123,39 +142,58 @@ def reference_model(survey: AgeSurvey) -> "pm.Model":
     found = tabulate(survey)
     ages, age = np.unique(found.layout.kinds["age"], return_inverse=True)
     measured, aged = _entries(found.samples, age)
-    sizes = [sample.measured.shape for sample in found.samples]
-    stratum = np.repeat(np.arange(len(sizes)), [classes for _, classes in sizes])
+    sizes = np.concatenate([np.bincount(sample.stratum) for sample in found.samples])
+    strata, classes = len(sizes), aged["class"].max() + 1
     with pm.Model(coords={"stratum": survey.weights.index.tolist(), "age": ages}) as model:
         m, r = pm.Data("measured_fish", measured["fish"]), pm.Data("aged_fish", aged["fish"])
         if survey.clustered:
-            shape = np.concatenate([np.full(n, concentration(n)) for n, _ in sizes])
-            model.add_coord("cluster", range(len(shape)))
-            weight = pm.Gamma("cluster_weight", pm.Data("concentration", shape), 1, dims="cluster")
+            home = np.repeat(np.arange(strata), sizes)
+            model.add_coord("cluster", range(len(home)))
+            shape = pm.Data("concentration", np.array(list(map(concentration, sizes)))[home])
+            weight = pm.Gamma("cluster_weight", shape, 1, dims="cluster")
+            weight /= (add(weight, home, strata) / sizes)[home]
             m, r = m * weight[measured["cluster"]], r * weight[aged["cluster"]]
         else:
             m, r = pm.Gamma("measured", m, 1), pm.Gamma("aged", r, 1)
             pm.Deterministic("log_measured", pt.log(m))
             pm.Deterministic("log_aged", pt.log(r))
-        m, g = add(m, measured["class"], len(stratum)), aged["class"]
-        p = m / add(m, stratum, len(sizes))[stratum]
-        q = r / add(r, g, len(stratum))[g]
-        cells = add(p[g] * q, stratum[g] * len(ages) + aged["age"], len(sizes) * len(ages))
-        shares = cells.reshape((len(sizes), len(ages)))
-        shares = pm.Deterministic("stratum_proportion", shares, dims=("stratum", "age"))
-        catch = found.layout.weight / found.layout.weight.sum()
-        pm.Deterministic("proportion", (catch[:, None] * shares).sum(axis=0), dims="age")
+        lengths = add(m, measured["stratum"] * classes + measured["class"], strata * classes)
+        key = add(r, aged["class"] * len(ages) + aged["age"], classes * len(ages))
+        key = key.reshape((classes, len(ages)))
+        fish = lengths.reshape((strata, classes)) @ (key / key.sum(axis=1, keepdims=True))
+        total = fish.sum(axis=1)
+        shares = pm.Deterministic(
+            "stratum_proportion", fish / total[:, None], dims=("stratum", "age")
+        )
+        catch = pt.as_tensor(found.layout.weight) if survey.known_weights else total
+        catch = pm.Deterministic("stratum_catch", catch, dims="stratum")
+        add_proportion(survey, catch[:, None] * shares, "age")
     return model
 
 
+def add_proportion(survey: AgeSurvey, fish: Any, ages: str) -> None:
+    """Add ``proportion`` to the open model, from the catch as strata by the dimension `ages`."""
+    from fishtally._compat import pm
+
+    whole = np.eye(survey.series.max() + 1)[:, survey.series] @ fish
+    whole /= whole.sum(axis=1, keepdims=True)
+    if survey.each:
+        pm.modelcontext(None).add_coord("series", survey.series_names)
+        pm.Deterministic("proportion", whole, dims=("series", ages))
+    else:
+        pm.Deterministic("proportion", whole[0], dims=ages)
+
+
 def _entries(samples: Sequence[Sample], age: Ints) -> list[dict[str, Any]]:
-    """List the counts of measured and of aged fish, numbering clusters and classes throughout."""
-    measured, aged, start = [], [], np.zeros(2, np.int64)
+    """List the measured and the aged fish, numbering strata, clusters and classes throughout."""
+    measured, aged, start = [], [], np.zeros(3, np.int64)
     for sample in samples:
         k, g = np.nonzero(sample.measured)
         place = {"cluster": start[0] + k, "class": start[1] + g}
-        measured.append(pd.DataFrame(place | {"fish": sample.measured[k, g]}))
+        rows = {"stratum": start[2] + sample.stratum[k], "fish": sample.caught[k, g]}
+        measured.append(pd.DataFrame(place | rows))
         place = {"cluster": start[0] + sample.cluster, "class": start[1] + sample.length_class}
-        read = pd.DataFrame(place | {"age": age[sample.cell % len(age)], "fish": sample.aged})
+        read = pd.DataFrame(place | {"age": age[sample.cell % len(age)], "fish": sample.keyed})
         aged.append(read.groupby([*place, "age"], as_index=False).sum())
-        start += sample.measured.shape
+        start += (*sample.measured.shape, len(sample.weight))
     return [{str(k): v.to_numpy() for k, v in pd.concat(x).items()} for x in (measured, aged)]

@@ -5,17 +5,19 @@ from typing import Any
 
 import pandas as pd
 
-from fishtally.errors import InputError, listing
-from fishtally.readers.age import datras
+from fishtally.errors import InputError, choose, fold
+from fishtally.readers.age import datras, datras_records, wide
 from fishtally.readers.age.exchange import split_exchange_files
 from fishtally.readers.age.species import one_species
 from fishtally.readers.tables import Input, Tables
 from fishtally.surveys.age import AgeSurvey
-from fishtally.surveys.age.columns import FISH, LENGTHS, STRATA, WHOLE
+from fishtally.surveys.age.columns import AGEING_ERROR, CLUSTERS, FISH, LENGTHS, STRATA, WHOLE
 from fishtally.surveys.labels import distinct
 from fishtally.surveys.numerals import MISSING_NUMBERS
 
 __all__ = ["read_age"]
+
+_FURTHER = (STRATA, CLUSTERS, AGEING_ERROR)
 
 
 def read_age(
@@ -34,8 +36,13 @@ def read_age(
     catch: float | None = None,
     species: str | int | None = None,
     valid_hauls: Sequence[str] | None = None,
+    per_hour: bool = False,
+    each: str | Sequence[str] = (),
+    shared_key: bool = False,
+    weighted_key: bool = False,
+    ignore: str | Sequence[str] = (),
 ) -> AgeSurvey:
-    """Read a table of fish, with any lengths and strata tables; or DATRAS's HH, HL and CA.
+    """Read a table of fish, and any further tables; or DATRAS's HH, HL and CA.
 
     The options that are not listed here are those of `AgeSurvey`.
 
@@ -52,6 +59,10 @@ def read_age(
         The species to read, where the tables hold several.
     valid_hauls : list of str, optional
         DATRAS only: the values of HaulVal to use. By default V alone.
+    per_hour : bool
+        DATRAS only: weight each haul by its catch per hour, not by its catch.
+    ignore : str or list of str
+        Columns of plain tables to pass over, such as ``stratum`` to pool the strata.
     """
     options: dict[str, Any] = {
         "class_width": class_width,
@@ -63,32 +74,44 @@ def read_age(
         "missing": missing,
         "drop_incomplete": drop_incomplete,
     }
-    given = split_exchange_files(inputs)
-    tables = Tables(given, (FISH, LENGTHS, STRATA, *datras.RECORDS), columns)
-    if any(map(tables.has, datras.RECORDS)) and not tables.has(FISH):
-        if lengths_include_aged is False or cluster_within:
+    each, ignore = ([x] if isinstance(x, str) else list(x or ()) for x in (each, ignore))
+    options |= {"each": each, "shared_key": shared_key, "weighted_key": weighted_key}
+    given, stratum = split_exchange_files(inputs), (columns or {}).get("stratum")
+    records = datras_records.records(stratum, each)
+    tables = Tables(given, (FISH, LENGTHS, *_FURTHER, *records), columns)
+    if any(map(tables.has, records)) and not tables.has(FISH):
+        if lengths_include_aged is False or cluster_within or ignore:
             raise InputError(
-                "DATRAS names its own hauls, and its HL records include the aged fish. "
-                "Drop --cluster-within and --lengths-exclude-aged."
+                "DATRAS names its own hauls and columns, and its HL records include the aged fish. "
+                "Drop --cluster-within, --ignore and --lengths-exclude-aged."
             )
-        options |= datras.read(
-            tables, species, valid_hauls or ["V"], (columns or {}).get("stratum")
-        )
+        options |= {s.name: tables.one(s) for s in (STRATA, AGEING_ERROR) if tables.has(s)}
+        choices = datras.Choices(species, valid_hauls or ["V"], per_hour, stratum, each)
+        options |= datras.read(tables, records, choices)
     else:
-        if valid_hauls:
-            raise InputError("--valid-hauls applies to DATRAS records. Leave it out.")
-        if not tables.has(FISH):  # Else a table whose ages go by another name passes for lengths.
-            tables = Tables(given, (FISH, STRATA), columns)
+        if valid_hauls or per_hour:
+            raise InputError(
+                "--valid-hauls and --per-hour apply to DATRAS records. Leave them out."
+            )
         options |= {"lengths_include_aged": lengths_include_aged, "cluster_within": cluster_within}
-        options |= one_species(_plain(tables), species)
+        found = _wide_key(tables)
+        if not (found or tables.has(FISH)):  # Else ages under another name pass for lengths.
+            tables = Tables(given, (FISH, *_FURTHER), columns)
+        found = found or _fish(tables)
+        found |= {schema.name: tables.one(schema) for schema in _FURTHER if tables.has(schema)}
+        found, notes = _without(found, ignore)
+        options |= one_species(found, species, each) | {"notes": (*tables.notes(), *notes)}
     if catch is not None:
-        if "strata" in options or "stratum" in options["fish"]:
-            raise InputError("With strata, give each one's catch in a table of stratum and catch.")
+        stratified = any("stratum" in options.get(name, ()) for name in ("fish", "clusters"))
+        if "strata" in options or stratified or each:
+            raise InputError(
+                "With strata or --each, give each one's catch in a table of stratum and catch."
+            )
         options["strata"] = pd.DataFrame({"stratum": [WHOLE], "catch": [catch]})
     return AgeSurvey(**options)
 
 
-def _plain(tables: Tables) -> dict[str, Any]:
+def _fish(tables: Tables) -> dict[str, Any]:
     found: dict[str, Any] = {}
     frames = tables.several(FISH)
     unaged = [frame for frame in frames if _has_no_ages(frame)]
@@ -98,31 +121,41 @@ def _plain(tables: Tables) -> dict[str, Any]:
         found["fish"] = next(frame for frame in frames if frame is not unaged[0])
     else:
         found["fish"] = frames[0] if len(frames) == 1 else tables.one(FISH)
-    for schema in (LENGTHS, STRATA):
-        if tables.has(schema):
-            found[schema.name] = tables.one(schema)
+    if tables.has(LENGTHS):
+        found["lengths"] = tables.one(LENGTHS)
     if "lengths" in found:
-        _refuse_counts_across(found["lengths"])
-    return found | {"notes": tuple(tables.notes())}
+        wide.refuse_counts_across(found["lengths"])
+    return found
+
+
+def _wide_key(tables: Tables) -> dict[str, Any]:
+    """Find a key with its ages across, beside a length frequency. Both pass for lengths."""
+    frames = [] if tables.has(FISH) or not tables.has(LENGTHS) else tables.every(LENGTHS)
+    keys, rest = ([x for x in frames if wide.is_key(x) == wanted] for wanted in (True, False))
+    if len(keys) != 1 or len(rest) > 1:
+        return {}
+    if not rest:
+        raise InputError(
+            f"{keys[0].attrs.get('source', 'The table')} looks like an age-length key, with ages "
+            "across. Add the length frequency, as a table of length and fish."
+        )
+    wide.refuse_counts_across(rest[0])
+    return {"fish": wide.listed_key(keys[0]), "lengths": rest[0]}
+
+
+def _without(tables: dict[str, Any], ignore: list[str]) -> tuple[dict[str, Any], list[str]]:
+    """Drop columns, named by their role or by their header."""
+    known = {
+        header: name
+        for table in tables.values()
+        for name in table
+        for header in (name, table.attrs.get("headers", {}).get(name, name))
+    }
+    gone = {fold(known[choose(name, known, "column to ignore called")]) for name in ignore}
+    kept = {key: x.loc[:, [fold(name) not in gone for name in x]] for key, x in tables.items()}
+    return kept, [f"Passed over the column {name!r}, as asked." for name in ignore]
 
 
 def _has_no_ages(frame: pd.DataFrame) -> bool:
     ages = frame.loc[:, frame.columns == "age"].iloc[:, 0]
     return all(text.lower() in MISSING_NUMBERS for text in distinct(ages)[1])
-
-
-def _refuse_counts_across(lengths: pd.DataFrame) -> None:
-    """Refuse a length frequency with a column for each haul, whose rows would count as one fish."""
-    spare = lengths.drop(columns=list(LENGTHS.roles), errors="ignore")
-    texts = [text for _, column in spare.items() for text in distinct(column)[1] if text]
-    counts_only = texts and all(text.isdecimal() for text in texts)
-    if (
-        counts_only
-        and len(lengths.columns) == len(spare.columns) + 1
-        and lengths["length"].is_unique
-    ):
-        raise InputError(
-            f"{lengths.attrs.get('source', 'The lengths table')} has one row for each length, and "
-            f"numbers in {listing(spare.columns)}. If those are counts, list them down the page as "
-            "cluster, length and fish, or pass --column fish=HEADER. If not, remove them."
-        )

@@ -1,12 +1,13 @@
 """Keep one species, where plain tables hold several."""
 
 import re
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from fishtally.errors import InputError, fold, listing
-from fishtally.surveys.age.columns import FISH, LENGTHS
+from fishtally.surveys.age.columns import CLUSTERS, FISH, LENGTHS, STRATA
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import distinct, loosely, match
 from fishtally.surveys.survey import left_out_rows
@@ -14,20 +15,23 @@ from fishtally.surveys.survey import left_out_rows
 _COLUMN = re.compile(r"(species|spp|taxon)(code|id|name)?|(scientific|common)name")
 
 
-def one_species(tables: dict[str, Any], species: str | int | None) -> dict[str, Any]:
+def one_species(
+    tables: dict[str, Any], species: str | int | None, each: Sequence[str]
+) -> dict[str, Any]:
     """Cut the tables of fish down to one species, or refuse to give several a single key."""
     kept, left_out = dict(tables), []
-    for name, schema in {"fish": FISH, "lengths": LENGTHS}.items():
-        frame = tables.get(name, pd.DataFrame())
+    for schema in (FISH, LENGTHS, CLUSTERS, STRATA):
+        frame = tables.get(name := schema.name, pd.DataFrame())
         column = next((header for header in frame if _COLUMN.fullmatch(fold(header))), None)
-        if column is None:
+        if column is None or (species is None and fold(column) in map(fold, each)):
             continue
         codes, texts = distinct(frame[column])
         if species is None:
             if len(found := sorted({loosely(text) for text in texts} - {""})) > 1:
                 raise InputError(
                     f"The {name} table holds {len(found):,} species ({listing(found, 12)}), which "
-                    "cannot share a key. Choose one with --species CODE."
+                    "cannot share a key. Choose one with --species CODE, or pass "
+                    f"--each {column}."
                 )
             continue
         own = (match(texts, [str(species)])[0] >= 0)[codes]

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally.errors import InputError, choose, fold, listing
+from fishtally.errors import InputError, choose, listing
 from fishtally.surveys import labels, numerals
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import Schema
@@ -19,13 +19,18 @@ from fishtally.surveys.tallies import read_tally
 _COUNTS = {"count": "fish", "frequency": "fish", "freq": "fish"}
 # fish_id is a role, though unused, so that it is not mistaken for a misspelt count.
 _OPTIONAL = ("cluster", "stratum", "fish", "fish_id")
-FISH = Schema("fish", ("length", "age"), _OPTIONAL, _COUNTS)
-LENGTHS = Schema("lengths", ("length",), _OPTIONAL, _COUNTS)
+FISH = Schema("fish", ("length", "age"), _OPTIONAL, _COUNTS, ignorable=True)
+LENGTHS = Schema("lengths", ("length",), _OPTIONAL, _COUNTS, ignorable=True)
 STRATA = Schema("strata", ("stratum", "catch"))
+CLUSTERS = Schema("clusters", ("cluster", "catch"), ("effort", "stratum"), ignorable=True)
+AGEING_ERROR = Schema(
+    "ageing_error", ("age", "read_age", "probability"), aliases={"true_age": "age"}
+)
 
 WHOLE = "all"  # The stratum of a survey that has none.
 OLDEST = 250
 _PLUS = re.compile(r"(\d+)\s*\+")
+_RANGE = re.compile(r"(\d+(?:\.\d+)?)\s*(?:\+|(?:[-\u2013]|to)\s*(\d+(?:\.\d+)?))")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -48,11 +53,12 @@ def read_fish(
     table: dict[str, Any] = {
         "stratum": check.label("stratum", None if "stratum" in check else WHOLE)
     }
+    _lower_edges(check)
     table["length"] = _measure(check, "length")
     gaps = {"length": np.isnan(table["length"])}
     others = check.other_labels()
     if "cluster" in check:
-        table["cluster"] = _clusters(check, others, how.cluster_within)
+        table["cluster"] = cluster_names(check, others, how.cluster_within)
         gaps["cluster"] = table["cluster"] == ""
     elif how.cluster_within:
         raise InputError("--cluster-within needs clusters. Add --column cluster=HEADER.")
@@ -72,7 +78,7 @@ def read_fish(
     gone = np.any(list(gaps.values()), axis=0)
     reasons = np.where(gaps["length"], "no length", "no cluster")[gone]
     left_out = left_out_rows(schema.name, check.rows[gone], "", reasons, table["fish"][gone])
-    kept = pd.DataFrame(table | (others if schema is FISH else {}))[~gone & (table["fish"] > 0)]
+    kept = pd.DataFrame(table | others)[~gone & (table["fish"] > 0)]
     return check, kept, left_out, plus
 
 
@@ -121,6 +127,28 @@ def _strip_plus(check: Checker) -> set[int]:
     return {int(match[1]) for match in found if match}
 
 
+def _lower_edges(check: Checker) -> None:
+    """Read a column of classes, such as ``20-29`` and ``40+``, as their lower edges."""
+    if pd.api.types.is_numeric_dtype(check.frame["length"]):
+        return
+    codes, texts = labels.distinct(check.frame["length"])
+    written = [text for text in texts if text.lower() not in numerals.MISSING_NUMBERS]
+    ranges = {text: found for text in written if (found := _RANGE.fullmatch(text))}
+    if not ranges or len(ranges) < len(written):
+        return
+    ends = sorted({(float(m[1]), float(m[2] or "inf")) for m in ranges.values()})
+    if (np.diff(np.ravel(ends)) < 0).any():
+        raise InputError(
+            f"{check.source}: the length classes overlap ({listing(sorted(ranges), 12)}). "
+            "Give all the fish one set of classes."
+        )
+    _replace(check, "length", codes, [ranges[t][1] if t in ranges else t for t in texts])
+    check.notes.append(
+        f"{check.source} gives lengths as classes, such as {written[0]}. Each stands at its lower "
+        "edge, so mean lengths are too short by about half a class."
+    )
+
+
 def _measure(check: Checker, column: str) -> Floats:
     values = check.number(column, np.nan, signed=True)
     problem = "is negative. If it is a code for unknown, declare it, as in --missing=-9."
@@ -128,7 +156,8 @@ def _measure(check: Checker, column: str) -> Floats:
     return values
 
 
-def _clusters(check: Checker, others: dict[str, Any], within: Sequence[str]) -> Any:
+def cluster_names(check: Checker, others: dict[str, Any], within: Sequence[str]) -> Any:
+    """Read the clusters, each under the labels `within` which its name is unique."""
     names = check.label("cluster", "")
     check.code("cluster", "")  # Refuses labels that a spreadsheet has rounded into one.
     coded = np.isin(names, ["-1", "-9", "-99", "-999", "-9999"])
@@ -152,22 +181,3 @@ def settle_plus_age(given: int | None, written: set[int], ages: Floats) -> int |
             f"--plus-age {first}; or, if the sign only means a part of a year, remove it."
         )
     return first
-
-
-def read_strata(frame: pd.DataFrame, sampled: Sequence[str]) -> tuple[pd.DataFrame, list[str]]:
-    """Read the catches, and hold their strata against the `sampled` ones."""
-    check = Checker(frame, STRATA)
-    table = {"stratum": check.key("stratum"), "catch": check.count("catch", whole=False)}
-    check.refuse(table["catch"] == 0, "catch", "is no catch. Remove the stratum and its fish.")
-    if "catchcv" in map(fold, check.frame.columns):
-        check.notes.append("The catches are taken as known: their CV is only a label here.")
-    place = check.lookup("stratum", sampled, None)
-    problem = "has no measured fish, so its ages are unknown. Add its catch to a like stratum."
-    check.refuse(place < 0, "stratum", problem)
-    check.refuse(pd.Index(place).duplicated(), "stratum", "occurs twice. Combine the rows.")
-    strata = pd.DataFrame(table | check.other_labels())
-    check.finish()
-    strata["stratum"] = np.array(sampled, dtype=object)[place]
-    if absent := sorted(set(sampled) - set(strata["stratum"])):
-        raise InputError(f"{check.source} has no catch for {listing(absent)}. Add a row for each.")
-    return strata.sort_values("stratum", ignore_index=True), check.notes

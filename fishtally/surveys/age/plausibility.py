@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fishtally.errors import InputError, counted, fold, listing
+from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import column_option
 
 _TENFOLD = 5.0  # A ratio of lengths that is likelier to be mm against cm than growth.
 _CLUSTER = re.compile(r"(haul|trip|tow|trawl|set|station|landing|sample|site)(id|no|number|code)?")
-_PERIOD = re.compile(r"(survey|sample|catch)?(year|yr|quarter|season)")
+_PERIOD = re.compile(r"(survey|sample|catch|haul)?(year|yr|quarter|qtr|season|cruise)")
+_YEAR = r"((?:19|20)\d\d)"
 _ABOVE_CLUSTER = re.compile(r"(ship|vessel|boat|year|cruise|survey|country|quarter)(id|name|code)?")
 
 
@@ -39,6 +41,20 @@ def about_units(measured: pd.DataFrame, aged: pd.DataFrame) -> Iterator[str]:
         )
 
 
+def refuse_giants(check: Checker, fish: pd.DataFrame, lengths: pd.DataFrame) -> None:
+    """Name the few aged fish that are far longer than any in the lengths table."""
+    aged, largest = fish.dropna(subset="age"), lengths["length"].max()
+    giants = aged[aged["length"] > largest * _TENFOLD]
+    if 0 < giants["fish"].sum() < 0.1 * aged["fish"].sum():
+        check.refuse(
+            np.isin(np.arange(len(check)), giants.index),
+            "length",
+            f"is far above the longest fish that was measured, {largest:g}. Correct it, or pass "
+            f"--missing length={giants['length'].max():g} --drop-incomplete.",
+        )
+        check.finish()
+
+
 def refuse_mismatch(lengths: pd.DataFrame, measured: pd.DataFrame, aged: pd.DataFrame) -> None:
     """Refuse a separate lengths table that cannot be of the same fish as the aged ones."""
     if aged["fish"].sum() > measured["fish"].sum() * (1 + 1e-9):
@@ -54,16 +70,7 @@ def refuse_mismatch(lengths: pd.DataFrame, measured: pd.DataFrame, aged: pd.Data
         for table in (lengths, aged)
     )
     # Small fish are often many and seldom aged, so only the upper end can tell in that direction.
-    largest = lengths["length"].max()
-    giants = aged[aged["length"] > largest * _TENFOLD]
-    if 0 < giants["fish"].sum() < 0.1 * aged["fish"].sum():
-        raise InputError(
-            f"Some aged fish have a length of "
-            f"{listing(map('{:g}'.format, giants['length'].unique()))}, "
-            f"but none that was measured is above {largest:g}. Correct them, or pass "
-            f"--missing length={giants['length'].max():g} --drop-incomplete."
-        )
-    if first > _TENFOLD * second or len(giants):
+    if first > _TENFOLD * second or aged["length"].max() > _TENFOLD * lengths["length"].max():
         raise InputError(
             f"The median length is {first:g} in the lengths table and {second:g} among the aged "
             "fish, about tenfold apart, as mm and cm are. Convert them to one unit."
@@ -93,19 +100,25 @@ def about_ages(aged: pd.DataFrame) -> Iterator[str]:
         )
 
 
-def about_periods(fish: pd.DataFrame, labels: list[str]) -> Iterator[str]:
-    """Flag years or seasons that share a key."""
-    for name in filter(lambda name: _PERIOD.fullmatch(fold(name)), labels):
-        if (fish.groupby("stratum")[name].nunique() > 1).any():
+def about_periods(table: pd.DataFrame, apart: list[str]) -> Iterator[str]:
+    """Flag years or seasons that share a key. The columns `apart` tell the keys from each other."""
+    for name in table.columns.difference(apart):
+        dated = fold(name).endswith("date")
+        if not (dated or _PERIOD.fullmatch(fold(name))):
+            continue
+        period = table[name].str.extract(_YEAR, expand=False) if dated else table[name]
+        keys = [np.zeros(len(table)), *(table[column] for column in apart if column in table)]
+        if (period.groupby(keys).nunique() > 1).any():
+            what, column = (f"year of {name!r}", "year") if dated else (repr(name), name)
+            advice = "Add the year, and pass" if dated else "Pass"
             yield (
-                f"The fish of more than one {name!r} ({listing(sorted(set(fish[name])))}) "
-                f"share a key, "
-                f"although age at length changes. Read one at a time, or pass "
-                f"{column_option('stratum', name)}."
+                f"The fish of more than one {what} ({listing(sorted(set(period.dropna())))}) share "
+                f"a key, although age at length changes. {advice} "
+                f"--each {column} for a key and a composition of each."
             )
 
 
-def about_clusters(fish: pd.DataFrame, labels: list[str]) -> Iterator[str]:
+def about_clusters(fish: pd.DataFrame, labels: list[str], each: list[str]) -> Iterator[str]:
     """Flag clusters that go unused, and names that more than one cluster seems to share."""
     if "cluster" not in fish:
         for name in labels:
@@ -116,12 +129,12 @@ def about_clusters(fish: pd.DataFrame, labels: list[str]) -> Iterator[str]:
                 )
         return
     for name in filter(lambda name: _ABOVE_CLUSTER.fullmatch(fold(name)), labels):
-        if mixed := (fish.groupby(["stratum", "cluster"])[name].nunique() > 1).sum():
+        if mixed := (fish.groupby([*each, "stratum", "cluster"])[name].nunique() > 1).sum():
             yield (
                 f"There is more than one {name!r} in {counted(mixed, 'cluster')}. If haul numbers "
                 f"repeat, pass --cluster-within {name} to tell them apart."
             )
-    if shared := (fish.groupby("cluster")["stratum"].nunique() > 1).sum():
+    if shared := (fish.groupby([*each, "cluster"])["stratum"].nunique() > 1).sum():
         yield (
             f"{counted(shared, 'cluster name')} recur in several strata, and count as separate "
             "clusters. If they are the same hauls, trust each stratum's standard errors but not "

@@ -3,14 +3,14 @@
 from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
-from typing import ClassVar
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, Ints, sum_by
 from fishtally.errors import InputError, counted, listing
-from fishtally.surveys.age import classes, columns, plausibility
+from fishtally.surveys.age import ageing_error, catches, classes, columns, plausibility, series
 from fishtally.surveys.age.columns import FISH, LENGTHS, STRATA
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import refuse_shared
@@ -34,6 +34,19 @@ class AgeSurvey(Survey):
     strata : DataFrame, optional
         ``stratum, catch``, in numbers of fish. Each stratum has its own key, and is weighted by
         its catch.
+    clusters : DataFrame, optional
+        ``cluster, catch``, and optionally ``effort`` and ``stratum``. Each cluster's lengths are
+        raised to its catch in numbers, over its effort.
+    ageing_error : DataFrame, optional
+        ``age, read_age, probability``: the chance of each reading, for each true age. The
+        composition is then of true ages.
+    each : str or sequence of str
+        Labels, such as the year, each value of which has its own key and its own composition.
+    shared_key : bool
+        One key for all the strata. Without `strata`, all their fish are then pooled, and the strata
+        only say how the clusters were drawn.
+    weighted_key : bool
+        Raise the aged fish to their cluster's catch too. By default each counts once in the key.
     class_width, class_start : float, optional
         Classes of one width, from a multiple of it unless a start is given. With neither a width
         nor edges, each recorded length is a class.
@@ -61,6 +74,11 @@ class AgeSurvey(Survey):
     lengths: pd.DataFrame | None = None
     lengths_include_aged: bool | None = None
     strata: pd.DataFrame | None = None
+    clusters: pd.DataFrame | None = None
+    ageing_error: pd.DataFrame | None = None
+    each: Sequence[str] = ()
+    shared_key: bool = False
+    weighted_key: bool = False
     class_width: float | None = None
     class_start: float | None = None
     class_edges: Sequence[float] | None = None
@@ -74,36 +92,43 @@ class AgeSurvey(Survey):
     def __post_init__(self) -> None:
         edges = classes.check_rule(self.class_width, self.class_start, self.class_edges)
         how = columns.Reading(
-            missing=np.array(self.missing, dtype=object, ndmin=1).tolist(),
+            missing=_listed(self.missing),
             drop_incomplete=self.drop_incomplete,
-            cluster_within=np.array(self.cluster_within, dtype=object, ndmin=1).tolist(),
+            cluster_within=_listed(self.cluster_within),
         )
         check, fish, gone, plus = columns.read_fish(self.fish, FISH, how)
-        checks, left_out, lengths = [check], [self.left_out, gone], None
+        checks, left_out, tables = [check], [self.left_out, gone], [fish]
         if self.lengths is not None:
             other, lengths, gone, _ = columns.read_fish(self.lengths, LENGTHS, how)
-            checks, left_out = [check, other], [*left_out, gone]
+            checks, left_out, tables = [check, other], [*left_out, gone], [fish, lengths]
         Checker.finish(*checks)
         self._check_pair(checks)
+        plausibility.refuse_giants(check, fish, tables[-1])
         if self.lengths_include_aged:
             idle = fish[fish["age"].isna()]
             reason = "no age, and the lengths table already counts the fish"
             left_out.append(left_out_rows("fish", check.rows[idle.index], "", reason))
-            fish = fish.drop(idle.index)
-        if fish["age"].isna().all() or (lengths is not None and lengths.empty):
+            tables[0] = fish.drop(idle.index)
+        if tables[0]["age"].isna().all() or tables[-1].empty:
             raise InputError(f"{check.source}: no fish was both measured and aged. Add the ages.")
+        self._settle(left_out=pd.concat(left_out, ignore_index=True))
+        (fish, *rest), pooled = self._settle_clusters(tables, checks, how)
+        kept = [table.loc[:, table.columns.isin([*LENGTHS.roles, *self.each])] for table in rest]
         self._settle(
             [note for item in checks for note in item.notes],
             fish=columns.one_row_per_kind(fish),
-            lengths=None if lengths is None else columns.one_row_per_kind(lengths),
+            lengths=columns.one_row_per_kind(kept[0]) if kept else None,
             class_edges=edges,
             plus_age=columns.settle_plus_age(self.plus_age, plus, fish["age"].to_numpy()),
             missing=(),
             cluster_within=(),
-            left_out=pd.concat(left_out, ignore_index=True),
         )
         self._settle_strata()
-        self._examine()
+        if self.ageing_error is not None:
+            table, notes = ageing_error.read(self.ageing_error)
+            self._settle(notes, ageing_error=table)
+            _ = self.misreading  # Refuses a matrix that does not suit the ages.
+        self._examine(pooled)
 
     @property
     def clustered(self) -> bool:
@@ -118,23 +143,24 @@ class AgeSurvey(Survey):
     @property
     def labels(self) -> list[str]:
         """The columns that results can be grouped by."""
-        of_strata = [] if self.strata is None else list(self.strata.columns[2:])
-        return ["age", "stratum", *of_strata, *self._fish_labels]
+        return ["age", *self.strata_labels.columns, *self._fish_labels]
 
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         text = f"{self.measured['fish'].sum():,.0f} fish, {self.aged['fish'].sum():,.0f} aged"
         if self.clustered:
-            names = pd.concat([self.measured, self.aged])[["stratum", "cluster"]]
+            names = pd.concat([self.measured, self.aged])[[*self._stratum, "cluster"]]
             text += f", from {counted(len(names.drop_duplicates()), 'cluster')}"
-        return text + (f" in {len(self.weights):,} strata" if len(self.weights) > 1 else "")
+        strata, parts = self.strata_labels["stratum"].nunique(), self.series.max() + 1
+        text += f" in {strata:,} strata" * (strata > 1)
+        return text + f", for {counted(parts, 'composition')}" * bool(self.each)
 
     @cached_property
     def measured(self) -> pd.DataFrame:
         """The length frequency, with each aged fish in it once."""
         if self.lengths is not None and self.lengths_include_aged:
             return self.lengths
-        own = self.fish[["stratum", "length", *["cluster"] * self.clustered, "fish"]]
+        own = self.fish[[*self._stratum, "length", *["cluster"] * self.clustered, "fish"]]
         return own if self.lengths is None else pd.concat([self.lengths, own], ignore_index=True)
 
     @cached_property
@@ -158,15 +184,98 @@ class AgeSurvey(Survey):
         return edges
 
     @cached_property
-    def weights(self) -> pd.Series:
-        """Each stratum's catch; or, where no catch is given, the fish measured in it."""
+    def strata_labels(self) -> pd.DataFrame:
+        """The labels of the strata. With `each`, a stratum has one row for every composition."""
         if self.strata is None:
-            return self.measured.groupby("stratum")["fish"].sum()
-        return self.strata.set_index("stratum")["catch"]
+            return self._sampled[["stratum", *self.each]]
+        return self.strata.drop(columns="catch")
+
+    @cached_property
+    def weights(self) -> pd.Series:
+        """Each stratum's catch; or, where none is given, its measured fish, raised."""
+        if self.strata is None:
+            fish = self.measured["fish"].to_numpy() * self.raising(self.measured)
+            catch = sum_by(fish, self.stratum_of(self.measured), len(self._sampled))
+        else:
+            catch = self.strata["catch"].to_numpy()
+        names = pd.Index(series.names(self.strata_labels[self._stratum]), name="stratum")
+        return pd.Series(catch, names, name="catch")
+
+    @property
+    def known_weights(self) -> bool:
+        """Whether the strata's weights are fixed, or are sums over the clusters that were drawn."""
+        summed = self.clusters is not None or (self.shared_key and self.clustered)
+        return self.strata is not None or not summed
+
+    @cached_property
+    def series(self) -> Ints:
+        """Number the composition that each stratum belongs to."""
+        if not self.each:
+            return np.zeros(len(self.strata_labels), np.int64)
+        return self.strata_labels.groupby(list(self.each)).ngroup().to_numpy()
+
+    @property
+    def series_names(self) -> list[str]:
+        """With `each`, name the compositions."""
+        return series.names(self.strata_labels[list(self.each)]).unique().tolist()
+
+    @property
+    def keys(self) -> Ints:
+        """Number the key that each stratum uses."""
+        return self.series if self.shared_key else np.arange(len(self.series))
+
+    @cached_property
+    def misreading(self) -> tuple[Ints, Floats] | None:
+        """With an ageing error: the ages, and the matrix E of true ages by read ages."""
+        if self.ageing_error is None:
+            return None
+        return ageing_error.matrix(self.ageing_error, self.fish.dropna(subset="age"), self.plus_age)
+
+    def stratum_of(self, table: pd.DataFrame) -> Ints:
+        """Find the stratum of each row of `measured` or `aged`, as a place in `weights`."""
+        return series.rows_in(self.strata_labels[self._stratum], table)
+
+    def raising(self, table: pd.DataFrame) -> Floats:
+        """Give w_k, the fish of the catch that one fish stands for, in each row of such a table."""
+        if self.clusters is None:
+            return np.ones(len(table))
+        return (self._raised / self.clusters["effort"].to_numpy())[self._cluster_of(table)]
+
+    @cached_property
+    def _raised(self) -> Floats:
+        """Each cluster's catch over its measured fish, or its aged ones if it has no others."""
+        assert self.clusters is not None
+        measured, aged = (
+            sum_by(table["fish"].to_numpy(), self._cluster_of(table), len(self.clusters))
+            for table in (self.measured, self.aged)
+        )
+        return self.clusters["catch"].to_numpy() / np.where(measured > 0, measured, aged)
+
+    def _cluster_of(self, table: pd.DataFrame) -> Ints:
+        assert self.clusters is not None
+        return series.rows_in(self.clusters[[*self._stratum, "cluster"]], table)
+
+    @property
+    def _stratum(self) -> list[str]:
+        """The columns that name a stratum."""
+        return [*self.each, "stratum"]
+
+    @cached_property
+    def _sampled(self) -> pd.DataFrame:
+        found = self.measured[self._stratum].drop_duplicates()
+        return found.sort_values(self._stratum, ignore_index=True)
 
     @property
     def _fish_labels(self) -> list[str]:
-        return [name for name in self.fish.columns if name not in FISH.roles]
+        return [name for name in self.fish.columns if name not in (*FISH.roles, *self.each)]
+
+    def _observations(self) -> dict[str, Any]:
+        """Leave out the later options where they are unset, so that a survey keeps its hash."""
+        unset = [name for name in ("clusters", "ageing_error") if getattr(self, name) is None]
+        unset += [
+            name for name in ("each", "shared_key", "weighted_key") if not getattr(self, name)
+        ]
+        return {name: x for name, x in super()._observations().items() if name not in unset}
 
     def _check_pair(self, checks: list[Checker]) -> None:
         if len(checks) == 1:
@@ -184,22 +293,65 @@ class AgeSurvey(Survey):
                     f"Only one of the two tables of fish has the column {role!r}. Give it in both."
                 )
 
+    def _settle_clusters(
+        self, tables: list[pd.DataFrame], checks: list[Checker], how: columns.Reading
+    ) -> tuple[list[pd.DataFrame], list[str]]:
+        """Give every fish its composition and its cluster's catch. Also name what is pooled."""
+        given = None if self.clusters is None else catches.read_clusters(self.clusters, how)
+        each = series.chosen(_listed(self.each), *tables, *(given or ())[1:])
+        tables, further = [series.renamed(table, each) for table in tables], []
+        if given is not None:
+            check, clusters = given[0], series.renamed(given[1], each)
+            pairs = zip(tables, checks, strict=True)
+            links = [catches.linked(*pair, clusters, check, each) for pair in pairs]
+            tables = [table for table, _ in links]
+        elif self.weighted_key:
+            raise InputError("A weighted key needs the catches. Add a table of cluster and catch.")
+        pairs = zip(tables, checks, strict=True)
+        tables = [series.with_labels(table, each, own.source) for table, own in pairs]
+        if given is None:
+            tables[0] = series.respelt(tables[0], tables[-1], each, checks[0])
+        else:
+            rows = pd.concat([table.assign(row=row) for table, row in links])
+            further = [clusters.iloc[rows["row"].unique()]]
+            clusters, gone = catches.settled_clusters(clusters, check, rows, each)
+            left_out = pd.concat([self.left_out, gone], ignore_index=True)
+            self._settle(check.notes, clusters=clusters, left_out=left_out)
+        self._settle(each=each)
+        apart = list(each) if self.shared_key else self._stratum
+        pooled = [
+            x for table in (*tables, *further) for x in plausibility.about_periods(table, apart)
+        ]
+        return tables, list(dict.fromkeys(pooled))
+
     def _settle_strata(self) -> None:
-        sampled = sorted(set(self.measured["stratum"]))
-        if stray := sorted(set(self.aged["stratum"]) - set(sampled)):
-            raise InputError(f"The lengths table has no stratum {listing(stray)}. Add its fish.")
+        stray = self.aged.loc[series.rows_in(self._sampled, self.aged) < 0, self._stratum]
+        if len(stray):
+            raise InputError(
+                f"The lengths table has no {'fish of' if self.each else 'stratum'} "
+                f"{listing(sorted(set(series.names(stray))))}. Add its fish."
+            )
         if self.strata is not None:
-            strata, notes = columns.read_strata(self.strata, sampled)
-            refuse_shared("fish and strata", self.fish, strata.columns.difference(STRATA.roles))
+            strata, notes = catches.read_strata(self.strata, self._sampled, self.each)
+            own = strata.columns.difference([*STRATA.roles, *self.each])
+            refuse_shared("fish and strata", self.fish, own)
             self._settle(notes, strata=strata)
-        elif len(sampled) > 1:
+        elif len(self._sampled) == self.series.max() + 1:
+            return
+        elif not self.known_weights:
+            note = (
+                "Each stratum weighs as the sum of its clusters. If some were sampled more densely "
+                "than others, add a table of stratum and catch (or abundance)."
+            )
+            self._settle([note])
+        else:
             note = (
                 "No catches were given, so the strata are weighted by their measured fish. "
                 "Add a table of stratum and catch, unless they were all sampled at one rate."
             )
             self._settle([note])
 
-    def _examine(self) -> None:
+    def _examine(self, pooled: list[str]) -> None:
         """Hold the lengths against each other and against the classes."""
         unpooled = self.fish[self.fish["age"].notna()]
         if self.lengths is not None:
@@ -208,8 +360,8 @@ class AgeSurvey(Survey):
             *plausibility.about_units(self.measured, unpooled),
             *plausibility.about_ages(unpooled),
             *plausibility.about_grouping(self.lengths, unpooled),
-            *plausibility.about_periods(self.fish, self._fish_labels),
-            *plausibility.about_clusters(self.fish, self._fish_labels),
+            *pooled,
+            *plausibility.about_clusters(self.fish, self._fish_labels, list(self.each)),
         ]
         for table in (self.measured, self.aged):
             classes.refuse_outside(table["length"].to_numpy(), table["fish"].to_numpy(), self.edges)
@@ -218,9 +370,20 @@ class AgeSurvey(Survey):
                 f"Aged fish come from {counted(len(stray), 'cluster')} with no measured fish "
                 f"({listing(sorted(stray), 3)}). They were used. Check that the names match."
             )
+        if self.clusters is not None and (short := self._raised < 0.95).any():
+            found.append(
+                f"The catch is less than the fish measured in {counted(short.sum(), 'cluster')} "
+                f"({listing(self.clusters['cluster'][short], 3)}). It must be in numbers of fish: "
+                "weights would give too much to the hauls of large fish."
+            )
         if (self.aged["fish"] % 1 > 0).any():
             found.append(
                 "Some counts of aged fish are fractions. If they are raised, only the jackknife's "
                 "standard errors hold: the other methods take them for numbers of fish read."
             )
         self._settle(_doubts=tuple(found))
+
+
+def _listed(values: Any) -> list[Any]:
+    """Accept one value, a sequence of them, or None."""
+    return [] if values is None else np.array(values, dtype=object, ndmin=1).tolist()

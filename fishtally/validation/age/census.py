@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishtally._arrays import Floats, Ints
 from fishtally.errors import InputError
+from fishtally.estimands.age.misreading import true_given_read
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.classes import classify
@@ -55,8 +56,8 @@ class Census:
                 f"aged must be a whole number above 0, or one for each of the {shape[1]} classes."
             )
         strata = []
-        for name, wanted in zip(census.weights.index, np.broadcast_to(quota, shape), strict=True):
-            rows = np.flatnonzero(table["stratum"] == name)
+        for place, wanted in enumerate(np.broadcast_to(quota, shape)):
+            rows = np.flatnonzero(census.stratum_of(table) == place)
             part = table.iloc[rows]
             cluster = pd.factorize(part["cluster" if census.clustered else "stratum"])[0]
             usual = cluster.max() + 1 if census.clustered else max(round(part["fish"].sum()), 1)
@@ -74,13 +75,14 @@ class Census:
 
 def raised_survey(survey: AgeSurvey) -> tuple[AgeSurvey, Ints]:
     """Raise the aged fish to the length frequency. Also count those aged, by stratum and class."""
-    aged = survey.aged
-    stratum = survey.weights.index.get_indexer(aged["stratum"])
-    fish = np.zeros(len(aged))
-    for place, sample in enumerate(tabulate(survey).samples):
-        fish[stratum == place] = sample.raised * sample.measured.sum() / sample.weight
+    aged, found, parts = survey.aged, tabulate(survey), []
+    labels = iter(survey.strata_labels[survey._stratum].to_dict("records"))
+    for sample, rows in zip(found.samples, found.rows, strict=True):
+        for h, measured in enumerate(sample.by_stratum(sample.measured).sum(axis=1)):
+            fish = sample.raised([h]) * measured / sample.weight[h]
+            parts.append(aged.iloc[rows].assign(**next(labels), fish=fish)[fish > 0])
     census = survey._with(
-        fish=aged.assign(fish=fish)[fish > 0].reset_index(drop=True),
+        fish=_true_ages(survey, pd.concat(parts, ignore_index=True)),
         lengths=None,
         lengths_include_aged=None,
         class_width=None,
@@ -88,5 +90,19 @@ def raised_survey(survey: AgeSurvey) -> tuple[AgeSurvey, Ints]:
         class_edges=tuple(survey.edges),
     )
     quota = np.zeros((len(survey.weights), len(survey.edges) - 1))
-    np.add.at(quota, (stratum, classify(aged["length"].to_numpy(), survey.edges)), aged["fish"])
+    place = survey.stratum_of(aged), classify(aged["length"].to_numpy(), survey.edges)
+    np.add.at(quota, place, aged["fish"])
     return census, np.ceil(quota).astype(np.int64)
+
+
+def _true_ages(survey: AgeSurvey, fish: pd.DataFrame) -> pd.DataFrame:
+    """Share each reading among the true ages that could have given it."""
+    if survey.misreading is None:
+        return fish
+    (ages, error), parts = survey.misreading, []
+    for _, part in fish.groupby(survey._stratum):
+        read, counts = part["age"].to_numpy() - ages[0], part["fish"].to_numpy()
+        shares = true_given_read(np.bincount(read, counts, len(ages)), error)[read]
+        row, true = np.nonzero(shares)
+        parts.append(part.iloc[row].assign(age=ages[true], fish=counts[row] * shares[row, true]))
+    return pd.concat(parts, ignore_index=True)

@@ -1,14 +1,19 @@
 """What `agreement` compares for an age survey."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from functools import cache
 
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._arrays import Floats, ratio, sum_by
+from fishtally.estimands.age.layout import of_fixed_catch
+from fishtally.estimands.age.misreading import corrected, error_of, inverted
 from fishtally.estimands.age.samples import Sample
 from fishtally.estimands.age.tabulation import tabulate
+from fishtally.hierarchical.age.reference import Reweighted, posterior
+from fishtally.results.cells import Grouping
 from fishtally.surveys.age import AgeSurvey
 from fishtally.validation.parts import Checks
 
@@ -17,6 +22,16 @@ _NUDGE = 1e-4
 
 def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
     """Say what `agreement` compares."""
+
+    def bounded(by: Sequence[str], z: float = 0.0) -> dict[str, pd.DataFrame]:
+        if survey.misreading is None:
+            return {}
+        return dict.fromkeys(["posterior", "simulation"], _bounded(survey, by, numbers))
+
+    near_zero = (
+        "Where an age is near 0, the correction for ageing error varies less than its standard "
+        "error says. The posterior and the simulation get leeway for that.",
+    ) * (survey.misreading is not None)
     if not survey.clustered:
         note = (
             "The posterior is held against equation 8 with r + 1 aged fish in each class, and "
@@ -27,8 +42,9 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
             judges=("posterior",),
             forms=forms,
             exact=("posterior",),
+            leeway=bounded,
             unit="aged fish",
-            notes=(note,),
+            notes=(note, *near_zero),
         )
 
     @cache
@@ -44,6 +60,8 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
         se = table["se"].to_numpy()
         bend = np.abs(np.log(ratio(table["linear_se"].to_numpy(), se, 1.0).clip(0.01)))
         room = table.assign(shift=ratio(table["bias"].abs().to_numpy(), se, 0.0), se=2 * bend)
+        if more := bounded(by):
+            room[["shift", "se"]] += more["posterior"][["shift", "se"]]
         return {"posterior": room, "simulation": room}
 
     notes = (
@@ -58,36 +76,71 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
         shown=("closed-form",),
         recomputed={"deletion": lambda by: pulls(*by)},
         leeway=leeway,
-        clusters=len(survey.measured[["stratum", "cluster"]].drop_duplicates()),
+        clusters=len(survey.measured[[*survey._stratum, "cluster"]].drop_duplicates()),
         unit="aged fish",
-        notes=notes,
+        notes=(*notes, *near_zero),
     )
 
 
 def _pulls(survey: AgeSurvey, by: Sequence[str], numbers: bool) -> pd.DataFrame:
     """Give each group's jackknife ``se`` and ``bias`` by brute force, and its linearised error."""
-    found = tabulate(survey, numbers)
-    grouping = found.layout.group(by)
-    point, variance, linear, bias = np.zeros((4, len(grouping)))
-    for sample in found.samples:
-        n, member = len(sample.measured), grouping.member[sample.cell]
-        full = _catch(sample, member, len(grouping), 0, 1.0)
-        # A trace of the cluster stays, so that a key row which rests on it alone is kept.
-        deleted, nudged = (
-            np.array([_catch(sample, member, len(grouping), k, left) for k in range(n)]) - full
-            for left in (1e-9, 1 - _NUDGE)
-        )
-        point += full
-        variance += (n - 1) / n * (deleted**2).sum(axis=0)
-        linear += (nudged**2).sum(axis=0) / _NUDGE**2
-        bias += (n - 1) * deleted.mean(axis=0)
+    found, error = tabulate(survey, numbers), error_of(survey)
+    grouping, strata = found.layout.group(by), len(found.layout.weight)
+    own = [_catch(sample, grouping, np.ones(len(sample.stratum))) for sample in found.samples]
+    point = np.sum(own, axis=0)
+    variance, linear, bias = np.zeros((3, len(grouping)))
+    for sample, full in zip(found.samples, own, strict=True):
+        for h, n in enumerate(np.bincount(sample.stratum)):
+            # A trace of the cluster stays, so that a key row which rests on it alone is kept.
+            moves = []
+            for left in (1e-9, 1 - _NUDGE):
+                weights = np.where(sample.stratum == h, (n - left) / (n - 1), 1.0)
+                place = np.arange(len(weights))
+                fish = (
+                    point
+                    - full
+                    + np.array(
+                        [
+                            _catch(sample, grouping, np.where(place == k, left, weights))
+                            for k in place[sample.stratum == h]
+                        ]
+                    )
+                )
+                fish = fish if sample.known_weights else of_fixed_catch(fish, grouping, strata)
+                moves.append(inverted(fish - point, grouping, error))
+            deleted, nudged = moves
+            variance += (n - 1) / n * (deleted**2).sum(axis=0)
+            linear += (((n - 1) / n * nudged / _NUDGE) ** 2).sum(axis=0)
+            bias += (n - 1) * deleted.mean(axis=0)
+    point = corrected(point, grouping, error)
     columns = {"estimate": point, "se": variance**0.5, "linear_se": linear**0.5, "bias": bias}
     return grouping.keys.assign(**{name: x / grouping.divisor for name, x in columns.items()})
 
 
-def _catch(sample: Sample, member: Ints, groups: int, cluster: int, weight: float) -> Floats:
-    """Apply equation 1, with another weight on one cluster."""
-    weights = np.where(np.arange(len(sample.measured)) == cluster, weight, 1.0)
-    measured, aged = weights @ sample.measured, weights[sample.cluster] * sample.aged
-    each = ratio(measured / measured.sum(), sum_by(aged, sample.length_class, len(measured)), 0.0)
-    return sample.weight * sum_by(aged * each[sample.length_class], member, groups)
+def _catch(sample: Sample, grouping: Grouping, weights: Floats) -> Floats:
+    """Apply equation 1, with weights on the clusters."""
+    lengths, aged = (
+        sample.by_stratum(weights[:, None] * sample.caught),
+        weights[sample.cluster] * sample.keyed,
+    )
+    if sample.known_weights:
+        lengths *= (sample.weight / lengths.sum(axis=1))[:, None]
+    each = ratio(lengths, sum_by(aged, sample.length_class, lengths.shape[1]), 0.0)
+    parts = [
+        sum_by(aged * each[strata].sum(axis=0)[sample.length_class], member, len(grouping))
+        for strata, member in sample.parts(grouping)
+    ]
+    return np.sum(parts, axis=0)
+
+
+def _bounded(survey: AgeSurvey, by: Sequence[str], numbers: bool) -> pd.DataFrame:
+    """Give leeway for the correction of ageing error, which stops at 0 as its variance does not."""
+    drawn, error = posterior(survey, numbers=numbers, draws=1000, seed=0), error_of(survey)
+    grouping = drawn.layout.group(by)
+    assert isinstance(drawn.distribution, Reweighted)
+    read = np.asarray(replace(drawn.distribution, error=None).tally(grouping).draws)
+    free, held = inverted(read, grouping, error), corrected(read, grouping, error)
+    centre = corrected(read.mean(axis=0), grouping, error)
+    shift = ratio(np.abs(held.mean(axis=0) - centre), held.std(axis=0), np.inf)
+    narrowed = np.abs(np.log(ratio(held.std(axis=0), free.std(axis=0), 1.0).clip(1e-9)))
+    return grouping.keys.assign(shift=2 * shift, se=2 * narrowed)

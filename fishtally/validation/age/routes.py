@@ -1,16 +1,19 @@
 """The age models, as `agreement` uses them."""
 
 from collections.abc import Sequence
+from itertools import compress
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally.estimands.age.layout import Composition
+from fishtally.estimands.age.layout import Composition, of_fixed_catch
+from fishtally.estimands.age.misreading import corrected, error_of
 from fishtally.hierarchical import age
 from fishtally.results.cells import Grouping
 from fishtally.surveys.age import AgeSurvey
-from fishtally.validation.age.simulation import fixed_weights
+from fishtally.validation.age.simulation import catches, fixed_weights
 from fishtally.validation.parts import Sampled, Unavailable
 from fishtally.validation.simulators import (
     MOST_CELLS,
@@ -39,9 +42,10 @@ def generated(
     prefixes = [f"stratum_{place}_" for place in range(len(strata))] if len(strata) > 1 else [""]
     fish = [model[f"{prefix}population"].get_value() for prefix in prefixes]
     check_size(sum(item.size for item in fish), MOST_CELLS, "cells")
-    draw = drawer(
-        model, [prefix + name for prefix in prefixes for name in ("measured", "aged")], seed
-    )
+    stages = ["measured", "aged" if survey.misreading is None else "read"]
+    stages += ["raising"] * (survey.clusters is not None)
+    draw = drawer(model, [prefix + name for prefix in prefixes for name in stages], seed)
+    labels = survey.strata_labels[survey._stratum].to_dict("records")
     ages = np.append(model.coords["age"], np.nan)
     # An open first class has no lower edge to stand for its lengths.
     shortest = min(survey.measured["length"].min(), survey.aged["length"].min())
@@ -50,29 +54,49 @@ def generated(
         "class_edges": tuple(survey.edges),
         "strata": fixed_weights(survey),
         "merge_classes": True,
+        "lengths": None,
+        "lengths_include_aged": None,
     }
 
     def simulate(rng: np.random.Generator) -> AgeSurvey:
-        drawn, parts = draw(), []
-        for stratum, prefix, length in zip(strata, prefixes, lengths, strict=True):
-            aged = drawn[f"{prefix}aged"]
+        drawn, parts, raising = draw(), [], []
+        for stratum, prefix, length in zip(labels, prefixes, lengths, strict=True):
+            aged = drawn[prefix + stages[1]]
+            aged = aged if survey.misreading is None else aged.sum(axis=2)
             counts = np.dstack([aged, drawn[f"{prefix}measured"] - aged.sum(axis=2)])
             g, k, e = np.nonzero(counts)
-            rows = {
-                "stratum": stratum,
-                "length": length[g],
-                "age": ages[e],
-                "fish": counts[g, k, e] * 1.0,
-            }
+            rows = {**stratum, "length": length[g], "age": ages[e], "fish": counts[g, k, e] * 1.0}
             parts.append(pd.DataFrame(rows | ({"cluster": k} if survey.clustered else {})))
+            raising.append(drawn.get(f"{prefix}raising", np.ones(counts.shape[1]))[k])
         table = pd.concat(parts, ignore_index=True)
-        return survey._with(fish=table, lengths=None, lengths_include_aged=None, **same)
+        clusters = catches(survey, table, np.concatenate(raising))
+        return survey._with(fish=table, clusters=clusters, **same)
 
-    catch = [
-        w * item.sum(axis=(0, 1)) / item.sum() for w, item in zip(survey.weights, fish, strict=True)
-    ]
-    truth = grouping.add(np.ravel(catch)) / grouping.divisor
+    truth = grouping.add(_catch_at_age(survey, model, prefixes).ravel()) / grouping.divisor
     return Generated(simulate, grouping.keys.assign(truth=truth))
+
+
+def _catch_at_age(survey: AgeSurvey, model: Any, prefixes: Sequence[str]) -> Floats:
+    """Give the population's catch, as strata by ages, under the key that its samples tend to.
+
+    A shared or unweighted key assumes that age at length is alike in all strata or hauls. The
+    population keeps the survey's chance differences, which are no fault of the estimator.
+    """
+    lengths, keys = [], []
+    for prefix in prefixes:
+        fish, lower = model[f"{prefix}population"].get_value(), model.coords[f"{prefix}length"]
+        raised = fish
+        if survey.clusters is not None:
+            raised = fish * model[f"{prefix}population_raising"].get_value()[:, None, None]
+        chance = np.minimum(model[f"{prefix}quota"].get_value() / fish.sum(axis=(0, 2)), 1)
+        aged = (raised if survey.weighted_key else fish).sum(axis=0) * chance[:, None]
+        lengths.append(pd.Series(raised.sum(axis=(0, 2)) / raised.sum(), lower))
+        keys.append(pd.DataFrame(aged, lower))
+    catch = []
+    for weight, shares, own in zip(survey.weights, lengths, survey.keys, strict=True):
+        key = pd.concat(compress(keys, survey.keys == own)).groupby(level=0).sum().loc[shares.index]
+        catch.append(weight * shares @ key.div(key.sum(axis=1), axis=0))
+    return np.array(catch)
 
 
 def sampled(
@@ -89,10 +113,14 @@ def sampled(
     unknown = model["concentration" if survey.clustered else "aged_fish"].get_value()
     check_size(len(unknown), MOST_PARAMETERS, "weights")
 
-    def grouped(shares: Floats) -> Floats:
-        fish = shares * survey.weights.to_numpy()[:, None]
-        return grouping.add(fish.reshape(len(fish), -1)) / grouping.divisor
+    def grouped(shares: Floats, catch: Floats) -> Floats:
+        fish = grouping.add((shares * catch[..., None]).reshape(len(shares), -1))
+        if not survey.known_weights:
+            fish = of_fixed_catch(fish, grouping, len(survey.weights))
+        return corrected(fish, grouping, error_of(survey)) / grouping.divisor
 
     # A weight's log has a long tail on one side and a wall on the other, which needs short steps.
     options = {"seed": seed, "draws": draws, "progress": progress, "target_accept": 0.95}
-    return by_nuts(model, grouping.keys, grouped, ["stratum_proportion"], **options)
+    return by_nuts(
+        model, grouping.keys, grouped, ["stratum_proportion", "stratum_catch"], **options
+    )

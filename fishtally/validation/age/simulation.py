@@ -11,7 +11,8 @@ import pandas as pd
 from fishtally._arrays import Ints, sum_by
 from fishtally.estimands.age.keys import point_of
 from fishtally.estimands.age.layout import Composition
-from fishtally.estimands.age.tabulation import tabulate
+from fishtally.estimands.age.misreading import corrected, error_of
+from fishtally.estimands.age.tabulation import cluster_numbers, tabulate
 from fishtally.surveys.age import AgeSurvey
 from fishtally.validation.age.census import Census, raised_survey
 
@@ -23,8 +24,8 @@ class AgePopulation:
     Parameters
     ----------
     census : AgeSurvey
-        The population: every fish has an age. It also gives the length classes, the plus group
-        and the strata.
+        The population: every fish has its true age. It also gives the length classes, the plus
+        group, the strata, the clusters' catches, and the error with which ages are read.
     aged : int or array
         The most fish to age in a length class: one number, one per class, or strata by classes.
     sampled : int, optional
@@ -68,19 +69,25 @@ class AgePopulation:
                 aged[g == place] = rng.multivariate_hypergeometric(held, wanted)
             table = self.census.fish.iloc[np.tile(stratum.rows[rows], 2)]
             ages = np.where(np.arange(len(table)) < len(rows), table["age"], np.nan)
-            table = table.assign(age=ages, fish=np.append(aged, fish - aged).astype(float))
+            counts = np.append(aged, fish - aged).astype(float)
+            table = table.assign(age=ages, fish=counts, _raising=self.census.raising(table))
             if self.census.clustered:
                 table["cluster"] = np.tile(cluster, 2).astype(str)
             parts.append(table[table["fish"] > 0])
-        fish_table = pd.concat(parts, ignore_index=True)
-        return self.census._with(fish=fish_table, strata=fixed_weights(self.census))
+        table = pd.concat(parts, ignore_index=True)
+        return self.census._with(
+            fish=_misread(self.census, table.drop(columns="_raising"), rng),
+            clusters=catches(self.census, table, table["_raising"]),
+            strata=fixed_weights(self.census),
+        )
 
     def truth(self, by: Sequence[str]) -> pd.DataFrame:
         """Give the true share, or number, of each group."""
         layout = Composition.of(self.census, self.numbers)
         grouping, stratum = layout.group(by), layout.cell // len(layout.kinds)
-        each = layout.weight / sum_by(layout.aged, stratum, len(layout.weight))
-        fish = sum_by(layout.aged * each[stratum], grouping.member[layout.cell], len(grouping))
+        raised = layout.aged * self.census.raising(self.census.aged)
+        each = layout.weight / sum_by(raised, stratum, len(layout.weight))
+        fish = sum_by(raised * each[stratum], grouping.member[layout.cell], len(grouping))
         return grouping.keys.assign(truth=fish / grouping.divisor)
 
 
@@ -96,11 +103,10 @@ class ResampledClusters:
     numbers: bool = False
 
     @cached_property
-    def _rows(self) -> tuple[pd.DataFrame, list[tuple[Ints, Ints]]]:
-        measured, aged = self.survey.measured, self.survey.aged
-        both = pd.concat([measured[["stratum", "cluster"]], aged[["stratum", "cluster"]]])
-        strata = both.groupby("stratum").indices.values()
-        return both, [(rows, pd.factorize(both["cluster"].iloc[rows])[0]) for rows in strata]
+    def _rows(self) -> list[tuple[Ints, Ints]]:
+        stratum, cluster, _ = cluster_numbers(self.survey)
+        strata = pd.Series(stratum).groupby(stratum).indices.values()
+        return [(rows, pd.factorize(cluster[rows])[0]) for rows in strata]
 
     @property
     def estimand(self) -> dict[str, bool]:
@@ -110,15 +116,22 @@ class ResampledClusters:
     def simulate(self, rng: np.random.Generator) -> AgeSurvey:
         """Draw each stratum's clusters again, with replacement."""
         survey, drawn = self.survey, []
-        for rows, cluster in self._rows[1]:
+        for rows, cluster in self._rows:
             chosen, names = _draw_clusters(rng, cluster, int(cluster.max()) + 1)
             drawn.append((rows[chosen], names))
         rows, names = map(np.concatenate, zip(*drawn, strict=True))
         first = len(survey.measured)
         keyed = rows >= first
+        old = survey.aged.iloc[rows[keyed] - first], survey.measured.iloc[rows[~keyed]]
+        aged, measured = (
+            table.assign(cluster=names[own].astype(str))
+            for table, own in zip(old, (keyed, ~keyed), strict=True)
+        )
+        raising = [survey.raising(table) for table in old]
         return survey._with(
-            fish=survey.aged.iloc[rows[keyed] - first].assign(cluster=names[keyed].astype(str)),
-            lengths=survey.measured.iloc[rows[~keyed]].assign(cluster=names[~keyed].astype(str)),
+            fish=aged,
+            lengths=measured,
+            clusters=catches(survey, measured, raising[1], (aged, raising[0])),
             lengths_include_aged=True,
             merge_classes=True,
             strata=fixed_weights(survey),
@@ -128,14 +141,41 @@ class ResampledClusters:
         """Give the survey's own estimate for each group."""
         found = tabulate(self.survey, self.numbers)
         grouping = found.layout.group(by)
-        return grouping.keys.assign(truth=point_of(found.samples, grouping) / grouping.divisor)
+        fish = corrected(point_of(found.samples, grouping), grouping, error_of(self.survey))
+        return grouping.keys.assign(truth=fish / grouping.divisor)
 
 
 def fixed_weights(survey: AgeSurvey) -> pd.DataFrame | None:
     """Keep the strata's weights the same in every simulated survey, as the variances assume."""
-    if survey.strata is not None or len(survey.weights) == 1:
+    if survey.strata is not None or not survey.known_weights or len(survey.weights) == 1:
         return survey.strata
-    return survey.weights.rename("catch").reset_index()
+    return survey.strata_labels.assign(catch=survey.weights.to_numpy())
+
+
+def catches(
+    survey: AgeSurvey, measured: pd.DataFrame, raising: Any, *aged: tuple[pd.DataFrame, Any]
+) -> pd.DataFrame | None:
+    """Make the table of clusters that raises redrawn fish as before, if the survey has one."""
+    if survey.clusters is None:
+        return None
+    keys = [*survey._stratum, "cluster"]
+    sums = [
+        table.assign(catch=table["fish"] * w).groupby(keys, as_index=False)["catch"].sum()
+        for table, w in ((measured, raising), *aged)
+    ]
+    return pd.concat(sums).drop_duplicates(keys, ignore_index=True).assign(effort=1.0)
+
+
+def _misread(census: AgeSurvey, fish: pd.DataFrame, rng: np.random.Generator) -> pd.DataFrame:
+    """Replace true ages by readings."""
+    if census.misreading is None:
+        return fish
+    (ages, error), aged = census.misreading, fish.dropna(subset="age")
+    true = np.minimum(aged["age"].to_numpy(int), ages[-1]) - ages[0]
+    readings = rng.multinomial(aged["fish"].to_numpy(int), error[true])
+    row, read = np.nonzero(readings)
+    aged = aged.iloc[row].assign(age=ages[read] * 1.0, fish=readings[row, read] * 1.0)
+    return pd.concat([aged, fish[fish["age"].isna()]], ignore_index=True)
 
 
 def _draw_clusters(rng: np.random.Generator, cluster: Ints, count: int) -> tuple[Ints, Ints]:

@@ -1,0 +1,143 @@
+"""Age compositions as the rows of a Stock Synthesis 3.30 data file."""
+
+from collections.abc import Iterator, Mapping, Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally.designs import estimate as estimate_again
+from fishtally.errors import InputError, fold, listing
+from fishtally.results.estimate import Estimate
+from fishtally.surveys import numerals
+from fishtally.surveys.age import AgeSurvey
+
+__all__ = ["age_rows"]
+
+_HEADER = "#_year month fleet sex partition ageerr Lbin_lo Lbin_hi Nsamp"
+
+
+def age_rows(
+    estimate: Estimate,
+    *,
+    conditional: bool = False,
+    year: int | None = None,
+    month: float | None = None,
+    fleet: int | None = None,
+    partition: int = 0,
+    ageerr: int = 1,
+    sexes: int = 1,
+    ages: Sequence[int] | None = None,
+    length_bin: float = 1.0,
+) -> str:
+    """Write a row for each composition, with its input sample size as Nsamp.
+
+    The rows are of combined sexes (0) and of the ages as they were read, because Stock Synthesis
+    applies the ageing error itself.
+
+    Parameters
+    ----------
+    estimate : Estimate
+        Of an age composition.
+    conditional : bool
+        Give conditional age-at-length instead: a row for each length class of the key, with its
+        aged fish as Nsamp. Its bins are lengths, which is ``Lbin_method`` 3.
+    year, month, fleet : optional
+        By default from the survey's labels of those names, or the middle of its ``quarter``.
+        Failing that, month 7 and fleet 1.
+    partition, ageerr : int
+    sexes : {1, 2}
+        The sexes of your model. With 2, a vector of zeros follows for the males.
+    ages : sequence of int, optional
+        The lower edges of your age bins; the first and the last take the fish beyond them. By
+        default every age from the youngest to the oldest.
+    length_bin : float
+        The width of your population's length bins, as Lbin_hi is the lower edge of the last.
+    """
+    survey = estimate.survey
+    if not isinstance(survey, AgeSurvey):
+        raise InputError("Stock Synthesis's age rows need a new estimate of an age composition.")
+    if sexes not in (1, 2):
+        raise InputError(f"sexes is {sexes!r}. Give 1 or 2.")
+    comments = []
+    if survey.ageing_error is not None:
+        survey = survey._with(ageing_error=None)
+        estimate = estimate_again(survey)
+        comments.append(f"# Not corrected for ageing error; method {estimate.method}.")
+    seen = estimate.summary()["age"]
+    bins = np.arange(seen.min(), seen.max() + 1) if ages is None else np.asarray(ages)
+    if bins.ndim != 1 or not len(bins) or (np.diff(bins) <= 0).any():
+        raise InputError(f"The age bins are {ages!r}. Give ages in rising order.")
+    if survey.plus_age is not None and bins[-1] > survey.plus_age:
+        raise InputError(f"The age bins go beyond the plus group. Pass --plus-age {bins[-1]}.")
+    lines = [
+        f"# {len(bins)} age bins: {' '.join(map(str, bins))}",
+        *comments,
+        f"{_HEADER} {' '.join(f'{sex}{age}' for sex in ('a', 'm')[: int(sexes)] for age in bins)}",
+    ]
+    given, constant = {"year": year, "month": month, "fleet": fleet}, _constant_labels(survey)
+    parts = (
+        _conditional(survey, estimate, length_bin) if conditional else _marginal(survey, estimate)
+    )
+    for labels, lengths, size, table in parts:
+        place = np.maximum(np.searchsorted(bins, table["age"], side="right") - 1, 0)
+        shares = np.bincount(place, table["share"] / table["share"].sum(), len(bins) * int(sexes))
+        start = _when_and_who(constant | labels, given)
+        cells = [*start, 0, partition, ageerr, *lengths, round(size, 2), *shares.round(8)]
+        other = [f"{name} {value}" for name, value in labels.items() if fold(name) not in given]
+        numbers = (np.format_float_positional(float(cell), trim="-") for cell in cells)
+        lines.append(" ".join(numbers) + f" # {', '.join(other)}" * bool(other))
+    return "\n".join(lines) + "\n"
+
+
+Part = tuple[dict[str, Any], tuple[float, float], float, pd.DataFrame]
+
+
+def _marginal(survey: AgeSurvey, estimate: Estimate) -> Iterator[Part]:
+    """Give each composition's labels, length bins, sample size and shares."""
+    table = estimate.summary().rename(columns={"estimate": "share"})
+    for row in estimate.tables["sample size"].to_dict("records"):
+        labels = {name: row[name] for name in survey.each}
+        own = table[(table[list(labels)] == pd.Series(labels)).all(axis=1)]
+        # A composition that does not vary has no effective size. It is no better than its ages.
+        size = row["effective_n"] if np.isfinite(row["effective_n"]) else row["aged"]
+        yield labels, (-1, -1), size, own
+
+
+def _conditional(survey: AgeSurvey, estimate: Estimate, width: float) -> Iterator[Part]:
+    """Give the same for each row of each key."""
+    key = estimate.tables["key"].rename(columns={"proportion": "share"})
+    if "length_from" not in key or survey.keys.max() > survey.series.max():
+        raise InputError(
+            "Conditional age-at-length needs one key of length classes for each composition. "
+            "Pass --shared-key if there are strata, and use any method but hierarchical."
+        )
+    for (*values, lower, upper), own in key.groupby([*survey.each, "length_from", "length_to"]):
+        ends = (lower if lower > 0 else -1, max(upper - width, lower) if upper < np.inf else -1)
+        yield dict(zip(survey.each, values, strict=True)), ends, own["aged"].iloc[0], own
+
+
+def _constant_labels(survey: AgeSurvey) -> dict[str, Any]:
+    tables = survey.fish[survey._fish_labels], survey.strata_labels
+    return {name: x.iloc[0] for table in tables for name, x in table.items() if x.nunique() == 1}
+
+
+def _when_and_who(labels: Mapping[str, Any], given: Mapping[str, float | None]) -> list[float]:
+    """Settle a row's year, month and fleet: as given, else from its labels, else by default."""
+    texts = {fold(name): str(value) for name, value in labels.items()}
+    found = {name: numerals.parse(text, ".") or np.nan for name, text in texts.items()}
+    usual: dict[str, float] = {
+        "year": np.nan,
+        "month": 3 * found.get("quarter", 8 / 3) - 1,
+        "fleet": 1,
+    }
+    values = {
+        name: found.get(name, usual[name]) if value is None else value
+        for name, value in given.items()
+    }
+    if unknown := [name for name, value in values.items() if not np.isfinite(value)]:
+        raise InputError(
+            f"Stock Synthesis needs a number for each row's {listing(unknown)}. Pass --each with a "
+            f"column of that name, or --ss3 {unknown[0]}=NUMBER."
+        )
+    return list(values.values())
