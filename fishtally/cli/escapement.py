@@ -41,21 +41,39 @@ def setup(
             "Default: SCOBI's sex, stock and age, or every trait with few levels.",
         ),
     ] = None,
+    watched: Annotated[
+        str | None,
+        Option(metavar="SHARE", help="The share of the daytime that was counted, such as 5/6."),
+    ] = None,
+    parentage: Annotated[
+        str | None,
+        Option(
+            metavar="accounting|likelihood", help="How to apply tag rates. Default: accounting."
+        ),
+    ] = None,
+    stocks_as_given: Annotated[
+        bool, Option("--stocks-as-given", help="Pass over a table of stock draws.")
+    ] = False,
 ) -> Setup:
     """How many wild fish passed the dam, by sex, age and stock?
 
-    Reads SCOBI's two input files, or plain tables of counts and trapped fish.
+    Reads the tables of SCOBI or escapeLGD, or plain tables of counts and trapped fish.
     """  # noqa: D400
     return Setup(
-        reading={"keep_weeks": keep_weeks or None},
+        reading={
+            "keep_weeks": keep_weeks or None,
+            "watched": watched,
+            "stocks_as_given": stocks_as_given or None,
+        },
         estimating={
             "origin": origin,
             "pooled": pooled or None,
             "nested": nested or None,
             "collapse": collapse or None,
             "traits": names(traits),
+            "parentage": parentage,
         },
-        finish=_add_half_widths,
+        finish=_add_tables,
         defaults=partial(_traits_for, origin),
     )
 
@@ -65,12 +83,13 @@ def _traits_for(origin: str | None, survey: Any, by: list[str]) -> dict[str, Any
     from fishtally.estimands.escapement.choices import main_traits, run_of
     from fishtally.results.cells import resolve
 
+    run = run_of(survey, origin)
     wanted = [name for name in resolve(by, survey.labels) if name in survey.traits]
-    usual = not wanted or set(wanted) <= set(main_traits(run_of(survey, origin)))
+    usual = not wanted or set(wanted) <= {*main_traits(run), *run.reserved}
     return {} if usual else {"traits": wanted}
 
 
-def _add_half_widths(outcome: Outcome) -> Outcome:
+def _add_tables(outcome: Outcome) -> Outcome:
     import pandas as pd
 
     from fishtally.estimands.escapement.precision import half_widths
@@ -79,5 +98,10 @@ def _add_half_widths(outcome: Outcome) -> Outcome:
     notes = ["The research goal is a half-width of 10% or less, and the management goal 25%."]
     if (outcome.summaries[0]["level"] != 0.9).any():
         notes[0] += " The paper sets them for --level 0.9."
-    extras = {**outcome.extras, "Half-widths against the goals": table}
+    stages = {
+        f"From the count to the {item.options['origin']} escapement ({item.method})": stages
+        for item in outcome.estimates
+        if (stages := item.tables.get("stages")) is not None
+    }
+    extras = {**outcome.extras, **stages, "Half-widths against the goals": table}
     return replace(outcome, extras=extras, notes=[*outcome.notes, *notes])

@@ -9,6 +9,7 @@ from typing import Any
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.samples import Sample
 from fishtally.estimands.escapement.layout import Run
+from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.estimands.hatchery.layout import Shares
 from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
@@ -19,6 +20,7 @@ from fishtally.frequentist.age.analytic import IndependentFish
 from fishtally.frequentist.age.resampling import Deletions
 from fishtally.frequentist.escapement.analytic import Expansion
 from fishtally.frequentist.escapement.resampling import Replicates as EscapementReplicates
+from fishtally.frequentist.escapement.stages import Linearised, StagedReplicates
 from fishtally.frequentist.harvest.resampling import Replicates as HarvestReplicates
 from fishtally.frequentist.harvest.simulation import Catches
 from fishtally.frequentist.hatchery.profile import Maxima, Maximum
@@ -29,6 +31,7 @@ from fishtally.hierarchical.age.prediction import CatchDraws
 from fishtally.hierarchical.age.reference import Reweighted
 from fishtally.hierarchical.escapement.effects import Structure as EscapementStructure
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
+from fishtally.hierarchical.escapement.stage_draws import StagedDraws
 from fishtally.hierarchical.harvest.effects import Structure as HarvestStructure
 from fishtally.hierarchical.harvest.input_errors import InputErrors
 from fishtally.hierarchical.harvest.prediction import PooledDraws
@@ -40,6 +43,7 @@ from fishtally.results.distributions import Draws, Moments, RankOne
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.escapement import EscapementSurvey
+from fishtally.surveys.escapement.assignments import Assignments
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.recovery import RecoverySurvey
@@ -96,6 +100,15 @@ KINDS: dict[str, tuple[type, str]] = {
     ),
     "hierarchical.escapement:trends": (Trends, "structure constant trend concentration"),
     "results.escapement:run": (Run, "counts fish confusion labels origin"),
+    "results.escapement:staged-run": (
+        StagedRun,
+        "counts fish confusion labels origin weeks watched night fallback fallback_groups "
+        "tag_rates stock_draws parentage",
+    ),
+    "frequentist.escapement:linearised": (Linearised, ""),
+    "frequentist.escapement:staged-replicates": (StagedReplicates, "seed draws"),
+    "hierarchical.escapement:staged-draws": (StagedDraws, "seed draws traits trends rates"),
+    "surveys.escapement:assignments": (Assignments, "trait identifier fish level"),
     "frequentist.hatchery:maxima": (Maxima, "fits"),
     "frequentist.hatchery:maximum": (Maximum, "terms counts shares covariance"),
     "results.hatchery:shares": (Shares, "samples hatcheries sample carcasses pooled"),
@@ -136,7 +149,8 @@ KINDS: dict[str, tuple[type, str]] = {
     ),
     "surveys.escapement:survey": (
         EscapementSurvey,
-        "notes left_out counts fish confusion origin_header",
+        "notes left_out counts fish confusion origin_header watched night fallback "
+        "fallback_groups tag_rates stock_draws weeks",
     ),
     "surveys.hatchery:survey": (HatcherySurvey, "notes left_out samples hatcheries"),
     "surveys.age:survey": (

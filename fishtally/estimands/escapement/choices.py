@@ -1,28 +1,32 @@
 """The choices that every method makes alike: whose composition, which traits, which strata."""
 
 from collections.abc import Sequence
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 
 from fishtally._arrays import Flags, Ints, sum_by
-from fishtally.errors import InputError, counted, did_you_mean, listing
-from fishtally.estimands.escapement.layout import Run
+from fishtally.errors import InputError, choose, counted, did_you_mean, listing
+from fishtally.estimands.escapement.layout import Run, Selection
+from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.results.cells import By, resolve
 from fishtally.surveys.escapement import EscapementSurvey
+from fishtally.surveys.escapement.parentage import WILD
 from fishtally.surveys.escapement.strata import neighbours
 from fishtally.surveys.labels import loosely
 
 FEWEST = 2  # Fish in a stratum, below which there is no variance.
-_WILD = ("wild", "w", "natural", "natural origin", "natural-origin", "nor")
 _SCOBI_TRAITS = ("GenSex", "GenStock", "BY")
 _MOST_LEVELS, _MOST_CELLS = 40, 600
 
 
-def run_of(survey: EscapementSurvey, origin: str | None = None) -> Run:
+def run_of(
+    survey: EscapementSurvey, origin: str | None = None, parentage: str = "accounting"
+) -> Run:
     """Tabulate a survey for one origin: by default the wild one, or the only one."""
     origins = survey.fish["origin"].array.categories.tolist()
-    wanted = _WILD if origin is None else (loosely(str(origin)),)
+    wanted = WILD if origin is None else (loosely(str(origin)),)
     found = [
         name for name in origins if loosely(name) in wanted or (origin, len(origins)) == (None, 1)
     ]
@@ -31,13 +35,15 @@ def run_of(survey: EscapementSurvey, origin: str | None = None) -> Run:
             f"No fish has the origin {origin!r}.{did_you_mean(origin, origins)} "
             f"The origins are: {listing(origins)}."
         )
-    return Run(
+    parentage = choose(parentage, ("accounting", "likelihood"), "parentage method")
+    run = Run(
         counts=survey.counts,
         fish=survey.fish,
         confusion=survey.confusion,
         labels=tuple(survey.labels),
         origin=found[0] if len(found) == 1 else None,
     )
+    return run if survey.weeks is None else StagedRun.of(run, survey, parentage)
 
 
 def main_traits(run: Run, traits: By = None) -> tuple[str, ...]:
@@ -51,6 +57,7 @@ def main_traits(run: Run, traits: By = None) -> tuple[str, ...]:
         named = resolve(traits, run.names)
         return tuple(name for name in known if name in named)
     chosen, cells = [], 1
+    known = [name for name in known if name not in run.reserved]
     for name in [name for name in known if name in _SCOBI_TRAITS] or known:
         size = 0 if run.origin is None else len(run.levels(name))
         if 0 < size <= _MOST_LEVELS and cells * size <= _MOST_CELLS:
@@ -97,16 +104,32 @@ def require_fish(run: Run, traits: Sequence[str] = (), fewest: int = 1) -> None:
     )
 
 
+def require_traits(grouping: Selection, fewest: int = 1) -> None:
+    """Do as `require_fish` for each origin of a grouping. A release group may be unassigned."""
+    run = grouping.run
+    traits = [name for name in grouping.traits if name not in run.reserved]
+    for place in grouping.origins if traits else ():
+        require_fish(replace(run, origin=run.origins[place]), traits, fewest)
+
+
 def prepared(
-    survey: EscapementSurvey, origin: str | None, traits: By, collapse: bool, fewest: int = 1
+    survey: EscapementSurvey,
+    origin: str | None,
+    traits: By,
+    collapse: bool,
+    fewest: int = 1,
+    parentage: str = "accounting",
 ) -> tuple[Run, list[str]]:
     """Tabulate a survey for a method that does not pool, merging thin strata if asked."""
-    run, notes = run_of(survey, origin), []
+    run, notes = run_of(survey, origin, parentage), []
     wanted = main_traits(run, traits) if collapse or traits is not None else ()
     if collapse and (into := _proposal(run, wanted)):
-        run = run_of(survey.collapse(into), origin)
+        run = run_of(survey.collapse(into), origin, parentage)
         notes.append(
             f"Merged strata {listing(dict.fromkeys(into.values()), 30)}, for want of fish."
         )
     require_fish(run, fewest=fewest)
+    if isinstance(run, StagedRun):
+        run, more = run.with_tags(collapse)
+        notes += more
     return run, notes

@@ -31,6 +31,8 @@ class Selection(Grouping):
         The trait that was named first.
     origins : array of int
         The origins that the groups describe.
+    kinds : DataFrame
+        The ``origin`` and the traits of each kind.
     block : array of int
         Each stratum's block.
     """
@@ -39,6 +41,7 @@ class Selection(Grouping):
     traits: tuple[str, ...]
     primary: str
     origins: Ints
+    kinds: pd.DataFrame
     block: Ints
 
     def by_block(self, strata: Iterable[Floats]) -> Floats:
@@ -53,6 +56,8 @@ class Selection(Grouping):
     def arrange(self, blocks: Floats) -> Floats:
         """Turn blocks by kinds, or blocks by draws by kinds, into the groups in their order."""
         flat = np.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], -1)
+        if len(self.member) > len(self):  # A release group may have fish of several origins.
+            return self.add(flat)
         return np.take(flat, np.argsort(self.member), axis=-1)
 
 
@@ -70,6 +75,11 @@ class Run:
     def names(self) -> list[str]:
         """The labels that fish can be grouped by."""
         return list(self.labels)
+
+    @property
+    def reserved(self) -> tuple[str, ...]:
+        """The traits that belong to a stage of the estimate, and not to the composition."""
+        return ()
 
     @property
     def strata(self) -> list[str]:
@@ -190,12 +200,8 @@ class Run:
         timing = [name for name in by if name in self.counts.columns]
         origin = [name for name in by if name not in (*traits, *timing)]
         everyone = bool(origin) and not traits
-        origins = np.arange(len(self.origins)) if everyone else np.array([self.chosen])
-        seen = self.examined(traits) if traits else self.trapped[:, origins]
-        kinds = pd.DataFrame(product(*map(self.levels, traits)) if traits else None, columns=traits)
-        kinds = kinds.reindex(range(seen.shape[1]))
-        for name in origin:
-            kinds[name] = np.resize(np.array(self.origins, dtype=object)[origins], len(kinds))
+        origins, kinds, seen = self._kinds(traits, everyone)
+        kinds = kinds.assign(**dict.fromkeys(origin, kinds["origin"]))
         ordered = {
             name: pd.Categorical(self.counts[name], self.counts[name].unique()) for name in timing
         }
@@ -207,7 +213,8 @@ class Run:
         )
         keys, member = combinations(cells, by)
         n = sum_by(sum_by(seen.T, block, len(first)).T.ravel(), member, len(keys))
-        whose = f"These rows describe the fish of origin {self.origin!r} only."
+        names = " and ".join(repr(self.origins[place]) for place in origins)
+        whose = f"These rows describe the fish of origin {names} only."
         return Selection(
             keys=keys,
             member=member,
@@ -217,8 +224,16 @@ class Run:
             traits=traits,
             primary=next((name for name in by if name in traits), ""),
             origins=origins,
+            kinds=kinds,
             block=block,
         )
+
+    def _kinds(self, traits: Sequence[str], everyone: bool) -> tuple[Ints, pd.DataFrame, Floats]:
+        """Give the origins to describe, their kinds of fish, and the fish as strata by kinds."""
+        origins = np.arange(len(self.origins)) if everyone else np.array([self.chosen])
+        seen = self.examined(traits) if traits else self.trapped[:, origins]
+        rows = product([self.origins[place] for place in origins], *map(self.levels, traits))
+        return origins, pd.DataFrame(rows, columns=["origin", *traits]), seen
 
     def phantom(self, estimate: object, grouping: Selection) -> Phantom:
         """Average the fish that a sampled one stands for, over the fish of each group's strata."""

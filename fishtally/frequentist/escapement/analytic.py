@@ -10,6 +10,7 @@ from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Selection
 from fishtally.frequentist.escapement import shares
 from fishtally.frequentist.escapement.shares import Nesting, proportions
+from fishtally.frequentist.escapement.stages import Linearised
 from fishtally.results.cells import By
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import NORMAL, Estimate
@@ -27,6 +28,7 @@ def closed_form(
     collapse: bool = False,
     traits: By = None,
     finite_population: bool = True,
+    parentage: str = "accounting",
 ) -> Estimate:
     """Expand each stratum's count by its sampled shares: X_i = sum of C_s p_s q_is.
 
@@ -47,18 +49,27 @@ def closed_form(
     traits : list of str, optional
         The traits that `collapse` makes sure of. By default those of the hierarchical model.
     finite_population : bool
-        Apply the corrections 1 - t/C and 1 - r/W, as the paper does.
+        Apply the corrections 1 - t/C and 1 - r/W, as the paper does. A survey with stages
+        beyond the paper's gets the delta method's variance, which has no such correction.
+    parentage : {"accounting", "likelihood"}
+        How tag rates are applied. The two differ only where a stratum has fewer unassigned fish
+        than its assigned ones imply.
     """
-    shares.check_choices(pooled, nested)
+    shares.check_choices(survey, pooled, nested)
     wanted = () if pooled and traits is None else traits
-    run, notes = prepared(survey, origin, wanted, collapse, FEWEST)
-    choices = {"pooled": pooled, "nested": nested, "finite_population": finite_population}
+    run, notes = prepared(survey, origin, wanted, collapse, FEWEST, parentage)
+    staged = survey.weeks is not None
+    choices = {
+        "pooled": pooled,
+        "nested": nested,
+        "finite_population": finite_population and not staged,
+    }
     return escapement_estimate(
         survey,
         run,
         notes=notes,
         method="closed-form",
-        distribution=Expansion(**choices),
+        distribution=Linearised() if staged else Expansion(**choices),
         intervals=NORMAL,
         options={"origin": run.origin, "collapse": collapse, **choices},
     )

@@ -14,6 +14,7 @@ from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.frequentist.escapement import shares
 from fishtally.frequentist.escapement.shares import Nesting, proportions
+from fishtally.frequentist.escapement.stages import StagedReplicates
 from fishtally.results.cells import By
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import PERCENTILE, Estimate
@@ -30,6 +31,7 @@ def bootstrap(
     traits: By = None,
     draws: int = 5000,
     seed: int | None = None,
+    parentage: str = "accounting",
 ) -> Estimate:
     """Redraw each stratum's origins and then its composition, with the sample sizes held fixed.
 
@@ -37,16 +39,17 @@ def bootstrap(
 
     Parameters
     ----------
-    survey, origin, pooled, nested, collapse, traits
+    survey, origin, pooled, nested, collapse, traits, parentage
         As in `closed_form`. A nested estimate is resampled with the numbers of fish that were
         examined, where SCOBI uses the estimated abundance.
     draws : int
         B, the number of replicates.
     seed : int, optional
     """
-    shares.check_choices(pooled, nested)
+    shares.check_choices(survey, pooled, nested)
     limits.check_draws(draws, len(survey.counts))
-    run, notes = prepared(survey, origin, () if pooled and traits is None else traits, collapse)
+    wanted = () if pooled and traits is None else traits
+    run, notes = prepared(survey, origin, wanted, collapse, parentage=parentage)
     seed = settle_seed(seed)
     choices = {"pooled": pooled, "nested": nested, "draws": draws}
     return escapement_estimate(
@@ -54,7 +57,9 @@ def bootstrap(
         run,
         notes=[*notes, *_lone_fish(run, run.trapped, "was trapped")],
         method="bootstrap",
-        distribution=Replicates(seed=seed, draws=draws, pooled=pooled, nested=nested),
+        distribution=Replicates(seed=seed, draws=draws, pooled=pooled, nested=nested)
+        if survey.weeks is None
+        else StagedReplicates(seed=seed, draws=draws),
         intervals=PERCENTILE,
         seed=seed,
         options={"origin": run.origin, "collapse": collapse, **choices},

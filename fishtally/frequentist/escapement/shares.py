@@ -8,6 +8,7 @@ from fishtally._arrays import Flags, Floats, ratio
 from fishtally.errors import InputError, counted
 from fishtally.estimands.escapement.choices import require_fish
 from fishtally.estimands.escapement.layout import Run, Selection
+from fishtally.surveys.escapement import EscapementSurvey
 
 
 def proportions(counts: Floats) -> Floats:
@@ -103,8 +104,13 @@ class Nesting:
         return tuple(notes)
 
 
-def check_choices(pooled: bool, nested: bool) -> None:
+def check_choices(survey: EscapementSurvey, pooled: bool, nested: bool) -> None:
     """Refuse options that exclude each other."""
+    if (pooled or nested) and survey.weeks is not None:
+        raise InputError(
+            "With counting effort, night passage, fallback, tag rates or stock draws, traits are "
+            "crossed within each stratum. Leave out the options pooled and nested."
+        )
     if pooled and nested:
         raise InputError("The nested estimate is stratified. Choose pooled or nested, not both.")
 

@@ -8,6 +8,7 @@ from fishtally.estimands.escapement.choices import main_traits, prepared, run_of
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.hierarchical.escapement.patterns import coordinates, samples
 from fishtally.hierarchical.escapement.prediction import RunDraws, reference_alpha
+from fishtally.hierarchical.escapement.stage_draws import StagedDraws
 from fishtally.results.cells import By
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.escapement import EscapementSurvey
@@ -24,6 +25,7 @@ def posterior(
     collapse: bool = False,
     draws: int = 4000,
     seed: int | None = None,
+    parentage: str = "accounting",
 ) -> Estimate:
     """Draw the run from its reference posterior, without PyMC.
 
@@ -42,9 +44,11 @@ def posterior(
         Merge strata that have too few fish with their neighbours, rather than refuse them.
     draws : int
     seed : int, optional
+    parentage : {"accounting", "likelihood"}
+        How tag rates are applied, as in the closed form.
     """
     limits.check_draws(draws)
-    run, notes = prepared(survey, origin, traits, collapse)
+    run, notes = prepared(survey, origin, traits, collapse, parentage=parentage)
     seed, chosen = settle_seed(seed), main_traits(run, traits)
     if survey.confusion is not None:
         notes.append(
@@ -56,7 +60,9 @@ def posterior(
         run,
         notes=notes,
         method="posterior",
-        distribution=RunDraws(seed=seed, draws=draws, traits=chosen),
+        distribution=(RunDraws if survey.weeks is None else StagedDraws)(
+            seed=seed, draws=draws, traits=chosen
+        ),
         intervals=POSTERIOR,
         seed=seed,
         options={"draws": draws, "origin": run.origin, "traits": chosen, "collapse": collapse},

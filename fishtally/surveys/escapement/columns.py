@@ -27,14 +27,24 @@ FISH = Schema(
 )
 CONFUSION = Schema("confusion", ("trait", "actual", "assigned", "probability"))
 
-_UNKNOWN = ("ng", "u", "unk", "unknown")  # NG is "not genotyped".
+UNKNOWN = ("ng", "u", "unk", "unknown")  # NG is "not genotyped".
 _ROUNDING = 0.02  # How far printed probabilities may add up to other than 1.
 _WORST_CONDITION = 1e3
 
 
-def read_counts(check: Checker) -> pd.DataFrame:
-    """Read the counts, with a ``collapse`` column only where the table has one."""
-    table = {"stratum": check.key("stratum"), "count": check.count("count", whole=False)}
+def read_counts(check: Checker, signed: bool = False) -> pd.DataFrame:
+    """Read the counts, with a ``collapse`` column only where the table has one.
+
+    A `signed` count is the fish that went up less those that went down.
+    """
+    table = {"stratum": check.key("stratum")}
+    table["count"] = check.number("count", signed=signed, kind="count")
+    if (down := table["count"] < 0).any():
+        cases = map("{} ({:,.0f})".format, table["stratum"][down], table["count"][down])
+        check.notes.append(
+            f"The count is negative in {listing(cases)}, and is used as it is: more fish went down "
+            "than up. If it is a code for unknown, correct it."
+        )
     table["count_cv"] = check.cv("count_cv")
     if "collapse" in check:
         table["collapse"] = check.label("collapse")
@@ -70,7 +80,7 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
 def _known(check: Checker, column: str) -> Any:
     """Read a label, with the trap's codes for unknown as blanks."""
     codes, levels = pd.factorize(check.label(column, ""))
-    unknown = np.array([level.lower() in _UNKNOWN for level in levels], dtype=bool)
+    unknown = np.array([level.lower() in UNKNOWN for level in levels], dtype=bool)
     if any(level.upper() in ("T", "V") for level in levels):  # Levels are lettered in order.
         unknown &= (levels != "U") & (levels != "u")
     if unknown.any():

@@ -1,9 +1,9 @@
 """The escapement survey."""
 
 import hashlib
-from collections.abc import Mapping
-from dataclasses import dataclass
-from typing import ClassVar, Self
+from collections.abc import Mapping, Sequence
+from dataclasses import dataclass, field
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -11,13 +11,15 @@ import pandas as pd
 from fishtally._arrays import sum_by
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.escapement import columns
+from fishtally.surveys.escapement import columns, parentage, passage
+from fishtally.surveys.escapement.assignments import Assignments, read_assignments
 from fishtally.surveys.escapement.columns import CONFUSION, COUNTS, FISH
 from fishtally.surveys.escapement.strata import merge_strata
 from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.survey import Survey, left_out_rows
 
 NO_ORIGIN = "the origin is not known, so the fish is not part of the trap sample"
+_STAGES = ("watched", "night", "fallback", "fallback_groups", "tag_rates", "stock_draws")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -41,6 +43,27 @@ class EscapementSurvey(Survey):
         assigned to each level.
     origin_header : str, optional
         Another name by which results can be grouped by origin, such as SCOBI's ``Rear``.
+    watched : float or str, optional
+        The share of the daytime in which fish were counted, such as ``"5/6"``.
+    night : DataFrame, optional
+        ``stratum, night, passed``: tagged ascents at night and in all, for each row of the counts.
+        Rows with the same ``period`` share a rate.
+    fallback : DataFrame, optional
+        ``stratum, reascended, passed``, and optionally ``period`` and ``fallback_group``.
+    fallback_groups : DataFrame or list of them, optional
+        A trait and ``fallback_group``, unless the fish have that column themselves. A table of
+        release groups is for hatchery fish.
+    tag_rates : DataFrame, optional
+        ``release_group, tag_rate``. The fish then need a ``release_group``: ``Unassigned`` if no
+        parents were found, and blank if not genotyped. Their ``marked`` says whether a clip or a
+        tag shows that they are hatchery fish.
+    stock_draws : DataFrame, optional
+        An identifier that the fish have too, and a column for each posterior draw of their stock.
+
+    Attributes
+    ----------
+    weeks : DataFrame or None
+        With any of the last six, the counts before merging: ``week, stratum, count, count_cv``.
     """
 
     design: ClassVar[str] = "escapement"
@@ -49,13 +72,23 @@ class EscapementSurvey(Survey):
     fish: pd.DataFrame
     confusion: pd.DataFrame | None = None
     origin_header: str = "origin"
+    watched: float | str | None = None
+    night: pd.DataFrame | None = None
+    fallback: pd.DataFrame | None = None
+    fallback_groups: pd.DataFrame | Sequence[pd.DataFrame] | None = None
+    tag_rates: pd.DataFrame | None = None
+    stock_draws: pd.DataFrame | Assignments | None = None
+    weeks: pd.DataFrame | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
         checks = [Checker(self.counts, COUNTS), Checker(self.fish, FISH)]
-        counts = columns.read_counts(checks[0])
+        given = [name for name in _STAGES if getattr(self, name) is not None]
+        counts = columns.read_counts(checks[0], signed=bool(given))
         fish = columns.read_fish(checks[1], counts["stratum"].tolist())
         Checker.finish(*checks)
         notes = [note for check in checks for note in check.notes]
+        weeks = counts[["stratum", "count", "count_cv"]].rename(columns={"stratum": "week"})
+        member = np.arange(len(counts))
         if "collapse" in counts:
             into = counts.pop("collapse")
             counts, member = merge_strata(counts, into)
@@ -67,7 +100,12 @@ class EscapementSurvey(Survey):
         rows = checks[1].rows[unknown.index.to_numpy(int)]
         left_out = left_out_rows("fish", rows, "", NO_ORIGIN, unknown.to_numpy())
         fish = fish[fish["origin"] != ""]
-        _refuse_conflicts(counts, fish)
+        watched = 1.0 if self.watched is None else passage.read_watched(self.watched)
+        staged = bool(set(given) - {"watched"} or watched < 1 or (weeks["count"] < 0).any())
+        _refuse_conflicts(counts, fish, watched if staged else None)
+        if self.tag_rates is not None:
+            fish, more = parentage.with_parentage(fish)
+            notes += more
         coded = {name: columns.categories(fish[name]) for name in ["origin", *fish.columns[3:]]}
         stratum = pd.Categorical.from_codes(fish["stratum"], counts["stratum"].tolist())
         self._settle(
@@ -75,10 +113,41 @@ class EscapementSurvey(Survey):
             counts=counts,
             fish=columns.one_row_per_kind(fish.assign(stratum=stratum, **coded)),
             left_out=pd.concat([self.left_out, left_out], ignore_index=True),
+            watched=watched if staged else None,
         )
+        if staged:
+            self._read_stages(weeks.assign(stratum=member))
         if self.confusion is not None:
             check = Checker(self.confusion, CONFUSION)
             self._settle(check.notes, confusion=columns.read_confusion(check, self.traits))
+
+    def _read_stages(self, weeks: pd.DataFrame) -> None:
+        if self.confusion is not None:
+            raise InputError(
+                "A confusion table cannot be combined with counting effort, night passage, "
+                "fallback, tag rates or stock draws. Give the doubt about stock as stock draws."
+            )
+        self._settle(weeks=weeks)
+        for schema in (passage.NIGHT, passage.FALLBACK):
+            if (table := getattr(self, schema.name)) is not None:
+                check = Checker(table, schema)
+                tags = passage.read_tags(check, weeks["week"].tolist())
+                self._settle(check.notes, **{schema.name: tags})
+        if self.tag_rates is not None:
+            check = Checker(self.tag_rates, parentage.TAG_RATES)
+            rates = parentage.read_tag_rates(check, self.fish)
+            self._settle([*check.notes, *parentage.ungenotyped(self.fish)], tag_rates=rates)
+        if self.stock_draws is not None:
+            draws, fish, notes = read_assignments(self.stock_draws, self.fish)
+            self._settle(notes, stock_draws=draws, fish=fish)
+        tables = [] if self.fallback_groups is None else self.fallback_groups
+        if self.fallback is not None:
+            tables = [tables] if isinstance(tables, pd.DataFrame) else tables
+            known = self.fallback[passage.GROUP].unique().tolist()
+            groups, notes = passage.read_groups(tables, self.fish, known)
+            self._settle(notes, fallback_groups=groups)
+        elif len(tables):
+            raise InputError("There are fallback groups, but no fallback table. Add it.")
 
     @property
     def default_method(self) -> str:
@@ -118,26 +187,43 @@ class EscapementSurvey(Survey):
         merged = self._with(
             counts=counts, fish=columns.one_row_per_kind(self.fish.assign(stratum=stratum))
         )
+        if self.weeks is not None:
+            vars(merged)["weeks"] = self.weeks.assign(stratum=member[self.weeks["stratum"]])
         vars(merged).update(notes=self.notes, left_out=self.left_out)
         return merged
 
     def fingerprint(self) -> str:
         """Hash the observations, so that a result can be tied to its input."""
         # Codes hash far faster than the text of a trap database's twenty columns.
-        digest = hashlib.sha256(Survey.fingerprint(self._with(fish=self.fish[["fish"]])).encode())
+        plain = self._with(fish=self.fish[["fish"]], stock_draws=None)
+        digest = hashlib.sha256(Survey.fingerprint(plain).encode())
+        if isinstance(draws := self.stock_draws, Assignments):
+            digest.update(draws.fish.astype("<i4").tobytes() + draws.level.astype("<i2").tobytes())
         for name in self.fish.columns.drop("fish"):
             coded = self.fish[name].array
             digest.update(repr((name, coded.categories.tolist())).encode())
             digest.update(coded.codes.astype("<i4").tobytes())
         return digest.hexdigest()
 
+    def _observations(self) -> dict[str, Any]:
+        """Leave out the stages that are absent, so that they play no part in the hash."""
+        absent = [name for name in (*_STAGES, "weeks") if getattr(self, name) is None]
+        return {name: x for name, x in super()._observations().items() if name not in absent}
 
-def _refuse_conflicts(counts: pd.DataFrame, fish: pd.DataFrame) -> None:
+
+def _refuse_conflicts(counts: pd.DataFrame, fish: pd.DataFrame, watched: float | None) -> None:
     if not fish["fish"].sum():
         raise InputError("No trapped fish has an origin. Fill in the fish table's 'origin'.")
     refuse_shared("counts and fish", counts.columns[3:], fish.columns[1:])
     trapped = sum_by(fish["fish"].to_numpy(), fish["stratum"].to_numpy(), len(counts))
-    if len(over := np.flatnonzero(trapped > counts["count"].to_numpy() + 1e-6)):
+    if watched is not None:
+        # A trap also takes fish that nobody counted, so a thin stratum may well have more.
+        if trapped.sum() > counts["count"].sum() / watched:
+            raise InputError(
+                f"More fish were trapped ({trapped.sum():,.0f}) than counted in the whole season "
+                f"({counts['count'].sum():,.0f}). Correct the counts."
+            )
+    elif len(over := np.flatnonzero(trapped > counts["count"].to_numpy() + 1e-6)):
         cases = (
             f"{counts['stratum'][s]} ({trapped[s]:,.0f} of {counts['count'][s]:,.0f})" for s in over
         )

@@ -1,0 +1,264 @@
+"""What a stratum's escapement is, given how common each kind of trap record is in it.
+
+Each method supplies those frequencies in its own way. A fish assigned to a release group with tag
+rate g stands for itself and for 1/g - 1 untagged siblings. They are credited to its own origin and
+group, and debited from the unassigned fish that they look like.
+"""
+
+from collections.abc import Iterable, Iterator, Sequence
+from dataclasses import dataclass
+from functools import cached_property
+
+import numpy as np
+import pandas as pd
+
+from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally.estimands.escapement.layout import Selection
+from fishtally.estimands.escapement.stages import Passage, StagedRun
+from fishtally.surveys.escapement.parentage import MARKED, RELEASE, UNASSIGNED
+
+Sample = tuple[Ints, Floats]  # Some records, and their frequencies as rows by those records.
+_LAST_RESORT = 1e-9  # The weight of the season's shares, which count only where a sample has none.
+
+
+@dataclass(frozen=True)
+class Shares:
+    """A stratum's ascents, divided up in each row of a sample.
+
+    Attributes
+    ----------
+    apparent, actual : array
+        Rows by origins, before and after parentage.
+    mix : array
+        Rows by origins by fallback groups.
+    credit, debit : array
+        Rows by records.
+    """
+
+    apparent: Floats
+    actual: Floats
+    mix: Floats
+    credit: Floats
+    debit: Floats
+
+
+class Records:
+    """The distinct trap records of a run, as far as a grouping's traits tell them apart.
+
+    Parameters
+    ----------
+    grouping : Selection
+    pooled : list of str, optional
+        Also list a record of the chosen origin for each combination of those of these traits that
+        matter here, to carry a prior. They are `extra`.
+
+    Attributes
+    ----------
+    codes : dict of arrays
+        Each record's code in the columns that matter.
+    coarse : array of int
+        Numbers the records that differ only in traits on which no origin's total depends.
+    """
+
+    def __init__(self, grouping: Selection, pooled: Sequence[str] = ()) -> None:
+        assert isinstance(grouping.run, StagedRun)
+        self.grouping, self.run = grouping, grouping.run
+        run, fish = self.run, self.run.fish
+        self._sides = [run.groups_by(wild) for wild in (False, True)]
+        decisive = [trait for trait, _ in self._sides if trait]
+        base = list(dict.fromkeys(["origin", *run.reserved, *decisive]))
+        names = list(dict.fromkeys([*base, *grouping.traits]))
+        tables = [np.column_stack([fish[name].array.codes for name in names]).astype(int)]
+        self.draws = run.stock_draws if run.stock_draws and run.stock_draws.trait in names else None
+        if self.draws:
+            self._rows = self.draws.rows(fish)
+            levels = len(fish[self.draws.trait].array.categories)
+            tables.append(np.repeat(tables[0][self._rows], levels, axis=0))
+            tables[1][:, names.index(self.draws.trait)] = np.tile(range(levels), len(self._rows))
+        self.pooled = [name for name in pooled if name in names]
+        tables.append(self._combinations(names) if pooled else tables[0][:0])
+        table = np.vstack(tables)
+        is_extra = np.arange(len(table)) >= len(table) - len(tables[-1])
+        record, first = _distinct(np.column_stack([is_extra, table]))
+        self._of_fish, *drawn, self.extra = np.split(
+            record, np.cumsum([len(x) for x in tables])[:-1]
+        )
+        self._of_level = drawn[0].reshape(len(self._rows), -1) if drawn else None
+        self.codes = dict(zip(names, table[first].T, strict=True))
+        self.coarse = _distinct(np.column_stack([is_extra, table[:, : len(base)]])[first])[0]
+        self.origin = self.codes["origin"]
+        self._parentage()
+
+    def _code(self, name: str, levels: Sequence[str]) -> Ints:
+        return self.run.fish[name].array.categories.get_indexer(levels)
+
+    def _combinations(self, names: list[str]) -> Ints:
+        run = self.run
+        fixed = {"origin": [run.origin], RELEASE: [UNASSIGNED], MARKED: ["no"]}
+        levels = {name: fixed[name] for name in ("origin", *run.reserved)}
+        levels |= {name: run.levels(name) for name in self.pooled}
+        grid = np.meshgrid(*(self._code(*item) for item in levels.items()), indexing="ij")
+        table = np.full((grid[0].size, len(names)), -1)
+        table[:, [names.index(name) for name in levels]] = np.column_stack(
+            [x.ravel() for x in grid]
+        )
+        return table
+
+    def _parentage(self) -> None:
+        """Settle whom each record looks like, and what it would say with no parents found."""
+        run, size = self.run, len(self.origin)
+        self.tag_rate, self.looks, self.untagged = np.ones(size), self.origin, self.codes
+        self.typed, self.assigned = np.ones(size, bool), np.zeros(size, bool)
+        if run.tag_rates is not None:
+            release, none = self.codes[RELEASE], self._code(RELEASE, [UNASSIGNED])[0]
+            self.typed = release >= 0
+            self.assigned = self.typed & (release != none)
+            rates = run.tag_rates.set_index(RELEASE)["tag_rate"]
+            rates = rates.reindex(run.fish[RELEASE].array.categories, fill_value=1.0)
+            self.tag_rate = np.append(rates, 1.0)[release]
+            unmarked = self.codes[MARKED] == self._code(MARKED, ["no"])[0]
+            self.looks = np.where(unmarked, run.wild, self.origin)
+            self.untagged = self.codes | {"origin": self.looks, RELEASE: np.full(size, none)}
+
+    @cached_property
+    def season(self) -> Floats:
+        """The season's fish with each record, as given."""
+        return sum_by(self.run.fish["fish"].to_numpy(), self._of_fish, len(self.origin))
+
+    def sample(self, stratum: int) -> Sample:
+        """Give a stratum's fish, with a row for each stock draw. One with none gets the season's."""
+        fish, size = self.run.fish, len(self.origin)
+        numbers = fish["fish"].to_numpy() * (fish["stratum"].array.codes == stratum)
+        if not numbers.any():
+            return np.flatnonzero(self.season), self.season[None, self.season > 0]
+        if self.draws is None or self._of_level is None:
+            counts = sum_by(numbers, self._of_fish, size)[None]
+        else:
+            own, draws = np.flatnonzero(numbers[self._rows]), self.draws.level.shape[1]
+            cells = self._of_level[own[:, None], self.draws.level[own]] + size * np.arange(draws)
+            weights = np.repeat(numbers[self._rows[own]], draws)
+            numbers[self._rows] = 0
+            counts = sum_by(weights, cells.ravel(), draws * size).reshape(draws, size)
+            counts += sum_by(numbers, self._of_fish, size)
+        return np.flatnonzero(counts.any(axis=0)), counts[:, counts.any(axis=0)]
+
+    def shares(self, records: Ints, numbers: Floats) -> Shares:
+        """Divide a stratum's ascents among origins, and each origin's among fallback groups."""
+        fish = numbers / numbers.sum(axis=1, keepdims=True)
+        typed, assigned, looks = self.typed[records], self.assigned[records], self.looks[records]
+        origins = np.eye(len(self.run.origins))
+        own, alike = origins[self.origin[records]], origins[looks]
+        room = (fish * (typed & ~assigned)) @ alike
+        siblings = np.zeros(fish.shape)
+        siblings[:, assigned] = self._siblings(fish[:, assigned], records[assigned], room)
+        # Genotyped fish stand for the others that look like them, wherever there are any.
+        scale = ratio(fish @ alike, (fish * typed) @ alike, 0.0)[:, looks]
+        credit = np.where(typed, (fish + siblings) * scale, fish * (scale == 0))
+        debit = siblings * scale
+        cells, groups, usual = self._fallback_cells
+        table = self._table(records, credit, debit, cells, len(groups)) @ groups
+        mix = table.reshape(len(fish), *usual.shape) + _LAST_RESORT * usual
+        actual = np.maximum(credit @ own - debit @ alike, 0)
+        return Shares(fish @ own, actual, mix / mix.sum(axis=2, keepdims=True), credit, debit)
+
+    def _siblings(self, fish: Floats, records: Ints, room: Floats) -> Floats:
+        """Give assigned fish their untagged siblings, of whom there can be no more than `room`."""
+        missed, looks = 1 - self.tag_rate[records], self.looks[records]
+        alike = np.eye(room.shape[1])[looks]
+        siblings = fish * missed / (1 - missed)
+        fit = np.minimum(ratio(room, siblings @ alike, 1.0), 1)
+        if self.run.parentage == "accounting" or (fit == 1).all():
+            return siblings * fit[:, looks]
+        # On the boundary the maximum is at n / (1 - t (1 - g)), for the t that fills the room.
+        t = np.zeros(room.shape)
+        for step in 0.5 ** np.arange(1, 46):
+            odds = (t + step)[:, looks] * missed
+            t += step * ((fish * odds / (1 - odds)) @ alike <= room)
+        return fish / (1 - t[:, looks] * missed) - fish
+
+    def _table(
+        self, records: Ints, credit: Floats, debit: Floats, cells: Sequence[Ints], size: int
+    ) -> Floats:
+        """Net the credits and debits in their `cells`. Fish in cell -1 go as their like do."""
+        net = np.zeros((len(credit), size + 1))
+        like = np.eye(2 * len(self.run.origins))[(2 * self.looks + self.assigned)[records]]
+        for sign, fish, cell in zip((1, -1), (credit, debit), cells, strict=True):
+            if (known := cell[records] >= 0).any():
+                scale = ratio(fish @ like, fish[:, known] @ like[known], 0.0) @ like[known].T
+                net += sign * sum_by(fish[:, known] * scale, cell[records][known], size + 1)
+        return np.maximum(net[:, :size], 0)
+
+    def group(self, codes: dict[str, Ints]) -> tuple[Ints, Ints]:
+        """Give each record's level of the trait that decides fallback, and its group or -1."""
+        level, group = np.full((2, len(self.origin)), -1)
+        for wild, (trait, groups) in enumerate(self._sides):
+            if trait:
+                side = (codes["origin"] == self.run.wild) == wild
+                level[side], group[side] = codes[trait][side], groups[codes[trait][side]]
+        return level, group
+
+    @cached_property
+    def _fallback_cells(self) -> tuple[list[Ints], Floats, Floats]:
+        """Give the cells of origin and level, their origin and group, and each origin's usual mix."""
+        tags, origins = self.run.tags["fallback"], len(self.run.origins)
+        width, groups = max(len(levels) for _, levels in self._sides), len(tags.period)
+        cells, member = [], np.zeros((origins * width, origins * groups))
+        for codes in (self.codes, self.untagged):
+            level, group = self.group(codes)
+            cells.append(np.where(group >= 0, codes["origin"] * width + level, -1))
+            member[cells[-1][group >= 0], (codes["origin"] * groups + group)[group >= 0]] = 1
+        season = sum_by(self.season, cells[0] + 1, len(member) + 1)[1:] @ member
+        passed = np.bincount(tags.group, tags.passed, groups) + _LAST_RESORT
+        usual = season.reshape(origins, groups)
+        usual = np.where(usual.any(axis=1, keepdims=True), usual, passed)
+        return cells, member, usual / usual.sum(axis=1, keepdims=True)
+
+    @cached_property
+    def _kind_cells(self) -> tuple[list[Ints], Ints, Floats]:
+        """Give each record's kind in the grouping, each kind's origin, and the season's shares."""
+        kinds, names = self.grouping.kinds, ["origin", *self.grouping.traits]
+        listed = np.column_stack([self._code(name, kinds[name]) for name in names])
+        own = {name: np.where(self.typed, x, self.untagged[name]) for name, x in self.codes.items()}
+        cells = []
+        for codes in (own, self.untagged):
+            table = np.column_stack([codes[name] for name in names])
+            place, first = _distinct(np.vstack([listed, table]))
+            kind = np.minimum(first[place[len(listed) :]], len(listed))
+            cells.append(np.where((table >= 0).all(axis=1), kind, -1))
+        season = sum_by(self.season, cells[0] + 1, len(listed) + 2)[1:-1]
+        return cells, listed[:, 0], season / max(season.sum(), 1)
+
+    def escaped(self, records: Ints, numbers: Floats, stay: Floats) -> Floats:
+        """Give the escapement of each kind for one ascent. `stay` is rows by fallback groups."""
+        shares = self.shares(records, numbers)
+        usual = (shares.mix * stay[:, None]).sum(axis=2)
+        totals = shares.actual * usual
+        if not self.grouping.traits:
+            return totals[:, self.grouping.origins]
+        fish = [shares.credit, shares.debit]
+        if RELEASE not in self.grouping.traits:
+            # Among marked fish parentage moves nobody, so those not genotyped can speak too.
+            marked: Flags = self.looks[records] != self.run.wild
+            given = numbers / numbers.sum(axis=1, keepdims=True)
+            fish = [np.where(marked, given, shares.credit), shares.debit * ~marked]
+        for side, codes in enumerate((self.codes, self.untagged)):
+            group, origin = self.group(codes)[1][records], codes["origin"][records]
+            fish[side] = fish[side] * np.where(group >= 0, stay[:, group], usual[:, origin])
+        cells, origin, season = self._kind_cells
+        table = self._table(records, fish[0], fish[1], cells, len(origin))
+        table += _LAST_RESORT**2 * season * ~table.any(axis=1, keepdims=True)
+        whole = table @ np.eye(len(self.run.origins))[origin]
+        return table * ratio(totals, whole, 0.0)[:, origin]
+
+    def strata(self, passage: Passage, samples: Iterable[Sample]) -> Iterator[Floats]:
+        """Give each stratum's escapement, as rows by kinds."""
+        for s, sample in enumerate(samples):
+            yield passage.ascents[:, [s]] * self.escaped(*sample, passage.stay[:, s])
+
+
+def _distinct(table: Ints) -> tuple[Ints, Ints]:
+    """Number a table's distinct rows in sorted order, and find the first of each."""
+    member = np.zeros(len(table), np.int64)
+    for column in table.T + 1:
+        member = pd.factorize(member * (column.max() + 1) + column, sort=True)[0]
+    return member, np.unique(member, return_index=True)[1]

@@ -1,0 +1,164 @@
+"""The posterior of a run through effort, night passage, parentage and fallback."""
+
+from collections.abc import Iterator, Mapping
+from dataclasses import dataclass
+
+import numpy as np
+
+from fishtally import limits
+from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._random import error_factors
+from fishtally.estimands.escapement.choices import require_traits
+from fishtally.estimands.escapement.layout import Run, Selection
+from fishtally.estimands.escapement.records import Records, Sample
+from fishtally.estimands.escapement.stage_table import after_each_stage
+from fishtally.estimands.escapement.stages import Passage, StagedRun, Tags
+from fishtally.hierarchical.escapement.prediction import PRIOR_FISH, Trends
+from fishtally.results.distributions import Tally
+
+_TRACE = 1e-9  # A weight that counts only where there is no other.
+
+
+def reference_beta(name: str, tags: Tags) -> tuple[Floats, Floats]:
+    """Give the Beta prior of each period's rate: half a tag, spread over the periods.
+
+    The count is divided by the share that passes by day. One more tag by day keeps the mean of
+    that expansion at its estimate, so that more periods do not make more fish.
+    """
+    weight = np.where(tags.passed > 0, PRIOR_FISH / max(len(tags.passed), 1), 1.0)
+    season = (tags.events.sum() + 0.5) / (tags.passed.sum() + 1)
+    return weight * season, weight * (1 - season) + (name == "night")
+
+
+@dataclass(frozen=True, kw_only=True)
+class StagedDraws:
+    """The posterior, drawn from its seed when it is needed.
+
+    Each stratum's records have Dirichlet frequencies. `trends` adds the hierarchical model's prior
+    for the apparent origins and for `traits`, and `rates` holds its draws of each period's rate.
+    """
+
+    seed: int
+    draws: int
+    traits: tuple[str, ...]
+    trends: Trends | None = None
+    rates: Mapping[str, Floats] | None = None
+
+    def tally(self, grouping: Selection) -> Tally:
+        """Sum the drawn fish into groups."""
+        limits.check_draws(self.draws, max(len(grouping), len(grouping.kinds)))
+        pooled = self.trends is not None and set(grouping.traits) <= set(self.traits)
+        notes = []
+        if not pooled:
+            require_traits(grouping)
+        if self.trends is not None and not pooled:
+            notes = ["This fit has no trend for these groups, so each stratum's fish speak alone."]
+        draws = grouping.arrange(grouping.by_block(self._strata(grouping)))
+        return Tally(draws=draws, notes=tuple(notes))
+
+    def totals(self, run: Run) -> Iterator[Floats]:
+        """Give the season's fish as draws by origins, and then by combinations of any traits."""
+        for by in [["origin"], self.traits][: 1 + bool(self.traits)]:
+            yield sum(self._strata(run.group(by)), np.zeros(1))
+
+    def stages(self, grouping: Selection) -> tuple[Floats, Floats]:
+        """Give the fish after each stage, on average and in each draw."""
+        records = self._records(grouping)
+        passage, samples = self._passage(records.run), enumerate(self._samples(records))
+        varied = np.array([after_each_stage(records, passage, *item) for item in samples])
+        return varied.mean(axis=2), varied
+
+    def _records(self, grouping: Selection) -> Records:
+        return Records(grouping, () if self.trends is None else self.traits)
+
+    def _strata(self, grouping: Selection) -> Iterator[Floats]:
+        records = self._records(grouping)
+        return records.strata(self._passage(records.run), self._samples(records))
+
+    def _passage(self, run: StagedRun) -> Passage:
+        rng, count = np.random.default_rng([self.seed, 0]), run.weeks["count"].to_numpy()
+        errors = error_factors(rng, run.weeks["count_cv"].to_numpy(), self.draws)
+        # Under a prior of 1/D, the fish that passed unwatched are negative binomial.
+        mean = _gammas(rng, np.broadcast_to(np.abs(count), errors.shape)) * (1 / run.watched - 1)
+        rates = []
+        for name, tags in run.tags.items():
+            if self.rates and name in self.rates:
+                rates.append(self.rates[name])
+                continue
+            a, b = reference_beta(name, tags)
+            size = self.draws, len(a)
+            rates.append(rng.beta(a + tags.events, b + tags.passed - tags.events, size))
+        return run.passage(errors, count + np.sign(count) * rng.poisson(mean), *rates)
+
+    def _samples(self, records: Records) -> Iterator[Sample]:
+        """Draw what the totals depend on first, so that every grouping has the same totals."""
+        run = records.run
+        first, second = (np.random.default_rng([self.seed, stream]) for stream in (1, 2))
+        columns = run.stock_draws.level.shape[1] if run.stock_draws else 1
+        column = first.permutation(max(columns, self.draws))[: self.draws] % columns
+        shift = self._stock_shift(run, column)
+
+        def dirichlet(kinds: Ints, alpha: Floats) -> Floats:
+            limits.check_draws(self.draws, 10 * len(kinds))
+            names, coarse = np.unique(records.coarse[kinds], return_inverse=True)
+            weights = _gammas(first, sum_by(alpha, coarse, len(names)))
+            if len(names) == len(kinds):
+                return weights[:, coarse]
+            parts = _gammas(second, alpha)
+            return parts * ratio(weights, sum_by(parts, coarse, len(names)), 0.0)[:, coarse]
+
+        for s in range(len(run.count)):
+            kinds, fish = records.sample(s)
+            alpha = fish[column % len(fish)]
+            if self.trends is None:
+                yield kinds, dirichlet(kinds, alpha)
+                continue
+            # The trend gives fish to an origin that was not trapped. They are like the season's.
+            absent = run.trapped[s] == 0
+            lent = np.flatnonzero((records.season > 0) & absent[records.origin] & ~absent.all())
+            kinds = np.concatenate([kinds, lent])
+            weights = dirichlet(
+                kinds, np.hstack([alpha, np.tile(records.season[lent], (self.draws, 1))])
+            )
+            if self.traits:
+                prior = dirichlet(records.extra, self._prior(records, s, shift))
+                own = (records.origin[kinds] == run.chosen) & records.typed[kinds]
+                own = own if own.any() else records.origin[kinds] == run.chosen
+                total = weights[:, own].sum(axis=1, keepdims=True)
+                weights[:, own] *= _TRACE if absent[run.chosen] else 1
+                scale = total / (weights[:, own].sum(axis=1) + prior.sum(axis=1))[:, None]
+                weights[:, own] *= scale
+                kinds = np.concatenate([kinds, records.extra])
+                weights = np.hstack([weights, prior * scale])
+            origins = _gammas(first, self.trends.alpha(s, 0) + run.trapped[s])
+            drawn = sum_by(weights, records.origin[kinds], len(absent))
+            yield kinds, weights * ratio(origins, drawn, 0.0)[:, records.origin[kinds]]
+
+    def _prior(self, records: Records, stratum: int, shift: Floats) -> Floats:
+        """Give the trend's prior fish for each of the records that were listed to carry them."""
+        assert self.trends is not None
+        alpha = self.trends.alpha(stratum, 1)
+        moved = alpha.reshape(self.draws, *records.run.shape(self.traits)) * shift
+        others = [axis for axis, name in enumerate(self.traits, 1) if name not in records.pooled]
+        kept = moved.sum(axis=tuple(others)).reshape(self.draws, -1)
+        return kept * (alpha.sum(axis=1) / kept.sum(axis=1))[:, None]
+
+    def _stock_shift(self, run: StagedRun, column: Ints) -> Floats:
+        """Give the factor by which each stock draw moves a stock's trend from the fish as given."""
+        draws = run.stock_draws
+        if draws is None or self.trends is None or draws.trait not in self.traits:
+            return np.ones(1)
+        fish = run.fish.iloc[draws.rows(run.fish)]
+        numbers = fish["fish"].to_numpy() * (fish["origin"] == run.origin).to_numpy()
+        codes = fish[draws.trait].array.categories.get_indexer(run.levels(draws.trait))
+        moved = [
+            numbers @ (draws.level == x) - numbers @ (fish[draws.trait].array.codes == x)
+            for x in codes
+        ]
+        factor = 1 + np.transpose(moved)[column] / (run.examined([draws.trait]).sum(axis=0) + 0.5)
+        return factor.reshape(self.draws, *(-1 if x == draws.trait else 1 for x in self.traits))
+
+
+def _gammas(rng: np.random.Generator, alpha: Floats) -> Floats:
+    """Draw unscaled Dirichlet shares. Where they underflow, their means take over."""
+    return rng.standard_gamma(alpha) + 1e-100 * alpha

@@ -1,0 +1,138 @@
+"""Turn the tables of the R package escapeLGD into the plain ones."""
+
+import re
+from collections.abc import Sequence
+from typing import Any
+
+import numpy as np
+import pandas as pd
+
+from fishtally.errors import InputError, fold, listing
+from fishtally.readers.tables import Tables
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.escapement.parentage import MARKED, RELEASE, UNCLIPPED, YES_NO
+from fishtally.surveys.escapement.passage import FALLBACK, GROUP, NIGHT, read_tags
+from fishtally.surveys.labels import natural_key
+from fishtally.surveys.schema import Schema
+
+WINDOW = Schema("wc", ("sWeek", "wc"))
+TRAP = Schema("trap", ("sWeek", "LGDMarkAD", "physTag", RELEASE))
+STRATA = Schema("weeks to strata", ("sWeek", "stratum"), (GROUP,), {"stockGroup": GROUP})
+SPILLWAY = Schema("spillway", ("sWeek", "laterAscend", "totalFall"))
+SPLITS = Schema("splits", ("releaseGroupPBT", "detectPIT", "tagRatePIT"))
+SCHEMAS = (WINDOW, TRAP, STRATA, SPILLWAY, SPLITS)
+
+_HINTS = {"fallback": "fall|reasc", "night": "night", "composition": "comp|trap"}
+_UNUSED = {
+    "spillway": "The spillway table is not used: every fish that falls back is taken to reascend.",
+    "splits": "The table that splits release groups by their PIT tags is not used.",
+}
+
+
+def translate(tables: Tables, found: dict[str, Any]) -> tuple[dict[str, Any], list[str]]:
+    """Give the counts and the fish, and give the tables of tags in `found` their periods."""
+    window = tables.one(WINDOW)
+    check = Checker(window, WINDOW)
+    weeks = check.key("sWeek").tolist()
+    check.finish()
+    if all(re.fullmatch(r"\d{4}_\d+", week) for week in weeks):
+        order = sorted(range(len(weeks)), key=lambda row: natural_key(weeks[row]))
+        window, weeks = window.iloc[order], [weeks[row] for row in order]
+    strata, notes = _strata(tables.several(STRATA) if tables.has(STRATA) else [], found)
+    counts = _renamed(window, {"sWeek": "stratum", "wc": "count"})
+    if "composition" in strata:
+        counts["collapse"] = _periods(strata["composition"], weeks, ["all"])
+    made = {"counts": counts, "fish": _fish(tables.one(TRAP))}
+    for schema in (NIGHT, FALLBACK):
+        if schema.name in strata and schema.name not in found:
+            raise InputError(
+                f"There are strata for {schema.name} rates, but no table of tags to estimate them "
+                f"from. Add it, or leave {_name(strata[schema.name])} out."
+            )
+        if schema.name in strata:
+            tags = read_tags(Checker(found[schema.name], schema), weeks)
+            groups = tags[GROUP].unique().tolist()
+            made[schema.name] = tags.assign(period=_periods(strata[schema.name], weeks, groups))
+    for schema in (SPILLWAY, SPLITS):
+        if tables.has(schema):
+            tables.several(schema)
+            notes.append(_UNUSED[schema.name])
+    if "tag_rates" not in found:
+        notes.append("Without tag rates, the untagged siblings of hatchery fish count as wild.")
+    return found | made, notes
+
+
+def _name(table: pd.DataFrame) -> str:
+    return str(table.attrs.get("source", "a DataFrame"))
+
+
+def _renamed(table: pd.DataFrame, roles: dict[str, str]) -> pd.DataFrame:
+    """Give columns their plain names. Messages still cite the headers in the file."""
+    renamed = table.rename(columns=roles)
+    renamed.attrs = {**table.attrs, "headers": {role: header for header, role in roles.items()}}
+    return renamed
+
+
+def _strata(
+    tables: Sequence[pd.DataFrame], found: dict[str, Any]
+) -> tuple[dict[str, pd.DataFrame], list[str]]:
+    """Tell the tables of weeks to strata apart: by a column of groups, by name, or by what is left."""
+    known: dict[str, pd.DataFrame] = {}
+    unnamed = []
+    for table in tables:
+        stem = re.split(r"[/\\]|, sheet ", _name(table))[-1].lower()
+        uses = [use for use, hint in _HINTS.items() if re.search(hint, stem)]
+        for use in ["fallback"] if GROUP in table else uses:
+            if use in known:
+                raise InputError(
+                    f"{_name(known[use])} and {_name(table)} both give the {use} strata. Keep one."
+                )
+            known[use] = table
+        if GROUP not in table and not uses:
+            unnamed.append(table)
+    left = [use for use in ("composition", "night") if use not in known]
+    left = [use for use in left if use == "composition" or use in found]
+    if not unnamed:
+        return known, []
+    if not left or not all(np.array_equal(table, unnamed[0]) for table in unnamed):
+        raise InputError(
+            f"It is not clear what the strata in {listing(map(_name, unnamed))} are for. Put "
+            "'night' or 'comp' in each file's name, or in a DataFrame's attrs['source']."
+        )
+    note = f"Took {_name(unnamed[0])} for the {' and '.join(left)} strata."
+    return known | dict.fromkeys(left, unnamed[0]), [note]
+
+
+def _periods(table: pd.DataFrame, weeks: list[str], groups: list[str]) -> Any:
+    """Give the stratum of every group and week, with the weeks running fastest."""
+    check = Checker(table, STRATA)
+    week, names = check.lookup("sWeek", weeks, None), check.label("stratum")
+    own = GROUP in check and groups != ["all"]
+    group = check.lookup(GROUP, groups, None) if own else np.zeros(len(check), int)
+    used = (week >= 0) & (group >= 0)
+    twice = used & pd.Index(np.where(used, group * len(weeks) + week, -1)).duplicated()
+    check.refuse(twice, "sWeek", "occurs in an earlier row too. Give each week one stratum.")
+    check.finish()
+    periods = np.full((len(groups), len(weeks)), "", dtype=object)
+    periods[group[used] if own else slice(None), week[used]] = names[used]
+    if len(absent := np.flatnonzero((periods == "").any(axis=0))):
+        raise InputError(
+            f"{check.source} gives no stratum to week {listing(weeks[w] for w in absent)}"
+            f"{' in some group' * own}. Add every week of the window counts."
+        )
+    return periods.ravel()
+
+
+def _fish(trap: pd.DataFrame) -> pd.DataFrame:
+    """Tell each fish's origin from its clip, its tag and its parents."""
+    check = Checker(trap, TRAP)
+    clipped = check.choice("LGDMarkAD", {"ad": "yes", "ai": "no"}) == "yes"
+    marked = clipped | (check.choice("physTag", YES_NO) == "yes")
+    parents = ~pd.Series(check.label(RELEASE, "")).str.lower().isin(["", "unassigned", "ng"])
+    check.finish()
+    origin = np.select([clipped, marked | parents], ["hatchery", UNCLIPPED], "wild")
+    taken = ("stratum", "origin", "fish", MARKED)
+    displaced = {name: f"{name}_original" for name in trap.columns if fold(name) in taken}
+    fish = _renamed(trap.rename(columns=displaced), {"sWeek": "stratum"})
+    fish = fish.drop(columns=["LGDMarkAD", "physTag"])
+    return fish.assign(origin=origin, **{MARKED: np.where(marked, "yes", "no")})

@@ -1,0 +1,102 @@
+"""Read tag rates, and settle which fish would pass for wild if their parents were not known."""
+
+import re
+from collections.abc import Iterable
+
+import numpy as np
+import pandas as pd
+
+from fishtally.errors import InputError, counted, did_you_mean, fold, listing
+from fishtally.surveys import labels
+from fishtally.surveys.checker import Checker
+from fishtally.surveys.schema import Schema
+
+RELEASE, MARKED, UNASSIGNED = "release_group", "marked", "Unassigned"
+UNCLIPPED = "unclipped hatchery"
+WILD = ("wild", "w", "natural", "natural origin", "natural-origin", "nor")
+YES_NO = dict.fromkeys(("yes", "true", "t", "y", "1"), "yes") | dict.fromkeys(
+    ("no", "false", "f", "n", "0"), "no"
+)
+TAG_RATES = Schema("tag_rates", (RELEASE, "tag_rate"), aliases={"group": RELEASE})
+
+_NO_CLIP = re.compile(r"\bhnc\b|unclip|no.?clip|unmark", re.IGNORECASE)
+
+
+def wild_origin(origins: Iterable[str]) -> str | None:
+    """Find the one origin whose name says that it is wild."""
+    found = [name for name in origins if labels.loosely(name) in WILD]
+    return found[0] if len(found) == 1 else None
+
+
+def with_parentage(fish: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+    """Give every fish a ``release_group`` and ``marked``, and no wild fish any parents."""
+    roles = {fold(role): role for role in (RELEASE, MARKED)}
+    fish = fish.rename(columns=lambda name: roles.get(fold(name), name))
+    origins = sorted(set(fish["origin"]))
+    if RELEASE not in fish or (wild := wild_origin(origins)) is None:
+        raise InputError(
+            f"Tag rates need fish with a column {RELEASE!r}, and an origin named 'wild'. Add "
+            f"them, or pass --column {RELEASE}=HEADER, or leave the tag rates out."
+        )
+    origin, group = (fish[name].to_numpy(object, copy=True) for name in ("origin", RELEASE))
+    group[fish[RELEASE].str.lower().isin(["unassigned", "none"])] = UNASSIGNED
+    assigned, notes = (group != "") & (group != UNASSIGNED), []
+    if not (group[origin == wild] == UNASSIGNED).any():
+        group[(origin == wild) & ~assigned] = UNASSIGNED
+        notes.append(f"No wild fish is {UNASSIGNED!r}, so a blank {RELEASE} is taken to mean that.")
+    unclipped = [name for name in origins if _NO_CLIP.search(name)]
+    if (found := assigned & (origin == wild)).any():
+        unclipped = unclipped or [UNCLIPPED]
+        origin[found] = unclipped[0]
+        size = fish["fish"][found].sum()
+        notes.append(f"{size:,.0f} wild fish have hatchery parents, and count as {unclipped[0]!r}.")
+    if MARKED in fish:
+        marked = fish[MARKED].str.lower().map(YES_NO).to_numpy(object)
+        if (unclear := assigned & ~found & pd.isna(marked)).any():
+            raise InputError(
+                f"{counted(unclear.sum(), 'row')} of fish have a release group, but neither yes "
+                f"nor no under {MARKED!r}. Say whether a clip or a tag showed their origin."
+            )
+        hidden = assigned & (found | (marked == "no"))
+    else:
+        # A hatchery fish with no parents found must have had a mark, and then so had its like.
+        plain = unclipped or set(origins) - set(origin[group == UNASSIGNED])
+        hidden = assigned & pd.Series(origin).isin(plain).to_numpy()
+        notes.append(
+            f"The fish have no column {MARKED!r}. Assigned fish of origin "
+            f"{listing(sorted(set(origin[hidden]))) or '(none)'} are taken as unmarked, with their "
+            "untagged siblings among the wild fish, and all other hatchery fish as marked. If "
+            "that is wrong, add the column, with yes or no."
+        )
+    marks = np.where(hidden | (origin == wild), "no", "yes")
+    return fish.assign(origin=origin, **{RELEASE: group, MARKED: marks}), notes
+
+
+def read_tag_rates(check: Checker, fish: pd.DataFrame) -> pd.DataFrame:
+    """Read the tag rate of each release group that was trapped. The others need none."""
+    trapped = [name for name in fish[RELEASE].array.categories if name != UNASSIGNED]
+    names, rates = check.code(RELEASE), check.fraction("tag_rate", np.nan)
+    table = pd.DataFrame({RELEASE: names, "tag_rate": rates})
+    again = table.duplicated(RELEASE) & ~table.duplicated()
+    check.refuse(again.to_numpy(), RELEASE, "has another rate in an earlier row. Keep one.")
+    check.finish()
+    table = table[table["tag_rate"] > 0].drop_duplicates()
+    places = labels.match(trapped, table[RELEASE].tolist())[0]
+    if absent := [name for name, place in zip(trapped, places, strict=True) if place < 0]:
+        raise InputError(
+            f"{check.source} has no tag rate above 0 for {listing(absent)}, to which trapped fish "
+            f"were assigned.{did_you_mean(absent[0], set(table[RELEASE]) - set(trapped))} Add "
+            "the rate, or 1 if every parent was genotyped."
+        )
+    return pd.DataFrame({RELEASE: trapped, "tag_rate": table["tag_rate"].to_numpy()[places]})
+
+
+def ungenotyped(fish: pd.DataFrame) -> list[str]:
+    """Say where fish that look alike were trapped, but none of them was genotyped."""
+    looks = fish["origin"].astype(str).where(fish[MARKED] == "yes", "unmarked")
+    typed = fish[RELEASE].notna().groupby([looks, fish["stratum"]], observed=True).any()
+    return [
+        f"No {name} fish was genotyped in stratum {listing(s for _, s in rows.index)}, so all "
+        f"count as {UNASSIGNED!r} there. Merge it with a neighbour to avoid that."
+        for name, rows in typed[~typed].groupby(level=0)
+    ]
