@@ -32,25 +32,28 @@ class Tags:
         Those that were at night, or were repeated; and all of them.
     period : array of int
         Fallback groups by weeks.
-    names : list of str
+    names, groups : list of str
+        The periods, and the fallback groups.
     """
 
     events: Floats
     passed: Floats
     period: Ints
     names: list[str]
+    groups: list[str]
 
     @classmethod
     def of(cls, table: pd.DataFrame | None, event: str, weeks: int) -> Self:
         """Add up the weeks that share a rate."""
         if table is None:
-            return cls(np.zeros(0), np.zeros(0), np.full((1, weeks), -1), [])
+            return cls(np.zeros(0), np.zeros(0), np.full((1, weeks), -1), [], [])
         several = len(table) > weeks
         period, names = pd.factorize(
             table[GROUP] + ": " + table["period"] if several else table["period"]
         )
         events, passed = (np.bincount(period, table[name]) for name in (event, "passed"))
-        return cls(events, passed, period.reshape(-1, weeks), names.tolist())
+        groups = table[GROUP].unique().tolist()
+        return cls(events, passed, period.reshape(-1, weeks), names.tolist(), groups)
 
     @cached_property
     def group(self) -> Ints:

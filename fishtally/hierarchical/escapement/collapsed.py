@@ -15,6 +15,7 @@ from fishtally.hierarchical.escapement.effects import Structure
 from fishtally.hierarchical.escapement.patterns import Sample
 from fishtally.hierarchical.escapement.pooled import parameters
 from fishtally.hierarchical.escapement.priors import Priors
+from fishtally.hierarchical.escapement.stage_model import pooled_rates
 from fishtally.hierarchical.escapement.terms import Terms
 
 _FEW = 12  # Up to here, a log for each fish is cheaper than two log-gammas.
@@ -29,6 +30,7 @@ def twin(terms: Terms, priors: Priors) -> pm.Model:
         log_mean = level_effect @ pm.Data("design_member", structure.member)
         log_mean += pt.concatenate([origins, interaction])
         pm.Potential("fish", log_likelihood(structure, terms.samples, log_mean, concentration))
+        pooled_rates(terms.run, priors)
     return model
 
 

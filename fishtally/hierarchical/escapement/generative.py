@@ -7,7 +7,9 @@ import numpy as np
 from fishtally._arrays import Floats, ratio
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import main_traits, require_fish, run_of
+from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.hierarchical.escapement.patterns import group_names
+from fishtally.hierarchical.escapement.stage_generative import ladder, staged_model
 from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
 
@@ -36,6 +38,20 @@ def generative_model(
     ``by_group``    r_i     Multinomial(r, q), over every combination of the traits
     ==============  ======  ==========================================================
 
+    A survey with stages beyond the paper's has these instead, for the stages that it has. A kind
+    is a combination of origin, mark, release group and traits, and its share is ``kind_shares``.
+
+    ==============  ==================================================================
+    ``counted``     Binomial(``daytime`` fish, ``watched``), without its sign
+    ``night``       Binomial(tagged ascents, ``night_rate``)
+    ``reascended``  Binomial(tagged ascents, ``fallback_rate``)
+    ``trapped``     Binomial(``ascents``, ``trap_rate``)
+    ``stock_draw``  DiscreteUniform: which of the first 200 draws has the true stocks
+    ``by_kind``     Multinomial(``trapped``, that draw's shares)
+    ``genotyped``   Binomial(``by_kind``, ``genotyping_rate``)
+    ``assigned``    Binomial(``genotyped``, ``tag_rate``)
+    ==============  ==================================================================
+
     Parameters
     ----------
     survey : EscapementSurvey
@@ -51,6 +67,15 @@ def generative_model(
 
     run = run_of(survey, origin)
     chosen = main_traits(run, traits)
+    if isinstance(run, StagedRun):
+        if any(value is not None for value in (origin_shares, subsample_rate, composition)):
+            raise InputError(
+                "This survey's model draws whole kinds of fish. Build it without origin_shares, "
+                "subsample_rate and composition, and give pm.set_data your kind_shares."
+            )
+        require_fish(run)
+        usual = ratio(run.trapped.sum(axis=1), ladder(run.with_tags(False)[0]), 0.0)
+        return staged_model(run, chosen, _checked("trap_rate", trap_rate, usual))
     if origin_shares is None or composition is None:
         require_fish(run, chosen if composition is None else ())
     seen, t = run.examined(chosen), run.trapped.sum(axis=1)

@@ -10,8 +10,10 @@ from fishtally._arrays import Floats
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run
+from fishtally.estimands.escapement.stages import EVENTS, StagedRun
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check_cells
 from fishtally.hierarchical.escapement.priors import Priors
+from fishtally.hierarchical.escapement.stage_draws import StagedDraws, tagged
 from fishtally.hierarchical.escapement.terms import Terms
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
@@ -40,6 +42,7 @@ def fit(
     seed: int | None = None,
     progress: bool = True,
     sampler: Mapping[str, Any] | None = None,
+    parentage: str = "accounting",
 ) -> Estimate:
     """Estimate run composition with partial pooling, for small groups and unsampled strata.
 
@@ -49,11 +52,14 @@ def fit(
         As in `model`. Results can be grouped by the modelled traits only.
     model, trace : optional
         Your own model to sample, or your own draws. Either needs the variables ``level_effect``,
-        ``interaction`` and ``concentration``.
+        ``interaction`` and ``concentration``, and ``night_rate`` and ``fallback_rate`` if the
+        survey has those tables.
     draws : int
         Posterior draws over all chains.
     seed, progress, sampler
         For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
+    parentage : {"accounting", "likelihood"}
+        How tag rates are applied, as in the closed form.
 
     Returns
     -------
@@ -62,7 +68,8 @@ def fit(
     """
     from fishtally.hierarchical import workflow
 
-    settings, terms = Priors.given(priors), Terms.of(survey, origin, traits, covariates)
+    settings = Priors.given(priors)
+    terms = Terms.of(survey, origin, traits, covariates, parentage)
     run, tuning = terms.run, dict(sampler or {})
     check_cells(run, terms.traits, draws)
     plan = _recipe(survey, settings, terms)
@@ -86,7 +93,7 @@ def fit(
         survey,
         run,
         notes=_borrowed(run, terms.traits),
-        distribution=_run_draws(terms, trends, nuts.seed),
+        distribution=_run_draws(terms, nuts.groups["posterior"], nuts.seed, trends),
         options=workflow.settings(settings, model, trace, draws=draws, **options, **tuning),
         **workflow.record(
             nuts, plan, log_likelihood=nuts.pointwise("fish", likelihood, stratum=strata)
@@ -115,7 +122,7 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
     run, coords = terms.run, terms.coords
 
     def totals(posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
-        drawn = _run_draws(terms, _trends(terms, posterior), seed).totals(run)
+        drawn = _run_draws(terms, posterior, seed, _trends(terms, posterior)).totals(run)
         return xr.merge(
             by_chain(posterior, name, fish, **{dim: coords[dim]})
             for (name, dim), fish in zip(_ESTIMANDS.items(), drawn, strict=False)
@@ -131,7 +138,7 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
         ),
         sampled=lambda: twin(terms, priors),
         observed=lambda: observation_model(terms),
-        needs=_NEEDS,
+        needs=(*_NEEDS, *(f"{name}_rate" for name in tagged(run))),
         hyperparameters=(
             "main",
             "log_trend_sd",
@@ -140,10 +147,13 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
             "covariate_effect",
         ),
         estimand=totals,
-        labels=lambda: {
-            item.name: pd.DataFrame({"stratum": [run.strata[row] for row in item.rows]})
-            for item in terms.samples
-        },
+        labels=lambda: (
+            {
+                item.name: pd.DataFrame({"stratum": [run.strata[row] for row in item.rows]})
+                for item in terms.samples
+            }
+            | _period_labels(run)
+        ),
         unit="stratum",
         poolings={
             "complete pooling": {"log_trend_sd": -20.0, "log_concentration": 20.0},
@@ -161,8 +171,27 @@ def _trends(terms: Terms, posterior: "xr.Dataset") -> Trends:
     return Trends.of(terms.structure, level_effect, interaction, concentration)
 
 
-def _run_draws(terms: Terms, trends: Trends, seed: int) -> RunDraws:
-    return RunDraws(seed=seed, draws=len(trends.trend), traits=terms.traits, trends=trends)
+def _run_draws(
+    terms: Terms, posterior: "xr.Dataset", seed: int, trends: Trends
+) -> RunDraws | StagedDraws:
+    draws, traits = len(trends.trend), terms.traits
+    if not isinstance(terms.run, StagedRun):
+        return RunDraws(seed=seed, draws=draws, traits=traits, trends=trends)
+    rates = {name: stacked(posterior, f"{name}_rate") for name in tagged(terms.run)}
+    if not all(((rate >= 0) & (rate < 1)).all() for rate in rates.values()):
+        raise InputError("Every draw of a rate must be 0 or more, and below 1. Check the model.")
+    return StagedDraws(seed=seed, draws=draws, traits=traits, trends=trends, rates=rates)
+
+
+def _period_labels(run: Run) -> dict[str, pd.DataFrame]:
+    """Put each period of tags with the stratum in which it begins."""
+    if not isinstance(run, StagedRun):
+        return {}
+    strata, labels = np.array(run.strata)[run.weeks["stratum"]], {}
+    for name, tags in tagged(run).items():
+        week = np.unique(tags.period, return_index=True)[1] % len(strata)
+        labels[EVENTS[name]] = pd.DataFrame({"stratum": strata[week[tags.passed > 0]]})
+    return labels
 
 
 def _log_likelihood(terms: Terms, trends: Trends, stratum: int) -> Floats:

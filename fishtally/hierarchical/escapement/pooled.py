@@ -10,6 +10,7 @@ import pytensor.tensor as pt
 
 from fishtally import limits
 from fishtally.hierarchical.coordinates import normal_effects
+from fishtally.hierarchical.escapement import stage_model
 from fishtally.hierarchical.escapement.patterns import Pattern, patterns, trap_pattern
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.terms import Terms
@@ -57,7 +58,10 @@ def model(
     with pm.Model(coords=terms.coords) as model:
         level_effect, interaction, concentration = parameters(terms, Priors.given(priors))
         origin_alpha, group_alpha = observe(terms, level_effect, interaction, concentration)
-        escapement(terms, origin_alpha, group_alpha)
+        if survey.weeks is None:
+            escapement(terms, origin_alpha, group_alpha)
+        else:
+            stage_model.escapement(terms, Priors.given(priors), origin_alpha, group_alpha)
     return model
 
 
@@ -163,4 +167,5 @@ def observation_model(terms: Terms) -> pm.Model:
     inputs = {"level_effect": ("stratum", "level"), "interaction": "group", "concentration": "part"}
     with pm.Model(coords=terms.coords) as model:
         observe(terms, *(pm.Flat(name, dims=dims) for name, dims in inputs.items()))
+        stage_model.given_rates(terms.run)
     return model

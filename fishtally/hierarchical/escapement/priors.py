@@ -23,6 +23,10 @@ class Priors(PriorScales):
         For the log of the number of fish that the trend is worth within one stratum.
     covariate_sd : float or distribution
         For the effect of one standard deviation of a covariate on a level's ratio.
+    rate_mean, rate_sd : float or distribution
+        For the logit of the season's rate of night passage, and of each group's fallback.
+    rate_trend_mean, rate_trend_sd : float or distribution
+        For the log of how far those logits wander through the season.
     """
 
     level_sd: Prior = 3.0
@@ -33,3 +37,7 @@ class Priors(PriorScales):
     concentration_mean: Prior = 9.0
     concentration_sd: Prior = 2.5
     covariate_sd: Prior = 0.5
+    rate_mean: Prior = -2.5
+    rate_sd: Prior = 1.5
+    rate_trend_mean: Prior = -0.5
+    rate_trend_sd: Prior = 1.0

@@ -78,13 +78,16 @@ def reference_model(
     a place with one prior fish, and its share is then set to 0: what is left of a Dirichlet is
     Dirichlet. That cannot be done for ``q`` if some fish lack some traits, so NUTS then needs fish
     in every cell. The arguments are those of `posterior`, and the levels are those assigned.
+    Tables of tags add ``night_rate`` and ``fallback_rate``; ``p`` and ``q`` are before parentage.
     """
     from fishtally._compat import pm, pt
+    from fishtally.hierarchical.escapement.stage_model import reference_rates
 
     run = run_of(survey, origin)
     chosen = main_traits(run, traits)
     found = samples(run, chosen, misassigned=False)
     with pm.Model(coords=coordinates(run, chosen, found), check_bounds=False) as built:
+        reference_rates(run)
         shares = []
         for part, (name, dim) in enumerate([("p", "origin"), ("q", "group")][: 1 + bool(chosen)]):
             seen = run.examined(chosen) if part else run.trapped

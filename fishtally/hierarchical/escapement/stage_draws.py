@@ -19,6 +19,12 @@ from fishtally.results.distributions import Tally
 _TRACE = 1e-9  # A weight that counts only where there is no other.
 
 
+def tagged(run: Run) -> dict[str, Tags]:
+    """Give the tables of tags that a run has."""
+    tables = run.tags if isinstance(run, StagedRun) else {}
+    return {name: tags for name, tags in tables.items() if tags.names}
+
+
 def reference_beta(name: str, tags: Tags) -> tuple[Floats, Floats]:
     """Give the Beta prior of each period's rate: half a tag, spread over the periods.
 

@@ -5,6 +5,7 @@ from typing import Any
 
 from fishtally.estimands.escapement.choices import main_traits, run_of
 from fishtally.estimands.escapement.layout import Run
+from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.hierarchical.covariates import Covariates
 from fishtally.hierarchical.escapement.effects import Structure, build
 from fishtally.hierarchical.escapement.patterns import Sample, coordinates, samples
@@ -25,11 +26,18 @@ class Terms:
 
     @classmethod
     def of(
-        cls, survey: EscapementSurvey, origin: str | None, traits: By, covariates: By
+        cls,
+        survey: EscapementSurvey,
+        origin: str | None,
+        traits: By,
+        covariates: By,
+        parentage: str = "accounting",
     ) -> "Terms":
         """Settle a model's options."""
-        run = run_of(survey, origin)
-        chosen = main_traits(run, traits)
+        run = run_of(survey, origin, parentage)
+        chosen = tuple(name for name in main_traits(run, traits) if name not in run.reserved)
+        if isinstance(run, StagedRun) and run.reserved and run.chosen != run.wild:
+            chosen = ()  # Prior fish would need parents, so hatchery fish's traits are not pooled.
         check_cells(run, chosen, 2)
         columns = Covariates.of(covariates, counts=survey.counts)
         return cls(run, chosen, build(run, chosen), samples(run, chosen), columns)

@@ -6,6 +6,12 @@ from fishtally.validation.parts import Checks
 
 def checks(survey: EscapementSurvey) -> Checks:
     """Say what `agreement` compares."""
+    if survey.weeks is not None:
+        note = (
+            "A simulated survey has its stocks known, so the spread of the stock draws is borne "
+            "out by the bootstrap and the posterior."
+        )
+        return Checks(notes=(note,) * (survey.stock_draws is not None))
     replaced = {"finite_population": False}
     forms = {"bootstrap": replaced, "simulation": replaced}
     notes = [

@@ -10,9 +10,12 @@ import pandas as pd
 
 from fishtally._arrays import Flags, ratio
 from fishtally._random import error_factors
-from fishtally.estimands.escapement.choices import run_of
+from fishtally.estimands.escapement.choices import main_traits, prepared, run_of
+from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.frequentist.escapement import bootstrap
+from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
+from fishtally.validation.escapement.stages import StagedPopulation
 
 
 @dataclass(frozen=True)
@@ -78,6 +81,13 @@ def population(
     origin: str | None = None,
     nested: bool = False,
     collapse: bool = False,
-) -> _LikeTheSample:
+    traits: By = None,
+) -> _LikeTheSample | StagedPopulation:
     """Take the trapped fish for the truth about each stratum."""
+    if survey.weeks is not None:
+        run = prepared(survey, origin, traits, collapse)[0]
+        assert isinstance(run, StagedRun)
+        return StagedPopulation.of(
+            survey, run, None if traits is None else main_traits(run, traits)
+        )
     return _LikeTheSample(survey, origin, nested, collapse)
