@@ -50,7 +50,7 @@ def test_help_has_an_example(cli, words):
 
 
 @pytest.mark.parametrize(
-    "name", ["speed", "studies", "checks", "harvest_thinning", "sparse", "workflow"]
+    "name", ["speed", "studies", "checks", "harvest_thinning", "sparse", "workflow", "dam"]
 )
 @pytest.mark.study
 def test_benchmark_commands_start(name):

@@ -30,3 +30,15 @@ def rows():
         "at most 2 times",
         f"{seconds / REPLICATES * 1e6:.0f} microseconds a replicate, with its summary",
     )
+
+    def every_stage():
+        dam = ft.read_escapement(DATA / "escapement" / "lower-granite-2019", watched="5/6")
+        result = ft.estimate(dam, draws=2000, seed=1)
+        return result.summary(), result.summary("GenStock"), result.tables["stages"]
+
+    yield Row(
+        "escapement `bootstrap`, Lower Granite, every stage and stock draws, 2,000 replicates",
+        best_of(every_stage),
+        target="under 10 s",
+        remark="Reading the files, summaries by origin and by stock, and the table of stages",
+    )

@@ -113,6 +113,19 @@ class Tables:
         found = (self._recognise(item.source, schemas) for item in self._candidates)
         self._candidates = [item for item in found if item is not None]
 
+    def refuse_near_misses(self, schemas: Sequence[Schema]) -> None:
+        """Refuse what was meant for an optional table, which a folder would otherwise pass over.
+
+        That is a file with the table's name, or with all but one of three or more columns.
+        """
+        for item in (item for item in self._candidates if not item.fits):
+            for schema in (schema for schema in schemas if not self.has(schema)):
+                names = schema.rename(item.headers, self._columns)
+                meant = _Candidate(item.source, schema, item.headers, names)
+                nearly = item.schema is schema and len(schema.missing(names)) == 1 < item.rank[2]
+                if meant.named_after_table or nearly:
+                    raise _unrecognised(meant)
+
     def one(self, schema: Schema) -> pd.DataFrame:
         """Read the only table of a kind. In a folder, the file named after the table wins."""
         found = self._find(schema)

@@ -107,7 +107,10 @@ KINDS: dict[str, tuple[type, str]] = {
     ),
     "frequentist.escapement:linearised": (Linearised, ""),
     "frequentist.escapement:staged-replicates": (StagedReplicates, "seed draws"),
-    "hierarchical.escapement:staged-draws": (StagedDraws, "seed draws traits trends rates"),
+    "hierarchical.escapement:staged-draws": (
+        StagedDraws,
+        "seed draws traits trends rates releases",
+    ),
     "surveys.escapement:assignments": (Assignments, "trait identifier fish level"),
     "frequentist.hatchery:maxima": (Maxima, "fits"),
     "frequentist.hatchery:maximum": (Maximum, "terms counts shares covariance"),

@@ -134,11 +134,13 @@ class Checker:
             self._refuse_blanks(column, codes, texts)
         return np.array([text or default or "" for text in unified], dtype=object)[codes]
 
-    def code(self, column: str, default: str | None = None) -> Any:
+    def code(
+        self, column: str, default: str | None = None, *, keys: Sequence[str] | None = None
+    ) -> Any:
         """Read identifiers exactly as written, and refuse any that a spreadsheet has rounded."""
         if column not in self:
             return np.full(len(self), default, dtype=object)
-        codes, texts = self._identifiers(column)
+        codes, texts = self._identifiers(column, keys)
         if default is None:
             self._refuse_blanks(column, codes, texts)
         return np.array([text or default or "" for text in texts], dtype=object)[codes]
@@ -150,7 +152,7 @@ class Checker:
 
     def key(self, column: str) -> Any:
         """Read identifiers that must each occur once."""
-        values = self.code(column)
+        values = self.code(column, keys=())  # Two that were rounded to one will clash.
         problem = "occurs in an earlier row too. Combine the rows, or give them different names."
         self.refuse(pd.Index(values).duplicated(), column, problem)
         return values
@@ -177,7 +179,7 @@ class Checker:
         One that is not there is refused if `table` names that table, and otherwise gives -1.
         `within` numbers the group of each row and of each key, where keys are unique only in one.
         """
-        codes, texts = self._identifiers(column)
+        codes, texts = self._identifiers(column, keys)
         if within is None:
             places, repaired = labels.match(texts, keys)
         else:
@@ -248,8 +250,13 @@ class Checker:
         codes, texts = labels.distinct(self.frame[column])
         return codes, ["" if text.lower() in numerals.MISSING_LABELS else text for text in texts]
 
-    def _identifiers(self, column: str) -> tuple[Ints, list[str]]:
+    def _identifiers(
+        self, column: str, keys: Sequence[str] | None = None
+    ) -> tuple[Ints, list[str]]:
+        """Refuse rounded codes, but for a small number that can be only one of the `keys`."""
         codes, texts = self._texts(column)
+        if keys is not None and any(map(labels.has_lost_digits, texts)):
+            texts = labels.restored(texts, keys)
         self.refuse(
             np.array([labels.has_lost_digits(text) for text in texts], dtype=bool)[codes],
             column,

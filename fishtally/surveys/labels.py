@@ -38,6 +38,22 @@ def _unrounded(text: str) -> str:
     return digits[:size] if len(digits) >= size and not digits[size:].strip("0") else text
 
 
+def restored(texts: Sequence[str], keys: Sequence[str]) -> list[str]:
+    """Write a small rounded number such as ``1E+01`` in full, unless another key rounds to it."""
+    numbers = {int(key) for key in keys if key.isascii() and key.isdigit() and len(key) < 4}
+
+    def restore(text: str) -> str:
+        if not has_lost_digits(text) or (value := float(text.replace(",", "."))) >= 1000:
+            return text
+        mantissa, exponent = text.upper().split("E+")
+        half = 10.0 ** (int(exponent) + 1 - sum(map(str.isdigit, mantissa))) / 2
+        rivals = (n for n in numbers if len(str(n)) == int(exponent) + 1 and n != value)
+        whole = value.is_integer() and all(abs(n - value) > half for n in rivals)
+        return str(int(value)) if whole else text
+
+    return list(map(restore, texts))
+
+
 def distinct(column: pd.Series) -> tuple[Ints, list[str]]:
     """Split a column into its distinct texts and each row's place among them."""
     codes, values = pd.factorize(column)

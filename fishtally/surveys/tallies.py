@@ -6,8 +6,9 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally.errors import listing
+from fishtally.errors import counted, listing
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.numerals import MISSING_LABELS
 from fishtally.surveys.schema import column_option
 
 _TALLY = re.compile(
@@ -17,6 +18,10 @@ _TALLY = re.compile(
     r"|(fish|tag|carcass) (counts?|total|tally)"
 )
 _ID = re.compile(r"(.* )?id|(fish|specimen|otolith|sample|pit|pit tag) (no|number|code)|\w+id")
+_FISH_ID = re.compile(
+    r"(master|fish|specimen|individual|otolith|carcass|(bio ?)?samples?|pit( ?tag)?)? ?id"
+    r"|(fish|specimen|otolith|pit|pit tag) (no|number|code)"
+)
 
 
 def _words(header: str) -> str:
@@ -34,7 +39,8 @@ def read_tally(check: Checker, role: str, *, whole: bool = True) -> Floats:
     Counts under another header, or serial numbers under this one, would give a wrong answer with
     no other sign. Both are refused.
     """
-    _check_copies(check)
+    if not _check_copies(check) and role not in check:
+        _check_ids(check)
     if role in check:
         values = check.count(role, whole=whole)
         if _numbers_the_rows(values):
@@ -57,14 +63,31 @@ def read_tally(check: Checker, role: str, *, whole: bool = True) -> Floats:
     return np.ones(len(check))
 
 
-def _check_copies(check: Checker) -> None:
+def _check_ids(check: Checker) -> None:
+    """Point out a fish's id that recurs in rows that differ, as they do if they are numbered."""
+    for name in check.frame.columns.difference(check.schema.roles):
+        if _FISH_ID.fullmatch(_words(name)):
+            ids = check.frame[name].astype(object).fillna("").astype(str).str.strip()
+            known = ~ids.str.lower().isin(["", *MISSING_LABELS]).to_numpy()
+            again = known & ids.duplicated().to_numpy()
+            # Numbers that start again in each haul or day recur far more often than this.
+            if again.any() and ids[known].nunique() >= max(10, known.sum() / 3):
+                check.notes.append(
+                    f"{check.source}: {counted(again.sum(), 'row')} ({listing(check.rows[again])}) "
+                    f"repeat the {name!r} of an earlier one. They count as different fish; if they "
+                    "are not, remove them, or the intervals will be too narrow."
+                )
+                return
+
+
+def _check_copies(check: Checker) -> bool:
     """Point out fish that are listed twice: rows that are the same down to their own id."""
     frame = check.frame
     named = [
         name for name in frame.columns.difference(check.schema.roles) if _ID.fullmatch(_words(name))
     ]
     if not named or not (copies := frame.duplicated().to_numpy()).any():
-        return
+        return False
     once = frame[~copies]
     for name in named:
         # An id that several fish share, such as a haul's, says nothing about copies.
@@ -80,4 +103,5 @@ def _check_copies(check: Checker) -> None:
                     f"down to "
                     f"their {name!r}. They count as different fish; remove them if they are not."
                 )
-            return
+            return bool(again.any())
+    return False

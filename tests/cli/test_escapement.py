@@ -31,3 +31,10 @@ def test_an_unknown_origin_is_refused(cli):
 def test_the_population_serves_a_coverage_study(cli):
     words = ["--example", "steelhead-population", "--replicates", 3, "--method", "closed-form"]
     assert cli("coverage", "escapement", *words).status == 0
+
+
+def test_escapelgds_files_give_the_way_from_the_count(cli, data):
+    folder = data / "escapement" / "lower-granite-2019"
+    run = cli("escapement", folder, "--watched", "5/6", "--parentage", "likelihood", "--draws", 50)
+    assert run.status == 0 and "variance_share" in run.out
+    assert run.out.count("8,054.0") == 2

@@ -81,6 +81,8 @@ def test_fish_that_are_listed_twice():
     assert "repeat earlier" in " ".join(
         ft.read_escapement(pd.concat([fish, fish[:1]]), counts).notes
     )
+    numbered = pd.concat([fish, fish], ignore_index=True).assign(line=range(60))
+    assert "30 rows" in ft.read_escapement(numbered, counts).notes[0]
     assert not ft.read_escapement(*trap(TrapID=["north"] * 30)).notes
 
 
@@ -102,3 +104,8 @@ def test_a_near_miss_is_no_new_origin():
 def test_a_stratum_in_scientific_notation():
     survey = read({"stratum": ["1E+00", "1.2E+01"]}, {"stratum": [1, 1, 1, 12, 12, 12]})
     assert survey.counts["stratum"].tolist() == ["1", "12"]
+    for counts, fish in ((["9E+00", "1E+01"], ["9", "10"]), (["9", "10"], ["9E+00", "1E+01"])):
+        survey = read({"stratum": counts}, {"stratum": fish * 3})
+        assert survey.counts["stratum"].tolist() == ["9", "10"]
+    with pytest.raises(ft.InputError, match="rounded"):
+        read({"stratum": ["10", "11"]}, {"stratum": ["1E+01"] * 6})

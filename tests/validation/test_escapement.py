@@ -4,6 +4,7 @@ import pytest
 
 import fishtally as ft
 from benchmarks.checks import caught
+from benchmarks.scenarios.dam import Dam
 from fishtally.validation.escapement import PRIOR_CASES
 from fishtally.validation.printed.escapement import figures
 
@@ -36,3 +37,12 @@ def test_agreement_passes_the_closed_form_and_catches_a_wrong_error():
 def test_a_prior_case_names_its_models_variables():
     case = PRIOR_CASES["hierarchical"](np.random.default_rng(1))
     assert set(case.truth) <= {variable.name for variable in case.model.free_RVs}
+
+
+@pytest.mark.nuts
+def test_agreement_covers_every_stage():
+    survey = Dam(stock_draws=40).simulate(np.random.default_rng(1))
+    result = ft.validation.agreement(survey, "stock", seed=1, draws=2000, simulations=100)
+    assert result.passed
+    assert {"generative_model", "reference_model"} <= set(result.details["route"])
+    assert set(caught(survey, "stock", 1.3, pymc=False, seed=1, simulations=20)) == {True}

@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 
 from fishtally._arrays import Flags, Ints, sum_by
-from fishtally.errors import InputError, choose, counted, did_you_mean, listing
+from fishtally.errors import InputError, choose, counted, did_you_mean, fold, listing
 from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.results.cells import By, resolve
@@ -17,7 +17,7 @@ from fishtally.surveys.escapement.strata import neighbours
 from fishtally.surveys.labels import loosely
 
 FEWEST = 2  # Fish in a stratum, below which there is no variance.
-_SCOBI_TRAITS = ("GenSex", "GenStock", "BY")
+_SCOBI_TRAITS = ("gensex", "genstock", "by")
 _MOST_LEVELS, _MOST_CELLS = 40, 600
 
 
@@ -58,7 +58,7 @@ def main_traits(run: Run, traits: By = None) -> tuple[str, ...]:
         return tuple(name for name in known if name in named)
     chosen, cells = [], 1
     known = [name for name in known if name not in run.reserved]
-    for name in [name for name in known if name in _SCOBI_TRAITS] or known:
+    for name in [name for name in known if fold(name) in _SCOBI_TRAITS] or known:
         size = 0 if run.origin is None else len(run.levels(name))
         if 0 < size <= _MOST_LEVELS and cells * size <= _MOST_CELLS:
             chosen.append(name)

@@ -55,7 +55,7 @@ class Selection(Grouping):
 
     def arrange(self, blocks: Floats) -> Floats:
         """Turn blocks by kinds, or blocks by draws by kinds, into the groups in their order."""
-        flat = np.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], -1)
+        flat = np.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], len(self.member))
         if len(self.member) > len(self):  # A release group may have fish of several origins.
             return self.add(flat)
         return np.take(flat, np.argsort(self.member), axis=-1)

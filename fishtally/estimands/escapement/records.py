@@ -120,13 +120,22 @@ class Records:
             self.looks = np.where(unmarked, run.wild, self.origin)
             self.untagged = self.codes | {"origin": self.looks, RELEASE: np.full(size, none)}
 
+    def names(self, without: Sequence[str] = ()) -> list[str]:
+        """Give each record's levels, with ``?`` for one that is not known."""
+        columns = [
+            np.append(self.run.fish[name].array.categories, "?")[codes]
+            for name, codes in self.codes.items()
+            if name not in without
+        ]
+        return [":".join(levels) for levels in zip(*columns, strict=True)]
+
     @cached_property
     def season(self) -> Floats:
         """The season's fish with each record, as given."""
         return sum_by(self.run.fish["fish"].to_numpy(), self._of_fish, len(self.origin))
 
     def sample(self, stratum: int) -> Sample:
-        """Give a stratum's fish, with a row for each stock draw. One with none gets the season's."""
+        """Give a stratum's fish, one row per stock draw. An empty one gets the season's."""
         fish, size = self.run.fish, len(self.origin)
         numbers = fish["fish"].to_numpy() * (fish["stratum"].array.codes == stratum)
         if not numbers.any():
@@ -199,7 +208,7 @@ class Records:
 
     @cached_property
     def _fallback_cells(self) -> tuple[list[Ints], Floats, Floats]:
-        """Give the cells of origin and level, their origin and group, and each origin's usual mix."""
+        """Give the cells of origin and level, their origin and group, and the usual mix."""
         tags, origins = self.run.tags["fallback"], len(self.run.origins)
         width, groups = max(len(levels) for _, levels in self._sides), len(tags.period)
         cells, member = [], np.zeros((origins * width, origins * groups))

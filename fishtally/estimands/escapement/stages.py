@@ -134,7 +134,7 @@ class StagedRun(Run):
         return count if self.watched == 1 else np.round(count / self.watched)
 
     def passage(self, errors: Floats, daytime: Floats, night: Floats, fallback: Floats) -> Passage:
-        """Expand rows of weekly daytime fish by rows of rates. `errors` are factors on the count."""
+        """Expand rows of weekly daytime fish by rows of rates. `errors` multiply the count."""
         inside = np.eye(len(self.count))[self.weeks["stratum"]]
         ascents = errors * daytime / (1 - self.tags["night"].weekly(night)[:, 0])
         weight = np.abs(ascents[:, None]) + 1e-9

@@ -16,6 +16,7 @@ from fishtally.hierarchical.escapement.patterns import Sample
 from fishtally.hierarchical.escapement.pooled import parameters
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.stage_model import pooled_rates
+from fishtally.hierarchical.escapement.stage_parentage import pooled_releases
 from fishtally.hierarchical.escapement.terms import Terms
 
 _FEW = 12  # Up to here, a log for each fish is cheaper than two log-gammas.
@@ -31,6 +32,7 @@ def twin(terms: Terms, priors: Priors) -> pm.Model:
         log_mean += pt.concatenate([origins, interaction])
         pm.Potential("fish", log_likelihood(structure, terms.samples, log_mean, concentration))
         pooled_rates(terms.run, priors)
+        pooled_releases(terms.run, priors)
     return model
 
 

@@ -13,7 +13,7 @@ from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check_cells
 from fishtally.hierarchical.escapement.priors import Priors
-from fishtally.hierarchical.escapement.stage_draws import StagedDraws, tagged
+from fishtally.hierarchical.escapement.stage_draws import Releases, StagedDraws, tagged
 from fishtally.hierarchical.escapement.terms import Terms
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
@@ -52,8 +52,8 @@ def fit(
         As in `model`. Results can be grouped by the modelled traits only.
     model, trace : optional
         Your own model to sample, or your own draws. Either needs the variables ``level_effect``,
-        ``interaction`` and ``concentration``, and ``night_rate`` and ``fallback_rate`` if the
-        survey has those tables.
+        ``interaction`` and ``concentration``, and whichever of ``night_rate``, ``fallback_rate``
+        and ``release_alpha`` the survey's own model has.
     draws : int
         Posterior draws over all chains.
     seed, progress, sampler
@@ -120,6 +120,11 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
     from fishtally.hierarchical.escapement.pooled import model, observation_model
 
     run, coords = terms.run, terms.coords
+    walks = [f"log_{name}_trend_sd" for name in tagged(run)]
+    releases = Releases.of(run).pooled
+    worth = ["log_release_concentration"] * releases
+    complete = dict.fromkeys(walks, -20.0) | dict.fromkeys(worth, 20.0)
+    apart = dict.fromkeys(walks, 2.0) | dict.fromkeys(worth, 0.0)
 
     def totals(posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
         drawn = _run_draws(terms, posterior, seed, _trends(terms, posterior)).totals(run)
@@ -138,7 +143,7 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
         ),
         sampled=lambda: twin(terms, priors),
         observed=lambda: observation_model(terms),
-        needs=(*_NEEDS, *(f"{name}_rate" for name in tagged(run))),
+        needs=(*_NEEDS, *(f"{name}_rate" for name in tagged(run)), *["release_alpha"] * releases),
         hyperparameters=(
             "main",
             "log_trend_sd",
@@ -152,12 +157,12 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
                 item.name: pd.DataFrame({"stratum": [run.strata[row] for row in item.rows]})
                 for item in terms.samples
             }
-            | _period_labels(run)
+            | _stage_labels(run)
         ),
         unit="stratum",
         poolings={
-            "complete pooling": {"log_trend_sd": -20.0, "log_concentration": 20.0},
-            "no pooling": {"log_trend_sd": 2.0, "log_interaction_sd": 1.0},
+            "complete pooling": {"log_trend_sd": -20.0, "log_concentration": 20.0} | complete,
+            "no pooling": {"log_trend_sd": 2.0, "log_interaction_sd": 1.0} | apart,
         },
     )
 
@@ -180,17 +185,26 @@ def _run_draws(
     rates = {name: stacked(posterior, f"{name}_rate") for name in tagged(terms.run)}
     if not all(((rate >= 0) & (rate < 1)).all() for rate in rates.values()):
         raise InputError("Every draw of a rate must be 0 or more, and below 1. Check the model.")
-    return StagedDraws(seed=seed, draws=draws, traits=traits, trends=trends, rates=rates)
+    releases = stacked(posterior, "release_alpha") if Releases.of(terms.run).pooled else None
+    if releases is not None and not ((releases > 0) & (releases < np.inf)).all():
+        raise InputError(
+            "Every draw of 'release_alpha' must be finite and above 0. Check the model."
+        )
+    return StagedDraws(
+        seed=seed, draws=draws, traits=traits, trends=trends, rates=rates, releases=releases
+    )
 
 
-def _period_labels(run: Run) -> dict[str, pd.DataFrame]:
-    """Put each period of tags with the stratum in which it begins."""
+def _stage_labels(run: Run) -> dict[str, pd.DataFrame]:
+    """Put each period of tags with the stratum in which it begins, and label ``assigned``."""
     if not isinstance(run, StagedRun):
         return {}
     strata, labels = np.array(run.strata)[run.weeks["stratum"]], {}
     for name, tags in tagged(run).items():
         week = np.unique(tags.period, return_index=True)[1] % len(strata)
         labels[EVENTS[name]] = pd.DataFrame({"stratum": strata[week[tags.passed > 0]]})
+    if (releases := Releases.of(run)).pooled:
+        labels["assigned"] = pd.DataFrame({"stratum": np.array(run.strata)[releases.rows]})
     return labels
 
 

@@ -13,6 +13,7 @@ from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.escapement import stage_model
 from fishtally.hierarchical.escapement.patterns import Pattern, patterns, trap_pattern
 from fishtally.hierarchical.escapement.priors import Priors
+from fishtally.hierarchical.escapement.stage_parentage import given_releases
 from fishtally.hierarchical.escapement.terms import Terms
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.variables import normal, regression, unseen_fish
@@ -37,6 +38,9 @@ def model(
 
     The origins have a model of the same form. The shares q are summed out. Fish that lack some
     traits inform the margins that they have, as if each such set of fish had its own q.
+
+    Tables of tags add the observed ``night`` and ``reascended``, which are binomial with rates that
+    follow random walks. Tag rates add the fish ``assigned`` to each release group.
 
     Parameters
     ----------
@@ -168,4 +172,5 @@ def observation_model(terms: Terms) -> pm.Model:
     with pm.Model(coords=terms.coords) as model:
         observe(terms, *(pm.Flat(name, dims=dims) for name, dims in inputs.items()))
         stage_model.given_rates(terms.run)
+        given_releases(terms.run)
     return model

@@ -4,11 +4,13 @@ from typing import TYPE_CHECKING
 
 from fishtally import limits
 from fishtally._random import settle_seed
-from fishtally.estimands.escapement.choices import main_traits, prepared, run_of
+from fishtally.estimands.escapement.choices import main_traits, prepared, require_fish, run_of
 from fishtally.estimands.escapement.estimate import escapement_estimate
+from fishtally.estimands.escapement.records import Records
 from fishtally.hierarchical.escapement.patterns import coordinates, samples
 from fishtally.hierarchical.escapement.prediction import RunDraws, reference_alpha
 from fishtally.hierarchical.escapement.stage_draws import StagedDraws
+from fishtally.hierarchical.escapement.stage_reference import staged_reference
 from fishtally.results.cells import By
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.escapement import EscapementSurvey
@@ -78,16 +80,19 @@ def reference_model(
     a place with one prior fish, and its share is then set to 0: what is left of a Dirichlet is
     Dirichlet. That cannot be done for ``q`` if some fish lack some traits, so NUTS then needs fish
     in every cell. The arguments are those of `posterior`, and the levels are those assigned.
-    Tables of tags add ``night_rate`` and ``fallback_rate``; ``p`` and ``q`` are before parentage.
+
+    A survey with further stages has other unknowns: the fish ``passing`` by day in each week,
+    ``night_rate``, ``fallback_rate``, and the ``frequency`` of each record in each stratum's trap.
     """
     from fishtally._compat import pm, pt
-    from fishtally.hierarchical.escapement.stage_model import reference_rates
 
     run = run_of(survey, origin)
     chosen = main_traits(run, traits)
+    if survey.weeks is not None:
+        require_fish(run)
+        return staged_reference(Records(run.group(chosen)))
     found = samples(run, chosen, misassigned=False)
     with pm.Model(coords=coordinates(run, chosen, found), check_bounds=False) as built:
-        reference_rates(run)
         shares = []
         for part, (name, dim) in enumerate([("p", "origin"), ("q", "group")][: 1 + bool(chosen)]):
             seen = run.examined(chosen) if part else run.trapped

@@ -2,11 +2,12 @@
 
 from collections.abc import Iterator, Mapping
 from dataclasses import dataclass
+from typing import Self
 
 import numpy as np
 
 from fishtally import limits
-from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally._random import error_factors
 from fishtally.estimands.escapement.choices import require_traits
 from fishtally.estimands.escapement.layout import Run, Selection
@@ -15,6 +16,7 @@ from fishtally.estimands.escapement.stage_table import after_each_stage
 from fishtally.estimands.escapement.stages import Passage, StagedRun, Tags
 from fishtally.hierarchical.escapement.prediction import PRIOR_FISH, Trends
 from fishtally.results.distributions import Tally
+from fishtally.surveys.escapement.parentage import MARKED, RELEASE
 
 _TRACE = 1e-9  # A weight that counts only where there is no other.
 
@@ -36,12 +38,45 @@ def reference_beta(name: str, tags: Tags) -> tuple[Floats, Floats]:
     return weight * season, weight * (1 - season) + (name == "night")
 
 
+@dataclass(frozen=True)
+class Releases:
+    """The unmarked fish that were assigned to a release group, as strata by those groups."""
+
+    names: list[str]
+    tag_rate: Floats
+    counts: Ints
+
+    @classmethod
+    def of(cls, run: Run) -> Self:
+        """Count them. A run without tag rates has no such groups."""
+        if not isinstance(run, StagedRun) or run.tag_rates is None:
+            return cls([], np.zeros(0), np.zeros((len(run.count), 0), int))
+        fish = run.fish[run.fish[MARKED] == "no"]
+        table = fish.groupby(["stratum", RELEASE], observed=False)["fish"].sum().unstack()
+        counts = table[run.tag_rates[RELEASE]].to_numpy().round().astype(int)
+        rates = run.tag_rates[counts.any(axis=0)]
+        return cls(
+            rates[RELEASE].tolist(), rates["tag_rate"].to_numpy(), counts[:, counts.any(axis=0)]
+        )
+
+    @property
+    def pooled(self) -> bool:
+        """Whether there are shares to pool."""
+        return len(self.names) > 1
+
+    @property
+    def rows(self) -> Ints:
+        """The strata that have such fish."""
+        return np.flatnonzero(self.counts.any(axis=1))
+
+
 @dataclass(frozen=True, kw_only=True)
 class StagedDraws:
     """The posterior, drawn from its seed when it is needed.
 
     Each stratum's records have Dirichlet frequencies. `trends` adds the hierarchical model's prior
-    for the apparent origins and for `traits`, and `rates` holds its draws of each period's rate.
+    for the apparent origins and for `traits`. `rates` holds its draws of each period's rate, and
+    `releases` those of its prior fish in each of the `Releases`.
     """
 
     seed: int
@@ -49,6 +84,7 @@ class StagedDraws:
     traits: tuple[str, ...]
     trends: Trends | None = None
     rates: Mapping[str, Floats] | None = None
+    releases: Floats | None = None
 
     def tally(self, grouping: Selection) -> Tally:
         """Sum the drawn fish into groups."""
@@ -113,6 +149,8 @@ class StagedDraws:
             parts = _gammas(second, alpha)
             return parts * ratio(weights, sum_by(parts, coarse, len(names)), 0.0)[:, coarse]
 
+        hidden = records.assigned & (records.looks == run.wild)
+        pooled = np.flatnonzero(hidden & (records.season > 0))
         for s in range(len(run.count)):
             kinds, fish = records.sample(s)
             alpha = fish[column % len(fish)]
@@ -126,19 +164,25 @@ class StagedDraws:
             weights = dirichlet(
                 kinds, np.hstack([alpha, np.tile(records.season[lent], (self.draws, 1))])
             )
+            if self.releases is not None:
+                prior = dirichlet(pooled, self._release_prior(records, pooled))
+                kinds, weights = _with_prior(kinds, weights, hidden[kinds], pooled, prior)
             if self.traits:
                 prior = dirichlet(records.extra, self._prior(records, s, shift))
                 own = (records.origin[kinds] == run.chosen) & records.typed[kinds]
                 own = own if own.any() else records.origin[kinds] == run.chosen
-                total = weights[:, own].sum(axis=1, keepdims=True)
-                weights[:, own] *= _TRACE if absent[run.chosen] else 1
-                scale = total / (weights[:, own].sum(axis=1) + prior.sum(axis=1))[:, None]
-                weights[:, own] *= scale
-                kinds = np.concatenate([kinds, records.extra])
-                weights = np.hstack([weights, prior * scale])
+                prior /= _TRACE if absent[run.chosen] else 1
+                kinds, weights = _with_prior(kinds, weights, own, records.extra, prior)
             origins = _gammas(first, self.trends.alpha(s, 0) + run.trapped[s])
             drawn = sum_by(weights, records.origin[kinds], len(absent))
             yield kinds, weights * ratio(origins, drawn, 0.0)[:, records.origin[kinds]]
+
+    def _release_prior(self, records: Records, kinds: Ints) -> Floats:
+        """Divide each release group's prior fish among its records, as the season's fish are."""
+        assert self.releases is not None
+        group = np.unique(records.codes[RELEASE][kinds], return_inverse=True)[1]
+        season = records.season[kinds]
+        return self.releases[:, group] * season / np.bincount(group, season)[group]
 
     def _prior(self, records: Records, stratum: int, shift: Floats) -> Floats:
         """Give the trend's prior fish for each of the records that were listed to carry them."""
@@ -163,6 +207,13 @@ class StagedDraws:
         ]
         factor = 1 + np.transpose(moved)[column] / (run.examined([draws.trait]).sum(axis=0) + 0.5)
         return factor.reshape(self.draws, *(-1 if x == draws.trait else 1 for x in self.traits))
+
+
+def _with_prior(kinds: Ints, weights: Floats, own: Flags, extra: Ints, prior: Floats) -> Sample:
+    """Add prior fish of the records `extra` to the flagged ones, and keep their total as it is."""
+    total = weights[:, own].sum(axis=1, keepdims=True)
+    scale = total / (total + prior.sum(axis=1, keepdims=True))
+    return np.append(kinds, extra), np.hstack([weights * np.where(own, scale, 1), prior * scale])
 
 
 def _gammas(rng: np.random.Generator, alpha: Floats) -> Floats:

@@ -62,16 +62,6 @@ class TrueKinds:
         actual = np.where(genotyped > 0, ratio(actual, genotyped, 0.0), fish)
         return cls(records, actual / actual.sum(axis=2, keepdims=True), np.minimum(genotyped[0], 1))
 
-    @property
-    def names(self) -> list[str]:
-        """Each kind's levels, with ``?`` for one that is not recorded."""
-        fish = self.records.run.fish
-        columns = [
-            np.append(fish[name].array.categories, "?")[codes]
-            for name, codes in self.records.codes.items()
-        ]
-        return [":".join(levels) for levels in zip(*columns, strict=True)]
-
 
 def staged_model(run: StagedRun, traits: Sequence[str], trap_rate: Floats) -> "pm.Model":
     """Build the model that `generative_model` describes for a survey with further stages."""
@@ -80,7 +70,7 @@ def staged_model(run: StagedRun, traits: Sequence[str], trap_rate: Floats) -> "p
     kinds = TrueKinds.of(run, traits)
     records, cell = kinds.records, ("stratum", "kind")
     coords = {"week": run.weeks["week"].tolist(), "stratum": run.strata, "origin": run.origins}
-    with pm.Model(coords=coords | {"kind": kinds.names}) as built:
+    with pm.Model(coords=coords | {"kind": records.names()}) as built:
         daytime = pm.Data("daytime", np.abs(run.daytime).round().astype(int), dims="week")
         pm.Binomial("counted", daytime, pm.Data("watched", run.watched), dims="week")
 

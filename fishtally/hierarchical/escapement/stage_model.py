@@ -1,6 +1,5 @@
-"""The hierarchical model's stages beyond the paper: effort, night passage, parentage, fallback."""
+"""The hierarchical model's stages beyond the paper, and the escapement that they lead to."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,14 +7,15 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.linalg import block_diag
 
-from fishtally._arrays import Floats, ratio
+from fishtally._arrays import Floats
 from fishtally.estimands.escapement.layout import Run
-from fishtally.estimands.escapement.records import Records
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun, Tags
 from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.escapement.patterns import patterns
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.stage_draws import reference_beta, tagged
+from fishtally.hierarchical.escapement.stage_parentage import pooled_releases
+from fishtally.hierarchical.escapement.stage_terms import GroupTerms, by_origin
 from fishtally.hierarchical.escapement.terms import Terms
 from fishtally.hierarchical.variables import normal, unseen_fish
 from fishtally.hierarchical.walks import waves
@@ -90,43 +90,58 @@ def _walks(tags: Tags) -> tuple[Floats, Floats]:
 
 def escapement(terms: Terms, priors: Priors, origin_alpha: Any, group_alpha: Any) -> None:
     """Add the rates, the ``ascents``, and the escapement by origin and by group."""
-    run, built = terms.run, pm.modelcontext(None)
+    run = terms.run
     assert isinstance(run, StagedRun)
     ascents, stay = _passage(run, pooled_rates(run, priors))
-
-    def drawn(known: tuple[str, ...], counts: Floats) -> Any:
-        """Count the observed variable's fish, so that a prior draw knows nothing of the data."""
-        for item in terms.samples:
-            if item.pattern.known == known:
-                return pt.zeros(counts.shape)[item.rows].set(built[item.name])
-        return counts
+    names = "origin_without_siblings", "origin_per_sibling", "fallback_mix"
+    without, per_sibling, mix = map(pm.Data, names, by_origin(run))
+    transfer = without
+    if run.tag_rates is not None:
+        siblings = pm.Deterministic("siblings", pooled_releases(run, priors), dims="stratum")
+        transfer += per_sibling * siblings[:, None, None]
 
     # An ascent of one apparent origin stands for `worth` fish of each actual origin that stay.
-    transfer, mix = map(pm.Data, ("parentage", "fallback_mix"), _by_origin(run))
     usual = (mix * stay[:, None]).sum(axis=2)
     worth = ascents[:, None, None] * transfer * usual[:, None]
-    alpha = origin_alpha + drawn((), run.trapped)
+    alpha = origin_alpha + _drawn(terms, (), run.trapped)
     size = alpha.sum(axis=1, keepdims=True)
     share = (alpha / size)[:, :, None]
     fish = (share * worth).sum(axis=1)
     variance = (share * (worth - fish[:, None]) ** 2).sum(axis=1) / (size + 1)
     mixing = (mix * (stay[:, None] / usual[:, :, None] - 1) ** 2).sum(axis=2) / (run.trapped + 1)
     _add_total("escapement", "origin", fish, (variance + fish**2 * mixing).sum(axis=0))
-    if not terms.traits:
-        return
+    if terms.traits:
+        before = ascents[:, None] * (share * without).sum(axis=1) * usual
+        own = (x[:, [run.chosen]] for x in (before, fish, variance, usual))
+        _by_group(terms, group_alpha, stay, *own)
 
-    alpha = group_alpha
-    for item in patterns(run, terms.traits, misassigned=False):
-        alpha *= 1 + (drawn(item.known, item.counts) / (alpha @ item.chance.T)) @ item.chance
-    names = "group_correction", "group_assignment_cv", "group_fallback"
-    correction, cv, member = map(pm.Data, names, _by_group(run, terms.traits))
-    own, own_variance, own_stay = (x[:, [run.chosen]] for x in (fish, variance, usual))
-    share = alpha * correction * (stay @ member + own_stay * (1 - member.sum(axis=0)))
+
+def _drawn(terms: Terms, known: tuple[str, ...], counts: Floats) -> Any:
+    """Count the observed variable's fish, so that a prior draw knows nothing of the data."""
+    for item in terms.samples:
+        if item.pattern.known == known:
+            return pt.zeros(counts.shape)[item.rows].set(pm.modelcontext(None)[item.name])
+    return counts
+
+
+def _by_group(
+    terms: Terms, alpha: Any, stay: Any, before: Any, after: Any, doubt: Any, usual: Any
+) -> None:
+    """Divide the fish `before` parentage among the groups, and take away each one's siblings."""
+    for item in patterns(terms.run, terms.traits, misassigned=False):
+        alpha *= (
+            1 + (_drawn(terms, item.known, item.counts) / (alpha @ item.chance.T)) @ item.chance
+        )
+    fixed = vars(GroupTerms.of(terms.run, terms.traits))
+    data = GroupTerms(**{name: pm.Data(f"group_{name}", x) for name, x in fixed.items()})
+    share = alpha * data.shift * (stay @ data.fallback + usual * (1 - data.fallback.sum(axis=0)))
     share /= share.sum(axis=1, keepdims=True)
+    fish = before * share - (before - after) * data.siblings
     spread = share * (1 - share) / (alpha.sum(axis=1, keepdims=True) + 1)
-    variance = ((own**2 + own_variance) * spread + own_variance * share**2).sum(axis=0)
-    variance += (cv * (own * share).sum(axis=0)) ** 2
-    _add_total("escapement_by_group", "group", own * share, variance)
+    variance = ((before**2 + doubt) * spread + doubt * share**2).sum(axis=0)
+    variance += (before - after).sum() ** 2 * data.siblings_variance
+    variance += after.sum() ** 2 * data.assignment_variance
+    _add_total("escapement_by_group", "group", fish, variance)
 
 
 def _add_total(name: str, dim: str, strata: Any, variance: Any) -> None:
@@ -138,9 +153,11 @@ def _passage(run: StagedRun, rates: dict[str, Any]) -> tuple[Any, Any]:
     """Add each stratum's ``ascents``. Also give the share that stays, as strata by groups."""
     pm.modelcontext(None).add_coord("week", run.weeks["week"].tolist())
     count, cv = run.weeks[["count", "count_cv"]].to_numpy(float).T
-    sd = np.sqrt(np.abs(count) * (1 - run.watched) + (count * cv) ** 2) / run.watched
-    daytime = pm.Data("daytime_mean", count / run.watched, dims="week")
-    daytime += pm.Data("daytime_sd", sd, dims="week") * pm.Normal("raw_daytime", dims="week")
+    counted, watched = pm.Data("counted", count, dims="week"), pm.Data("watched", run.watched)
+    # A count tells of its own week alone, so counted ~ Binomial(daytime, watched) is solved here.
+    sd = pt.sqrt(abs(counted) * (1 - watched) + (counted * cv) ** 2)
+    daytime = (counted + sd * pm.Normal("raw_daytime", dims="week")) / watched
+    daytime = pm.Deterministic("daytime", daytime, dims="week")
     night, fallback = (
         rates[name][tags.period] if name in rates else pt.zeros(tags.period.shape)
         for name, tags in run.tags.items()
@@ -150,49 +167,3 @@ def _passage(run: StagedRun, rates: dict[str, Any]) -> tuple[Any, Any]:
     weight = (np.abs(count) + 1e-9) / (1 - night[0])
     stay = (weight * (1 - fallback)) @ inside / (weight @ inside)
     return pm.Deterministic("ascents", weekly @ inside, dims="stratum"), stay.T
-
-
-def _by_origin(run: StagedRun) -> tuple[Floats, Floats]:
-    """Give what one more fish of an apparent origin adds to each actual one, and the fallback mix."""
-    records, step = Records(run.group(["origin"])), 1e-6
-    origins = np.eye(len(run.origins))[records.origin].T
-    transfer, mix = [], []
-    for stratum in range(len(run.count)):
-        kinds, counts = records.sample(stratum)
-        fish = step**0.5 * records.season
-        fish[kinds] += counts.mean(axis=0)
-        more = step * origins * fish / np.maximum(origins @ fish, step)[:, None]
-        rows = np.vstack([fish, fish + more])
-        shares = records.shares(np.arange(len(fish)), rows)
-        actual = shares.actual * rows.sum(axis=1, keepdims=True)
-        transfer.append((actual[1:] - actual[0]) / step)
-        mix.append(shares.mix[0])
-    return np.array(transfer), np.array(mix)
-
-
-def _by_group(run: StagedRun, traits: tuple[str, ...]) -> tuple[Floats, Floats, Floats]:
-    """Give the season's factor on each group from parentage and stock draws, and its CV.
-
-    Also give fallback groups by groups, with a 1 where a group's traits decide its fallback.
-    """
-
-    def season(version: StagedRun) -> Floats:
-        records = Records(replace(grouping, run=version))
-        kinds = map(records.sample, range(len(run.count)))
-        stay = np.ones((1, len(run.tags["fallback"].period)))
-        fish = sum(
-            (abs(n) * records.escaped(*x, stay) for n, x in zip(run.count, kinds, strict=True)),
-            np.full((1, 1), 1e-6),
-        )
-        return fish / fish.sum(axis=1, keepdims=True)
-
-    grouping = run.group(traits)
-    actual, apparent = season(run), season(replace(run, tag_rates=None, stock_draws=None))[0]
-    smooth = 0.5 / run.trapped[:, run.chosen].sum()
-    trait, groups = run.groups_by(run.chosen == run.wild)
-    group = np.full(len(grouping.kinds), -1)
-    if trait in traits:
-        group = groups[run.fish[trait].array.categories.get_indexer(grouping.kinds[trait])]
-    member = np.arange(len(run.tags["fallback"].period))[:, None] == group
-    mean = actual.mean(axis=0)
-    return (mean + smooth) / (apparent + smooth), ratio(actual.std(axis=0), mean, 0.0), 1.0 * member

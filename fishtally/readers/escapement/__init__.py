@@ -47,6 +47,7 @@ def read_escapement(
         Pass over a table of stock draws, and take each fish's stock as certain.
     """
     tables = Tables(inputs, (FISH, COUNTS, *_OPTIONAL, GROUPS, *escapelgd.SCHEMAS), columns)
+    tables.refuse_near_misses((NIGHT, FALLBACK, TAG_RATES, STOCK_DRAWS))
     found: dict[str, Any] = {
         schema.name: tables.one(schema)
         for schema in _OPTIONAL

@@ -42,6 +42,12 @@ def translate(tables: Tables, found: dict[str, Any]) -> tuple[dict[str, Any], li
     counts = _renamed(window, {"sWeek": "stratum", "wc": "count"})
     if "composition" in strata:
         counts["collapse"] = _periods(strata["composition"], weeks, ["all"])
+        listed = Checker(strata["composition"], STRATA)
+        if (uncounted := listed.lookup("sWeek", weeks, None) < 0).any():
+            notes.append(
+                f"{check.source} has no count for week {listing(listed.code('sWeek')[uncounted])}, "
+                "so no fish is taken to have passed then."
+            )
     made = {"counts": counts, "fish": _fish(tables.one(TRAP))}
     for schema in (NIGHT, FALLBACK):
         if schema.name in strata and schema.name not in found:
@@ -76,7 +82,7 @@ def _renamed(table: pd.DataFrame, roles: dict[str, str]) -> pd.DataFrame:
 def _strata(
     tables: Sequence[pd.DataFrame], found: dict[str, Any]
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
-    """Tell the tables of weeks to strata apart: by a column of groups, by name, or by what is left."""
+    """Tell the tables of strata apart: by a column of groups, by name, or by what is left."""
     known: dict[str, pd.DataFrame] = {}
     unnamed = []
     for table in tables:

@@ -13,7 +13,7 @@ from fishtally.surveys.escapement.columns import UNKNOWN, categories
 from fishtally.surveys.escapement.passage import trait_like
 from fishtally.surveys.schema import Schema
 
-_FIRST = ("boot_1", "iter_1", "iteration_1", "sim_1", "rep_1")
+_FIRST = ("boot_1", "iter_1", "iteration_1", "sim_1", "rep_1", "gsi_1", "V1", "X1")
 STOCK_DRAWS = Schema("stock_draws", ("draw_1",), aliases=dict.fromkeys(_FIRST, "draw_1"))
 _ANY_HEADER = Schema(STOCK_DRAWS.name, ())
 

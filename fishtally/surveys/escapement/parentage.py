@@ -75,12 +75,13 @@ def with_parentage(fish: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
 def read_tag_rates(check: Checker, fish: pd.DataFrame) -> pd.DataFrame:
     """Read the tag rate of each release group that was trapped. The others need none."""
     trapped = [name for name in fish[RELEASE].array.categories if name != UNASSIGNED]
-    names, rates = check.code(RELEASE), check.fraction("tag_rate", np.nan)
+    names, rates = check.code(RELEASE, ""), check.fraction("tag_rate", np.nan)
     table = pd.DataFrame({RELEASE: names, "tag_rate": rates})
-    again = table.duplicated(RELEASE) & ~table.duplicated()
+    table[RELEASE] = table[RELEASE].where(table["tag_rate"] > 0, "")
+    again = table.duplicated(RELEASE) & ~table.duplicated() & (table[RELEASE] != "")
     check.refuse(again.to_numpy(), RELEASE, "has another rate in an earlier row. Keep one.")
     check.finish()
-    table = table[table["tag_rate"] > 0].drop_duplicates()
+    table = table[table[RELEASE] != ""].drop_duplicates()
     places = labels.match(trapped, table[RELEASE].tolist())[0]
     if absent := [name for name, place in zip(trapped, places, strict=True) if place < 0]:
         raise InputError(

@@ -48,7 +48,7 @@ def read_tags(check: Checker, weeks: Sequence[str]) -> pd.DataFrame:
     table = pd.DataFrame(
         {
             GROUP: check.label(GROUP) if GROUP in check and event != "night" else "all",
-            "stratum": check.lookup("stratum", weeks, "counts"),
+            "stratum": check.lookup("stratum", weeks, None),
             "period": check.label("period", ""),
             event: check.count(event),
             "passed": check.count("passed"),
@@ -56,14 +56,17 @@ def read_tags(check: Checker, weeks: Sequence[str]) -> pd.DataFrame:
     )
     problem = "is more than all the tagged ascents, which include these. Correct one of the two."
     check.refuse((table[event] > table["passed"]).to_numpy(), event, problem)
-    twice = table.duplicated([GROUP, "stratum"]).to_numpy()
+    outside = table["stratum"].to_numpy() < 0
+    problem = "has tags, but is not in the counts table. Correct it, or add it there."
+    check.refuse(outside & (table["passed"] > 0).to_numpy(), "stratum", problem)
+    twice = ~outside & table.duplicated([GROUP, "stratum"]).to_numpy()
     check.refuse(twice, "stratum", "occurs in an earlier row too. Add the two rows up.")
     check.finish()
     if not table["passed"].any():
         raise InputError(f"{check.source} has no tagged ascents. Fill it in, or leave it out.")
     groups = sorted(set(table[GROUP]), key=labels.natural_key)
     grid = pd.MultiIndex.from_product([groups, range(len(weeks))], names=[GROUP, "stratum"])
-    table = table.set_index(grid.names).reindex(grid).reset_index()
+    table = table[~outside].set_index(grid.names).reindex(grid).reset_index()
     table = table.fillna({"period": "", event: 0.0, "passed": 0.0})
     table["stratum"] = np.array(weeks, dtype=object)[table["stratum"]]
     # Brackets keep a row that has no period apart from a period of the same name.
@@ -132,6 +135,7 @@ def trait_like(fish: pd.DataFrame, header: str, values: Sequence[str]) -> str | 
         if len(levels := fish[name].array.categories) <= 1000
     }
     best = [name for name, size in shared.items() if size == max(shared.values()) > 0]
+    best = [name for name in best if fold(name) in ("stock", "genstock")] or best
     if len(best) > 1:
         raise InputError(
             f"The fish's {listing(best)} all have levels such as {min(wanted)!r}, so it is not "

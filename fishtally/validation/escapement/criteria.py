@@ -9,7 +9,7 @@ def checks(survey: EscapementSurvey) -> Checks:
     if survey.weeks is not None:
         note = (
             "A simulated survey has its stocks known, so the spread of the stock draws is borne "
-            "out by the bootstrap and the posterior."
+            "out by the other checks alone."
         )
         return Checks(notes=(note,) * (survey.stock_draws is not None))
     replaced = {"finite_population": False}

@@ -1,7 +1,6 @@
 """The escapement models, as `agreement` uses them."""
 
 from collections.abc import Sequence
-from dataclasses import replace
 from itertools import product
 
 import numpy as np
@@ -11,13 +10,13 @@ from fishtally import limits
 from fishtally._arrays import Floats, ratio
 from fishtally._random import error_factors
 from fishtally.estimands.escapement.choices import FEWEST, main_traits, prepared, run_of
-from fishtally.estimands.escapement.layout import Run, Selection
-from fishtally.estimands.escapement.stages import StagedRun
+from fishtally.estimands.escapement.layout import Selection
 from fishtally.hierarchical import escapement
 from fishtally.results.cells import By
 from fishtally.results.comparison import places
 from fishtally.surveys.escapement import EscapementSurvey
-from fishtally.validation.escapement.stages import StagedPopulation
+from fishtally.validation.escapement import stage_routes
+from fishtally.validation.escapement.stages import settled
 from fishtally.validation.parts import Sampled, Unavailable
 from fishtally.validation.simulators import (
     MOST_CELLS,
@@ -60,7 +59,7 @@ def generated(
     from fishtally._compat import pm
 
     if survey.weeks is not None:
-        return _staged(survey, prepared(survey, origin, traits, collapse, FEWEST)[0], by, seed)
+        return stage_routes.generated(*settled(survey, origin, traits, collapse), by, seed)
     if nested and sum(name in by for name in survey.traits) > 1:
         raise Unavailable("it crosses the traits, and does not nest them")
     survey, grouping = _crossed(survey, by, origin, traits, collapse)
@@ -111,21 +110,6 @@ def generated(
     return Generated(simulate, cells.groupby(list(by), as_index=False)["truth"].sum())
 
 
-def _staged(survey: EscapementSurvey, run: Run, by: Sequence[str], seed: int) -> Generated:
-    """Draw every stage again, with the numbers trapped and one draw of the stocks as given."""
-    from fishtally._compat import pm
-
-    assert isinstance(run, StagedRun)
-    traits = [name for name in survey.traits if name in by]
-    source = replace(StagedPopulation.of(survey, run, traits), column=0)
-    check_size(source.kinds.shares[0].size, MOST_CELLS, "cells")
-    model = escapement.generative_model(source.survey, origin=run.origin, traits=traits)
-    given = {"trapped": run.trapped.sum(axis=1).astype(int), "stock_draw": np.int64(0)}
-    model = pm.do(model, {name: value for name, value in given.items() if name in model})
-    draw = drawer(model, [variable.name for variable in model.free_RVs], seed)
-    return Generated(lambda rng: source.recorded(draw(), rng), source.truth(by))
-
-
 def _by_stratum(fish: pd.DataFrame, kinds: pd.DataFrame) -> Floats:
     """Count the fish as strata by the rows of `kinds`."""
     kind = places(fish[kinds.columns], kinds)
@@ -151,7 +135,8 @@ def sampled(
 ) -> Sampled:
     """Sample each stratum's shares, and divide the fish that nobody saw by them."""
     if survey.weeks is not None:
-        raise Unavailable("it stops short of counting effort, parentage and fallback groups")
+        staged = settled(survey, origin, traits, collapse)
+        return stage_routes.sampled(*staged, by, seed=seed, draws=draws, progress=progress)
     survey, grouping = _crossed(survey, by, origin, traits, collapse)
     run, wanted = grouping.run, grouping.traits
     examined = run.examined(wanted) if wanted else run.trapped

@@ -10,12 +10,11 @@ import pandas as pd
 
 from fishtally._arrays import Flags, ratio
 from fishtally._random import error_factors
-from fishtally.estimands.escapement.choices import main_traits, prepared, run_of
-from fishtally.estimands.escapement.stages import StagedRun
+from fishtally.estimands.escapement.choices import main_traits, run_of
 from fishtally.frequentist.escapement import bootstrap
 from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
-from fishtally.validation.escapement.stages import StagedPopulation
+from fishtally.validation.escapement.stages import StagedPopulation, settled
 
 
 @dataclass(frozen=True)
@@ -85,8 +84,7 @@ def population(
 ) -> _LikeTheSample | StagedPopulation:
     """Take the trapped fish for the truth about each stratum."""
     if survey.weeks is not None:
-        run = prepared(survey, origin, traits, collapse)[0]
-        assert isinstance(run, StagedRun)
+        survey, run = settled(survey, origin, traits, collapse)
         return StagedPopulation.of(
             survey, run, None if traits is None else main_traits(run, traits)
         )

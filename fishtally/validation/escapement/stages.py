@@ -9,11 +9,22 @@ import pandas as pd
 
 from fishtally._arrays import sum_by
 from fishtally._random import error_factors
-from fishtally.estimands.escapement.choices import main_traits
+from fishtally.estimands.escapement.choices import main_traits, prepared
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun
 from fishtally.hierarchical.escapement.stage_generative import TrueKinds
+from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.parentage import RELEASE
+
+
+def settled(
+    survey: EscapementSurvey, origin: str | None, traits: By, collapse: bool
+) -> tuple[EscapementSurvey, StagedRun]:
+    """Give a survey and its run, with strata and periods merged as the estimators merge them."""
+    run = prepared(survey, origin, traits, collapse)[0]
+    assert isinstance(run, StagedRun)
+    tables = {name: getattr(run, name) for name in ("counts", "fish", "weeks", *EVENTS)}
+    return survey._with(**tables), run
 
 
 @dataclass(frozen=True)
@@ -35,13 +46,18 @@ class StagedPopulation:
             traits = [name for name in survey.traits if name not in run.reserved]
             traits = [name for name in traits if 0 < len(run.levels(name)) <= 40]
             traits = traits if len(traits) <= 4 else main_traits(run)
-        tables = {name: getattr(run, name) for name in ("counts", "fish", "weeks", *EVENTS)}
-        return cls(survey._with(**tables), TrueKinds.of(run, traits))
+        return cls(survey, TrueKinds.of(run, traits))
 
     @property
     def estimand(self) -> dict[str, Any]:
         """The options that the truth assumes."""
         return {"origin": self.kinds.records.run.origin}
+
+    @property
+    def notes(self) -> tuple[str, ...]:
+        """What a study of this population leaves out."""
+        note = "The simulated surveys have their stocks known, so stock draws are not put to test."
+        return (note,) * (self.kinds.records.draws is not None)
 
     def simulate(self, rng: np.random.Generator) -> EscapementSurvey:
         """Count, tag, trap and genotype again."""
