@@ -117,3 +117,11 @@ def test_a_file_named_after_a_stage_is_never_passed_over(tmp_path):
         read(tmp_path, tables | {"stock_draws": draws})
     survey = ft.read_escapement(tmp_path, columns={"draw_1": "run_1"})
     assert survey.stock_draws.level.shape[1] == 40
+
+
+def test_what_does_not_add_up_is_pointed_out(tmp_path):
+    tables = escapelgd()
+    tables["tagRates"]["tagRate"] = 0.1
+    tables["wc"]["wc"] = [500, 1000, 10, 0]
+    notes = " ".join(read(tmp_path, tables).notes)
+    assert "leaves no wild fish there" in notes and "than counted in stratum 2." in notes

@@ -92,12 +92,21 @@ def read_tag_rates(check: Checker, fish: pd.DataFrame) -> pd.DataFrame:
     return pd.DataFrame({RELEASE: trapped, "tag_rate": table["tag_rate"].to_numpy()[places]})
 
 
-def ungenotyped(fish: pd.DataFrame) -> list[str]:
-    """Say where fish that look alike were trapped, but none of them was genotyped."""
+def shortfalls(fish: pd.DataFrame, rates: pd.DataFrame) -> list[str]:
+    """Say where fish that look alike have none genotyped, or too few that are unassigned."""
     looks = fish["origin"].astype(str).where(fish[MARKED] == "yes", "unmarked")
-    typed = fish[RELEASE].notna().groupby([looks, fish["stratum"]], observed=True).any()
+    alike, group = [looks, fish["stratum"]], fish[RELEASE].astype(object)
+    each = group.map(1 / rates.set_index(RELEASE)["tag_rate"] - 1).astype(float).fillna(0.0)
+    excess = (fish["fish"] * (each - (group == UNASSIGNED))).groupby(alike, observed=True).sum()
+    typed = group.notna().groupby(alike, observed=True).any()
     return [
         f"No {name} fish was genotyped in stratum {listing(s for _, s in rows.index)}, so all "
         f"count as {UNASSIGNED!r} there. Merge it with a neighbour to avoid that."
         for name, rows in typed[~typed].groupby(level=0)
+    ] + [
+        f"In stratum {listing(s for _, s in rows.index)}, the tag rates imply more untagged "
+        f"siblings than there are unassigned {name} fish, so they are scaled down to those."
+        + " That leaves no wild fish there: check the rates."
+        * (name == "unmarked")
+        for name, rows in excess[excess > 1e-9].groupby(level=0)
     ]

@@ -127,7 +127,10 @@ class EscapementSurvey(Survey):
                 "A confusion table cannot be combined with counting effort, night passage, "
                 "fallback, tag rates or stock draws. Give the doubt about stock as stock draws."
             )
-        self._settle(weeks=weeks)
+        trapped = self.fish.groupby("stratum", observed=False)["fish"].sum()
+        over = trapped.index[(trapped > 0) & (trapped > self.counts["count"].to_numpy())]
+        note = f"More fish were trapped than counted in stratum {listing(over)}. Check the count."
+        self._settle([note] * bool(len(over)), weeks=weeks)
         for schema in (passage.NIGHT, passage.FALLBACK):
             if (table := getattr(self, schema.name)) is not None:
                 check = Checker(table, schema)
@@ -136,7 +139,7 @@ class EscapementSurvey(Survey):
         if self.tag_rates is not None:
             check = Checker(self.tag_rates, parentage.TAG_RATES)
             rates = parentage.read_tag_rates(check, self.fish)
-            self._settle([*check.notes, *parentage.ungenotyped(self.fish)], tag_rates=rates)
+            self._settle([*check.notes, *parentage.shortfalls(self.fish, rates)], tag_rates=rates)
         if self.stock_draws is not None:
             draws, fish, notes = read_assignments(self.stock_draws, self.fish)
             self._settle(notes, stock_draws=draws, fish=fish)
