@@ -81,6 +81,9 @@ def write(folder, scale=1, seed=0):
         "number_recovered_lost_cwts": counts[3],
         "number_recovered_not_processed": counts[8],
     }
+    tagged_heads = counts[1] + counts[3]
+    lost = sum(counts.values()) / np.maximum(tagged_heads + counts[2], 1)
+    expansion = catch["number_caught"] / sampled * lost * tagged_heads / np.maximum(counts[1], 1)
     recovery = key | {
         "recovery_id": 2_000_000 + np.arange(tags),
         "run_year": 2011,
@@ -88,6 +91,9 @@ def write(folder, scale=1, seed=0):
         "tag_status": status,
         "tag_code": np.where(status == 1, names[code], ""),
         "detection_method": method[stratum],
+        "fishery": catch["fishery"][stratum],
+        "estimated_number": np.where(status == 1, expansion.round(2).astype(str)[stratum], ""),
+        "recovery_location_name": catch["catch_location_name"][stratum],
     }
     _write(folder / "releases.csv", rmis_releases.RELEASES, 48, release)
     _write(folder / "catch_sample.csv", rmis_catches.CATCHES, 48, catch)

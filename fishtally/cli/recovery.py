@@ -17,8 +17,8 @@ def setup(
     formula: Annotated[
         list[str] | None,
         Option(
-            help="The terms of the log rate. Default: stratum + group, with stratum*brood_year for "
-            "broods of several years. Repeat it to compare models."
+            help="The terms of the log rate. Default: stratum + group, with interactions for "
+            "escapement and for broods of several years. Repeat it to compare models."
         ),
     ] = None,
     likelihood: Annotated[

@@ -8,7 +8,7 @@ from typer import Option
 
 from fishtally.cli.inputs import Outcome, Setup
 
-EXAMPLE = "--example broods-simulated --by brood_year"
+EXAMPLE = "--example sacramento-winter --by brood_year"
 
 
 def setup(

@@ -1,6 +1,6 @@
-"""The papers' tables and small simulated examples.
+"""The papers' tables, and small real and simulated examples.
 
-Each example is a folder of CSV files in a plain input format, with an ``example.toml`` that
+Each example is a folder of CSV files that its design reads, with an ``example.toml`` that
 describes and credits it.
 """
 

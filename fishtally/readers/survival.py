@@ -6,15 +6,17 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally.errors import choose
+from fishtally.errors import choose, listing
 from fishtally.readers.harvest import rmis_catches, rmis_expansions, rmis_notes, rmis_releases
 from fishtally.readers.tables import Input, Tables
 from fishtally.surveys.labels import BLANK
 from fishtally.surveys.survival import SurvivalSurvey
+from fishtally.surveys.survival.broods import COMPLETE
 
 __all__ = ["read_survival"]
 
 _SCHEMAS = (rmis_releases.RELEASES, rmis_expansions.RECOVERIES, rmis_catches.CATCHES)
+_REGULAR_YEARS = 3
 
 
 def read_survival(
@@ -42,7 +44,8 @@ def read_survival(
         The recovery sites that are home. The label ``fate`` then has ``home`` and ``stray`` in
         place of ``escapement``.
     first_year, last_year : int, optional
-        The run years that the download covers. By default, the first and last in the files.
+        The run years that the download covers. By default, the first in the files, and the
+        last with an adult.
 
     Returns
     -------
@@ -60,6 +63,10 @@ def read_survival(
     )
     left_out = files.left_out(unused, absent, releases["released"])
     used = tags[unused == ""]
+    # Young fish are sampled, and reported, before that year's adults.
+    adult_years = tags["year"][tags["fishery_type"] != "juvenile"]
+    last_year = int(adult_years.max()) if last_year is None else last_year
+    notes += rmis_notes.about_unused(tags, unused, releases) + _late_agencies(used, last_year)
     labels = ["species", *rmis_releases.DESCRIPTIVE, *rmis_releases.REARING]
     return SurvivalSurvey(
         releases=releases.loc[
@@ -74,10 +81,27 @@ def read_survival(
         unexpanded=unexpanded,
         production=production,
         first_year=int(tags["year"].min()) if first_year is None else first_year,
-        last_year=int(tags["year"].max()) if last_year is None else last_year,
-        notes=(*files.notes, *notes, *rmis_notes.about_unused(tags, unused, releases)),
+        last_year=last_year,
+        notes=(*files.notes, *notes),
         left_out=left_out,
     )
+
+
+def _late_agencies(used: pd.DataFrame, last_year: int) -> list[str]:
+    """Point out the regular reporters that have nothing in the last run year."""
+    recent = used[used["year"].between(last_year - _REGULAR_YEARS, last_year - 1)]
+    years, fish = (recent.groupby("agency")[name] for name in ("year", "estimate"))
+    late = (years.nunique() == _REGULAR_YEARS).drop(
+        used["agency"][used["year"] == last_year].unique(), errors="ignore"
+    )
+    share = fish.sum()[late.index[late]].sum() / max(recent["estimate"].sum(), 1)
+    if share < 1 - COMPLETE:
+        return []
+    return [
+        f"Run year {last_year} has no tag from {listing(late.index[late])}, which gave {share:.0%} "
+        f"of the fish in the {_REGULAR_YEARS} years before. Agencies report late, so the broods "
+        f"that returned in {last_year} may be too low, even if they are marked complete."
+    ]
 
 
 def _fates(used: pd.DataFrame, home: Sequence[str] | None) -> Any:

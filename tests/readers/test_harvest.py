@@ -322,6 +322,23 @@ def test_a_recovery_rate_can_include_escapement():
     assert rates == pytest.approx([0.008, 0.016])
 
 
+def test_groups_that_go_home_are_not_taken_to_be_mixed():
+    releases = [{"hatchery_location_name": "OAK"}]
+    releases += [{"tag_code_or_release_id": "B", "hatchery_location_name": "PINE"}]
+    rack = {"catch_sample_id": "2", "fishery": "50", "number_caught": "100"}
+    home = {"catch_sample_id": "2", "tag_code": "B"}
+    tables = rmis(releases, [{}, rack | {"number_recovered_decoded": "12"}], [{}, *[home] * 12])
+    result = ft.estimate(ft.read_recovery(*tables, include_escapement=True))
+    assert result.summary()["estimate"].tolist() == pytest.approx([4 / 500, 12 / 500])
+
+
+def test_an_id_with_another_code_and_sample_in_another_download_is_another_fish():
+    tables = two_tags(tag={"tag_code": "A"}, releases=[{}, {"tag_code_or_release_id": "A"}])
+    tags = tables.pop().assign(recovery_id="7")
+    assert total([*tables, tags[:1], tags[1:]]) == 16
+    assert "count as different fish" in notes([*tables, tags[:1], tags[1:]])
+
+
 def test_broods_in_one_model_are_not_taken_to_be_mixed():
     later = {"tag_code_or_release_id": "B", "brood_year": "2009"}
     tags = [{}, {"run_year": "2012", "tag_code": "B"}]

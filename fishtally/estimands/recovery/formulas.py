@@ -44,14 +44,20 @@ def written(terms: Sequence[Term]) -> str:
 
 
 def _default(survey: RecoverySurvey) -> list[Term]:
-    """Take groups to be mixed, but not broods that span years or that are the groups."""
-    terms, codes = [("stratum",), ("group",)], survey.codes
-    by_brood: list[tuple[str, ...]] = []
+    """Take the codes to be mixed, but for what is known to keep them apart."""
+    codes, strata = survey.codes, survey.strata
+    apart = []
+    # Each group goes home to its own river.
+    if "fishery_type" in strata and (strata["fishery_type"] == "escapement").any():
+        apart += ["group"] * (codes["group"].nunique() > 1)
+    # Each brood is caught in its own years.
     if "brood_year" in codes and codes["brood_year"].nunique() > 1:
-        years = "year" in survey.strata and survey.strata["year"].nunique() > 1
-        if years or (codes["group"] == codes["brood_year"]).all():
-            by_brood = [("brood_year",), ("stratum", "brood_year")]
-    return [frozenset(map(Variable, term)) for term in [*terms, *by_brood]]
+        if (codes["group"] == codes["brood_year"]).all():
+            apart = ["group"]
+        elif "year" in strata and strata["year"].nunique() > 1:
+            apart.append("brood_year")
+    terms = [("stratum",), ("group",), *[(*apart,), ("stratum", *apart)] * bool(apart)]
+    return list(dict.fromkeys(frozenset(map(Variable, term)) for term in terms))
 
 
 def parse(formula: str | None, survey: RecoverySurvey) -> list[Term]:

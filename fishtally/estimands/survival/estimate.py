@@ -52,7 +52,7 @@ def _unfinished_broods(survey: SurvivalSurvey) -> list[str]:
         for kind in (INCOMPLETE, UNOBSERVED)
     )
     shares = (
-        f"{brood} (about {share:.0%} of the usual return is in)"
+        f"{brood} (about {int(100 * share + 1e-6)}% of the usual return is in)"
         if share < broods.COMPLETE
         else f"{brood} (no brood is old enough to show what is to come)"
         for brood, share in short.items()

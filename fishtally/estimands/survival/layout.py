@@ -9,7 +9,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
-from fishtally.errors import counted
+from fishtally.errors import counted, listing
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.small_samples import Phantom
 from fishtally.surveys.survival import SurvivalSurvey
@@ -77,7 +77,7 @@ class Returns:
             member=member,
             n=sum_by(survey.recovered, member, len(keys)),
             divisor=np.where(released > 0, released, np.nan)[row_set],
-            notes=_incomplete_note(returns, by),
+            notes=_incomplete_note(returns, by) + _mixture_note(survey, code_set),
             flags={} if "returns" in by else {"returns": returns},
             code_set=code_set,
             cell_kind=cell_kind,
@@ -97,6 +97,8 @@ class Returns:
         rows = grouping.place >= 0
         weight = np.empty(len(grouping))
         weight[grouping.place[rows]] = ratio(each, tagged[:, None], 0.0)[rows]
+        # The codes of a row with no tags may have been poor ones.
+        weight *= 1 + np.mean(estimate.distribution.cv**2) * grouping.concentration
         return Phantom(weight=weight, modelled=True)
 
 
@@ -142,3 +144,11 @@ def _incomplete_note(returns: Any, by: Sequence[str]) -> tuple[str, ...]:
         "to set the complete ones apart."
     )
     return (note,) * bool(rows and not {"returns", "brood_year", "cohort"} & set(by))
+
+
+def _mixture_note(survey: SurvivalSurvey, code_set: Ints) -> tuple[str, ...]:
+    """Say where a download for a whole hatchery has put unlike fish in one row."""
+    kinds = survey.releases.filter(["species", "run"])
+    mixed = [name for name in kinds if kinds[name].groupby(code_set).nunique().max() > 1]
+    note = f"Some rows add up releases that differ in {listing(mixed)}. Add that to --by."
+    return (note,) * bool(mixed)

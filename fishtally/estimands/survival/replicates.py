@@ -5,22 +5,23 @@ from typing import Any
 
 import numpy as np
 
-from fishtally._arrays import Floats, ratio, sum_by
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.estimands.survival.layout import ReturnGrouping
 from fishtally.results.distributions import Tally
 from fishtally.surveys.survival import SurvivalSurvey
 
 LARGEST_CV = 2.0  # Two or three codes cannot rule out any CV, so some limit is needed.
-_CVS = np.linspace(0, LARGEST_CV, 81)
-_CHANCES = (np.arange(200) + 0.5) / 200
+_SDS = np.linspace(0, np.sqrt(np.log1p(LARGEST_CV**2)), 49)  # Of log survival.
+_CHANCES = (np.arange(100) + 0.5) / 100
 
 
 @dataclass(frozen=True)
 class CodeSpread:
     """The CV of true survival between replicate codes, beyond their sampling error.
 
-    `cv` is Paule and Mandel's (1982) estimate, at which the codes' chi-square equals its `df`.
-    `plausible` has the CVs at which it equals evenly spaced quantiles of its distribution.
+    Codes are log-normal about their group, and their tags Poisson. `cv` has the highest restricted
+    likelihood. `plausible` has evenly spaced quantiles under Jeffreys' prior, which with many tags
+    turns a normal interval into Student's t on `df` degrees of freedom.
     """
 
     cv: float
@@ -30,23 +31,50 @@ class CodeSpread:
     @classmethod
     def of(cls, survey: SurvivalSurvey, fixed_codes: bool = False) -> "CodeSpread":
         """Pool the spread over all groups of replicates that have a tag."""
-        from scipy.special import chdtri
-
         group, groups = survey.group, survey.group.max() + 1
-        fish, tagged = (sum_by(x, group, groups) for x in (survey.expanded, survey.tagged))
+        fish = sum_by(survey.expanded, group, groups)
         squares = sum_by(survey.recovered * survey.expansion**2, group[survey.cell_code], groups)
-        used = fish[group] > 0
-        df = int(used.sum() - (fish > 0).sum())
-        if fixed_codes or not df:
+        used = ((fish > 0) & (np.bincount(group) > 1))[group]
+        if fixed_codes or not used.any():
             return cls(0.0, np.zeros(1), 0)
-        group = group[used]
-        expected = survey.tagged[used] * fish[group] / tagged[group]
-        relative = survey.expanded[used] / expected
-        weight = 1 / (squares[group] / fish[group] / expected + _CVS[:, None] ** 2)
-        mean = ratio(sum_by(weight * relative, group, groups), sum_by(weight, group, groups), 0.0)
-        chi_square = (weight * (relative - mean[:, group]) ** 2).sum(axis=1)
-        cvs = np.interp(-np.append(df, chdtri(df, _CHANCES)), -chi_square, _CVS)
-        return cls(float(cvs[0]), cvs[1:], df)
+        # Unequal expansions make a group's tags worth fewer equal ones.
+        worth = ratio(fish, squares, 0.0)[group[used]]
+        _, member = np.unique(group[used], return_inverse=True)
+        fit, prior = _likelihood(survey.expanded[used] * worth, survey.tagged[used], member)
+        density = np.exp(fit - fit.max()) * prior
+        below = np.append(0, np.cumsum(density[1:] + density[:-1]))
+        sds = np.append(_peak(fit), np.interp(_CHANCES * below[-1], below, _SDS))
+        cvs = np.sqrt(np.expm1(sds**2))
+        return cls(float(cvs[0]), cvs[1:], int(len(member) - member.max() - 1))
+
+
+def _likelihood(tags: Floats, released: Floats, group: Ints) -> tuple[Floats, Floats]:
+    """Give the log-likelihood of each of `_SDS`, by Laplace's method, and Jeffreys' prior."""
+    variance, groups = _SDS[:, None] ** 2, group.max() + 1
+    offset = np.log(released)
+    log_mean = np.log(tags + 0.5) + 0 * variance
+    for _ in range(50):  # Newton's method finds the groups' and the codes' effects together.
+        mean = np.exp(log_mean)
+        weight, working = mean / (1 + variance * mean), log_mean - offset + tags / mean - 1
+        information = sum_by(weight, group, groups)
+        centre = (sum_by(weight * working, group, groups) / information)[:, group]
+        pull = weight * (working - centre)
+        step = offset + centre + variance * pull - log_mean
+        if np.abs(step).max() < 1e-5:
+            break
+        log_mean += step.clip(None, 1)
+    own = tags * log_mean - mean - variance * pull**2 / 2 - np.log1p(variance * mean) / 2
+    fit = own.sum(axis=1) - np.log(information).sum(axis=1) / 2
+    return fit, _SDS * np.sqrt((weight**2).sum(axis=1))
+
+
+def _peak(fit: Floats) -> float:
+    """Find the best of `_SDS`, between the points of the grid."""
+    best = int(fit.argmax())
+    if best in (0, len(fit) - 1):
+        return float(_SDS[best])
+    left, top, right = fit[best - 1 : best + 2]
+    return float(_SDS[best] + _SDS[1] * (right - left) / (4 * top - 2 * left - 2 * right))
 
 
 def log_variance(cv: Floats, concentration: Floats) -> Floats:

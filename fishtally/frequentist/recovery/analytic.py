@@ -36,9 +36,10 @@ def closed_form(
     ----------
     survey : RecoverySurvey
     formula : str, optional
-        The terms of log theta. By default ``stratum + group``, plus ``stratum*brood_year`` for
-        broods that are caught over several years. Columns are factors, even if their values are
-        numbers; ``numeric()``, ``log()`` and ``sqrt()`` make them covariates.
+        The terms of log theta. By default ``stratum + group``, with the strata's interactions
+        with broods that are caught over several years, and with groups if there is escapement.
+        Columns are factors, even if their values are numbers; ``numeric()``, ``log()`` and
+        ``sqrt()`` make them covariates.
     likelihood : str
         ``quasi-poisson``; ``poisson`` (phi = 1); ``negative-binomial`` (Var = mu + mu^2/k, with the
         paper's moment estimate of k); or, for comparison only, the paper's variants 1 and 2:

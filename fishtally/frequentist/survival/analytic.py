@@ -23,6 +23,11 @@ class Expanded:
     variance: Floats
     spread: CodeSpread
 
+    @property
+    def cv(self) -> Floats:
+        """The plausible CVs between codes."""
+        return self.spread.plausible
+
     def tally(self, grouping: ReturnGrouping) -> Tally:
         """Sum the cells into groups."""
         fish, within = grouping.add(self.fish), grouping.add(self.variance)
@@ -42,25 +47,29 @@ class Expanded:
         """Allow for the error of the CV, as Student's t allows for that of a variance."""
         if kind != "log-normal":
             return usual
-        reach, rows = np.zeros(len(fish)), np.flatnonzero(fish)
+        (down, up), rows = np.zeros((2, len(fish))), np.flatnonzero(fish)
         for part in batches(len(rows), len(self.spread.plausible)):
             between = log_variance(self.spread.plausible, grouping.concentration[rows[part]])
-            reach[rows[part]] = _quantile(np.sqrt(within[rows[part]] + between), (1 + level) / 2)
+            # Survival is skewed, so a few codes more often fall short of their mean than pass it.
+            lean, sd = between / 2, np.sqrt(within[rows[part]] + between)
+            down[rows[part]], up[rows[part]] = (
+                _quantile(x, sd, (1 + level) / 2) for x in (-lean, lean)
+            )
         point = fish / grouping.divisor
-        return Limits(point * np.exp(-reach), point * np.exp(reach), usual.kind)
+        return Limits(point * np.exp(-down.clip(0)), point * np.exp(up), usual.kind)
 
 
-def _quantile(sd: Floats, chance: float) -> Floats:
-    """Give a quantile of each column's even mixture of normals, by Newton's method from below."""
+def _quantile(mean: Floats, sd: Floats, chance: float) -> Floats:
+    """Give a quantile of each column's even mixture of normals, by bisection."""
     from scipy.special import ndtr, ndtri
 
-    x = ndtri(chance) * sd.min(axis=0)
-    for _ in range(100):
-        step = (chance - ndtr(x / sd).mean(axis=0)) / (np.exp(-((x / sd) ** 2) / 2) / sd).mean(0)
-        x += step * np.sqrt(2 * np.pi)
-        if step.max() < 1e-9:
-            break
-    return x
+    each = mean + ndtri(chance) * sd
+    low, high = each.min(axis=0), each.max(axis=0)
+    while (high - low).max() > 1e-6:
+        middle = (low + high) / 2
+        short = ndtr((middle - mean) / sd).mean(axis=0) < chance
+        low, high = np.where(short, middle, low), np.where(short, high, middle)
+    return (low + high) / 2
 
 
 def closed_form(survey: SurvivalSurvey, *, fixed_codes: bool = False) -> Estimate:

@@ -20,7 +20,7 @@ def generative_model(
     =============  ==========================================================================
     variable       distribution
     =============  ==========================================================================
-    ``vigour``     only with a `code_cv`: for each code, a gamma with a mean of 1
+    ``vigour``     only with a `code_cv`: for each code, a log-normal with a mean of 1
     ``expected``   R theta, times any vigour
     ``returned``   Poisson(expected), the limit of Binomial(R, theta) for small theta
     ``recovered``  Binomial(returned, 1/x), the tags in the sample
@@ -48,7 +48,8 @@ def generative_model(
     with pm.Model(coords={"code": codes.index, "cell": cells.index}) as model:
         mean = released.to_numpy() * pm.Data("rate", theta, dims="cell")
         if code_cv:
-            mean *= pm.Gamma("vigour", code_cv**-2, code_cv**-2, dims="code")[code]
+            sd = np.sqrt(np.log1p(code_cv**2))
+            mean *= pm.LogNormal("vigour", -(sd**2) / 2, sd, dims="code")[code]
         # An agency may expand a tag to less than one fish, which no sampling fraction can do.
         mean /= np.where(expansion > 0, np.minimum(expansion, 1), 1)
         expected = pm.Deterministic("expected", mean, dims="cell")

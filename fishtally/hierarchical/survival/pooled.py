@@ -6,6 +6,7 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
+from fishtally._arrays import Floats, ratio
 from fishtally.estimands.survival.layout import Returns
 from fishtally.estimands.survival.replicates import LARGEST_CV
 from fishtally.hierarchical.priors import Prior
@@ -14,7 +15,7 @@ from fishtally.hierarchical.recovery.likelihood import observe
 from fishtally.hierarchical.survival.effects import Codes
 from fishtally.hierarchical.survival.priors import Priors
 from fishtally.hierarchical.variables import normal
-from fishtally.results.cells import By
+from fishtally.results.cells import By, Grouping
 from fishtally.surveys.survival import SurvivalSurvey
 
 
@@ -44,6 +45,7 @@ def model(
     codes, given = Codes.of(survey, covariates), Priors.given(priors).for_recovery()
     broods = Returns(survey=survey).group(["brood_year"])
     brood, known = broods.code_set[codes.rows], np.isfinite(broods.divisor)
+    unevenness = _squared_cv_of_expansion(survey, broods)
     coords = pooled.coordinates(codes.recovery, codes.effects)
 
     with pm.Model(coords=coords | {"brood": broods.keys["brood_year"][known].tolist()}) as model:
@@ -58,12 +60,19 @@ def model(
 
         fish = survey.released[codes.rows] * codes.returned * pt.exp(log_rate[:, 0])
         own = pt.zeros(len(broods))[brood].inc(fish)[known] / np.asarray(broods.divisor)[known]
-        # Other codes from the same brood would have given another average.
+        # Other codes of the brood would have given another average, and other tags another f.
         squared_cv = pt.minimum(pt.expm1(code_sd**2), LARGEST_CV**2)
-        spread = pt.sqrt(pt.log1p(squared_cv * broods.concentration[known]))
-        luck = pt.exp(spread * pm.Normal("raw_choice_of_codes", dims="brood"))
+        spread = pt.log1p(squared_cv * broods.concentration[known]) + unevenness[known]
+        luck = pt.exp(pt.sqrt(spread) * pm.Normal("raw_luck", dims="brood"))
         pm.Deterministic("survival", own * luck, dims="brood")
     return model
+
+
+def _squared_cv_of_expansion(survey: SurvivalSurvey, grouping: Grouping) -> Floats:
+    """Give the squared CV of the mean of each group's expansions."""
+    tags = survey.recovered * (survey.expansion > 0)
+    count, total, squares = (grouping.add(tags * survey.expansion**k) for k in range(3))
+    return (ratio(squares, total**2, 0.0) - ratio(np.ones(len(count)), count, 0.0)).clip(0)
 
 
 def twin(codes: Codes, priors: Priors) -> pm.Model:

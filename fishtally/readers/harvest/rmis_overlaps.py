@@ -86,13 +86,17 @@ def repeated_tags(tags: pd.DataFrame, details: Sequence[str] = ()) -> tuple[Flag
             f"{ROUNDED_REMEDY}"
         )
     # Within a download, rows of one id are other fish if they look it, or if the id is now a date.
-    same = [*key, "record", "release", "status", "sample_type"]
-    fresh = ~rows.duplicated([*same, "download", *DETAILS, *details])
-    fresh |= rows["id"].str.fullmatch(_DATE)
+    dated = rows["id"].str.fullmatch(_DATE).to_numpy(bool)
+    rows = rows.assign(size=_lengths(rows) * dated)
+    same = [*key, "record", "release", "status", "sample_type", "size"]
+    fresh = ~rows.duplicated([*same, "download", *DETAILS, *details]) | dated
     fish = fresh.groupby([rows[name] for name in (*same, "download")]).cumsum()
     again = rows.assign(fish=fish).duplicated([*same, "fish"]).to_numpy()
     differs = rows.duplicated(key).to_numpy() & ~again
-    revised = differs & (rows["download"] != rows.groupby(key)["download"].transform("min"))
+    # Agencies renumber, so with another code and another sample too, it is another fish.
+    akin = rows.duplicated([*key, "release"]) | rows.duplicated([*key, "record"])
+    later = rows["download"] != rows.groupby(key)["download"].transform("min")
+    revised = differs & later & akin & ~dated
     if revised.any():
         first, second = _versions(rows, key, revised.to_numpy())
         raise InputError(
@@ -106,6 +110,13 @@ def repeated_tags(tags: pd.DataFrame, details: Sequence[str] = ()) -> tuple[Flag
         f"Rows that differ share {counted(len(reused), 'recovery_id')} ({listing(reused, 3)}). "
         "They count as different fish; if one row corrects another, remove the old one."
     ]
+
+
+def _lengths(rows: pd.DataFrame) -> Any:
+    """Give the lengths as numbers, or zeros unless every download has some."""
+    lengths = pd.to_numeric(rows["length"], errors="coerce")
+    everywhere = lengths.notna().groupby(rows["download"]).any().all()
+    return lengths.fillna(0).to_numpy(float) * everywhere
 
 
 def _refuse_unnamed_overlap(tags: pd.DataFrame) -> None:

@@ -42,8 +42,8 @@ class SurvivalPopulation:
 
     def simulate(self, rng: np.random.Generator) -> SurvivalSurvey:
         """Draw the codes and their tags again."""
-        survey, shape = self.survey, max(self.code_cv, 1e-6) ** -2
-        fish = survey.tagged * rng.gamma(shape, 1 / shape, len(survey.tagged))
+        survey, sd = self.survey, np.sqrt(np.log1p(self.code_cv**2))
+        fish = survey.tagged * rng.lognormal(-(sd**2) / 2, sd, len(survey.tagged))
         mean = ratio(fish[survey.cell_code] * self.rate, survey.expansion, 0.0)
         return with_tags(survey, rng.poisson(mean).astype(float))
 
