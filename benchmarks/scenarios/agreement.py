@@ -10,6 +10,7 @@ import pandas as pd
 import fishtally as ft
 from benchmarks.scenarios.age import lingcod
 from benchmarks.scenarios.hatchery import planned
+from benchmarks.scenarios.survival import Broods, few_codes
 from fishtally.datasets.known_run import EscapementPopulation
 from fishtally.validation.age.simulation import AgePopulation
 
@@ -77,5 +78,9 @@ CASES = {
     "recovery": [
         Case("the paper's coho, with a dispersion of 2", partial(coho, 1, 2.0), ["group"]),
         Case("a tenth as many, unclumped", partial(coho, 0.1, 1.0), ["group"]),
+    ],
+    "survival": [
+        Case("six broods of four codes", Broods, ["brood_year"]),
+        Case("one to three small codes a brood", few_codes, ["brood_year"]),
     ],
 }

@@ -5,6 +5,7 @@ import pandas as pd
 
 import fishtally as ft
 from benchmarks.scenarios.hatchery import planned
+from benchmarks.scenarios.survival import Broods
 from fishtally.validation.escapement import EscapementPopulation
 
 
@@ -53,4 +54,5 @@ UNLIKE = {
     "hatchery": ("16 samples of 100 carcasses, with normal log odds", hatchery),
     "age": ("16 hauls of 25 fish, with a normal effect on age at length", age),
     "recovery": ("12 codes by 6 weeks, with log-normal effects of both", recovery),
+    "survival": ("6 broods of 4 codes, with log-normal effects of codes", Broods().simulate),
 }

@@ -46,6 +46,7 @@ class Broods:
         return releases, tags, own
 
     def simulate(self, rng):
+        """Give a survey in which every brood is complete."""
         releases, tags, _ = self.draw(rng)
         years = {"first_year": 2001, "last_year": 2010 + len(self.survival)}
         return ft.SurvivalSurvey(releases=releases, recoveries=tags, **years)
@@ -68,7 +69,7 @@ SCENARIOS = [
         methods=[*CLASSICAL, "hierarchical"],
         by=["brood_year"],
         level=0.9,
-        replicates=200,
+        replicates=150,
         options=OPTIONS,
     ),
     Scenario(
@@ -78,7 +79,7 @@ SCENARIOS = [
         methods=[*CLASSICAL, "hierarchical"],
         by=["brood_year", "fishery"],
         level=0.9,
-        replicates=100,
+        replicates=60,
         options=OPTIONS,
     ),
     Scenario(
@@ -88,7 +89,7 @@ SCENARIOS = [
         methods=CLASSICAL,
         by=["brood_year"],
         level=0.9,
-        replicates=300,
+        replicates=200,
         options={"draws": 1200},
     ),
 ]

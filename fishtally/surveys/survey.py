@@ -37,6 +37,8 @@ def describe_left_out(left_out: pd.DataFrame) -> list[str]:
 def _content(column: pd.Series) -> bytes:
     if isinstance(column.dtype, np.dtype) and column.dtype.kind in "biuf":
         return column.to_numpy("<f8").tobytes()
+    if isinstance(column.dtype, pd.StringDtype) and not column.hasnans:  # The same, but quicker.
+        return "\0".join(column.to_numpy(object)).encode(errors="replace")
     return "\0".join(map(str, column.tolist())).encode(errors="replace")
 
 

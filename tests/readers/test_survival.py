@@ -185,3 +185,28 @@ def test_harvest_and_recovery_without_a_catch_sample_file():
         ft.estimate(survey, "hierarchical")
     rates = ft.estimate(ft.read_recovery(*tables, include_escapement=True)).summary()
     assert rates["estimate"][0] == pytest.approx(0.0135)
+
+
+def test_ids_that_became_dates_do_not_merge_fish_of_two_downloads():
+    rows = [{"length": "700"}, {"length": "810"}, {"length": "700", "estimated_number": "1"}]
+    releases, tags = files(recoveries=[{"recovery_id": "Mar-07"} | row for row in rows])
+    assert per_mille([releases, tags[:1], tags[1:]]) == [9]
+    assert per_mille([releases, tags, tags.astype({"length": float})]) == [9]
+
+
+def test_juvenile_samples_do_not_make_a_run_year_count_as_covered():
+    survey = ft.read_survival(*files(recoveries=[{}, {"fishery": "72", "run_year": "2012"}]))
+    assert survey.last_year == 2011
+
+
+def test_an_agency_that_has_yet_to_report_the_last_year_is_named():
+    tags = [{"reporting_agency": k, "run_year": year} for k in "XY" for year in range(2010, 2014)]
+    assert "report late" not in " ".join(ft.read_survival(*files(recoveries=tags)).notes)
+    notes = " ".join(ft.read_survival(*files(recoveries=tags[:-1])).notes)
+    assert "Run year 2013 has no tag from Y, which gave 50%" in notes
+
+
+def test_a_row_that_adds_up_species_says_so():
+    tables = files([{}, {"tag_code_or_release_id": "B", "species": "3"}])
+    assert "differ in species" in " ".join(summary(tables).attrs["notes"])
+    assert "differ in" not in " ".join(summary(tables, ["species"]).attrs["notes"])

@@ -12,6 +12,7 @@ import pytest
 
 import fishtally as ft
 from benchmarks.checks import with_wrong_errors
+from benchmarks.scenarios.survival import Broods
 from fishtally._compat import pm
 from fishtally.estimands.age import tabulation
 from fishtally.estimands.escapement.layout import Run
@@ -29,6 +30,7 @@ from tests.support.recovery import random_table
 pytestmark = pytest.mark.nuts
 QUICK = {"seed": 1, "simulations": 40, "draws": 2000}
 BY = {"harvest": "cohort", "escapement": "sex", "hatchery": [], "age": "age", "recovery": "group"}
+BY["survival"] = "brood_year"
 
 
 @cache
@@ -45,6 +47,8 @@ def survey_of(design):
         return h.hatchery_survey((3000, 520, 100, 300), [30, 57], [23, 7], [0.5, 0.9], [0.9, 0.85])
     if design == "age":
         return ft.AgeSurvey(fish=sampled(fish=250, every=5).drop(columns="cluster"), class_width=15)
+    if design == "survival":
+        return Broods((0.01, 0.02), codes=30, sd=0.2).simulate(np.random.default_rng(1))
     return ft.read_recovery(random_table(1, scale=5))
 
 
@@ -82,6 +86,8 @@ def test_a_variance_term_that_is_left_out(design, monkeypatch):
     elif design == "age":  # The key's part.
         whole = age.independent_variance
         monkeypatch.setattr(age, "independent_variance", lambda *x: whole(*x[:2], np.inf))
+    elif design == "survival":  # The differences between codes.
+        options = {"estimator": lambda survey: ft.estimate(survey, fixed_codes=True)}
     else:  # The dispersion.
         options = {"estimator": lambda survey: ft.estimate(survey, likelihood="poisson")}
     assert faulting(check(design, pymc=False, **options))
@@ -110,6 +116,9 @@ def test_a_wrong_rate_that_both_schools_share(design, monkeypatch):
             ), names
 
         monkeypatch.setattr(tabulation, "_count", tilted)
+    elif design == "survival":
+        wrong = property(lambda survey: 0.8 * survey.recoveries["expansion"].to_numpy())
+        monkeypatch.setattr(type(survey), "expansion", wrong)
     else:
         wrong = property(lambda survey: 0.8 * survey._by_cell("sampling_fraction"))
         monkeypatch.setattr(type(survey), "fraction", wrong)
@@ -125,6 +134,7 @@ def test_a_wrong_rate_that_both_schools_share(design, monkeypatch):
         ("hatchery", "Binomial", "marked", "generative_model"),
         ("age", "Multinomial", "aged", "generative_model"),
         ("recovery", "Binomial", "recovered", "generative_model"),
+        ("survival", "Binomial", "recovered", "generative_model"),
     ],
 )
 def test_a_wrong_probability_in_one_stage(design, distribution, stage, route, monkeypatch):

@@ -11,7 +11,7 @@ from fishtally.results.distributions import Tally
 from fishtally.surveys.survival import SurvivalSurvey
 
 LARGEST_CV = 2.0  # Two or three codes cannot rule out any CV, so some limit is needed.
-_SDS = np.linspace(0, np.sqrt(np.log1p(LARGEST_CV**2)), 49)  # Of log survival.
+_SDS = np.linspace(0, 1, 49) ** 2 * np.sqrt(np.log1p(LARGEST_CV**2))  # Of log survival.
 _CHANCES = (np.arange(100) + 0.5) / 100
 
 
@@ -42,7 +42,7 @@ class CodeSpread:
         _, member = np.unique(group[used], return_inverse=True)
         fit, prior = _likelihood(survey.expanded[used] * worth, survey.tagged[used], member)
         density = np.exp(fit - fit.max()) * prior
-        below = np.append(0, np.cumsum(density[1:] + density[:-1]))
+        below = np.append(0, np.cumsum((density[1:] + density[:-1]) * np.diff(_SDS)))
         sds = np.append(_peak(fit), np.interp(_CHANCES * below[-1], below, _SDS))
         cvs = np.sqrt(np.expm1(sds**2))
         return cls(float(cvs[0]), cvs[1:], int(len(member) - member.max() - 1))
@@ -74,7 +74,8 @@ def _peak(fit: Floats) -> float:
     if best in (0, len(fit) - 1):
         return float(_SDS[best])
     left, top, right = fit[best - 1 : best + 2]
-    return float(_SDS[best] + _SDS[1] * (right - left) / (4 * top - 2 * left - 2 * right))
+    place = best + (right - left) / (4 * top - 2 * left - 2 * right)
+    return float(np.interp(place, np.arange(len(fit)), _SDS))
 
 
 def log_variance(cv: Floats, concentration: Floats) -> Floats:

@@ -30,7 +30,7 @@ class Codes:
     returned : array
         The share of each one's return that the run years cover.
     effects : MixedEffects
-        The last random term is the code.
+        The terms are random, and run from the coarsest to the code.
     """
 
     rows: Ints
@@ -67,6 +67,7 @@ class Codes:
             pd.factorize(table[name])[0].tobytes(): name
             for name in ["group"] * bool(varying) + varying
         }
-        terms = [frozenset([Variable(name)]) for name in [*partitions.values(), "code"]]
+        names = sorted(partitions.values(), key=lambda name: table[name].nunique())
+        terms = [frozenset([Variable(name)]) for name in [*names, "code"]]
         columns = Covariates.of(covariates, codes=codes, strata=pd.DataFrame(index=[0]))
         return cls(rows, recovery, returned, MixedEffects.of_terms(recovery, terms, [], columns))

@@ -83,7 +83,8 @@ def recipe(
     covariates: By = None,
 ) -> Recipe:
     """Describe a survey's model to the shared workflow."""
-    from fishtally.hierarchical.survival.pooled import model, observation_model, twin
+    from fishtally.hierarchical.survival.collapsed import twin
+    from fishtally.hierarchical.survival.pooled import model, observation_model
 
     settings, codes = Priors.given(priors), Codes.of(survey, covariates)
 

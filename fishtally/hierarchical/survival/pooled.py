@@ -10,7 +10,7 @@ from fishtally._arrays import Floats, ratio
 from fishtally.estimands.survival.layout import Returns
 from fishtally.estimands.survival.replicates import LARGEST_CV
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recovery import collapsed, pooled
+from fishtally.hierarchical.recovery import pooled
 from fishtally.hierarchical.recovery.likelihood import observe
 from fishtally.hierarchical.survival.effects import Codes
 from fishtally.hierarchical.survival.priors import Priors
@@ -73,13 +73,6 @@ def _squared_cv_of_expansion(survey: SurvivalSurvey, grouping: Grouping) -> Floa
     tags = survey.recovered * (survey.expansion > 0)
     count, total, squares = (grouping.add(tags * survey.expansion**k) for k in range(3))
     return (ratio(squares, total**2, 0.0) - ratio(np.ones(len(count)), count, 0.0)).clip(0)
-
-
-def twin(codes: Codes, priors: Priors) -> pm.Model:
-    """Build what `fit` samples: the same posterior, without its ridge."""
-    with collapsed.twin(codes.recovery, codes.effects, priors.for_recovery(), "poisson") as model:
-        pm.Deterministic("code_sd", model["sd"][-1])
-    return model
 
 
 def observation_model(codes: Codes) -> pm.Model:
