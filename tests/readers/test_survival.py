@@ -121,6 +121,16 @@ def test_formats_mix_in_several_files_or_in_one():
         ft.read_survival(releases, old.drop(columns="estimated_number"))
 
 
+def test_a_release_counts_once_although_one_copy_has_lost_its_zeros():
+    releases, tags = files()
+    stripped = releases.assign(tag_code_or_release_id="61234")
+    for copies in ([stripped, releases], [pd.concat([releases, stripped])]):
+        table = summary([*copies, tags], ["cohort"])
+        assert table[["cohort", "estimate"]].to_numpy().tolist() == [["061234", 0.004]]
+    with pytest.raises(ft.InputError, match="other values"):
+        ft.read_survival(releases, stripped.assign(cwt_1st_mark_count="700"), tags)
+
+
 def test_a_place_is_one_label_whether_a_download_has_its_name_or_only_its_code():
     code = {"hatchery_location_code": "3F1"}
     first, tags = files([code | {"hatchery_location_name": "PINE"}])

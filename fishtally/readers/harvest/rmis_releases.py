@@ -120,8 +120,24 @@ def read_downloads(
     Checker.finish(*checks, *others)
     for label, kind in (("hatchery", "hatchery"), ("stock", "stock"), ("release_site", "release")):
         releases[label] = shared_names(releases[label], checks, kind)
+    releases["cohort"] = _one_spelling(releases)
     copies, notes = rmis_overlaps.repeated_records(releases, ["cohort"], DESCRIPTIVE + REARING)
     return *rmis_overlaps.without(releases, "cohort", copies), notes
+
+
+def _one_spelling(releases: pd.DataFrame) -> pd.Series:
+    """Restore the zeros that a spreadsheet took from one copy of a code, lest it count twice."""
+    codes = releases["cohort"]
+    loose = codes.str.upper().str.removesuffix(".0").str.lstrip("0")
+    if not loose.duplicated().any():
+        return codes
+    # Unlike releases in one download are two codes, however close their spellings.
+    unlike = releases.assign(loose=loose).drop_duplicates(["loose", "download", "tagged"])
+    apart = loose.isin(unlike["loose"][unlike.duplicated(["loose", "download"])])
+    # So are two that both have zeros, as a spreadsheet takes them all.
+    apart |= codes.where(codes.str.startswith("0")).groupby(loose).transform("nunique") > 1
+    longest = codes.str.removesuffix(".0").str.len().groupby(loose).transform("idxmax")
+    return codes.where(apart, codes.to_numpy()[longest])
 
 
 def _read_releases(check: Checker) -> pd.DataFrame:
