@@ -5,6 +5,7 @@ from dataclasses import replace
 import numpy as np
 import pandas as pd
 import pytest
+from scipy import stats
 from scipy.optimize import minimize
 
 import fishtally as ft
@@ -191,3 +192,13 @@ def test_a_plus_group_pools_the_ageing_error_too():
     fish = pd.DataFrame({"length": 10, "age": [1, 2, 3], "fish": [40, 45, 15]})
     survey = ft.AgeSurvey(fish=fish, ageing_error=ageing_error(range(1, 9), 0.1), plus_age=2)
     np.testing.assert_allclose(survey.misreading[1], [[0.9, 0.1], [0.075, 0.925]])
+
+
+def test_one_large_catch_leaves_few_degrees_of_freedom():
+    fish = sampled(clusters=20)
+    for catch, df in (([300] * 20, 19), ([3000] * 4 + [30] * 16, 3.8)):
+        clusters = pd.DataFrame({"cluster": fish["cluster"].unique(), "catch": catch})
+        survey = ft.AgeSurvey(fish=fish, clusters=clusters, class_edges=EDGES)
+        row = ft.estimate(survey).summary().iloc[1]
+        multiple = (row["upper"] - row["estimate"]) / row["se"]
+        assert multiple == pytest.approx(stats.t.ppf(0.975, df), rel=1e-3)

@@ -25,8 +25,8 @@ def jackknife(survey: AgeSurvey, *, numbers: bool = False) -> Estimate:
         V_J(p_e) = (n - 1)/n sum_k (p_e(k) - p_e)^2                                    (2)
 
     Each replicate loses a cluster's measured and aged fish alike (equations 3 to 5). Intervals
-    use t with n - 1 degrees of freedom, or Satterthwaite's for a sum over strata. Clusters are
-    deleted within their strata, as in the JKn replicates of R's ``survey``.
+    use t with n - 1 degrees of freedom, or Satterthwaite's for strata and unequal catches. Clusters
+    are deleted within their strata, as in the JKn replicates of R's ``survey``.
 
     Parameters
     ----------
@@ -88,11 +88,25 @@ def shifts(sample: Sample, grouping: Grouping, value: Floats | float = 1.0) -> I
         yield (moved / weight).round(13) * weight
 
 
-def jackknifed(moved: Iterable[Floats]) -> tuple[Floats, Floats]:
+def jackknifed(moved: Iterable[Floats], samples: Sequence[Sample]) -> tuple[Floats, Floats]:
     """Add up equation 2 over the strata. Also give Satterthwaite's degrees of freedom."""
-    parts = [((len(x) - 1) / len(x) * (x**2).sum(axis=0), len(x) - 1) for x in moved]
+    pairs = zip(moved, _degrees_of_freedom(samples), strict=True)
+    parts = [((len(x) - 1) / len(x) * (x**2).sum(axis=0), df) for x, df in pairs]
     variance = np.sum([part for part, _ in parts], axis=0)
     return variance, ratio(variance**2, np.sum([part**2 / df for part, df in parts], axis=0), 1.0)
+
+
+def _degrees_of_freedom(samples: Sequence[Sample]) -> Iterator[float]:
+    """Give n - 1 for each stratum, or fewer where its clusters are raised to unequal catches.
+
+    A cluster adds to the variance as the square of its catch, so Satterthwaite's rule applies to
+    those squares too.
+    """
+    for sample in samples:
+        for h, n in enumerate(np.bincount(sample.stratum)):
+            squares = sample.caught[sample.stratum == h].sum(axis=1) ** 2
+            even = squares.sum() ** 2 / (n * squares @ squares)
+            yield n - 1 if np.all(sample.raising == 1) else max((n - 1) * even, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -106,7 +120,7 @@ class Deletions:
         """Pool the aged fish into the groups, and apply equation 2."""
         point = point_of(self.samples, grouping)
         moved = (inverted(x, grouping, self.error) for x in self._moves(grouping, point))
-        variance, df = jackknifed(moved)
+        variance, df = jackknifed(moved, self.samples)
         return Tally(point=corrected(point, grouping, self.error), variance=variance, df=df)
 
     def _moves(self, grouping: Grouping, point: Floats) -> Iterator[Floats]:

@@ -99,7 +99,7 @@ def _means(
         for sample, own, standing in zip(samples, gaps, counts, strict=True)
         for gap, count in zip(*(shifts(sample, grouping, x) for x in (own, standing)), strict=True)
     ]
-    return mean, *jackknifed(moved)
+    return mean, *jackknifed(moved, samples)
 
 
 def _standing_for(sample: Sample, member: Ints, values: Floats) -> Floats:
