@@ -1,31 +1,46 @@
 """Every difference between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
 
+import gc
 import inspect
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager
 from importlib import import_module
+from importlib.metadata import version
 from typing import Any
 
 import xarray as xr
 
-with warnings.catch_warnings():
-    warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1 on import.
-    import arviz
+_MODULES = {"pm": "pymc", "pt": "pytensor.tensor", "arviz": "arviz"}
+_DATA_TREE = not version("arviz").startswith("0.")
 
-_MODULES = {"pm": "pymc", "pt": "pytensor.tensor"}
-_DATA_TREE = not arviz.__version__.startswith("0.")
+
+@contextmanager
+def uncollected() -> Iterator[None]:
+    """Pause the garbage collector, which would take a fifth of an import or a compilation."""
+    running = gc.isenabled()
+    gc.disable()
+    try:
+        yield
+    finally:
+        if running:
+            gc.enable()
 
 
 def __getattr__(name: str) -> Any:
-    """Supply ``pm`` and ``pt``, after ArviZ has been imported quietly."""
+    """Import ``pm``, ``pt`` or ``arviz`` on first use."""
     if name not in _MODULES:
         raise AttributeError(name)
-    return import_module(_MODULES[name])
+    with uncollected(), warnings.catch_warnings():
+        warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1 on import.
+        return import_module(_MODULES[name])
 
 
 def to_trace(groups: Mapping[str, xr.Dataset]) -> Any:
     """Wrap groups as a DataTree, or as InferenceData on the older stack."""
-    return xr.DataTree.from_dict(dict(groups)) if _DATA_TREE else arviz.InferenceData(**groups)
+    if _DATA_TREE:
+        return xr.DataTree.from_dict(dict(groups))
+    return __getattr__("arviz").InferenceData(**groups)
 
 
 def group(trace: Any, name: str) -> xr.Dataset:
@@ -37,7 +52,7 @@ def pointwise_loo(groups: Mapping[str, xr.Dataset]) -> tuple[Any, Any]:
     """Give each observation's leave-one-out elpd and Pareto k. The caller warns of a high k."""
     with warnings.catch_warnings():
         warnings.filterwarnings("ignore", "Estimated shape parameter")
-        loo = arviz.loo(to_trace(groups), pointwise=True)
+        loo = __getattr__("arviz").loo(to_trace(groups), pointwise=True)
     return (loo.elpd_i if _DATA_TREE else loo.loo_i).to_numpy(), loo.pareto_k.to_numpy()
 
 

@@ -1,5 +1,7 @@
 """The command line. It parses arguments, calls the library and prints."""
 
+import atexit
+import gc
 import os
 import sys
 import warnings
@@ -14,6 +16,7 @@ def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. The exit status is 0 done, 1 a check failed, 2 bad input, 130 interrupted."""
     from fishtally.cli.app import app
 
+    atexit.register(gc.freeze)  # Python would spend a second on tidying PyMC's objects away.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows code page cannot show every label.
             stream.reconfigure(errors="backslashreplace")

@@ -6,19 +6,19 @@ function, so the cache on disk serves every survey, and a study compiles once.
 """
 
 import warnings
-from collections.abc import Callable, Iterator, Sequence
 from dataclasses import dataclass
+from pathlib import Path
 from typing import Any
 
+import numba
 import numpy as np
 import pytensor
-from pytensor.compile.builders import OpFromGraph
-from pytensor.graph.basic import Constant
 from pytensor.graph.replace import graph_replace, vectorize_graph
 from pytensor.graph.traversal import ancestors
 
 from fishtally._arrays import Floats, batches
-from fishtally._compat import pm, pt
+from fishtally._compat import pm, pt, uncollected
+from fishtally.hierarchical import code_cache
 from fishtally.hierarchical.evaluation import uncompiled
 
 _functions: dict[Any, Any] = {}
@@ -29,7 +29,7 @@ class Program:
     """A model's log-density and gradient, as a function of one flat, unconstrained vector."""
 
     model: Any
-    function: Callable[..., tuple[Floats, Floats]]
+    code: Any
     data: list[Any]
     start: dict[str, Floats]
 
@@ -38,17 +38,16 @@ class Program:
         """PyMC's starting point."""
         return np.concatenate([np.ravel(value) for value in self.start.values()]).astype(float)
 
-    def log_density(self) -> Callable[[Floats], tuple[float, Floats]]:
-        """Make the function for one chain."""
-        point, function = self.flat_start, self.function
-        arguments = (*self._split(point), *self.data)  # Views, which follow `point`.
+    def log_density(self, point: Floats) -> tuple[float, Floats]:
+        """Evaluate both from Python. The sampler calls the machine code itself."""
+        arrays, starred = self.arguments(point), self.code.signature.args[0]
+        packed = [tuple(arrays)] if isinstance(starred, numba.types.BaseTuple) else arrays
+        density, gradient = self.code.entry_point(*packed)
+        return float(density), gradient
 
-        def evaluate(values: Floats) -> tuple[float, Floats]:
-            point[:] = values
-            density, gradient = function(*arguments)
-            return float(density), gradient
-
-        return evaluate
+    def arguments(self, point: Floats) -> list[Any]:
+        """Give the arrays that `code` takes: views of the point, and then the data."""
+        return [*self._split(point), *self.data]
 
     def variables(self, draws: Floats) -> dict[str, Floats]:
         """Turn flat draws, one per row, into the model's free and deterministic variables."""
@@ -81,24 +80,26 @@ class Program:
 
 def compiled(model: Any) -> Program:
     """Give the program for a model, compiling it only if its graph is new."""
-    with uncompiled():
-        density, start = model.logp(), model.initial_point(random_seed=0)
+    with uncompiled(), uncollected():
+        density, point = model.logp(), model.initial_point(random_seed=0)
         data = [item for item in ancestors([density]) if hasattr(item, "get_value")]
-        inputs = [*model.value_vars, *data]
+        start = {item.name: np.array(point[item.name], float) for item in model.value_vars}
+        arrays = [np.array(item.get_value(), order="C") for item in data]
         # The bounds checks are removed, or not, while compiling: the graph does not show which.
-        key = (model.check_bounds, _settings(), *_describe([density], inputs))
+        key = code_cache.key_of(density, [*model.value_vars, *data], model.check_bounds)
         if key not in _functions:
-            _functions[key] = _compile(model, density, data)
-    arrays = [np.array(item.get_value(), order="C") for item in data]
-    start = {item.name: start[item.name] for item in model.value_vars}
-    program = Program(model, _functions[key], arrays, start)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*(Cannot cache|object mode|BLAS|contiguous)")
-        program.log_density()(program.flat_start)  # Numba compiles on the first call.
-    return program
+            path = code_cache.path_of(key)
+            code = path and code_cache.load(path)
+            _functions[key] = code or _compile(
+                model, density, data, [*start.values(), *arrays], path
+            )
+    return Program(model, _functions[key], arrays, start)
 
 
-def _compile(model: Any, density: Any, data: list[Any]) -> Any:
+def _compile(
+    model: Any, density: Any, data: list[Any], values: list[Any], path: Path | None
+) -> Any:
+    """Compile the density and its gradient for arrays like `values`, and keep them at `path`."""
     arguments = [item.type() for item in data]
     if data:
         density = graph_replace(density, dict(zip(data, arguments, strict=True)))
@@ -110,29 +111,12 @@ def _compile(model: Any, density: Any, data: list[Any]) -> Any:
             [*model.value_vars, *arguments], outputs, mode="NUMBA", on_unused_input="ignore"
         )
     jitted = function.vm.jit_fn
-    jitted.targetoptions["nogil"] = True  # Lets chains run side by side.
-    return jitted
-
-
-def _settings() -> tuple[Any, ...]:
-    """Give PyTensor's settings that change what a graph compiles to."""
-    names = ["floatX", "optimizer_excluding", "optimizer_including", "numba__fastmath"]
-    return tuple(getattr(pytensor.config, name, None) for name in names)
-
-
-def _describe(outputs: Sequence[Any], inputs: Sequence[Any]) -> Iterator[Any]:
-    """Spell out a graph: its operations, its constants, and where its inputs and outputs are."""
-    places = {variable: place for place, variable in enumerate(ancestors(outputs))}
-    yield tuple((places.get(variable), variable.type) for variable in [*inputs, *outputs])
-    for variable in places:
-        yield variable.type
-        if variable.owner:
-            op = variable.owner.op
-            yield tuple(places[item] for item in variable.owner.inputs), variable.index
-            if isinstance(op, OpFromGraph):  # Made afresh for each model, so told by its content.
-                yield type(op), str(op), tuple(_describe(op.inner_outputs, op.inner_inputs))
-            else:
-                yield op  # Not its name, which two different operations may share.
-        elif isinstance(variable, Constant):
-            data = variable.data
-            yield (data.shape, data.tobytes()) if isinstance(data, np.ndarray) else repr(data)
+    if path:  # Code that came from PyTensor's cache could not be written again.
+        jitted = numba.njit(jitted.py_func, no_cfunc_wrapper=True)
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=".*(Cannot cache|object mode|BLAS|contiguous)")
+        jitted(*values)  # Numba compiles on the first call.
+    (code,) = jitted.overloads.values()
+    if path:
+        code_cache.store(path, code)
+    return code

@@ -2,7 +2,6 @@
 
 import logging
 import os
-import timeit
 from collections.abc import Callable
 from dataclasses import dataclass
 from functools import partial
@@ -56,16 +55,17 @@ def sampler_for(model: Any, progress: bool, options: dict[str, Any]) -> Sampler:
         return _public(model, options, reason)
     try:
         from fishtally.hierarchical.compiler import compiled
+        from fishtally.hierarchical.native import for_nutpie
 
         program = compiled(model)
-        chains = _nutpie_model(program)
+        chains = for_nutpie(program)
     except (ImportError, AttributeError, TypeError) as error:  # Those parts are not public.
         reason = (
             f"fishtally's own compiler cannot work here ({error}), so pm.sample ran instead. It "
             "samples the same posterior, more slowly"
         )
         return _public(model, options, reason)
-    options = {"progress_bar": progress, "cores": _cores(program)} | options
+    options = {"progress_bar": progress, "cores": min(CHAINS, os.cpu_count() or 1)} | options
     return Sampler(
         partial(_run_nutpie, chains, **options),
         partial(_variables, program),
@@ -115,30 +115,6 @@ def statistics_of(trace: Any) -> xr.Dataset:
     if "diverging" not in kept:
         kept["diverging"] = (kept["chain"] + kept["draw"]) < -np.inf
     return kept
-
-
-def _cores(program: "Program") -> int:
-    """Use threads only where a gradient outlasts the handing over of the interpreter lock."""
-    evaluate, start = program.log_density(), program.flat_start
-    seconds = min(timeit.repeat(lambda: evaluate(start), number=1, repeat=5))
-    return min(CHAINS, os.cpu_count() or 1) if seconds > 40e-6 else 1
-
-
-def _nutpie_model(program: "Program") -> Any:
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    start = program.flat_start
-    return from_pyfunc(
-        len(start),
-        program.log_density,
-        lambda *_: lambda point: {"point": point},
-        [start.dtype],
-        [start.shape],
-        ["point"],
-        make_initial_point_fn=lambda seed: np.random.default_rng(seed).uniform(
-            start - 1, start + 1
-        ),
-    )
 
 
 def _run_nutpie(chains: Any, draws: int, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
