@@ -10,7 +10,7 @@ from fishtally.hierarchical import evaluation
 from fishtally.hierarchical.escapement import fit, generative_model, model
 from fishtally.hierarchical.escapement.inference import recipe
 from fishtally.hierarchical.evaluation import uncompiled
-from tests.support.escapement import escapelgd, written
+from tests.support.escapement import STOCKS, escapelgd, written
 from tests.support.moments import assert_mean
 from tests.support.workflow import assert_same_posterior, chains
 
@@ -48,10 +48,16 @@ def test_the_generative_model_draws_every_stage(small):
     assert logp == pytest.approx(binom.logpmf([10, 5], [100, 20], [0.1, 0.25]))
 
 
+def test_the_fitted_population_has_the_surveys_stocks(small):
+    truth = ft.validation.population(small).truth(["GenStock"])["truth"]
+    assert truth.tolist() == pytest.approx(list(STOCKS.values()))
+
+
 def test_the_model_and_its_twin_observe_the_stages_alike(small):
     plan = recipe(small)
     for built in (plan.readable(), plan.sampled()):
-        given = {"night_rate": [0.2, 0.3], "fallback_rate": [0.1] * 3, "release_alpha": [2.0, 3.0]}
+        given = {"night_rate": [0.2, 0.3], "fallback_rate": [0.1] * 3}
+        given["release_alpha"] = [[2.0, 3.0]] * 2
         with uncompiled():
             built = pm.do(built, {name: np.array(x) for name, x in given.items()})
             terms = [built[name] for name in ("night", "reascended", "assigned")]

@@ -63,9 +63,9 @@ def build(run: Run, traits: Sequence[str]) -> Structure:
         for place in np.delete(np.arange(len(share)), share.argmax()):
             levels.append(f"{name}: {names[place]}")
             member.append(cells[place])
-            worth = _worth(counts[:, place], counts.sum(axis=1), share[place])
-            basis.append(waves(np.arange(len(worth), dtype=float), worth))
-            information.append(worth @ basis[-1] ** 2)
+            shapes, told = walk(counts[:, place], counts.sum(axis=1), share[place])
+            basis.append(shapes)
+            information.append(told)
     if not levels:
         raise InputError("The fish have one origin and no trait that varies: use the closed form.")
     pairs: list[str] = []
@@ -90,10 +90,13 @@ def build(run: Run, traits: Sequence[str]) -> Structure:
     )
 
 
-def _worth(own: Floats, fish: Floats, season: float) -> Floats:
-    """Give what each stratum tells of a level: next to nothing, before a late stock arrives."""
+def walk(own: Floats, fish: Floats, season: float) -> tuple[Floats, Floats]:
+    """Give a level's walk as strata by waves, and what the fish tell of each wave."""
+    # A stratum tells next to nothing of a late stock before it arrives.
     share = (own + _SMOOTHING * season) / (fish + _SMOOTHING)
-    return share * (1 - share) * fish / (1 + fish / _SATURATION) + 1e-6
+    worth = share * (1 - share) * fish / (1 + fish / _SATURATION) + 1e-6
+    basis = waves(np.arange(len(worth), dtype=float), worth)
+    return basis, worth @ basis**2
 
 
 def _interaction(first: Floats, second: Floats, weight: Floats) -> tuple[Floats, Floats]:

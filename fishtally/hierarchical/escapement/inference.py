@@ -120,8 +120,8 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
     from fishtally.hierarchical.escapement.pooled import model, observation_model
 
     run, coords = terms.run, terms.coords
-    walks = [f"log_{name}_trend_sd" for name in tagged(run)]
     releases = Releases.of(run).pooled
+    walks = [f"log_{name}_trend_sd" for name in [*tagged(run), *["release"] * releases]]
     worth = ["log_release_concentration"] * releases
     complete = dict.fromkeys(walks, -20.0) | dict.fromkeys(worth, 20.0)
     apart = dict.fromkeys(walks, 2.0) | dict.fromkeys(worth, 0.0)

@@ -76,7 +76,7 @@ class StagedDraws:
 
     Each stratum's records have Dirichlet frequencies. `trends` adds the hierarchical model's prior
     for the apparent origins and for `traits`. `rates` holds its draws of each period's rate, and
-    `releases` those of its prior fish in each of the `Releases`.
+    `releases` those of its prior fish, as strata by the groups of `Releases`.
     """
 
     seed: int
@@ -165,7 +165,7 @@ class StagedDraws:
                 kinds, np.hstack([alpha, np.tile(records.season[lent], (self.draws, 1))])
             )
             if self.releases is not None:
-                prior = dirichlet(pooled, self._release_prior(records, pooled))
+                prior = dirichlet(pooled, self._release_prior(records, s, pooled))
                 kinds, weights = _with_prior(kinds, weights, hidden[kinds], pooled, prior)
             if self.traits:
                 prior = dirichlet(records.extra, self._prior(records, s, shift))
@@ -177,12 +177,12 @@ class StagedDraws:
             drawn = sum_by(weights, records.origin[kinds], len(absent))
             yield kinds, weights * ratio(origins, drawn, 0.0)[:, records.origin[kinds]]
 
-    def _release_prior(self, records: Records, kinds: Ints) -> Floats:
+    def _release_prior(self, records: Records, stratum: int, kinds: Ints) -> Floats:
         """Divide each release group's prior fish among its records, as the season's fish are."""
         assert self.releases is not None
         group = np.unique(records.codes[RELEASE][kinds], return_inverse=True)[1]
         season = records.season[kinds]
-        return self.releases[:, group] * season / np.bincount(group, season)[group]
+        return self.releases[:, stratum, group] * season / np.bincount(group, season)[group]
 
     def _prior(self, records: Records, stratum: int, shift: Floats) -> Floats:
         """Give the trend's prior fish for each of the records that were listed to carry them."""

@@ -7,7 +7,7 @@ from typing import TYPE_CHECKING, Self
 import numpy as np
 
 from fishtally import limits
-from fishtally._arrays import Floats, ratio
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.estimands.escapement.records import Records
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun
 
@@ -57,10 +57,20 @@ class TrueKinds:
             pooled(fish * (records.typed & ~records.assigned)),
         )
         siblings *= np.minimum(ratio(room, pooled(siblings), 1.0), 1)
-        left = np.maximum(1 - ratio(pooled(siblings), room, 0.0), 0)
-        actual = np.where(records.assigned, fish + siblings, fish * left * records.typed)
+        # Siblings come from the unassigned fish with their traits, as far as there are any.
+        left = fish - sum_by(siblings, _unassigned(records), shape[2] + 1)[..., :-1]
+        left = (np.maximum(left, 0) + 1e-9 * fish) * (records.typed & ~records.assigned)
+        left *= ratio(np.maximum(room - pooled(siblings), 0), pooled(left), 0.0)
+        actual = np.where(records.assigned, fish + siblings, left)
         actual = np.where(genotyped > 0, ratio(actual, genotyped, 0.0), fish)
         return cls(records, actual / actual.sum(axis=2, keepdims=True), np.minimum(genotyped[0], 1))
+
+
+def _unassigned(records: Records) -> Ints:
+    """Find the record that each would be with no parents found, or give one past the last."""
+    own, untagged = (zip(*x.values(), strict=True) for x in (records.codes, records.untagged))
+    places = {codes: place for place, codes in enumerate(own)}
+    return np.array([places.get(codes, len(records.origin)) for codes in untagged])
 
 
 def staged_model(run: StagedRun, traits: Sequence[str], trap_rate: Floats) -> "pm.Model":
