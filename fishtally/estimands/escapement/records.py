@@ -8,6 +8,8 @@ group, and debited from the unassigned fish that they look like.
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
+from itertools import product
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -94,14 +96,12 @@ class Records:
 
     def _combinations(self, names: list[str]) -> Ints:
         run = self.run
-        fixed = {"origin": [run.origin], RELEASE: [UNASSIGNED], MARKED: ["no"]}
+        fixed: dict[str, Any] = {"origin": [run.origin], RELEASE: [UNASSIGNED], MARKED: ["no"]}
         levels = {name: fixed[name] for name in ("origin", *run.reserved)}
         levels |= {name: run.levels(name) for name in self.pooled}
-        grid = np.meshgrid(*(self._code(*item) for item in levels.items()), indexing="ij")
-        table = np.full((grid[0].size, len(names)), -1)
-        table[:, [names.index(name) for name in levels]] = np.column_stack(
-            [x.ravel() for x in grid]
-        )
+        grid = list(product(*(self._code(*item) for item in levels.items())))
+        table = np.full((len(grid), len(names)), -1)
+        table[:, [names.index(name) for name in levels]] = grid
         return table
 
     def _parentage(self) -> None:
@@ -235,7 +235,7 @@ class Records:
             kind = np.minimum(first[place[len(listed) :]], len(listed))
             cells.append(np.where((table >= 0).all(axis=1), kind, -1))
         season = sum_by(self.season, cells[0] + 1, len(listed) + 2)[1:-1]
-        return cells, listed[:, 0], season / max(season.sum(), 1)
+        return cells, listed[:, 0], season / np.maximum(season.sum(), 1)
 
     def escaped(self, records: Ints, numbers: Floats, stay: Floats) -> Floats:
         """Give the escapement of each kind for one ascent. `stay` is rows by fallback groups."""

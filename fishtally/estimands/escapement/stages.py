@@ -63,7 +63,8 @@ class Tags:
     @cached_property
     def rate(self) -> Floats:
         """The share observed. A period with no tags has that of its group's season."""
-        season = ratio(*(np.bincount(self.group, x) for x in (self.events, self.passed)), 0.0)
+        events, passed = (np.bincount(self.group, x) for x in (self.events, self.passed))
+        season = ratio(events.astype(float), passed.astype(float), 0.0)
         return np.where(self.passed > 0, ratio(self.events, self.passed, 0.0), season[self.group])
 
     def weekly(self, rates: Floats) -> Floats:
@@ -104,9 +105,12 @@ class StagedRun(Run):
     @classmethod
     def of(cls, run: Run, survey: EscapementSurvey, parentage: str) -> Self:
         """Add a survey's stages to its run."""
-        given = {item.name: getattr(survey, item.name, None) for item in fields(cls)}
+        given: dict[str, Any] = {
+            item.name: getattr(survey, item.name, None) for item in fields(cls)
+        }
         given |= {item.name: getattr(run, item.name) for item in fields(run)}
-        return cls(**given | {"parentage": parentage})
+        given["parentage"] = parentage
+        return cls(**given)
 
     @property
     def reserved(self) -> tuple[str, ...]:

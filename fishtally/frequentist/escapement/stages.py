@@ -173,7 +173,7 @@ class StagedReplicates:
             if len(fish) > self.draws:
                 column = np.linspace(0, len(fish) - 1, self.draws).astype(int)
             coarse = np.unique(records.coarse[kinds], return_inverse=True)[1]
-            shares = proportions(sum_by(fish, coarse, coarse.max() + 1))[column]
+            shares = proportions(sum_by(fish, coarse, int(coarse.max()) + 1))[column]
             totals = first.multinomial(max(round(fish[0].sum()), 1), shares)
             yield kinds, _split(second, totals, coarse, fish, column)
 

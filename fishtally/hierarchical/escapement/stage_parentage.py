@@ -38,7 +38,7 @@ def pooled_releases(run: Run, priors: Priors) -> Any:
 
 def _log_shares(releases: Releases, priors: Priors) -> Any:
     """Give each group a level against the commonest, and a random walk. The walks share a scale."""
-    season, fish = releases.counts.sum(axis=0), releases.counts.sum(axis=1)
+    season, fish = releases.counts.sum(axis=0), releases.counts.sum(axis=1, dtype=float)
     walks = [walk(own, fish, own.sum() / fish.sum()) for own in releases.counts.T]
     basis, information = (np.stack(x, axis=-1) for x in zip(*walks, strict=True))
     others = pm.Data("design_release_others", 1.0 * (np.arange(len(season)) != season.argmax()))

@@ -36,7 +36,8 @@ class Seen:
         """List them, stratum by stratum."""
         uncertain = [records.draws.trait] if records.draws else []
         labels = np.array(records.names(without=uncertain), dtype=object)
-        places, fish, names = [], [], []
+        names: list[str] = []
+        places, fish = [], []
         for s, stratum in enumerate(records.run.strata):
             kinds, counts = records.sample(s)
             place, own = pd.factorize(labels[kinds])

@@ -8,7 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import sum_by
+from fishtally._arrays import Ints, sum_by
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.escapement import columns, parentage, passage
@@ -88,7 +88,7 @@ class EscapementSurvey(Survey):
         Checker.finish(*checks)
         notes = [note for check in checks for note in check.notes]
         weeks = counts[["stratum", "count", "count_cv"]].rename(columns={"stratum": "week"})
-        member = np.arange(len(counts))
+        member: Ints = np.arange(len(counts))
         if "collapse" in counts:
             into = counts.pop("collapse")
             counts, member = merge_strata(counts, into)
