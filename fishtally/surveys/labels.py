@@ -17,6 +17,7 @@ UNKNOWN = -1
 ROUNDED_REMEDY = "Go back to the original file, and import this column as text."
 
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+\d+", re.IGNORECASE)
+_FROM_R = re.compile(r"[1-9]e\+0[5-9]")  # R writes an id of exactly 400000 as 4e+05.
 
 
 def as_text(value: object) -> str:
@@ -32,6 +33,8 @@ def _unrounded(text: str) -> str:
     """Write ``1E+00`` as ``1``: a spreadsheet's notation in which no digit was lost."""
     if not has_lost_digits(text):
         return text
+    if _FROM_R.fullmatch(text):
+        return str(int(float(text)))
     mantissa, exponent = text.upper().split("E+")
     digits = re.sub(r"[.,]", "", mantissa)
     size = int(exponent) + 1

@@ -21,6 +21,16 @@ def test_the_tables_are_read_as_they_are(tmp_path):
     assert "12 of Unassigned, 20 with no release_group" in notes
 
 
+def test_an_id_as_r_writes_it_and_remarks_in_two_tables(tmp_path):
+    tables = escapelgd()
+    tables["gsiDraws"] = stock_draws(tables["trap"])
+    expected = stocks(read(tmp_path, tables))
+    for name, text in (("trap", "400000"), ("gsiDraws", "4e+05")):
+        tables[name]["MasterID"] = tables[name]["MasterID"].astype(str).replace("1050", text)
+    tables["wc"]["Remarks"] = tables["trap"]["Remarks"] = "checked"
+    assert stocks(read(tmp_path, tables)) == pytest.approx(expected)
+
+
 def test_a_missing_share_of_the_day_is_pointed_out(tmp_path):
     assert "--watched 5/6" in " ".join(ft.read_escapement(written(tmp_path, escapelgd())).notes)
 

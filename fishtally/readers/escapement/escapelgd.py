@@ -39,7 +39,9 @@ def translate(tables: Tables, found: dict[str, Any]) -> tuple[dict[str, Any], li
         order = sorted(range(len(weeks)), key=lambda row: natural_key(weeks[row]))
         window, weeks = window.iloc[order], [weeks[row] for row in order]
     strata, notes = _strata(tables.several(STRATA) if tables.has(STRATA) else [], found)
-    counts = _renamed(window, {"sWeek": "stratum", "wc": "count"})
+    fish = _fish(tables.one(TRAP))
+    shared = [name for name in window.columns if fold(name) in map(fold, fish.columns)]
+    counts = _renamed(window.drop(columns=shared), {"sWeek": "stratum", "wc": "count"})
     if "composition" in strata:
         counts["collapse"] = _periods(strata["composition"], weeks, ["all"])
         listed = Checker(strata["composition"], STRATA)
@@ -48,7 +50,7 @@ def translate(tables: Tables, found: dict[str, Any]) -> tuple[dict[str, Any], li
                 f"{check.source} has no count for week {listing(listed.code('sWeek')[uncounted])}, "
                 "so no fish is taken to have passed then."
             )
-    made = {"counts": counts, "fish": _fish(tables.one(TRAP))}
+    made = {"counts": counts, "fish": fish}
     for schema in (NIGHT, FALLBACK):
         if schema.name in strata and schema.name not in found:
             raise InputError(
