@@ -83,6 +83,16 @@ SCENARIOS = [
         options=OPTIONS,
     ),
     Scenario(
+        name="few-codes-by-brood",
+        description="the same, by brood: 4 to 100 tags each",
+        population=few_codes,
+        methods=CLASSICAL,
+        by=["brood_year"],
+        level=0.9,
+        replicates=200,
+        options={"draws": 1200},
+    ),
+    Scenario(
         name="sacramento",
         description="the Sacramento example, with new codes as unlike as its own, by brood",
         population=partial(ft.datasets.load, "sacramento-winter"),

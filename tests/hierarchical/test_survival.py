@@ -9,7 +9,6 @@ from benchmarks.scenarios.survival import Broods
 from fishtally._compat import group, pm
 from fishtally.hierarchical import survival
 from fishtally.hierarchical.evaluation import uncompiled
-from fishtally.hierarchical.survival.inference import recipe
 from tests.support.moments import Z
 from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
 
@@ -44,16 +43,27 @@ def test_every_stage_has_scipys_log_probability():
     )
 
 
-def test_the_twin_has_the_density_of_the_model():
+def test_the_coordinates_leave_the_plain_model_as_it_is():
     releases, tags, _ = Broods((0.002, 0.004), codes=4).draw(np.random.default_rng(2))
     releases = releases.assign(hatchery=list("abbbaabb"), weight=np.arange(8) % 3)
     survey = ft.SurvivalSurvey(releases=releases, recoveries=tags)
-    priors = survival.Priors(baseline=pz.Normal(-5, 1))
-    twin = recipe(survey, priors, covariates="weight").sampled()
-    model = survival.model(survey, priors, covariates="weight")
+    model = survival.model(survey, {"baseline": pz.Normal(-5, 1)}, covariates="weight")
     assert model.coords["term"] == ("hatchery", "brood_year", "group", "code")
+    factors = [["hatchery"], ["brood_year"], ["hatchery", "brood_year"], ["cohort"]]
+    columns = [np.eye(x.ngroups)[x.ngroup()] for x in map(releases.groupby, factors)]
+    found = tags.assign(fish=tags["recovered"] * tags["expansion"]).groupby("cohort")
+    n, fish = (found[name].sum().to_numpy() for name in ("recovered", "fish"))
+    fraction = columns[2] @ ((n @ columns[2]) / (fish @ columns[2]))
+    weight = (releases["weight"] - releases["weight"].mean()).to_numpy()
+    with pm.Model() as plain:
+        sd = pm.HalfNormal("sd", 1, shape=4)[np.repeat(range(4), [2, 2, 4, 8])]
+        log_rate = pm.Normal("baseline", -5, 1) + pm.Normal("intercept", 0, 1.5)
+        log_rate += pm.Normal("covariate_effect", 0, 1 / weight.std(), shape=1) * weight
+        log_rate += pm.math.dot(np.hstack(columns), pm.Normal("effect", 0, sd))
+        mean = releases["tagged"].to_numpy() * fraction * pm.math.exp(log_rate)
+        pm.Poisson("recovered", mean, observed=n)
     names = ["baseline", "intercept", "effect", "sd", "covariate_effect"]
-    assert np.ptp(density_gaps(twin, model, names)) < 1e-6
+    assert np.ptp(density_gaps(model, plain, names)) < 1e-6
 
 
 def test_the_fit_finds_each_codes_own_survival_and_is_saved_whole(pooled, tmp_path):

@@ -83,8 +83,7 @@ def recipe(
     covariates: By = None,
 ) -> Recipe:
     """Describe a survey's model to the shared workflow."""
-    from fishtally.hierarchical.survival.collapsed import twin
-    from fishtally.hierarchical.survival.pooled import model, observation_model
+    from fishtally.hierarchical.survival.pooled import model, model_of_tags, observation_model
 
     settings, codes = Priors.given(priors), Codes.of(survey, covariates)
 
@@ -97,7 +96,7 @@ def recipe(
 
     return Recipe(
         readable=lambda: model(survey, settings, covariates=covariates),
-        sampled=lambda: twin(codes, settings),
+        sampled=lambda: model_of_tags(codes, settings),
         observed=lambda: observation_model(codes),
         needs=("log_rate", "code_sd"),
         hyperparameters=("sd", "covariate_effect"),

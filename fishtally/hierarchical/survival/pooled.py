@@ -12,9 +12,10 @@ from fishtally.estimands.survival.replicates import LARGEST_CV
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recovery import pooled
 from fishtally.hierarchical.recovery.likelihood import observe
+from fishtally.hierarchical.survival.coordinates import nested_effects
 from fishtally.hierarchical.survival.effects import Codes
 from fishtally.hierarchical.survival.priors import Priors
-from fishtally.hierarchical.variables import normal
+from fishtally.hierarchical.variables import half_normal, normal, regression, setting
 from fishtally.results.cells import By, Grouping
 from fishtally.surveys.survival import SurvivalSurvey
 
@@ -42,22 +43,13 @@ def model(
     covariates : list of str, optional
         Numeric labels of the releases, such as ``release_weight``, which add to log theta.
     """
-    codes, given = Codes.of(survey, covariates), Priors.given(priors).for_recovery()
-    broods = Returns(survey=survey).group(["brood_year"])
+    codes, broods = Codes.of(survey, covariates), Returns(survey=survey).group(["brood_year"])
     brood, known = broods.code_set[codes.rows], np.isfinite(broods.divisor)
     unevenness = _squared_cv_of_expansion(survey, broods)
-    coords = pooled.coordinates(codes.recovery, codes.effects)
 
-    with pm.Model(coords=coords | {"brood": broods.keys["brood_year"][known].tolist()}) as model:
-        intercept = normal("intercept", 0, given.intercept_sd)
-        # Each effect is Normal(0, sd), with one sd for each term: broods, codes...
-        effect = pooled.spreads(codes.effects, given) * pm.Normal("raw_effect", dims="random")
-        effect = pm.Deterministic("effect", effect, dims="level")
-        code_sd = pm.Deterministic("code_sd", model["sd"][-1])
-
-        log_rate = pooled.log_rates(codes.effects, given, intercept, effect)
-        observe(codes.recovery, log_rate, None, "poisson")
-
+    with model_of_tags(codes, Priors.given(priors)) as model:
+        model.add_coord("brood", broods.keys["brood_year"][known].tolist())
+        log_rate, code_sd = model["log_rate"], model["code_sd"]
         fish = survey.released[codes.rows] * codes.returned * pt.exp(log_rate[:, 0])
         own = pt.zeros(len(broods))[brood].inc(fish)[known] / np.asarray(broods.divisor)[known]
         # Other codes of the brood would have given another average, and other tags another f.
@@ -65,6 +57,23 @@ def model(
         spread = pt.log1p(squared_cv * broods.concentration[known]) + unevenness[known]
         luck = pt.exp(pt.sqrt(spread) * pm.Normal("raw_luck", dims="brood"))
         pm.Deterministic("survival", own * luck, dims="brood")
+    return model
+
+
+def model_of_tags(codes: Codes, priors: Priors) -> pm.Model:
+    """Build all of `model` that the tags bear on, which is all that `fit` needs to sample."""
+    with pm.Model(coords=pooled.coordinates(codes.recovery, codes.effects)) as model:
+        typical = setting("baseline", priors.baseline) + normal("intercept", 0, priors.intercept_sd)
+        typical += regression(codes.effects.covariates, priors.covariate_sd)[0]
+
+        # Each effect is Normal(0, sd), with one sd for each term: broods, codes...
+        sd = half_normal("sd", priors.effect_sd, dims="term")
+        pm.Deterministic("code_sd", sd[-1])
+        effect = pm.Deterministic("effect", nested_effects(codes, sd, typical), dims="level")
+
+        own = effect[pm.Data("code_levels", codes.effects.matrix.coefficient[1:] - 1)].sum(axis=0)
+        log_rate = pm.Deterministic("log_rate", (typical + own)[:, None], dims=("code", "stratum"))
+        observe(codes.recovery, log_rate, None, "poisson")
     return model
 
 

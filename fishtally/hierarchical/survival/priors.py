@@ -3,7 +3,6 @@
 from dataclasses import dataclass
 
 from fishtally.hierarchical.priors import Prior, PriorScales
-from fishtally.hierarchical.recovery.priors import Priors as RecoveryPriors
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -27,7 +26,3 @@ class Priors(PriorScales):
     intercept_sd: Prior = 1.5
     effect_sd: Prior = 1.0
     covariate_sd: Prior = 1.0
-
-    def for_recovery(self) -> RecoveryPriors:
-        """Give the same settings to the recovery model, whose parts this one is made of."""
-        return RecoveryPriors(**vars(self))

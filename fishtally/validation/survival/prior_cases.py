@@ -13,7 +13,7 @@ _NARROW = survival.Priors(baseline=-4.0, intercept_sd=0.4, effect_sd=0.3)
 
 
 def _pooled_case(rng: np.random.Generator) -> PriorCase:
-    """Draw from the model that users read. The twin that is then sampled must agree with it."""
+    """Draw from the model that users read, and sample it as `fit` does."""
     from fishtally._compat import pm
     from fishtally.hierarchical.evaluation import uncompiled
 
