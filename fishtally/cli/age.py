@@ -7,6 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from fishtally._notes import Routine
 from fishtally.cli.inputs import Outcome, Setup
 from fishtally.cli.options import names, number, pairs
 from fishtally.errors import InputError, choose
@@ -169,9 +170,11 @@ def _add_tables(outcome: Outcome, key: bool) -> Outcome:
     by = group_columns(outcome.summaries[0])
     parts = [precision(item, by).assign(method=item.method) for item in outcome.estimates]
     extras = {**outcome.extras, "Precision": pd.concat(parts, ignore_index=True)}
-    notes = [
-        "effective_n is the size of a simple random sample of aged fish that would be as precise. "
-        "variance_ratio is the variance over that of equation 8."
+    notes: list[str] = [
+        Routine(
+            "effective_n is the size of a simple random sample of aged fish that would be as "
+            "precise. variance_ratio is the variance over that of equation 8."
+        )
     ]
     survey = outcome.survey
     assert isinstance(survey, AgeSurvey)

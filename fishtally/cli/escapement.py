@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from fishtally._notes import Routine
 from fishtally.cli.inputs import Outcome, Setup
 from fishtally.cli.options import names
 
@@ -95,13 +96,13 @@ def _add_tables(outcome: Outcome) -> Outcome:
     from fishtally.estimands.escapement.precision import half_widths
 
     table = pd.concat(map(half_widths, outcome.summaries), ignore_index=True)
-    notes = ["The research goal is a half-width of 10% or less, and the management goal 25%."]
+    goals = "The research goal is a half-width of 10% or less, and the management goal 25%."
     if (outcome.summaries[0]["level"] != 0.9).any():
-        notes[0] += " The paper sets them for --level 0.9."
+        goals += " The paper sets them for --level 0.9."
     stages = {
         f"From the count to the {item.options['origin']} escapement ({item.method})": stages
         for item in outcome.estimates
         if (stages := item.tables.get("stages")) is not None
     }
     extras = {**outcome.extras, **stages, "Half-widths against the goals": table}
-    return replace(outcome, extras=extras, notes=[*outcome.notes, *notes])
+    return replace(outcome, extras=extras, notes=[*outcome.notes, Routine(goals)])

@@ -40,6 +40,10 @@ def estimate(
         Path | None,
         Option(metavar="FILE", help="List every input row that was not used (.csv, .json, .xlsx)."),
     ] = None,
+    checks: Annotated[
+        o.Checks,
+        Option(case_sensitive=False, help="Which agreement checks an .html report runs."),
+    ] = o.Checks.quick,
 ) -> None:
     """Estimate by one or more methods."""
     from fishtally import limits
@@ -86,7 +90,7 @@ def estimate(
     if out:
         random = seed is None and any(item.seed is not None for item in estimates)
         words = [*job.words, *["--seed", str(settings["seed"])] * random]
-        output.write_outcome(outcome, out, shlex.join(["fishtally", *words]))
+        output.write_outcome(outcome, out, shlex.join(["fishtally", *words]), checks)
     if left_out:
         write_tables({"left out": survey.left_out}, left_out)
     output.show_outcome(outcome, style, job.setup.writers)

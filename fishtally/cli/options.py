@@ -9,6 +9,14 @@ from typer import Option
 from fishtally.errors import InputError
 
 
+class Checks(StrEnum):
+    """How far a report checks its figures."""
+
+    quick = "quick"
+    pymc = "pymc"
+    none = "none"
+
+
 class Style(StrEnum):
     """How results are printed."""
 

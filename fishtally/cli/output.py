@@ -8,6 +8,7 @@ from shutil import get_terminal_size
 
 import pandas as pd
 
+from fishtally._notes import Doubt, Routine, Scope, ordered
 from fishtally.cli import terminal
 from fishtally.cli.inputs import Outcome
 from fishtally.cli.options import Style
@@ -29,14 +30,14 @@ def say(text: str) -> None:
 
 
 def notes(texts: Iterable[str]) -> None:
-    """Print each note once."""
-    for text in dict.fromkeys(texts):
-        say(f"Note: {text}")
+    """Print each note once: what the figures cover, then what could make them wrong."""
+    for text in ordered(texts):
+        say(f"{'Warning' if isinstance(text, Doubt) else 'Note'}: {text}")
 
 
 def seed_notes(*seeds: int | None) -> list[str]:
     """Say how to repeat each result that was random."""
-    return [f"--seed {seed} repeats this result." for seed in seeds if seed is not None]
+    return [Routine(f"--seed {seed} repeats this result.") for seed in seeds if seed is not None]
 
 
 def show(table: pd.DataFrame, style: Style) -> None:
@@ -52,6 +53,7 @@ def show_outcome(
     outcome: Outcome, style: Style, writers: Mapping[str, Callable[[Outcome], str]]
 ) -> None:
     """Print the summaries, the further tables if they are for reading, and the notes."""
+    more = []
     if style in writers:
         print(writers[style](outcome), end="")
     elif style == Style.table:
@@ -60,20 +62,18 @@ def show_outcome(
             print(f"\n{terminal.printable(title)}\n{terminal.plain(table)}", end="")
     else:
         show(pd.concat(outcome.summaries, ignore_index=True), style)
-        if outcome.extras:
-            notes([f"--format table and --out FILE.xlsx also give: {'; '.join(outcome.extras)}."])
-    notes(_notes(outcome))
+        if titles := "; ".join(outcome.extras):
+            more.append(Routine(f"--format table and --out FILE.xlsx also give: {titles}."))
+    notes([*_notes(outcome), *more])
 
 
 def _notes(outcome: Outcome) -> list[str]:
-    found = [f"Read {outcome.survey.describe()}."]
+    found: list[str] = [Scope(f"Read {outcome.survey.describe()}.")]
     found += [note for item in outcome.estimates for note in item.notes]
     found += [note for table in outcome.summaries for note in table.attrs.get("notes", ())]
-    found += [
-        f"{item.method}: {item.diagnostics}" for item in outcome.estimates if item.diagnostics
-    ]
+    found += [Routine(f"{x.method}: {x.diagnostics}") for x in outcome.estimates if x.diagnostics]
     found += [*outcome.notes, *seed_notes(*(item.seed for item in outcome.estimates))]
-    return list(dict.fromkeys(found))
+    return ordered(found)
 
 
 def check_destinations(
@@ -99,7 +99,7 @@ def _is_input(path: Path, given: Path) -> bool:
     return is_table and any(item.exists() and path.samefile(item) for item in given.iterdir())
 
 
-def write_outcome(outcome: Outcome, path: Path, command: str) -> None:
+def write_outcome(outcome: Outcome, path: Path, command: str, checks: str) -> None:
     """Write an outcome in the format that the file's name asks for."""
     path = path.expanduser()
     if path.suffix.lower() == ".nc":
@@ -110,7 +110,7 @@ def write_outcome(outcome: Outcome, path: Path, command: str) -> None:
         from fishtally.report.page import write_page
 
         parts = outcome.survey, outcome.estimates, outcome.summaries, outcome.extras
-        write_page(path, *parts, outcome.notes, command)
+        notes(map(Doubt, write_page(path, *parts, outcome.notes, command, checks)))
     else:
         left_out = outcome.survey.left_out
         write_results(outcome.summaries, outcome.extras, _notes(outcome), left_out, path)

@@ -7,6 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
+from fishtally._notes import Routine
 from fishtally.errors import InputError, did_you_mean, fold, listing
 from fishtally.readers import clutter, text
 from fishtally.readers.sources import Source, sources
@@ -162,7 +163,7 @@ class Tables:
         for item in unused:
             if item.chosen and not item.fits:
                 raise _unrecognised(item)
-        passed = [f"Passed over {item.name}, which is not needed." for item in unused]
+        passed = [Routine(f"Passed over {item.name}, which is not needed.") for item in unused]
         return self._notes + passed + [f"Passed over: {reason}" for reason in self._unreadable]
 
     def _find(self, schema: Schema) -> list[_Candidate]:

@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 
 from fishtally._arrays import Floats
 from fishtally.errors import InputError, listing
+from fishtally.report.sentences import figure
 from fishtally.report.style import Panel, axes, literal
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.age import AgeSurvey
@@ -87,7 +88,37 @@ def _middles(key: pd.DataFrame) -> Floats:
     return np.where(np.isfinite(upper), (lower + upper) / 2, lower + half)
 
 
-def panels(survey: AgeSurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+def headline(survey: AgeSurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+    """Give the answer in a sentence, and what it covers."""
+    table, when = estimate.summary(None, level), ""
+    if survey.each:
+        last = table[list(survey.each)].iloc[-1]
+        table = table[(table[list(survey.each)] == last).all(axis=1)]
+        when = f" for {', '.join(f'{name} {value}' for name, value in last.items())}"
+    row = table.loc[table["estimate"].idxmax()]
+    amount = figure(row, "fish" if estimate.options.get("numbers") else "%")
+    age = f"{row['age']}{'+' * int(row['age'] == survey.plus_age)}"
+    whose = "the measured fish stand for" if survey.clusters is None else "these hauls stand for"
+    read = "as they were read" if survey.ageing_error is None else "corrected for ageing error"
+    return f"The commonest age{when} was {age}, at {amount}.", (
+        f"The composition is by number, of the catch that {whose}, with ages {read}."
+    )
+
+
+def particulars(survey: AgeSurvey, estimate: Estimate) -> Iterator[str]:
+    """Give the sentences of the methods that depend on the survey or the options."""
+    sentences = {
+        "Lengths were raised to each haul's catch.": survey.clusters is not None,
+        "Aged fish were raised likewise in the key.": survey.weighted_key,
+        "All strata shared one key.": survey.shared_key,
+        f"Each {' and '.join(survey.each)} had its own key.": bool(survey.each),
+        f"Age {survey.plus_age} was a plus group.": survey.plus_age is not None,
+        "Ages were corrected with a known ageing-error matrix.": survey.ageing_error is not None,
+    }
+    yield from (text for text, applies in sentences.items() if applies)
+
+
+def panels(survey: AgeSurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
     # The classical methods share one key, and the hierarchical model has its own.
     keys = {item.method == "hierarchical": item for item in estimates}

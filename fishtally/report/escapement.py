@@ -9,6 +9,7 @@ from matplotlib.axes import Axes
 from fishtally._arrays import ratio
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import run_of
+from fishtally.report.sentences import figure
 from fishtally.report.style import COLOURS, Panel, axes, literal, series
 from fishtally.results.cells import resolve
 from fishtally.results.estimate import Estimate
@@ -67,7 +68,7 @@ def plot_run_timing(
         ax.fill_between(time, rows["lower"], rows["upper"], color=style["color"], alpha=0.15, lw=0)
         ax.plot(time, rows["estimate"], line, markersize=3, label=literal(label), **style)
     _mark_strata(ax, table["stratum"].unique().tolist())
-    ax.set_ylabel(f"Fish, with {level:.0%} intervals")
+    ax.set_ylabel(f"Fish, with {level * 100:g}% intervals")
     ax.legend(title=literal(name), frameon=False, fontsize="small", ncols=1 + number // 6)
     return ax
 
@@ -88,12 +89,41 @@ def _mark_strata(ax: Axes, strata: Sequence[str]) -> None:
     ax.set_xlabel("Stratum, in the order of the run")
 
 
-def panels(survey: EscapementSurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+def headline(survey: EscapementSurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+    """Give the answer in a sentence, and what it covers."""
+    total, origin = estimate.summary([], level).iloc[0], estimate.options.get("origin") or "wild"
+    rise = "after" if survey.fallback is not None else "with no"
+    return f"The escapement was {figure(total, f'{origin} fish')}.", (
+        f"That is the fish of that origin only, which passed in the counted strata, {rise} "
+        "allowance for fish that fell back and climbed again."
+    )
+
+
+def particulars(survey: EscapementSurvey, estimate: Estimate) -> Iterator[str]:
+    """Give the sentences of the methods that depend on the survey or the options."""
+    watched = float(survey.watched or 1)
+    stages = {
+        f"for the share of the day that was watched ({watched:.3g})": watched != 1,
+        "for passage at night": survey.night is not None,
+        "for fallback and reascension": survey.fallback is not None,
+    }
+    if applied := [text for text, given in stages.items() if given]:
+        yield f"The count was adjusted {', '.join(applied)}."
+    if survey.tag_rates is not None:
+        how = estimate.options.get("parentage") or "accounting"
+        yield f"Parentage tag rates moved untagged hatchery fish out of the wild run, by {how}."
+    if survey.stock_draws is not None:
+        yield "Uncertainty in each fish's stock was carried into the intervals."
+
+
+def panels(
+    survey: EscapementSurvey, estimates: Sequence[Estimate], level: float
+) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
     for estimate in estimates[:1]:
         yield Panel(
             f"Run timing by origin ({estimate.method}).",
-            partial(plot_run_timing, estimate, "origin", 0.9),
+            partial(plot_run_timing, estimate, "origin", level),
         )
     caption = "Trapping rates. Where they vary, a composition pooled over the season is biased."
     yield Panel(caption, partial(plot_sampling, survey))

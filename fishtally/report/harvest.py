@@ -5,6 +5,8 @@ from functools import partial
 
 from matplotlib.axes import Axes
 
+from fishtally.errors import counted
+from fishtally.report.sentences import figure
 from fishtally.report.style import Panel, axes, series
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.harvest import HarvestSurvey
@@ -44,7 +46,22 @@ def plot_sampling(survey: HarvestSurvey, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def panels(survey: HarvestSurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+def headline(survey: HarvestSurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+    """Give the answer in a sentence, and what it covers."""
+    total = figure(estimate.summary([], level).iloc[0], "fish")
+    return f"The harvest of these cohorts was {total}.", (
+        f"That counts the tagged and untagged fish of {counted(len(survey.cohorts), 'cohort')}, in "
+        "the catches that were sampled. Fish of other cohorts or other catches are not in it."
+    )
+
+
+def particulars(survey: HarvestSurvey, estimate: Estimate) -> Iterator[str]:
+    """Give the sentences of the methods that depend on the survey or the options."""
+    if not survey.known_catches:
+        yield "Sampling rates were taken from the agencies' expansions, and treated as known."
+
+
+def panels(survey: HarvestSurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
     caption = "Sampling rates. Large, thinly sampled catches add the most uncertainty."
     if survey.known_catches:

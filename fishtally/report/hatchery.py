@@ -11,6 +11,7 @@ from matplotlib.axes import Axes
 from fishtally.errors import InputError
 from fishtally.frequentist.hatchery import sweep
 from fishtally.frequentist.hatchery.analytic import fitted_shares
+from fishtally.report.sentences import figure
 from fishtally.report.style import GREY, Panel, axes, literal, series
 from fishtally.results.cells import resolve
 from fishtally.results.estimate import Estimate
@@ -89,7 +90,24 @@ def plot_sampling(survey: HatcherySurvey, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def panels(survey: HatcherySurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+def headline(survey: HatcherySurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+    """Give the answer in a sentence, and what it covers."""
+    total = estimate.summary([], level)
+    covers = "That is a share of the spawners whose carcasses could be sampled, and of the listed "
+    covers += "hatcheries only: an unmarked fish from any other counts as wild."
+    pooled = f" It averages {len(survey.samples)} samples by their carcasses."
+    share = figure(total.iloc[0], "%")
+    return f"The hatchery share of the spawners was {share}.", covers + pooled * (
+        len(survey.samples) > 1
+    )
+
+
+def particulars(survey: HatcherySurvey, estimate: Estimate) -> Iterator[str]:
+    """Give the sentences of the methods that depend on the survey or the options."""
+    yield "The marked and the tagged fraction of each hatchery were taken as known."
+
+
+def panels(survey: HatcherySurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
     yield Panel("The carcasses, and which of them were genotyped.", partial(plot_sampling, survey))
     with suppress(InputError):  # With no estimate, or one of 0, there is nothing to plan from.

@@ -8,6 +8,7 @@ from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from fishtally.frequentist.recovery import residuals
+from fishtally.report.sentences import figure
 from fishtally.report.style import GREY, Panel, axes, literal, series
 from fishtally.results.cells import combinations, resolve
 from fishtally.results.estimate import Estimate
@@ -22,8 +23,8 @@ CITATION = (
 METHODS = {
     "closed-form": (
         "Tag counts were fitted by a log-linear model, with the fish released and the sampling "
-        "fraction as an offset (Cormack and Skalski 1992); its formula and likelihood are listed "
-        "below. Sums and ratios of rates have standard errors by the delta method."
+        "fraction as an offset (Cormack and Skalski 1992). Sums and ratios of rates have "
+        "standard errors by the delta method."
     ),
     "bootstrap": (
         "Intervals are percentiles of a parametric bootstrap, which draws counts with the means "
@@ -31,13 +32,14 @@ METHODS = {
     ),
     "posterior": (
         "The log-linear model of Cormack and Skalski (1992) was given vague normal priors, and a "
-        "distribution for the counts with the variance of the likelihood listed below."
+        "distribution for the counts with the variance of the chosen likelihood."
     ),
     "hierarchical": (
         "Tag counts were modelled with a log-linear mean that has random effects for tag code, "
         "stratum, and group by stratum."
     ),
 }
+_SETTINGS = ("formula", "likelihood")
 
 
 def plot_residuals(
@@ -70,7 +72,25 @@ def plot_residuals(
     return ax
 
 
-def panels(survey: RecoverySurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+def headline(survey: RecoverySurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+    """Give the answer in a sentence, and what it covers."""
+    table = estimate.summary("group", level).sort_values("estimate", na_position="first")
+    low, high = (table.iloc[place] for place in (0, -1))
+    answer = f"Group {high['group']} had the highest recovery rate, {figure(high, '%')}, "
+    answer += f"and group {low['group']} the lowest, {figure(low, '%')}."
+    return answer if len(table) > 1 else f"The recovery rate was {figure(high, '%')}.", (
+        "A rate is the tagged fish caught in the sampled strata, per fish released: it is not "
+        "total survival. To judge whether two groups differ, use their ratio (--contrast)."
+    )
+
+
+def particulars(survey: RecoverySurvey, estimate: Estimate) -> Iterator[str]:
+    """Give the sentences of the methods that depend on the survey or the options."""
+    if settings := [f"{x} was {estimate.options[x]}" for x in _SETTINGS if estimate.options.get(x)]:
+        yield f"The {', and the '.join(settings)}."
+
+
+def panels(survey: RecoverySurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
     draw = partial(plot_residuals, survey, estimates[0].options["formula"])
     yield Panel(

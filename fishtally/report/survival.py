@@ -7,6 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fishtally.report.recovery import CITATION as CITATION
+from fishtally.report.sentences import figure
 from fishtally.report.style import Panel, axes, series
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.survival import SurvivalSurvey
@@ -14,20 +15,19 @@ from fishtally.surveys.survival.survey import COMPLETE, INCOMPLETE
 
 __all__ = ["plot_codes"]
 
-_CODES = "Unless fixed_codes is set below, intervals allow for differences between replicate codes."
 METHODS = {
     "closed-form": (
         "Survival is the sum of the agencies' expansions of the tags over the fish released, with "
-        f"tag counts taken as Poisson (Cormack and Skalski 1992). {_CODES}"
+        "tag counts taken as Poisson (Cormack and Skalski 1992)."
     ),
-    "bootstrap": f"Intervals are percentiles of a bootstrap that draws Poisson tags. {_CODES}",
+    "bootstrap": "Intervals are percentiles of a bootstrap that draws Poisson tags.",
     "posterior": (
         "Each kind of recovery of each code has a gamma posterior, with no pooling and a prior "
-        f"proportional to the reciprocal of its rate. {_CODES}"
+        "proportional to the reciprocal of its rate."
     ),
     "hierarchical": (
         "Each code's tags were modelled as Poisson, with a sampling fraction from the agencies' "
-        f"expansions and log-normal effects of broods and codes. {_CODES}"
+        "expansions and log-normal effects of broods and codes."
     ),
 }
 
@@ -45,7 +45,26 @@ def plot_codes(survey: SurvivalSurvey, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def panels(survey: SurvivalSurvey, estimates: Sequence[Estimate]) -> Iterator[Panel]:
+def headline(survey: SurvivalSurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+    """Give the answer in a sentence, and what it covers."""
+    table = estimate.summary("returns", level)
+    complete = table[table["returns"] == COMPLETE]
+    row = complete.iloc[0] if len(complete) else estimate.summary([], level).iloc[0]
+    which = "of the complete broods" if len(complete) else "so far, with no brood complete,"
+    whose = "fish" if survey.production else "tagged fish"
+    return f"The survival {which} was {figure(row, '%')}.", (
+        f"That is the adults that were caught or returned, as the agencies expanded their tags, "
+        f"per {whose} released. Adults that went where nobody sampled are not in it."
+    )
+
+
+def particulars(survey: SurvivalSurvey, estimate: Estimate) -> Iterator[str]:
+    """Give the sentences of the methods that depend on the survey or the options."""
+    if not estimate.options.get("fixed_codes"):
+        yield "Where codes were replicated, intervals allow for the differences between them."
+
+
+def panels(survey: SurvivalSurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
     caption = "Each point is a tag code. An incomplete brood is still missing some ages."
     yield Panel(caption, partial(plot_codes, survey))

@@ -12,6 +12,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._backends import backend
+from fishtally._notes import Doubt, ordered
 from fishtally._version import __version__
 from fishtally.errors import FishtallyWarning, InputError
 from fishtally.results import summary
@@ -223,7 +224,7 @@ class Estimate(Displayed):
     def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
         seed = "" if self.seed is None else f", seed {self.seed}"
         table = self.summary()
-        notes = [*self.notes, *table.attrs["notes"]]
+        notes = ordered([*self.notes, *table.attrs["notes"]])
         return f"Estimate of {self.quantity}: {self.method}{seed}", table, notes
 
 
@@ -251,7 +252,7 @@ def estimate_from(
     )
     return Estimate(
         design=survey.design,
-        notes=(*describe_left_out(survey.left_out), *survey.notes, *notes, *doubts),
+        notes=(*describe_left_out(survey.left_out), *survey.notes, *notes, *map(Doubt, doubts)),
         left_out=survey.left_out,
         survey=survey,
         input_hash=survey.fingerprint(),

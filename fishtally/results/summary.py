@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
+from fishtally._notes import Doubt
 from fishtally.errors import InputError, counted
 from fishtally.results import intervals
 from fishtally.results.cells import Grouping
@@ -122,12 +123,14 @@ def _from_draws(
 
 
 def _cautions(limits: Limits, point: Floats, kind: str, method: str, mended: bool) -> list[str]:
-    notes = []
+    notes: list[str] = []
     if negative := int((limits.lower < 0).sum()):
         notes.append(
-            f"The {method} lower limit is below zero in {counted(negative, 'row')}, a sign that "
-            "the sample is too small for this interval. Use the closed form with --interval "
-            "small-sample, or method posterior or hierarchical."
+            Doubt(
+                f"The {method} lower limit is below zero in {counted(negative, 'row')}, a sign "
+                "that the sample is too small for this interval. Use the closed form with "
+                "--interval small-sample, or method posterior or hierarchical."
+            )
         )
     if kind != SMALL_SAMPLE and (replaced := int((limits.kind == SMALL_SAMPLE).sum())):
         notes.append(

@@ -9,6 +9,7 @@ import pandas as pd
 import xarray as xr
 from numpy.typing import NDArray
 
+from fishtally import _notes
 from fishtally.storage.kinds import ADDED, KINDS
 from fishtally.surveys.survey import Survey
 
@@ -23,6 +24,8 @@ def encode(value: Any, arrays: Arrays, name: str = "result") -> Any:
 
     if isinstance(value, np.generic):
         value = value.item()
+    if isinstance(value, str) and _notes.kind_of(value) != "caution":
+        return {"note": str(value), "of kind": _notes.kind_of(value)}
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.ndarray):
@@ -83,6 +86,8 @@ def decode(node: Any, arrays: Arrays) -> Any:
     match node:
         case list():
             return tuple(decode(item, arrays) for item in node)
+        case {"note": text, "of kind": kind}:
+            return _notes.KINDS[kind](text)
         case {"array": key, "dtype": dtype, "shape": shape}:
             return arrays[key].astype(dtype, copy=False).reshape(shape)
         case {"objects": items, "shape": shape}:

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from fishtally._notes import Routine
 from fishtally.errors import counted
 
 
@@ -24,14 +25,18 @@ _NOTHING_LEFT_OUT = left_out_rows("", [], [], "")
 
 
 def describe_left_out(left_out: pd.DataFrame) -> list[str]:
-    """Count the rows that were left out: one sentence per table and reason."""
+    """Count the rows that were left out: a sentence per table and reason, most fish first."""
     if left_out.empty:
         return []
-    return [
-        f"Left out {counted(len(rows), 'row')} of {table}: {reason}"
-        + (f" ({rows['fish'].sum():,.0f} fish)." if rows["fish"].sum() else ".")
-        for (table, reason), rows in left_out.groupby(["table", "reason"])
-    ]
+    groups = sorted(left_out.groupby(["table", "reason"]), key=lambda x: -x[1]["fish"].sum())
+    notes = []
+    for (table, reason), rows in groups:
+        text, fish = (
+            f"Left out {counted(len(rows), 'row')} of {table}: {reason}",
+            rows["fish"].sum(),
+        )
+        notes.append(f"{text} ({fish:,.0f} fish)." if fish else Routine(f"{text}."))
+    return notes
 
 
 def _content(column: pd.Series) -> bytes:

@@ -3,13 +3,16 @@ import re
 import shlex
 import shutil
 import subprocess
+from functools import partial
 from html import unescape
 
 import matplotlib.pyplot as plt
 import numpy as np
 import pytest
+from matplotlib.figure import Figure
 
 import fishtally as ft
+from benchmarks.checks import with_wrong_errors
 from tests.support.harvest import harvest_survey
 
 ATTACK = "<script>document.title='hacked'</script>$x^$"
@@ -64,7 +67,7 @@ def report(cli, tmp_path):
 
 def test_the_report_is_whole_and_its_command_reproduces_it(report, cli):
     page = report.read_text()
-    for text in ("180.0", "not sampled", "Bernard, D. R.", "does not use NUTS", "numpy"):
+    for text in ("180.0", "not sampled", "Bernard, D. R.", "The check of closed-form", "numpy"):
         assert text in page
     assert not re.search(r"(src|href)=\"(?!data:)|<script", page)
     command = shlex.split(unescape(re.search(r"<pre>(.*)</pre>", page)[1]))
@@ -73,7 +76,7 @@ def test_the_report_is_whole_and_its_command_reproduces_it(report, cli):
     assert report.read_text() == page
 
 
-def test_the_report_in_a_browser(report, tmp_path):
+def in_a_browser(report, tmp_path):
     browser = shutil.which("chromium") or shutil.which("google-chrome")
     if not browser:
         (pytest.fail if os.environ.get("CI") else pytest.skip)("Chromium is not installed.")
@@ -89,7 +92,11 @@ def test_the_report_in_a_browser(report, tmp_path):
         f"--user-data-dir={tmp_path / 'profile'}",
         report.as_uri(),
     ]
-    dom = subprocess.run(words, capture_output=True, text=True, timeout=180, check=True).stdout
+    return subprocess.run(words, capture_output=True, text=True, timeout=180, check=True).stdout
+
+
+def test_the_report_in_a_browser(report, tmp_path):
+    dom = in_a_browser(report, tmp_path)
     assert "<title>Estimates of harvest (fish)</title>" in dom
     assert "&lt;script&gt;document.title" in dom
     assert dom.count("<img") == 2
@@ -98,3 +105,62 @@ def test_the_report_in_a_browser(report, tmp_path):
 def test_a_report_refuses_another_surveys_estimate(chinook, tmp_path):
     with pytest.raises(ft.InputError, match="made from it"):
         ft.report.write_html(tmp_path / "x.html", chinook, ft.estimate(harvest_survey([1])))
+
+
+def test_the_page_leads_with_the_answer_and_keeps_to_one_level(tmp_path, monkeypatch):
+    survey = ft.datasets.load("steelhead-simulated")
+    result, path, drawn = ft.estimate(survey, "closed-form"), tmp_path / "report.html", []
+    monkeypatch.setattr(Figure, "savefig", lambda figure, *_, **__: drawn.extend(figure.axes))
+    ft.report.write_html(path, survey, result, by=["stock", "age"], level=0.8, checks="none")
+    dom = in_a_browser(path, tmp_path)
+    point, lower, upper = result.summary([], 0.8).loc[0, ["estimate", "lower", "upper"]]
+    landmarks = [
+        f"was {point:,.0f} wild fish (80% interval {lower:,.0f} to {upper:,.0f}).",
+        "of origin 'wild' only",
+        "<h2>What could make it wrong",
+        "<h2>The 20 largest of",
+        "<h2>Checks",
+        "<h2>Methods",
+        "<h3>All groups",
+    ]
+    places = [dom.index(text) for text in landmarks]
+    assert places == sorted(places)
+    labels = " ".join(ax.get_xlabel() + ax.get_ylabel() for ax in drawn)
+    assert set(re.findall(r"(\d+)%", dom[dom.index("<body") :] + labels)) == {"80"}
+    largest = result.summary(["stock", "age"]).nlargest(20, "estimate")
+    names = (largest["stock"].astype(str) + " / " + largest["age"].astype(str)).tolist()
+    assert [label.get_text() for label in drawn[0].get_yticklabels()] == names
+
+
+def test_a_failed_check_is_the_first_warning(chinook, tmp_path, monkeypatch):
+    right, wrong = ft.estimate(chinook), partial(with_wrong_errors, factor=0.5)
+    monkeypatch.setattr("fishtally.report.assurance.agreement", wrong)
+    ft.report.write_html(tmp_path / "report.html", chinook, right)
+    page = (tmp_path / "report.html").read_text()
+    assert re.search(r'wrong</h2>\s*<ul><li class="doubt">Agreement[^<]*FAILED', page)
+
+
+def test_notes_come_in_order_of_weight_even_from_a_file(cli, tmp_path):
+    words = ["age", "--example", "swordfish-simulated", "--method", "closed-form"]
+    lines = cli(*words, "--out", tmp_path / "age.nc").err.splitlines()
+    for shown in (lines, repr(ft.load(tmp_path / "age.nc")).splitlines()):
+        texts = ("plus group", "cluster.*jackknife", "Each recorded length")
+        places = [next(k for k, x in enumerate(shown) if re.search(t, x)) for t in texts]
+        assert places == sorted(places)
+    assert lines[2].startswith("Warning: ")
+
+
+@pytest.mark.parametrize(
+    ("example", "answer"),
+    [
+        ("chinook-1989", "2,063 fish (95% interval 1,146 to 2,980)"),
+        ("hatchery-decade", "share of the spawners was 24.8%"),
+        ("swordfish-simulated", "commonest age was "),
+        ("coho-troll", "had the highest recovery rate"),
+        ("sacramento-winter", "survival of the complete broods"),
+    ],
+)
+def test_every_design_has_a_headline(example, answer, tmp_path):
+    survey = ft.datasets.load(example)
+    ft.report.write_html(tmp_path / "report.html", survey, ft.estimate(survey), checks="none")
+    assert answer in re.search('class="answer">(.*)</p>', (tmp_path / "report.html").read_text())[1]

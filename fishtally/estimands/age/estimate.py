@@ -7,6 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishtally._notes import Routine, Scope
 from fishtally.errors import listing
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.precision import precision, sample_size
@@ -25,7 +26,9 @@ def age_estimate(
 ) -> Estimate:
     """Make an age `Estimate`, with the tables ``key``, ``precision`` and ``sample size``."""
     plus = survey.plus_age
-    pooled = [] if plus is None else [f"Age {plus} is a plus group: it holds all older fish too."]
+    pooled: list[str] = []
+    if plus is not None:
+        pooled.append(Scope(f"Age {plus} is a plus group: it holds all older fish too."))
     ages = np.unique(layout.kinds["age"])
     if len(gaps := np.setdiff1d(np.arange(ages[0], ages[-1]), ages)):
         pooled.append(
@@ -35,7 +38,7 @@ def age_estimate(
     if survey.clusters is not None:
         key_counts = "and so are the aged fish" if survey.weighted_key else "but the key is not"
         per = " over its effort" * bool((survey.clusters["effort"] != 1).any())
-        pooled.append(f"Lengths are raised to each cluster's catch{per}, {key_counts}.")
+        pooled.append(Routine(f"Lengths are raised to each cluster's catch{per}, {key_counts}."))
     if survey.ageing_error is not None:
         pooled.append("These are true ages, corrected for the ageing error. n counts read ages.")
     estimate = estimate_from(

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Ints, sum_by
+from fishtally._notes import Routine
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.age.keys import key_labels
 from fishtally.estimands.age.layout import Composition
@@ -56,7 +57,9 @@ def tabulate(survey: AgeSurvey, numbers: bool = False) -> Tabulation:
         found.clusters.append(texts[np.unique(rows["cluster"][own])])
         found.rows.append(aged)
     if survey.class_edges is None and survey.class_width is None:
-        found.notes.append("Each recorded length is a class. Pass --class-width for wider ones.")
+        found.notes.append(
+            Routine("Each recorded length is a class. Pass --class-width for wider ones.")
+        )
     return replace(found, samples=tuple(samples))
 
 

@@ -11,6 +11,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._notes import Scope
 from fishtally._random import error_factors
 from fishtally.errors import InputError, listing
 from fishtally.results.cells import Grouping, combinations
@@ -214,7 +215,7 @@ class Run:
         keys, member = combinations(cells, by)
         n = sum_by(sum_by(seen.T, block, len(first)).T.ravel(), member, len(keys))
         names = " and ".join(repr(self.origins[place]) for place in origins)
-        whose = f"These rows describe the fish of origin {names} only."
+        whose = Scope(f"These rows describe the fish of origin {names} only.")
         return Selection(
             keys=keys,
             member=member,

@@ -2,6 +2,7 @@
 
 from typing import Any
 
+from fishtally._notes import Routine
 from fishtally.errors import listing
 from fishtally.estimands.survival.layout import Returns
 from fishtally.estimands.survival.replicates import CodeSpread
@@ -35,9 +36,11 @@ def spread_notes(spread: CodeSpread, fixed_codes: bool) -> list[str]:
             "out how replicate codes differ. They are for these very codes."
         ]
     return [
-        f"Replicate codes differ in survival by a CV of {spread.cv:.2f} beyond sampling error "
-        f"({spread.df:,} df). The intervals allow for that, unless by cohort; --fixed-codes leaves "
-        "it out."
+        Routine(
+            f"Replicate codes differ in survival by a CV of {spread.cv:.2f} beyond sampling error "
+            f"({spread.df:,} df). The intervals allow for that, unless by cohort; --fixed-codes "
+            "leaves it out."
+        )
     ]
 
 

@@ -103,7 +103,7 @@ def _degrees_of_freedom(samples: Sequence[Sample]) -> Iterator[float]:
     those squares too.
     """
     for sample in samples:
-        for h, n in enumerate(np.bincount(sample.stratum)):
+        for h, n in enumerate(np.bincount(sample.stratum).tolist()):
             squares = sample.caught[sample.stratum == h].sum(axis=1) ** 2
             even = squares.sum() ** 2 / (n * squares @ squares)
             yield n - 1 if np.all(sample.raising == 1) else max((n - 1) * even, 1)

@@ -5,6 +5,7 @@ from typing import Any
 
 import pandas as pd
 
+from fishtally._notes import Routine
 from fishtally.errors import InputError, choose, fold
 from fishtally.readers.age import datras, datras_records, wide
 from fishtally.readers.age.exchange import split_exchange_files
@@ -153,7 +154,7 @@ def _without(tables: dict[str, Any], ignore: list[str]) -> tuple[dict[str, Any],
     }
     gone = {fold(known[choose(name, known, "column to ignore called")]) for name in ignore}
     kept = {key: x.loc[:, [fold(name) not in gone for name in x]] for key, x in tables.items()}
-    return kept, [f"Passed over the column {name!r}, as asked." for name in ignore]
+    return kept, [Routine(f"Passed over the column {name!r}, as asked.") for name in ignore]
 
 
 def _has_no_ages(frame: pd.DataFrame) -> bool:

@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
+from fishtally._notes import Routine
 from fishtally.errors import InputError, choose, listing
 from fishtally.surveys import labels, numerals
 from fishtally.surveys.checker import Checker
@@ -69,8 +70,10 @@ def read_fish(
     table["fish"] = read_tally(check, "fish", whole=False)
     if others and "fish" not in check:
         check.notes.append(
-            f"{check.source} has no column 'fish', so each row is one fish, "
-            f"and these columns are labels: {listing(others)}."
+            Routine(
+                f"{check.source} has no column 'fish', so each row is one fish, "
+                f"and these columns are labels: {listing(others)}."
+            )
         )
     for column, rows in () if lenient else gaps.items():
         problem = "is missing. Fill it in, or pass --drop-incomplete to leave such rows out."

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints
+from fishtally._notes import Routine
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys import labels, numerals
 from fishtally.surveys.checker import Checker
@@ -88,7 +89,7 @@ def read_assignments(
     found = Assignments(trait=trait, identifier=identifier, fish=ids[order], level=level)
     codes, rows = coded.codes[: len(fish)].copy(), found.rows(fish)
     codes[rows] = np.where(codes[rows] < 0, level[:, 0], codes[rows])
-    note = (
+    note: str = Routine(
         f"The {trait} of {len(rows):,} fish is averaged over {len(headers):,} draws, whose spread "
         "is part of every interval."
     )

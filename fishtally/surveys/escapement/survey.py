@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints, sum_by
+from fishtally._notes import Routine
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.escapement import columns, parentage, passage
@@ -95,7 +96,7 @@ class EscapementSurvey(Survey):
             fish["stratum"] = member[fish["stratum"]]
             if len(counts) < len(into):
                 merged = counted(len(counts), "stratum", "strata")
-                notes.append(f"Collapsed the {len(into):,} rows of counts into {merged}.")
+                notes.append(Routine(f"Collapsed the {len(into):,} rows of counts into {merged}."))
         unknown = fish[fish["origin"] == ""].groupby(level=0)["fish"].sum()
         rows = checks[1].rows[unknown.index.to_numpy(int)]
         left_out = left_out_rows("fish", rows, "", NO_ORIGIN, unknown.to_numpy())

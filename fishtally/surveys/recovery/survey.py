@@ -10,6 +10,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, ratio
+from fishtally._notes import Routine
 from fishtally.errors import InputError, counted, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import BLANK
@@ -180,7 +181,7 @@ def _with_strata(
             check.refuse(blank & ~blank.all(), name, problem)
         made_of = " and ".join(making)
         check.notes.append(
-            f"A stratum is one {made_of}." if making else "All rows are one stratum."
+            Routine(f"A stratum is one {made_of}.") if making else "All rows are one stratum."
         )
         if stray:
             check.notes.append(
