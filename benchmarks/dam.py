@@ -18,7 +18,7 @@ from benchmarks.scenarios.dam import TOTAL, Dam
 LEVEL = 0.9
 PARTS = {
     "unpooled": (["closed-form", "bootstrap", "posterior"], 500),
-    "hierarchical": (["hierarchical"], 100),
+    "hierarchical": (["hierarchical"], 160),
 }
 NUTS = {"draws": 2000, "progress": False, "sampler": {"tune": 200, "cores": 1}}
 
