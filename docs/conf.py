@@ -1,6 +1,14 @@
-"""Sphinx settings. The notebooks are jupytext scripts, and run with the real sampler."""
+"""Sphinx settings. The notebooks are copied from the package, and run with the real sampler."""
+
+from pathlib import Path
 
 from fishtally import __version__
+from fishtally.cli.notebooks import course
+
+lessons = Path(__file__).with_name("notebooks")
+lessons.mkdir(exist_ok=True)
+for name, text in course().items():
+    (lessons / name).write_text(text, "utf-8")
 
 project = "fishtally"
 release = __version__
@@ -14,7 +22,6 @@ html_title = "fishtally"
 
 myst_enable_extensions = ["dollarmath"]
 myst_heading_anchors = 3
-nb_custom_formats = {".py": ["jupytext.reads", {"fmt": "py:percent"}]}
 nb_execution_mode = "force"
 nb_execution_raise_on_error = True
 nb_execution_timeout = 900

@@ -38,6 +38,7 @@ COMMANDS = [
     ["compare"],
     ["papers"],
     ["examples"],
+    ["notebooks"],
     ["plan", "hatchery"],
 ]
 COMMANDS += [[*action, design] for action in COMMANDS[:4] for design in DESIGNS]

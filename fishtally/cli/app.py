@@ -16,6 +16,7 @@ from fishtally.cli import (
     examples,
     harvest,
     hatchery,
+    notebooks,
     papers,
     plan,
     recovery,
@@ -116,3 +117,4 @@ app.add_typer(compare_app, name="compare")
 app.add_typer(coverage_app, name="coverage")
 app.command()(papers.papers)
 app.command()(examples.examples)
+app.command()(notebooks.notebooks)
