@@ -20,9 +20,10 @@ PARTS = {
     "growth": ("harvest", "growth_rows"),
     "coast": ("harvest", "long_rows"),
     "jags": ("harvest", "jags_rows"),
-    **{name: (name, "rows") for name in [*DESIGNS, "startup"] if name != "harvest"},
+    "glmmtmb": ("glmmtmb", "rows"),
+    **{name: (name, "rows") for name in [*DESIGNS, "startup", "waiting"] if name != "harvest"},
 }
-NEED_DATA = ("jags", "escapement", "age")
+NEED_DATA = ("jags", "glmmtmb", "escapement", "age")
 
 
 def measure(part):

@@ -107,7 +107,7 @@ def long_rows():
     yield Row(
         "harvest `hierarchical`, a coastwide year",
         found["seconds"],
-        target="900 s; 4 GB",
+        target="300 s; 2 GB",
         remark=remark,
     )
 

@@ -49,7 +49,8 @@ def _dump(data):
     return "".join(f'"{name}" <- {value(item)}\n' for name, item in data.items())
 
 
-def _data(survey):
+def model_data(survey):
+    """List every cell that could hold a tag, with its effects numbered from 1."""
     terms = build(survey)
     structure, effects = terms.structure, terms.effects
     m = np.zeros((len(survey.strata), len(survey.cohorts)), int)
@@ -92,7 +93,7 @@ def _run_jags(survey, kept):
     seed = '".RNG.name" <- "base::Mersenne-Twister"\n".RNG.seed" <- 1\n'
     files = {
         "model": MODEL,
-        "data": _dump(_data(survey)),
+        "data": _dump(model_data(survey)),
         "seed": seed,
         "script": "\n".join(script) + "\n",
     }

@@ -1,24 +1,19 @@
-"""What a user waits for on a small example."""
+"""What a user waits for on a small example, by the closed form."""
 
-import json
-import os
 import re
 import subprocess
 import sys
-import tempfile
-import time
 from collections import Counter
 from functools import partial
 
-from benchmarks.timings import Row, best_of, phases
-from benchmarks.timings.phases import COMPILING, describe
+from benchmarks.timings import Row, best_of
 from fishtally.cli.app import OPTIONS
 from fishtally.designs import DESIGNS
 
 
-def _run(*words, env=None):
+def _run(*words):
     command = [sys.executable, *words]
-    return subprocess.run(command, check=True, capture_output=True, text=True, env=env)
+    return subprocess.run(command, check=True, capture_output=True, text=True)
 
 
 def _seconds(*words, repeats=5):
@@ -33,15 +28,6 @@ def _imports(*words):
         seconds[library] += int(microseconds) / 1e6
     slowest = ", ".join(f"{name} {value:.2f} s" for name, value in seconds.most_common(5))
     return f"Imports {seconds.total():.2f} s: {slowest}."
-
-
-def _profiled(words, env):
-    """Time a whole command, and give its phases. Python's own start and end join the rest."""
-    start = time.perf_counter()
-    found = Counter(json.loads(_run("-m", phases.__name__, *words, env=env).stdout))
-    seconds = time.perf_counter() - start
-    found["the rest"] += seconds - found.total()
-    return seconds, found
 
 
 def rows():
@@ -64,19 +50,4 @@ def rows():
             pandas,
             "2.5 times",
             _imports(*words, "closed-form") if seconds > 2.5 * pandas else "",
-        )
-        with tempfile.TemporaryDirectory() as cache:
-            env = os.environ | {"PYTENSOR_FLAGS": f"base_compiledir={cache}"}
-            (first, cold), (second, warm) = (
-                _profiled([*words[2:], "hierarchical"], env) for _ in range(2)
-            )
-        work = f"{design} `hierarchical`, bundled example, second run"
-        yield Row(
-            work,
-            second,
-            "`import pymc`",
-            _seconds("-c", "import pymc", repeats=3),
-            "5 times; first run 60 s",
-            f"Profile: {describe(warm)}. First run {first:.0f} s, with {cold[COMPILING]:.0f} s for "
-            f"{COMPILING}.",
         )
