@@ -55,5 +55,5 @@ def rows():
         "glmmTMB, `nbinom1`",
         theirs,
         "0.5 times",
-        f"{result.diagnostics} glmmTMB's Hessian was {'' if definite else 'not '}positive definite.",
+        f"{result.diagnostics} R's Hessian was {'' if definite else 'not '}positive definite.",
     )
