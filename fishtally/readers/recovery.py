@@ -9,6 +9,7 @@ import pandas as pd
 from fishtally import limits
 from fishtally.errors import InputError, choose, did_you_mean, fold, listing
 from fishtally.readers import harvest
+from fishtally.readers.harvest.rmis_notes import SELECTIVE
 from fishtally.readers.tables import Input, Tables
 from fishtally.surveys import labels
 from fishtally.surveys.harvest import HarvestSurvey
@@ -103,7 +104,8 @@ def _from_harvest(
         recoveries=pd.DataFrame(table),
         catch_factors=of_catch,
         fill_zeros=False,
-        notes=survey.notes,
+        # These rates are of tagged fish, so no expansion to the untagged ones bears on them.
+        notes=tuple(note for note in survey.notes if not note.startswith(SELECTIVE)),
         left_out=pd.concat([survey.left_out, left_out], ignore_index=True),
     )
 

@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
+from fishtally._notes import Doubt
 from fishtally.readers.harvest.rmis_catches import CATCHES
 
 
@@ -296,6 +297,9 @@ def test_a_mark_selective_fishery_gets_both_figures():
     tables = rmis(partly, [{"adclip_selective_fishery": "S"}])
     assert "to 8 fish. If only clipped fish were kept, they stand for 4" in notes(tables)
     assert "Mark-selective" not in notes(rmis(partly))
+    (doubt,) = [x for x in ft.estimate(ft.read_harvest(*tables)).notes if isinstance(x, Doubt)]
+    assert "(061234)" in doubt
+    assert "Mark-selective" not in " ".join(ft.read_recovery(*tables).notes)
 
 
 @pytest.mark.parametrize(

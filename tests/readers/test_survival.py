@@ -3,6 +3,7 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
+from fishtally._notes import Doubt
 from fishtally.frequentist.survival import totals
 
 
@@ -220,3 +221,27 @@ def test_a_row_that_adds_up_species_says_so():
     tables = files([{}, {"tag_code_or_release_id": "B", "species": "3"}])
     assert "differ in species" in " ".join(summary(tables).attrs["notes"])
     assert "differ in" not in " ".join(summary(tables, ["species"]).attrs["notes"])
+
+
+def doubts(tables):
+    return " ".join(x for x in ft.read_survival(*tables).notes if isinstance(x, Doubt))
+
+
+def test_releases_whose_recoveries_may_not_have_been_downloaded():
+    releases = [{}, {"tag_code_or_release_id": "061235", "species": "1"}]
+    assert "No tag at all was found of species Chinook" in doubts(files(releases, [{}] * 50))
+    assert not doubts(files(releases, [{}] * 5))
+    assert not doubts(files(releases, [{}] * 50 + [{"tag_code": "061235"}]))
+
+
+def test_a_run_year_that_may_not_have_been_downloaded():
+    releases = [{"tag_code_or_release_id": f"06123{k}", "brood_year": f"200{k}"} for k in range(3)]
+    tags = [{"tag_code": f"06123{k}", "run_year": f"200{k + 3}"} for k in (0, 2)]
+    assert "Run year 2004 has no tag" in doubts(files(releases, tags * 25))
+    assert not doubts(files(releases[::2], tags * 25))
+
+
+def test_unexpanded_tags_are_a_doubt_only_if_they_matter():
+    blank = [{"estimated_number": ""}]
+    assert "4 with 0, and 5 with 1" in doubts(files(recoveries=[{}, *blank]))
+    assert not doubts(files(recoveries=[{}] * 5 + blank))

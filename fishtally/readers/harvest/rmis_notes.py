@@ -6,10 +6,12 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally._notes import Doubt
 from fishtally.errors import counted, listing
 from fishtally.readers.harvest.rmis_tags import lost
 
 UNCLIPPED = "visual sampling cannot estimate a release with no clipped tags"
+SELECTIVE = "Mark-selective fisheries"
 _FAR, _FEW_FISH = 1.25, 5  # Our expansion differs by much from the agency's past both.
 
 
@@ -95,13 +97,15 @@ def about_selective_fisheries(
     if not rows.any():
         return []
     tags = _expansions(used[rows], strata)
+    codes = np.unique(releases["cohort"].to_numpy()[used["release"][rows]])
     return [
-        f"Mark-selective fisheries gave {counted(rows.sum(), 'tag')} of releases that were only "
-        f"partly clipped. They were expanded for the whole release, to "
-        f"{(tags / theta[rows]).sum():,.0f} "
-        f"fish. If only clipped fish were kept, they stand for "
-        f"{(tags / clipped[rows]).sum():,.0f}. "
-        "Group by selective to see those fisheries apart."
+        Doubt(
+            f"{SELECTIVE} gave {counted(rows.sum(), 'tag')} of releases that were only partly "
+            f"clipped ({listing(codes, 3)}). They were expanded for the whole release, to "
+            f"{(tags / theta[rows]).sum():,.0f} fish. If only clipped fish were kept, they stand "
+            f"for {(tags / clipped[rows]).sum():,.0f}. Group by selective to see those fisheries "
+            "apart."
+        )
     ]
 
 

@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
+from fishtally._notes import Doubt
 from fishtally.errors import InputError, counted, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import Survey
-from fishtally.surveys.survival import broods
+from fishtally.surveys.survival import broods, gaps
 from fishtally.surveys.tallies import read_tally
 
 RELEASES = Schema("releases", ("cohort", "brood_year", "tagged"), ("released",))
@@ -22,6 +23,7 @@ RECOVERIES = Schema("recoveries", ("cohort", "year", "expansion"), ("recovered",
 
 REPLICATED = ("species", "run", "hatchery", "stock", "brood_year")  # Alike in these: replicates.
 COMPLETE, INCOMPLETE, UNOBSERVED = "complete", "incomplete", "not observed"
+_MATERIAL = 0.1  # Unexpanded tags that could add this share to a brood put it in doubt.
 _AMOUNTS = ("tagged", "released", "returned", "expansion", "recovered")
 
 
@@ -91,7 +93,7 @@ class SurvivalSurvey(Survey):
                 "No tag has an expansion, so every survival would be 0. Check that column, or "
                 "pass --unexpanded 1 to count each tag as one fish."
             )
-        self._settle([*checks[0].notes, *checks[1].notes, *self._cautions()])
+        self._settle([*checks[0].notes, *checks[1].notes, *self._cautions(), *self._gaps()])
 
     @property
     def labels(self) -> list[str]:
@@ -150,6 +152,15 @@ class SurvivalSurvey(Survey):
         alike = [name for name in REPLICATED if name in self.releases]
         return self.releases.groupby(alike).ngroup().to_numpy()
 
+    def _gaps(self) -> list[str]:
+        codes = self.releases
+        found = sum_by(self.recovered, self.cell_code, len(codes))
+        due = (codes["returned"] * (codes["returns"] != UNOBSERVED)).to_numpy()
+        return [
+            *gaps.about_silent_releases(codes, found, self.tagged * due),
+            *gaps.about_silent_years(codes, self.recoveries),
+        ]
+
     def _cautions(self) -> list[str]:
         blank = self.recovered * (self.recoveries["expansion"] == 0).to_numpy()
         brood = self.releases["brood_year"]
@@ -161,11 +172,15 @@ class SurvivalSurvey(Survey):
         cases = listing(f"{k}: {x:,.0f} or {x + n:,.0f}" for k, (n, x) in worst.iterrows())
         young = self.recovered[(self.recoveries["age"].astype(int) < 1).to_numpy()].sum()
         above = self.releases["cohort"][self.expanded > self.tagged]
-        notes = {
+        kind = Doubt if (sums["blank"] > _MATERIAL * sums["stated"]).any() else str
+        choice = kind(
             f"The agencies gave no expansion for {counted(blank.sum(), 'tag')}, counted here as "
             f"{self.unexpanded} fish each. The expanded total is {stated.sum():,.0f} with 0, and "
             f"{stated.sum() + blank.sum():,.0f} with 1 (by brood, {cases}). Either may be too low. "
-            f"--unexpanded {1 - self.unexpanded} gives the other.": blank.any(),
+            f"--unexpanded {1 - self.unexpanded} gives the other."
+        )
+        notes = {
+            choice: blank.any(),
             f"{counted(young, 'tag')} had a run year no later than the brood year, and were "
             "counted. Group by age to see them, and check both years.": young,
             f"The expanded tags exceed the tagged release of {listing(above)}. Check both.": len(
