@@ -74,7 +74,7 @@ def setup(
         Option(metavar="CODE[,CODE...]", help="Codes for unknown, such as -9 or age=99."),
     ] = None,
     drop_incomplete: Annotated[
-        bool, Option("--drop-incomplete", help="Leave out rows with no length or no cluster.")
+        bool, Option("--drop-incomplete", help="Leave out fish with no length, cluster or catch.")
     ] = False,
     cluster_within: Annotated[
         list[str] | None,

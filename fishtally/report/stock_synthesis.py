@@ -64,6 +64,8 @@ def age_rows(
         survey = survey._with(ageing_error=None)
         estimate = estimate_again(survey)
         comments.append(f"# Not corrected for ageing error; method {estimate.method}.")
+    if {"sex", "gender"} & set(map(fold, survey.each)):
+        comments.append("# Each row is of one sex: set its sex code, and move the males' shares.")
     seen = estimate.summary()["age"]
     bins = np.arange(seen.min(), seen.max() + 1) if ages is None else np.asarray(ages)
     if bins.ndim != 1 or not len(bins) or (np.diff(bins) <= 0).any():

@@ -7,6 +7,7 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
+from fishtally._notes import Doubt
 from tests.support.age import ageing_error, trawl, values
 
 
@@ -119,3 +120,94 @@ def test_the_new_tables_however_they_are_saved(tmp_path):
         text = frame[::-1].rename(columns=str.upper).to_csv(sep=";", decimal=",", index=False)
         (tmp_path / f"{name}.csv").write_text(f"Survey of 2020\n\n{text};;\n", "utf-16")
     np.testing.assert_allclose(values(ft.read_age(tmp_path, class_width=10)), expected)
+
+
+@pytest.mark.parametrize(("included", "fish"), [(True, [75, 20, 5]), (False, [78, 22, 6])])
+def test_a_coarse_lengths_table_keeps_its_own_classes(included, fish):
+    aged = table("length,age 11,1 12,1 20,1 21,2 30,2 34,3")
+    lengths = table("length,fish 10,60 20,30 30,10")
+    with pytest.warns(ft.FishtallyWarning, match="steps of 10"):
+        found = shares(aged, lengths, lengths_include_aged=included)
+    assert found == pytest.approx(np.divide(fish, sum(fish)))
+
+
+def test_the_longest_aged_fish_is_in_the_key_of_its_class():
+    aged, lengths = table("length,age 10,1 20,1 21,2"), table("length,fish 10,60 20,30 25,10")
+    assert shares(aged, lengths, lengths_include_aged=True) == pytest.approx([0.8, 0.2])
+
+
+def test_the_fish_of_a_haul_with_no_catch_can_be_left_out():
+    gappy = CLUSTERS.assign(catch=[30, None, 10, 10])
+    assert shares(FISH, gappy, drop_incomplete=True) == pytest.approx([0.6, 0.4])
+    left_out = ft.read_age(FISH, gappy, drop_incomplete=True).left_out
+    assert left_out[["table", "id", "fish"]].values.tolist() == [
+        ["fish", "b", 1],
+        ["clusters", "b", 0],
+    ]
+    with pytest.raises(ft.InputError, match="is no catch"):
+        shares(FISH, CLUSTERS.assign(catch=None), drop_incomplete=True)
+
+
+def test_the_sexes_share_a_hauls_catch_but_years_do_not():
+    fish = table("cluster,sex,length,age,fish a,F,10,1,3 a,M,10,1,1 b,F,30,4,1 b,M,30,4,1")
+    catches, expected = table("cluster,catch a,40 b,20"), [0.75, 0.25, 0.5, 0.5]
+    assert shares(fish, catches, each="sex") == pytest.approx(expected)
+    apart = fish.assign(fish=1), fish.drop(columns="age"), catches
+    assert shares(*apart, each="sex", lengths_include_aged=True) == pytest.approx(expected)
+    with pytest.raises(ft.InputError, match="more than one year"):
+        shares(fish.rename(columns={"sex": "year"}), catches, each="year")
+
+
+def test_haul_numbers_within_ships_may_have_lost_their_zeros():
+    fish = FISH.assign(ship=list("xxyy"), cluster=["01", "02"] * 2)
+    catches = CLUSTERS.assign(ship=list("xxyy"), cluster=["1", "2"] * 2)
+    assert shares(fish, catches, cluster_within="ship") == pytest.approx([0.8, 0.2])
+
+
+def test_ages_and_lengths_must_be_of_one_year_and_species():
+    aged, lengths = FISH.drop(columns="cluster"), table("length,fish 10,40 30,10")
+    with pytest.warns(ft.FishtallyWarning, match=r"\(2001, 2002\) share a key"):
+        shares(aged.assign(year=2001), lengths.assign(year=2002), lengths_include_aged=True)
+    with pytest.raises(ft.InputError, match="of species cod, and the lengths table of ling"):
+        shares(
+            aged.assign(species="cod"), lengths.assign(species="ling"), lengths_include_aged=True
+        )
+
+
+@pytest.mark.parametrize(
+    ("name", "header", "lacking"),
+    [
+        ("clusters", "cluster,number", "catch"),
+        ("clusters", "haul,catch", "cluster"),
+        ("strata", "stratum,abundance", "catch"),
+    ],
+)
+def test_catches_under_other_headers_are_not_passed_over_quietly(tmp_path, name, header, lacking):
+    FISH.to_csv(tmp_path / "fish.csv", index=False)
+    (tmp_path / "results.csv").write_text("stratum,age,estimate\nx,1,0.5\n")
+    (tmp_path / "other.csv").write_text(f"{header}\na,30\n")
+    (doubt,) = [note for note in ft.read_age(tmp_path).notes if isinstance(note, Doubt)]
+    assert "other.csv was not used" in doubt
+    assert f"--column {lacking}=HEADER" in doubt
+    (tmp_path / "other.csv").rename(tmp_path / f"{name}.csv")
+    with pytest.raises(ft.InputError, match=f"{name}.csv.*no column '{lacking}'"):
+        ft.read_age(tmp_path)
+
+
+def test_a_lengths_table_under_other_headers_is_not_passed_over(tmp_path):
+    FISH.to_csv(tmp_path / "fish.csv", index=False)
+    (tmp_path / "lengths.csv").write_text("cluster,cm,fish\na,10,30\n")
+    with pytest.raises(ft.InputError, match=r"lengths\.csv.*no column 'length'"):
+        ft.read_age(tmp_path)
+
+
+@pytest.mark.parametrize("species", [164712, 126436])
+def test_a_datras_row_with_no_accepted_code_is_known_by_its_own(species):
+    hh = table("Ship,HaulNo,HaulVal,DataType,HaulDur X,1,V,R,30")
+    head = "Ship,HaulNo,LngtCode,LngtClass,SpecCode,Valid_Aphia"
+    hl = table(
+        f"{head},HLNoAtLngt,SubFactor X,1,1,10,164712,126436,10,1 X,1,1,20,164712,-9,20,1 "
+        "X,1,1,20,126436,,10,1 X,1,1,10,5,-9,500,1"
+    )
+    ca = table(f"{head},Age,NoAtALK X,1,1,10,126436,126436,1,1 X,1,1,20,126436,126436,2,1")
+    assert shares(hh, hl, ca, species=species) == pytest.approx([0.25, 0.75])

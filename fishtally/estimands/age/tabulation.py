@@ -46,6 +46,7 @@ def tabulate(survey: AgeSurvey, numbers: bool = False) -> Tabulation:
         aged = own[own >= len(survey.measured)] - len(survey.measured)
         if not len(aged):
             shared = (survey.series == survey.series[survey.keys == key][0]).sum() > 1
+            shared = shared and not survey.shared_key
             remedy = "Pass --shared-key, join it to a like stratum" if shared else "Leave it out"
             raise InputError(f"No fish was aged{where}. {remedy}, or use method hierarchical.")
         sample = _count(survey, layout, {k: x[own] for k, x in rows.items()}, layout.cell[aged])

@@ -7,7 +7,7 @@ import pandas as pd
 
 from fishtally._notes import Routine
 from fishtally.errors import InputError, choose, fold
-from fishtally.readers.age import datras, datras_records, wide
+from fishtally.readers.age import datras, datras_records, leftovers, wide
 from fishtally.readers.age.exchange import split_exchange_files
 from fishtally.readers.age.species import one_species
 from fishtally.readers.tables import Input, Tables
@@ -86,6 +86,7 @@ def read_age(
                 "DATRAS names its own hauls and columns, and its HL records include the aged fish. "
                 "Drop --cluster-within, --ignore and --lengths-exclude-aged."
             )
+        tables.refuse_near_misses((STRATA, AGEING_ERROR))
         options |= {s.name: tables.one(s) for s in (STRATA, AGEING_ERROR) if tables.has(s)}
         choices = datras.Choices(species, valid_hauls or ["V"], per_hour, stratum, each)
         options |= datras.read(tables, records, choices)
@@ -100,8 +101,12 @@ def read_age(
             tables = Tables(given, (FISH, *_FURTHER), columns)
         found = found or _fish(tables)
         found |= {schema.name: tables.one(schema) for schema in _FURTHER if tables.has(schema)}
+        tables.refuse_near_misses((LENGTHS, *_FURTHER))
+        read_as = tables.notes()
+        if any(note.startswith("Passed over") for note in read_as):
+            read_as += leftovers.about_catches(given, columns, found)
         found, notes = _without(found, ignore)
-        options |= one_species(found, species, each) | {"notes": (*tables.notes(), *notes)}
+        options |= one_species(found, species, each) | {"notes": (*read_as, *notes)}
     if catch is not None:
         stratified = any("stratum" in options.get(name, ()) for name in ("fish", "clusters"))
         if "strata" in options or stratified or each:

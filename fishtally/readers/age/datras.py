@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags, Floats, Ints
+from fishtally._notes import Doubt
 from fishtally.errors import InputError, choose, counted, listing
 from fishtally.readers.age.datras_codes import (
     DATA_TYPES,
@@ -32,7 +33,6 @@ from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import left_out_rows
 
 
-# With the ship and the haul number, these name a haul, as far as all three tables have them.
 @dataclass(frozen=True)
 class Choices:
     """The options of `read_age` that bear on DATRAS records."""
@@ -227,8 +227,10 @@ def _hours(hh: Checker, used: Ints, per_hour: bool) -> Floats:
 def _pooled(hh: Checker, used: Ints, apart: list[str]) -> list[str]:
     periods = {name: sorted(set(texts_of(hh, name)[used])) for name in HAUL[:3]}
     return [
-        f"The hauls of {counted(len(found), name.lower())} ({listing(found)}) share one key. Age "
-        f"at length changes between them, so pass --each {name}."
+        Doubt(
+            f"The hauls of {counted(len(found), name.lower())} ({listing(found)}) share one key. "
+            f"Age at length changes between them, so pass --each {name}."
+        )
         for name, found in periods.items()
         if len(found) > 1 and name not in apart
     ]

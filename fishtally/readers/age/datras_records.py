@@ -95,15 +95,18 @@ def one_species(
         return frames, []
     # One species goes by several codes, which share their accepted one.
     pairs = [table for table in codes if len(table) == len(_SPECIES)]
-    accepted = {code for t in pairs for code in t["Valid_Aphia"][t["SpecCode"] == str(species)]} - {
-        "",
-        "-9",
+    accepted = {code for t in pairs for code in t["Valid_Aphia"][t["SpecCode"] == str(species)]}
+    accepted = (accepted | {str(species)}) - {"", "-9"}
+    synonyms = {
+        code for t in pairs for code in t["SpecCode"][np.isin(t["Valid_Aphia"], [*accepted])]
     }
+    synonyms = (synonyms | accepted) - {"", "-9"}
     kept, left_out = [], []
     for frame, check, table in zip(frames, checks, codes, strict=True):
-        own = np.zeros(len(frame), bool)
-        for name, column in table.items():
-            own |= np.isin(column, [str(species), *(accepted if name == "Valid_Aphia" else ())])
+        valid, code = (table.get(name, np.full(len(frame), "", object)) for name in _SPECIES)
+        own = np.isin(valid, [*accepted]) | (
+            np.isin(valid, ["", "-9"]) & np.isin(code, [*synonyms])
+        )
         if not own.any():
             raise InputError(
                 f"{check.source} has no species {species}. The codes are: {listing(found, 12)}."

@@ -12,7 +12,9 @@ from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import distinct, loosely, match
 from fishtally.surveys.survey import left_out_rows
 
-_COLUMN = re.compile(r"(species|spp|taxon)(code|id|name)?|(scientific|common)name")
+_COLUMN = re.compile(
+    r"(species|spp|taxon)(code|id|name)?|(scientific|common)name|spe?c?code|(valid)?aphia(id)?"
+)
 
 
 def one_species(
@@ -20,6 +22,7 @@ def one_species(
 ) -> dict[str, Any]:
     """Cut the tables of fish down to one species, or refuse to give several a single key."""
     kept, left_out = dict(tables), []
+    first: dict[str, tuple[str, str]] = {}
     for schema in (FISH, LENGTHS, CLUSTERS, STRATA):
         frame = tables.get(name := schema.name, pd.DataFrame())
         column = next((header for header in frame if _COLUMN.fullmatch(fold(header))), None)
@@ -33,6 +36,13 @@ def one_species(
                     "cannot share a key. Choose one with --species CODE, or pass "
                     f"--each {column}."
                 )
+            for own_name in found:
+                table, other = first.setdefault(fold(column), (name, own_name))
+                if match([own_name], [other])[0][0] < 0:
+                    raise InputError(
+                        f"The {table} table is of species {other}, and the {name} table of "
+                        f"{own_name}. Give tables of one species, or pass --ignore {column}."
+                    )
             continue
         own = (match(texts, [str(species)])[0] >= 0)[codes]
         if not own.any():

@@ -11,6 +11,9 @@ from fishtally.surveys.age.columns import CLUSTERS, STRATA, WHOLE, Reading, clus
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.survey import left_out_rows
 
+Link = tuple[pd.DataFrame, pd.Series]  # Fish, and each one's row of the clusters.
+_OF_FISH = ("sex", "gender", "maturity")  # Unlike a year, these divide the fish of one haul.
+
 
 def read_strata(
     frame: pd.DataFrame, sampled: pd.DataFrame, each: Sequence[str]
@@ -27,7 +30,8 @@ def read_strata(
     place = series.rows_in(sampled, strata)
     problem = "has no measured fish, so its ages are unknown. Add its catch to a like stratum."
     check.refuse(place < 0, "stratum", problem)
-    check.refuse(pd.Index(place).duplicated(), "stratum", "occurs twice. Combine the rows.")
+    problem = "occurs twice. Combine the rows; or if they are hauls, pass --column cluster=HEADER."
+    check.refuse(pd.Index(place).duplicated(), "stratum", problem)
     check.finish()
     if len(absent := sampled.drop(index=place)):
         raise InputError(
@@ -52,7 +56,7 @@ def read_clusters(frame: pd.DataFrame, how: Reading) -> tuple[Checker, pd.DataFr
 
 def linked(
     fish: pd.DataFrame, own: Checker, clusters: pd.DataFrame, check: Checker, each: Sequence[str]
-) -> tuple[pd.DataFrame, pd.Series]:
+) -> Link:
     """Find each fish's row of the clusters, and take from it the stratum or year that it lacks."""
     if "cluster" not in fish:
         raise InputError(
@@ -77,22 +81,51 @@ def linked(
     return fish, pd.Series(row, fish.index)
 
 
+def without_blanks(
+    links: Sequence[Link], checks: Sequence[Checker], clusters: pd.DataFrame
+) -> tuple[list[Link], list[pd.DataFrame]]:
+    """Leave out the fish of the clusters with no catch or effort, unless that leaves none."""
+    blank = clusters[["catch", "effort"]].isna().any(axis=1).to_numpy()
+    kept, gone = [], []
+    for (fish, row), check in zip(links, checks, strict=True):
+        out = blank[row] & ~blank[row].all()
+        ids, counts = (fish[name].to_numpy()[out] for name in ("cluster", "fish"))
+        rows, reason = check.rows[fish.index[out]], "its cluster's catch or effort is blank"
+        gone.append(left_out_rows(check.schema.name, rows, ids, reason, counts))
+        kept.append((fish[~out], row[~out]))
+    return kept, gone
+
+
 def settled_clusters(
     clusters: pd.DataFrame, check: Checker, fish: pd.DataFrame, each: Sequence[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
-    """Give the clusters that have fish, and those left out. `fish` has each one's ``row``."""
-    homes = fish[["row", *each, "stratum"]].drop_duplicates()
+    """Give the clusters that have fish, and those left out.
+
+    `fish` has each one's ``row``, and whether it counts as ``measured``.
+    """
+    places = [name for name in each if fold(name) not in _OF_FISH]
+    homes = fish[["row", *places, "stratum"]].drop_duplicates()
     place = np.arange(len(clusters))
     used, split = np.isin(place, homes["row"]), homes["row"][homes["row"].duplicated()]
-    where = listing([*each, "stratum"] if set(homes["stratum"]) != {WHOLE} else each)
-    check.refuse(np.isin(place, split), "cluster", f"has fish of more than one {where}. Add that.")
+    where = " or ".join([*places, "stratum"] if set(homes["stratum"]) != {WHOLE} else places)
+    problem = f"has fish of more than one {where}. Give a row and a catch for each."
+    check.refuse(np.isin(place, split), "cluster", problem)
     for column in ("catch", "effort"):
-        problem = f"is no {column}, but fish of this cluster were sampled. Enter it."
+        problem = (
+            f"is no {column}, but fish of this cluster were sampled. Enter it, or leave it blank "
+            "and pass --drop-incomplete."
+        )
         check.refuse(used & ~(clusters[column].to_numpy() > 0), column, problem)
     check.finish()
-    table = homes.join(clusters[["cluster", "catch", "effort"]], on="row").drop(columns="row")
+    parts = _shares(fish, ["row", *each, "stratum"])
+    table = parts.join(clusters[["cluster", "catch", "effort"]], on="row").drop(columns="row")
+    table["catch"] *= table.pop("share")
     idle = clusters[~used]
-    reason = np.where(idle["catch"] == 0, "nothing was caught", "no fish was measured")
+    reason = np.select(
+        [idle["catch"] == 0, idle[["catch", "effort"]].isna().any(axis=1)],
+        ["nothing was caught", "its catch or effort is blank"],
+        "no fish was measured",
+    )
     gone = left_out_rows(
         CLUSTERS.name,
         check.rows[~used],
@@ -101,3 +134,14 @@ def settled_clusters(
         idle["catch"].fillna(0).to_numpy(),
     )
     return table.sort_values([*each, "stratum", "cluster"], ignore_index=True), gone
+
+
+def _shares(fish: pd.DataFrame, keys: list[str]) -> pd.DataFrame:
+    """Divide each cluster among its sexes as its measured fish are, so that all keep its w_k."""
+    counts = fish[[*keys, "fish"]].assign(measured=fish["fish"] * fish["measured"])
+    parts = counts.groupby(keys)[["measured", "fish"]].sum()
+    own, whole = (
+        x["measured"].where(x["measured"] > 0, x["fish"])
+        for x in (parts, parts.groupby("row").transform("sum"))
+    )
+    return (own / whole).reset_index(name="share")

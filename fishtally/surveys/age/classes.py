@@ -48,6 +48,13 @@ def edges_for(lengths: Floats, width: float | None, start: float | None) -> Floa
     return np.round(start + width * np.arange(count + 1), 9)
 
 
+def coarser_step(listed: Floats, aged: Floats) -> float:
+    """Give the step of a lengths table that is in wider classes than the aged fish are, or 0."""
+    coarse, fine = (np.diff(np.unique(lengths)) for lengths in (listed, aged))
+    wider = len(coarse) > 1 and len(fine) > 1 and coarse.min() > 1.5 * np.median(fine)
+    return float(coarse.min()) if wider else 0.0
+
+
 def classify(lengths: Floats, edges: Floats) -> Ints:
     """Give each length's class. Lower edges are included; the end classes take what is outside."""
     return np.searchsorted(edges[1:-1], lengths + _TOLERANCE, side="right")

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally.errors import InputError, counted, fold, listing
+from fishtally.surveys.age.classes import coarser_step
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import column_option
 
@@ -81,11 +82,11 @@ def about_grouping(lengths: pd.DataFrame | None, aged: pd.DataFrame) -> Iterator
     """Flag a lengths table that is in classes, beside aged fish that are not."""
     if lengths is None:
         return
-    coarse, fine = (np.diff(np.unique(table["length"])) for table in (lengths, aged))
-    if len(coarse) > 1 and len(fine) > 1 and coarse.min() > 1.5 * np.median(fine):
+    if step := coarser_step(lengths["length"].to_numpy(), aged["length"].to_numpy()):
         yield (
-            f"The lengths table goes in steps of {coarse.min():g}, and the aged fish in finer "
-            "ones. Use the table's own classes; for method hierarchical, which takes lengths as "
+            f"The lengths table goes in steps of {step:g}, and the aged fish in finer ones. By "
+            "default its lengths are the lower edges of the classes; if they are midpoints, pass "
+            "--class-width and --class-start. For method hierarchical, which takes lengths as "
             "exact, round the aged fish's lengths as the table's were."
         )
 

@@ -43,7 +43,7 @@ def respelt(
     """Spell labels as another table does, where only case, spacing or leading zeros differ."""
     for name in columns:
         keys = other[name].unique().tolist()
-        if repaired := labels.match(table[name].unique().tolist(), keys)[1]:
+        if repaired := _respellings(table[name].unique().tolist(), keys):
             table = table.assign(**{name: table[name].replace(dict(repaired))})
             check.notes.append(
                 f"{check.source}, column {name!r}: matched {counted(len(repaired), 'value')} "
@@ -51,6 +51,20 @@ def respelt(
                 f"({listing((f'{a!r} to {b!r}' for a, b in repaired), 3)})."
             )
     return table
+
+
+def _respellings(texts: list[str], keys: list[str]) -> list[tuple[str, str]]:
+    """Pair each text with its key, part by part where it has several, as ``143 / 007`` does."""
+
+    def plain(text: str) -> str:
+        return " / ".join(part.lstrip("0") or part for part in text.split(" / "))
+
+    known, repaired = set(keys), dict(labels.match(texts, keys)[1])
+    joined = [text for text in texts if " / " in text and text not in known]
+    bare = pd.Series(keys, list(map(plain, keys)))
+    found = bare[~bare.index.duplicated(keep=False)].to_dict()
+    repaired |= {text: found[plain(text)] for text in joined if plain(text) in found}
+    return list(repaired.items())
 
 
 def rows_in(keys: pd.DataFrame, table: pd.DataFrame) -> Ints:

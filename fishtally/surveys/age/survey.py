@@ -62,7 +62,8 @@ class AgeSurvey(Survey):
     missing : sequence
         Codes that mean unknown, such as -9; or in one column only, such as ``"age=99"``.
     drop_incomplete : bool
-        Leave out, and count, rows with no length or no cluster.
+        Leave out, and count, rows with no length or no cluster, and the fish of a cluster whose
+        catch or effort is blank.
     cluster_within : sequence of str
         Labels, such as ship and year, within which cluster names are unique.
     """
@@ -176,9 +177,7 @@ class AgeSurvey(Survey):
         if self.class_edges is not None:
             edges = np.array(self.class_edges, dtype=float)
         else:
-            # The length frequency sets the classes, as it may be grouped more coarsely.
-            lengths = np.append(self.measured["length"], self.aged["length"].agg(["min", "max"]))
-            edges = classes.edges_for(lengths, self.class_width, self.class_start)
+            edges = classes.edges_for(self._class_lengths(), self.class_width, self.class_start)
         if self.open_ends:
             edges[[0, -1]] = -np.inf, np.inf
         return edges
@@ -251,6 +250,15 @@ class AgeSurvey(Survey):
         )
         return self.clusters["catch"].to_numpy() / np.where(measured > 0, measured, aged)
 
+    def _class_lengths(self) -> Floats:
+        """Give the lengths that set the classes: the length frequency's, as it may be coarser."""
+        measured, aged = (table["length"].to_numpy() for table in (self.measured, self.aged))
+        listed = measured if self.lengths is None else self.lengths["length"].to_numpy()
+        if self.class_width is None and (step := classes.coarser_step(listed, aged)):
+            end = np.inf if self.lengths_include_aged else listed.max() + step
+            return np.append(listed, aged[(aged < listed.min()) | (aged >= end)])
+        return np.append(measured, aged[(aged < measured.min()) | (aged > measured.max())])
+
     def _cluster_of(self, table: pd.DataFrame) -> Ints:
         assert self.clusters is not None
         return series.rows_in(self.clusters[[*self._stratum, "cluster"]], table)
@@ -304,6 +312,9 @@ class AgeSurvey(Survey):
             check, clusters = given[0], series.renamed(given[1], each)
             pairs = zip(tables, checks, strict=True)
             links = [catches.linked(*pair, clusters, check, each) for pair in pairs]
+            if how.drop_incomplete:
+                links, gone = catches.without_blanks(links, checks, clusters)
+                self._settle(left_out=pd.concat([self.left_out, *gone], ignore_index=True))
             tables = [table for table, _ in links]
         elif self.weighted_key:
             raise InputError("A weighted key needs the catches. Add a table of cluster and catch.")
@@ -312,16 +323,18 @@ class AgeSurvey(Survey):
         if given is None:
             tables[0] = series.respelt(tables[0], tables[-1], each, checks[0])
         else:
-            rows = pd.concat([table.assign(row=row) for table, row in links])
+            measured = [not self.lengths_include_aged, True]
+            parts = zip(links, measured, strict=False)
+            rows = pd.concat([x.assign(row=row, measured=own) for (x, row), own in parts])
             further = [clusters.iloc[rows["row"].unique()]]
             clusters, gone = catches.settled_clusters(clusters, check, rows, each)
             left_out = pd.concat([self.left_out, gone], ignore_index=True)
             self._settle(check.notes, clusters=clusters, left_out=left_out)
         self._settle(each=each)
         apart = list(each) if self.shared_key else self._stratum
-        pooled = [
-            x for table in (*tables, *further) for x in plausibility.about_periods(table, apart)
-        ]
+        # Together, as the ages may be of one year and the lengths of another.
+        whole = pd.concat(tables, ignore_index=True)
+        pooled = [x for part in (whole, *further) for x in plausibility.about_periods(part, apart)]
         return tables, list(dict.fromkeys(pooled))
 
     def _settle_strata(self) -> None:
