@@ -6,6 +6,7 @@ import pytest
 from scipy.optimize import minimize
 
 import fishtally as ft
+from fishtally.validation.populations import population
 from tests.support.escapement import ASCENTS, STOCKS, escapelgd, stock_draws, written
 from tests.support.moments import assert_mean, assert_variance
 
@@ -89,6 +90,28 @@ def test_hatchery_returns_by_release_group(dam):
     first, second = ASCENTS[0] / 100, ASCENTS[1] / 50
     expected = [first * (32 + 12) * 0.95, (first * 4 + second * 30) * 0.8, first * 8 * 0.95]
     assert table["estimate"].tolist() == pytest.approx(expected)
+
+
+def thin_cells():
+    """Stock A's ten siblings are of an age that none of its unassigned fish has."""
+    rows = [("R1", "A", 1, 10), ("Unassigned", "A", 2, 30), ("Unassigned", "B", 1, 60)]
+    fish = pd.DataFrame(rows, columns=["release_group", "stock", "age", "fish"])
+    return ft.EscapementSurvey(
+        counts=pd.DataFrame({"stratum": ["a"], "count": 1000}),
+        fish=fish.assign(stratum="a", origin="wild"),
+        tag_rates=pd.DataFrame({"release_group": ["R1"], "tag_rate": 0.5}),
+    )
+
+
+def test_siblings_leave_their_own_stock_however_finely_it_is_divided():
+    table = run(thin_cells(), "closed-form").summary(["age", "stock"])
+    assert table.groupby("stock")["estimate"].sum().tolist() == pytest.approx([200, 600])
+
+
+@pytest.mark.parametrize("options", [{}, {"by": "stock"}, {"by": ["stock", "age"]}])
+def test_a_simulated_run_has_the_stocks_that_were_estimated(options):
+    truth = population(thin_cells(), **options).truth(["stock"])
+    assert truth["truth"].tolist() == pytest.approx([200, 600])
 
 
 @pytest.mark.parametrize("unassigned", [60, 12])

@@ -2,7 +2,7 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from tests.support.escapement import STOCKS, escapelgd, stock_draws, written
+from tests.support.escapement import ASCENTS, STOCKS, escapelgd, stock_draws, written
 
 
 def read(folder, tables, **options):
@@ -123,10 +123,57 @@ def test_bad_tables_are_refused(tmp_path, name, edit, message):
 def test_a_file_named_after_a_stage_is_never_passed_over(tmp_path):
     tables = escapelgd()
     draws = stock_draws(tables["trap"]).rename(columns=lambda name: name.replace("boot", "run"))
+    draws = draws.iloc[:, :5]
     with pytest.raises(ft.InputError, match="draw_1"):
         read(tmp_path, tables | {"stock_draws": draws})
     survey = ft.read_escapement(tmp_path, columns={"draw_1": "run_1"})
-    assert survey.stock_draws.level.shape[1] == 40
+    assert survey.stock_draws.level.shape[1] == 4
+
+
+# Ten of 100 trapped fish are of stock B in half of the draws.
+DRAWN = [STOCKS["A"] - ASCENTS[0] * 0.05 * 0.8, STOCKS["B"] + ASCENTS[0] * 0.05 * 0.95]
+
+
+@pytest.mark.parametrize(
+    "edit",
+    [
+        lambda x: x.rename(columns=lambda name: name.replace("boot", "run")),
+        lambda x: x.drop(columns=["boot_1", "boot_2"]),
+        lambda x: x.assign(X=range(1, len(x) + 1))[["X", *x.columns]],
+        lambda x: x.assign(GenStock="A", probability=0.9),
+        lambda x: pd.concat([x, x[-1:].assign(MasterID=1000).replace({"B": "U"})]),
+    ],
+)
+def test_only_draws_are_taken_for_draws(tmp_path, edit):
+    tables = escapelgd()
+    tables["gsiDraws"] = edit(stock_draws(tables["trap"]))
+    tables["trap"]["X"] = tables["trap"].index + 1
+    survey = read(tmp_path, tables)
+    assert stocks(survey) == pytest.approx(DRAWN)
+    assert survey.fish["GenStock"].array.categories.tolist() == ["A", "B"]
+
+
+@pytest.mark.parametrize("code", ["NG", "U", "Unknown"])
+def test_an_unknown_release_group_is_no_parentage(tmp_path, code):
+    """Ten more fish that were not genotyped are divided as the 56 unmarked ones that were."""
+    tables = escapelgd()
+    more = tables["trap"][50:60].assign(releaseGroup=code, MasterID=range(10))
+    tables["trap"] = pd.concat([tables["trap"], more])
+    stages = ft.estimate(read(tmp_path, tables), "closed-form").tables["stages"]
+    wild = ASCENTS[0] * 66 / 110 * 44 / 56 + ASCENTS[1] * 0.4
+    assert stages.set_index("stage")["fish"]["parentage"] == pytest.approx(wild)
+
+
+@pytest.mark.parametrize("pattern", ["fall_chinook_{}", "{}_complete"])
+def test_names_that_say_more_than_the_table(tmp_path, pattern):
+    survey = read(tmp_path, {pattern.format(name): x for name, x in escapelgd().items()})
+    assert stocks(survey) == pytest.approx(list(STOCKS.values()))
+
+
+def test_every_table_of_fallback_groups_is_used(tmp_path):
+    tables = escapelgd()
+    tables["fallback_groups"] = tables.pop("releases")
+    assert stocks(read(tmp_path, tables)) == pytest.approx(list(STOCKS.values()))
 
 
 def test_what_does_not_add_up_is_pointed_out(tmp_path):

@@ -15,9 +15,11 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally.errors import fold
 from fishtally.estimands.escapement.layout import Selection
 from fishtally.estimands.escapement.stages import Passage, StagedRun
 from fishtally.surveys.escapement.parentage import MARKED, RELEASE, UNASSIGNED
+from fishtally.surveys.escapement.passage import STOCK
 
 Sample = tuple[Ints, Floats]  # Some records, and their frequencies as rows by those records.
 _LAST_RESORT = 1e-9  # The weight of the season's shares, which count only where a sample has none.
@@ -60,6 +62,8 @@ class Records:
         Each record's code in the columns that matter.
     coarse : array of int
         Numbers the records that differ only in traits on which no origin's total depends.
+    stock : str or None
+        The trait that has draws, or else decides the wild fish's fallback, or is called a stock.
     """
 
     def __init__(self, grouping: Selection, pooled: Sequence[str] = ()) -> None:
@@ -72,6 +76,9 @@ class Records:
         names = list(dict.fromkeys([*base, *grouping.traits]))
         tables = [np.column_stack([fish[name].array.codes for name in names]).astype(int)]
         self.draws = run.stock_draws if run.stock_draws and run.stock_draws.trait in names else None
+        stocks = [self.draws and self.draws.trait, self._sides[True][0]]
+        stocks += [name for name in names if fold(name) in STOCK]
+        self.stock = next((name for name in stocks if isinstance(name, str)), None)
         if self.draws:
             self._rows = self.draws.rows(fish)
             levels = len(fish[self.draws.trait].array.categories)
@@ -165,7 +172,7 @@ class Records:
         credit = np.where(typed, (fish + siblings) * scale, fish * (scale == 0))
         debit = siblings * scale
         cells, groups, usual = self._fallback_cells
-        table = self._table(records, credit, debit, cells, len(groups)) @ groups
+        table = np.maximum(self._net(records, credit, debit, cells, len(groups)), 0) @ groups
         mix = table.reshape(len(fish), *usual.shape) + _LAST_RESORT * usual
         actual = np.maximum(credit @ own - debit @ alike, 0)
         return Shares(fish @ own, actual, mix / mix.sum(axis=2, keepdims=True), credit, debit)
@@ -185,7 +192,7 @@ class Records:
             t += step * ((fish * odds / (1 - odds)) @ alike <= room)
         return fish / (1 - t[:, looks] * missed) - fish
 
-    def _table(
+    def _net(
         self, records: Ints, credit: Floats, debit: Floats, cells: Sequence[Ints], size: int
     ) -> Floats:
         """Net the credits and debits in their `cells`. Fish in cell -1 go as their like do."""
@@ -195,7 +202,7 @@ class Records:
             if (known := cell[records] >= 0).any():
                 scale = ratio(fish @ like, fish[:, known] @ like[known], 0.0) @ like[known].T
                 net += sign * sum_by(fish[:, known] * scale, cell[records][known], size + 1)
-        return np.maximum(net[:, :size], 0)
+        return net[:, :size]
 
     def group(self, codes: dict[str, Ints]) -> tuple[Ints, Ints]:
         """Give each record's level of the trait that decides fallback, and its group or -1."""
@@ -237,6 +244,14 @@ class Records:
         season = sum_by(self.season, cells[0] + 1, len(listed) + 2)[1:-1]
         return cells, listed[:, 0], season / np.maximum(season.sum(), 1)
 
+    @cached_property
+    def _stock_of_kind(self) -> Ints | None:
+        """Number the kinds by origin and stock, if the grouping divides the stocks further."""
+        kinds, traits = self.grouping.kinds, self.grouping.traits
+        if self.stock not in traits or len(traits) == 1:
+            return None
+        return kinds.groupby(["origin", self.stock]).ngroup().to_numpy()
+
     def escaped(self, records: Ints, numbers: Floats, stay: Floats) -> Floats:
         """Give the escapement of each kind for one ascent. `stay` is rows by fallback groups."""
         shares = self.shares(records, numbers)
@@ -254,7 +269,12 @@ class Records:
             group, origin = self.group(codes)[1][records], codes["origin"][records]
             fish[side] = fish[side] * np.where(group >= 0, stay[:, group], usual[:, origin])
         cells, origin, season = self._kind_cells
-        table = self._table(records, fish[0], fish[1], cells, len(origin))
+        net = self._net(records, fish[0], fish[1], cells, len(origin))
+        table = np.maximum(net, 0)
+        if (stock := self._stock_of_kind) is not None and (net < 0).any():
+            # Siblings crowd into a few stocks, which would gain from every thin cell set to zero.
+            owed, held = (sum_by(x, stock, stock.max() + 1) for x in (net, table))
+            table *= ratio(np.maximum(owed, 0), held, 0.0)[:, stock]
         table += _LAST_RESORT**2 * season * ~table.any(axis=1, keepdims=True)
         whole = table @ np.eye(len(self.run.origins))[origin]
         return table * ratio(totals, whole, 0.0)[:, origin]

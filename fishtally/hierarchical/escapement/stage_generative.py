@@ -60,6 +60,13 @@ class TrueKinds:
         # Siblings come from the unassigned fish with their traits, as far as there are any.
         left = fish - sum_by(siblings, _unassigned(records), shape[2] + 1)[..., :-1]
         left = (np.maximum(left, 0) + 1e-9 * fish) * (records.typed & ~records.assigned)
+        if records.stock:
+            # The rest come from their own stock, which would otherwise gain by every such gap.
+            stock = records.codes[records.stock] + 1
+            cell = records.looks * (stock.max() + 1) + stock
+            net = fish * (records.typed & ~records.assigned) - siblings
+            owed, held = (sum_by(x, cell, cell.max() + 1)[..., cell] for x in (net, left))
+            left *= ratio(np.maximum(owed, 0), held, 0.0) + 1e-9
         left *= ratio(np.maximum(room - pooled(siblings), 0), pooled(left), 0.0)
         actual = np.where(records.assigned, fish + siblings, left)
         actual = np.where(genotyped > 0, ratio(actual, genotyped, 0.0), fish)

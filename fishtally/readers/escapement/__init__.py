@@ -54,7 +54,7 @@ def read_escapement(
         if tables.has(schema) and not (stocks_as_given and schema is STOCK_DRAWS)
     }
     if tables.has(GROUPS) and FALLBACK.name in found:
-        found[GROUPS.name] = tables.several(GROUPS)
+        found[GROUPS.name] = tables.every(GROUPS)
     notes: list[str] = []
     plain = tables.has(COUNTS) and tables.has(FISH)
     if not plain and (tables.has(escapelgd.WINDOW) or tables.has(escapelgd.TRAP)):

@@ -10,7 +10,8 @@ import pandas as pd
 from fishtally.errors import InputError, fold, listing
 from fishtally.readers.tables import Tables
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.escapement.parentage import MARKED, RELEASE, UNCLIPPED, YES_NO
+from fishtally.surveys.escapement.columns import known
+from fishtally.surveys.escapement.parentage import MARKED, RELEASE, UNCLIPPED, YES_NO, unassigned
 from fishtally.surveys.escapement.passage import FALLBACK, GROUP, NIGHT, read_tags
 from fishtally.surveys.labels import natural_key
 from fishtally.surveys.schema import Schema
@@ -22,7 +23,12 @@ SPILLWAY = Schema("spillway", ("sWeek", "laterAscend", "totalFall"))
 SPLITS = Schema("splits", ("releaseGroupPBT", "detectPIT", "tagRatePIT"))
 SCHEMAS = (WINDOW, TRAP, STRATA, SPILLWAY, SPLITS)
 
-_HINTS = {"fallback": "fall|reasc", "night": "night", "composition": "comp|trap"}
+# Beside another hint, "fall" is the season of a run.
+_HINTS = {
+    "fallback": "fall.?back|reasc|^(?!.*(night|comp)).*fall",
+    "night": "night",
+    "composition": "comp|trap",
+}
 _UNUSED = {
     "spillway": "The spillway table is not used: every fish that falls back is taken to reascend.",
     "splits": "The table that splits release groups by their PIT tags is not used.",
@@ -85,30 +91,38 @@ def _strata(
     tables: Sequence[pd.DataFrame], found: dict[str, Any]
 ) -> tuple[dict[str, pd.DataFrame], list[str]]:
     """Tell the tables of strata apart: by a column of groups, by name, or by what is left."""
-    known: dict[str, pd.DataFrame] = {}
+    placed: dict[str, pd.DataFrame] = {}
     unnamed = []
-    for table in tables:
-        stem = re.split(r"[/\\]|, sheet ", _name(table))[-1].lower()
-        uses = [use for use, hint in _HINTS.items() if re.search(hint, stem)]
-        for use in ["fallback"] if GROUP in table else uses:
-            if use in known:
-                raise InputError(
-                    f"{_name(known[use])} and {_name(table)} both give the {use} strata. Keep one."
-                )
-            known[use] = table
-        if GROUP not in table and not uses:
+    # The plainest names choose first, since "comp" may be part of "complete".
+    for table in sorted(tables, key=lambda table: (GROUP not in table, len(_uses(table)))):
+        if not (uses := _uses(table)):
             unnamed.append(table)
-    left = [use for use in ("composition", "night") if use not in known]
+            continue
+        free = [use for use in uses if use not in placed]
+        if not free:
+            raise InputError(
+                f"{_name(placed[uses[0]])} and {_name(table)} both give the {uses[0]} strata. "
+                "Keep one."
+            )
+        placed |= dict.fromkeys(free, table)
+    left = [use for use in ("composition", "night") if use not in placed]
     left = [use for use in left if use == "composition" or use in found]
     if not unnamed:
-        return known, []
+        return placed, []
     if not left or not all(np.array_equal(table, unnamed[0]) for table in unnamed):
         raise InputError(
             f"It is not clear what the strata in {listing(map(_name, unnamed))} are for. Put "
             "'night' or 'comp' in each file's name, or in a DataFrame's attrs['source']."
         )
     note = f"Took {_name(unnamed[0])} for the {' and '.join(left)} strata."
-    return known | dict.fromkeys(left, unnamed[0]), [note]
+    return placed | dict.fromkeys(left, unnamed[0]), [note]
+
+
+def _uses(table: pd.DataFrame) -> list[str]:
+    """List what a table of strata may be for, by its columns or its name."""
+    stem = re.split(r"[/\\]|, sheet ", _name(table))[-1].lower()
+    uses = [use for use, hint in _HINTS.items() if re.search(hint, stem)]
+    return ["fallback"] if GROUP in table else uses
 
 
 def _periods(table: pd.DataFrame, weeks: list[str], groups: list[str]) -> Any:
@@ -136,7 +150,8 @@ def _fish(trap: pd.DataFrame) -> pd.DataFrame:
     check = Checker(trap, TRAP)
     clipped = check.choice("LGDMarkAD", {"ad": "yes", "ai": "no"}) == "yes"
     marked = clipped | (check.choice("physTag", YES_NO) == "yes")
-    parents = ~pd.Series(check.label(RELEASE, "")).str.lower().isin(["", "unassigned", "ng"])
+    groups = known(check, RELEASE)
+    parents = (groups != "") & ~unassigned(groups)
     check.finish()
     origin = np.select([clipped, marked | parents], ["hatchery", UNCLIPPED], "wild")
     taken = ("stratum", "origin", "fish", MARKED)

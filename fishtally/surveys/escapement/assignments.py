@@ -1,5 +1,8 @@
 """Read draws from the posterior of each fish's stock."""
 
+import re
+from collections import Counter
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 
 import numpy as np
@@ -10,12 +13,30 @@ from fishtally._notes import Routine
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys import labels, numerals
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.escapement.columns import UNKNOWN, categories
+from fishtally.surveys.escapement.columns import categories, unknown_codes
 from fishtally.surveys.escapement.passage import trait_like
 from fishtally.surveys.schema import Schema
 
 _FIRST = ("boot_1", "iter_1", "iteration_1", "sim_1", "rep_1", "gsi_1", "V1", "X1")
-STOCK_DRAWS = Schema("stock_draws", ("draw_1",), aliases=dict.fromkeys(_FIRST, "draw_1"))
+_FEWEST_NUMBERED = 10
+
+
+class _Draws(Schema):
+    """Takes an id beside many numbered columns for draws, whatever those are called."""
+
+    def rename(
+        self, headers: Sequence[object], columns: Mapping[str, str] | None = None
+    ) -> list[str]:
+        names = super().rename(headers, columns)
+        stems = [re.sub(r"\d+$", "#", fold(name)) for name in names]
+        if self.missing(names) and any(stem.endswith("id") for stem in stems):
+            stem, size = Counter(stems).most_common(1)[0]
+            if stem.endswith("#") and size >= _FEWEST_NUMBERED:
+                names[stems.index(stem)] = "draw_1"
+        return names
+
+
+STOCK_DRAWS = _Draws("stock_draws", ("draw_1",), aliases=dict.fromkeys(_FIRST, "draw_1"))
 _ANY_HEADER = Schema(STOCK_DRAWS.name, ())
 
 
@@ -51,7 +72,8 @@ def read_assignments(
     """Read an identifier and a column per draw. Also give the fish, with every level drawn."""
     check = Checker(table, _ANY_HEADER)
     headers, own = list(check.frame.columns), {fold(name): name for name in fish.columns[3:]}
-    header = next((name for name in headers if fold(name) in own), None)
+    shared = [name for name in headers if fold(name) in own]
+    header = max(shared, key=lambda name: _as_id(check.frame[name]), default=None)
     if header is None or len(headers) < 3:
         raise InputError(
             f"{check.source} needs a column that identifies each fish, under the header that it "
@@ -61,6 +83,14 @@ def read_assignments(
     check.key(header)
     ids = check.lookup(header, fish[identifier].array.categories.tolist(), None)
     level, texts = _levels(check.frame[headers])
+    if others := _not_draws(headers, level, shared):
+        check.notes.append(f"{check.source}: passed over {listing(others)}, as not being draws.")
+        if len(headers := [name for name in headers if name not in others]) < 2:
+            raise InputError(
+                f"{check.source} needs two or more draws, and {listing(others)} are not draws: "
+                "the fish table has them too, or the other columns have none of their stocks."
+            )
+        level, texts = _levels(check.frame[headers])
     drawn = (level >= 0).any(axis=1)
     problem = "lacks a stock in some draws. Give it one in every draw, or in none."
     check.refuse(drawn & (level < 0).any(axis=1), header, problem)
@@ -101,10 +131,25 @@ def read_assignments(
     return found, fish.assign(**{trait: column}), [*check.notes, note]
 
 
+def _as_id(column: pd.Series) -> tuple[int, bool]:
+    """Rank a column as the identifier. Row numbers come second, since each table has its own."""
+    numbers = pd.to_numeric(column, errors="coerce").to_numpy(float)
+    return column.nunique(), not (np.diff(numbers) == 1).all() or numbers[0] > 1
+
+
+def _not_draws(headers: list[str], level: Ints, shared: list[str]) -> list[str]:
+    """Find the columns that the fish have too, or that have no level of any other column."""
+    levels = [np.unique(column[column >= 0]) for column in level.T]
+    uses = np.bincount(np.concatenate(levels))
+    # Among a handful of fish, a true draw may well differ from all the others.
+    lone = [len(level) >= 10 and len(own) > 0 and uses[own].max() == 1 for own in levels]
+    return [name for name, odd in zip(headers, lone, strict=True) if odd or name in shared]
+
+
 def _levels(draws: pd.DataFrame) -> tuple[Ints, list[str]]:
     """Code the cells of a wide table, with -1 for a blank."""
     codes, texts = labels.distinct(pd.concat([column for _, column in draws.items()]))
     texts = labels.unify(texts, np.bincount(codes, minlength=len(texts)))
-    blank = numerals.MISSING_LABELS | set(UNKNOWN) - {"u"}
-    coded = categories(["" if text.lower() in blank else text for text in texts])
+    blank = unknown_codes(texts) | [text.lower() in numerals.MISSING_LABELS for text in texts]
+    coded = categories(np.where(blank, "", np.array(texts, dtype=object)))
     return coded.codes[codes].reshape(-1, len(draws)).T, coded.categories.tolist()

@@ -1,11 +1,12 @@
 """Read and check the tables of an escapement survey."""
 
+from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats
+from fishtally._arrays import Flags, Floats
 from fishtally.errors import InputError, closest, counted, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import natural_key
@@ -27,7 +28,7 @@ FISH = Schema(
 )
 CONFUSION = Schema("confusion", ("trait", "actual", "assigned", "probability"))
 
-UNKNOWN = ("ng", "u", "unk", "unknown")  # NG is "not genotyped".
+_UNKNOWN = ("ng", "u", "unk", "unknown")  # NG is "not genotyped".
 _ROUNDING = 0.02  # How far printed probabilities may add up to other than 1.
 _WORST_CONDITION = 1e3
 
@@ -56,7 +57,7 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
     spare = [name for name in check.frame.columns if name not in FISH.roles]
     table = {
         "stratum": check.lookup("stratum", strata, "counts"),
-        "origin": _known(check, "origin"),
+        "origin": known(check, "origin"),
         "fish": read_tally(check, "fish"),
     }
     uncertain: dict[str, dict[str, str]] = {}
@@ -65,7 +66,7 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
         if trait and level and trait not in FISH.roles:
             uncertain.setdefault(trait, {})[level] = name
         else:
-            table[name] = _known(check, name)
+            table[name] = known(check, name)
     _refuse_misspelt_origins(check, table["origin"])
     fish = pd.DataFrame(table)
     for trait, headers in uncertain.items():
@@ -77,13 +78,17 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
     return fish
 
 
-def _known(check: Checker, column: str) -> Any:
+def unknown_codes(levels: Sequence[str]) -> Flags:
+    """Flag the trap's codes for unknown. Among levels that are lettered in order, U is a level."""
+    lettered = any(level.upper() in ("T", "V") for level in levels)
+    codes = set(_UNKNOWN) - {"u"} if lettered else _UNKNOWN
+    return np.array([level.lower().rstrip(".") in codes for level in levels], dtype=bool)
+
+
+def known(check: Checker, column: str) -> Any:
     """Read a label, with the trap's codes for unknown as blanks."""
     codes, levels = pd.factorize(check.label(column, ""))
-    unknown = np.array([level.lower() in UNKNOWN for level in levels], dtype=bool)
-    if any(level.upper() in ("T", "V") for level in levels):  # Levels are lettered in order.
-        unknown &= (levels != "U") & (levels != "u")
-    if unknown.any():
+    if (unknown := unknown_codes(levels)).any():
         check.notes.append(
             f"{check.source}, column {column!r}: read {listing(levels[unknown])} as not known, in "
             f"{counted(unknown[codes].sum(), 'row')}. If that is a level, rename it."

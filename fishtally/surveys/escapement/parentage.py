@@ -2,10 +2,12 @@
 
 import re
 from collections.abc import Iterable
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
+from fishtally._arrays import Flags
 from fishtally.errors import InputError, counted, did_you_mean, fold, listing
 from fishtally.surveys import labels
 from fishtally.surveys.checker import Checker
@@ -28,6 +30,12 @@ def wild_origin(origins: Iterable[str]) -> str | None:
     return found[0] if len(found) == 1 else None
 
 
+def unassigned(groups: Any) -> Flags:
+    """Flag the fish that were genotyped, and whose parents were not found."""
+    words = pd.Series(groups, dtype=object).str.lower().str.rstrip(".,;")
+    return words.isin(["unassigned", "none"]).to_numpy()
+
+
 def with_parentage(fish: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     """Give every fish a ``release_group`` and ``marked``, and no wild fish any parents."""
     roles = {fold(role): role for role in (RELEASE, MARKED)}
@@ -39,7 +47,7 @@ def with_parentage(fish: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             f"them, or pass --column {RELEASE}=HEADER, or leave the tag rates out."
         )
     origin, group = (fish[name].to_numpy(object, copy=True) for name in ("origin", RELEASE))
-    group[fish[RELEASE].str.lower().isin(["unassigned", "none"])] = UNASSIGNED
+    group[unassigned(group)] = UNASSIGNED
     assigned, notes = (group != "") & (group != UNASSIGNED), []
     if not (group[origin == wild] == UNASSIGNED).any():
         group[(origin == wild) & ~assigned] = UNASSIGNED

@@ -13,6 +13,7 @@ from fishtally.surveys.escapement.parentage import RELEASE, wild_origin
 from fishtally.surveys.schema import Schema
 
 GROUP = "fallback_group"
+STOCK = ("stock", "genstock")
 
 # The aliases are escapeLGD's headers.
 _SHARED = {"sWeek": "stratum", "totalPass": "passed"}
@@ -135,7 +136,7 @@ def trait_like(fish: pd.DataFrame, header: str, values: Sequence[str]) -> str | 
         if len(levels := fish[name].array.categories) <= 1000
     }
     best = [name for name, size in shared.items() if size == max(shared.values()) > 0]
-    best = [name for name in best if fold(name) in ("stock", "genstock")] or best
+    best = [name for name in best if fold(name) in STOCK] or best
     if len(best) > 1:
         raise InputError(
             f"The fish's {listing(best)} all have levels such as {min(wanted)!r}, so it is not "

@@ -81,11 +81,15 @@ def population(
     nested: bool = False,
     collapse: bool = False,
     traits: By = None,
+    by: By = None,
 ) -> _LikeTheSample | StagedPopulation:
-    """Take the trapped fish for the truth about each stratum."""
+    """Take the trapped fish for the truth about each stratum.
+
+    With further stages, the fish keep only the `traits` and those of `by`, if either is given.
+    """
     if survey.weeks is not None:
         survey, run = settled(survey, origin, traits, collapse)
-        return StagedPopulation.of(
-            survey, run, None if traits is None else main_traits(run, traits)
-        )
+        named = [name for x in (traits, by) if x is not None for name in main_traits(run, x)]
+        kept = None if traits is None and by is None else list(dict.fromkeys(named))
+        return StagedPopulation.of(survey, run, kept)
     return _LikeTheSample(survey, origin, nested, collapse)
