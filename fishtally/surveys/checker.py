@@ -239,7 +239,8 @@ class Checker:
         # A misspelt optional column would pass as a label, and its default would be used instead.
         absent = [role for role in self.schema.optional if role not in names]
         for name in self._spare if absent else ():
-            if (role := closest(name, absent, cutoff=0.8)) and name[-9:] != "_original":
+            plain = name.endswith("_original") or fold(name) == fold("fish_id")
+            if (role := closest(name, absent, cutoff=0.8)) and not plain:
                 self.problems.append(
                     f"{self.source} has a column {name!r} but no {role!r}. Did you mean {role!r}? "
                     f"Then pass {column_option(role, name)}. If it is a label, rename it"

@@ -63,9 +63,13 @@ def read_tally(check: Checker, role: str, *, whole: bool = True) -> Floats:
     return np.ones(len(check))
 
 
+def _may_be_ids(check: Checker) -> pd.Index:
+    return check.frame.columns.difference([x for x in check.schema.roles if x != "fish_id"])
+
+
 def _check_ids(check: Checker) -> None:
     """Point out a fish's id that recurs in rows that differ, as they do if they are numbered."""
-    for name in check.frame.columns.difference(check.schema.roles):
+    for name in _may_be_ids(check):
         if _FISH_ID.fullmatch(_words(name)):
             ids = check.frame[name].astype(object).fillna("").astype(str).str.strip()
             known = ~ids.str.lower().isin(["", *MISSING_LABELS]).to_numpy()
@@ -83,9 +87,7 @@ def _check_ids(check: Checker) -> None:
 def _check_copies(check: Checker) -> bool:
     """Point out fish that are listed twice: rows that are the same down to their own id."""
     frame = check.frame
-    named = [
-        name for name in frame.columns.difference(check.schema.roles) if _ID.fullmatch(_words(name))
-    ]
+    named = [name for name in _may_be_ids(check) if _ID.fullmatch(_words(name))]
     if not named or not (copies := frame.duplicated().to_numpy()).any():
         return False
     once = frame[~copies]

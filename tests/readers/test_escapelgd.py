@@ -173,6 +173,7 @@ def test_names_that_say_more_than_the_table(tmp_path, pattern):
 def test_every_table_of_fallback_groups_is_used(tmp_path):
     tables = escapelgd()
     tables["fallback_groups"] = tables.pop("releases")
+    tables["wild"]["river"] = ["Tucannon", "Salmon"]
     assert stocks(read(tmp_path, tables)) == pytest.approx(list(STOCKS.values()))
 
 
@@ -182,3 +183,5 @@ def test_what_does_not_add_up_is_pointed_out(tmp_path):
     tables["wc"]["wc"] = [500, 1000, 10, 0]
     notes = " ".join(read(tmp_path, tables).notes)
     assert "leaves no wild fish there" in notes and "than counted in stratum 2." in notes
+    (tmp_path / "stratComp.csv").write_text("sWeek\n2020_51\n")
+    assert "each week is a stratum" in " ".join(ft.read_escapement(tmp_path).notes)

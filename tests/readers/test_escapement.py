@@ -86,6 +86,16 @@ def test_fish_that_are_listed_twice():
     assert not ft.read_escapement(*trap(TrapID=["north"] * 30)).notes
 
 
+@pytest.mark.parametrize("design", ["escapement", "age"])
+def test_a_column_fish_id_is_an_id(design):
+    fish, counts = trap(fish_id=[f"F{k}" for k in range(30)], length=40, age=2)
+    reader, others = getattr(ft, f"read_{design}"), [counts] * (design == "escapement")
+    fish = fish.assign(stratum="a")
+    assert reader(fish, *others).fish["fish"].sum() == 30
+    with pytest.raises(ft.InputError, match="List each fish once"):
+        reader(pd.concat([fish, fish], ignore_index=True), *others)
+
+
 def test_codes_for_unknown_are_no_levels():
     survey = ft.read_escapement(*trap(sex=["F", "M", "U", "F", "M", "NG"] * 5))
     assert survey.fish["sex"].cat.categories.tolist() == ["F", "M"]

@@ -63,7 +63,7 @@ class Records:
     coarse : array of int
         Numbers the records that differ only in traits on which no origin's total depends.
     stock : str or None
-        The trait that has draws, or else decides the wild fish's fallback, or is called a stock.
+        The trait that has draws, or else is called a stock, or decides the wild fish's fallback.
     """
 
     def __init__(self, grouping: Selection, pooled: Sequence[str] = ()) -> None:
@@ -76,9 +76,8 @@ class Records:
         names = list(dict.fromkeys([*base, *grouping.traits]))
         tables = [np.column_stack([fish[name].array.codes for name in names]).astype(int)]
         self.draws = run.stock_draws if run.stock_draws and run.stock_draws.trait in names else None
-        stocks = [self.draws and self.draws.trait, self._sides[True][0]]
-        stocks += [name for name in names if fold(name) in STOCK]
-        self.stock = next((name for name in stocks if isinstance(name, str)), None)
+        named = (name for name in names if fold(name) in STOCK)
+        self.stock = self.draws.trait if self.draws else next(named, self._sides[True][0])
         if self.draws:
             self._rows = self.draws.rows(fish)
             levels = len(fish[self.draws.trait].array.categories)

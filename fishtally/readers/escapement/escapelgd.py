@@ -56,6 +56,8 @@ def translate(tables: Tables, found: dict[str, Any]) -> tuple[dict[str, Any], li
                 f"{check.source} has no count for week {listing(listed.code('sWeek')[uncounted])}, "
                 "so no fish is taken to have passed then."
             )
+    else:
+        notes.append("No table of sWeek and stratum is for composition, so each week is a stratum.")
     made = {"counts": counts, "fish": fish}
     for schema in (NIGHT, FALLBACK):
         if schema.name in strata and schema.name not in found:

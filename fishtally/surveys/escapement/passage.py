@@ -88,6 +88,8 @@ def read_groups(
     for table in tables:
         check = Checker(table, GROUPS)
         spare = [name for name in check.frame.columns if name != GROUP]
+        traits = set(map(fold, fish.columns[3:]))
+        spare = [name for name in spare if fold(name) in traits] or spare
         if len(spare) != 1:
             raise InputError(
                 f"{check.source} must have two columns: a trait of the fish, such as stock or "
