@@ -7,7 +7,7 @@ from typing import TypeAlias
 
 import pandas as pd
 
-from fishtally._notes import Routine
+from fishtally._notes import Doubt, Routine
 from fishtally.errors import InputError, did_you_mean, fold, listing
 from fishtally.readers import clutter, text
 from fishtally.readers.sources import Source, sources
@@ -147,9 +147,11 @@ class Tables:
             if not (item.named_after_table or item.chosen):
                 self._used.add(id(item))
                 self._notes.append(
-                    f"None of {item.name} was used, although it also looks like the {schema.name} "
-                    f"table. To add its rows to those of {named[0].name}, name each file instead "
-                    "of the folder."
+                    Doubt(
+                        f"None of {item.name} was used, although it also looks like the "
+                        f"{schema.name} table. To add its rows to those of {named[0].name}, name "
+                        "each file instead of the folder."
+                    )
                 )
         return [self._read(item) for item in named or found]
 

@@ -92,6 +92,7 @@ def without_false_certainty(
 ) -> Limits:
     """Give an empty group the phantom's upper limit, and take it off a group that has every fish.
 
+    A share with no spread, as from identical hauls, gets its part of that room on either side.
     A `pooled` posterior knows better than the phantom, so it is only kept from a limit of 0.
     """
     nothing = np.zeros(len(point))
@@ -102,12 +103,15 @@ def without_false_certainty(
         room = np.minimum(room, np.where(phantom.fish, phantom.fish, np.inf))
     plain = usual.kind == kind
     raised = plain & empty & (room > usual.upper)
-    lower = np.maximum(point - room, n * phantom.fish)
     certain = usual.upper - usual.lower <= 1e-9 * np.abs(point)
-    lowered = plain & certain & phantom.rivalled & (point > 0) & (lower < point * (1 - 1e-9))
+    certain &= plain & phantom.rivalled & (point > 0)
+    share = 1.0 if phantom.whole is None else ratio(point, phantom.whole, 1.0)
+    lower = np.maximum(point - room * share, n * phantom.fish)
+    lowered = certain & (lower < point * (1 - 1e-9))
+    upper = np.where(raised, room, usual.upper + np.where(lowered, room * (1 - share), 0.0))
     return Limits(
         np.where(lowered, lower, usual.lower),
-        np.where(raised, room, usual.upper),
+        upper,
         np.where(raised | lowered, SMALL_SAMPLE, usual.kind),
     )
 

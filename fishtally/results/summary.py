@@ -134,9 +134,9 @@ def _cautions(limits: Limits, point: Floats, kind: str, method: str, mended: boo
         )
     if kind != SMALL_SAMPLE and (replaced := int((limits.kind == SMALL_SAMPLE).sum())):
         notes.append(
-            f"In {counted(replaced, 'row')} the sample had no fish of the group, or none of any "
-            f"other. That does not show absence, as the {kind} interval would have it, so the "
-            "small-sample limit is given there."
+            f"In {counted(replaced, 'row')} the sample had no fish of the group, or no spread. "
+            f"That does not show absence or certainty, as the {kind} interval would have it, so "
+            "the small-sample limit is given there."
         )
     if not mended and (empty := int(((point == 0) & (limits.upper == 0)).sum())):
         notes.append(

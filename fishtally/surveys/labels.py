@@ -91,7 +91,7 @@ def unify(texts: Sequence[str], counts: Ints) -> list[str]:
 
 
 def _without_zeros(text: str) -> str:
-    digits = text.removesuffix(".0")
+    digits = (text if text.isascii() else loosely(text)).removesuffix(".0")
     if digits.isdecimal():
         return digits.lstrip("0") or "0"
     return loosely(text.rstrip(".,;") or text)

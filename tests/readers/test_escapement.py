@@ -111,6 +111,11 @@ def test_a_near_miss_is_no_new_origin():
         ft.read_escapement(*trap(origin=["wild"] * 29 + ["wlid"]))
 
 
+def test_a_full_width_digit_makes_no_new_stratum():
+    survey = read({"stratum": [1, 2]}, {"stratum": ["1", "1", "\uff11", "2", "2", "2"]})
+    assert sorted(set(survey.fish["stratum"])) == ["1", "2"]
+
+
 def test_a_stratum_in_scientific_notation():
     survey = read({"stratum": ["1E+00", "1.2E+01"]}, {"stratum": [1, 1, 1, 12, 12, 12]})
     assert survey.counts["stratum"].tolist() == ["1", "12"]

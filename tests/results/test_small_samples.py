@@ -148,3 +148,10 @@ def test_misassigned_fish_are_not_taken_as_seen():
     assert result.summary("stock")["estimate"].iloc[1] == pytest.approx(12.5)
     with pytest.raises(ft.InputError, match="confusion table"):
         result.summary("stock", interval="small-sample")
+
+
+def test_identical_hauls_leave_room_on_both_sides():
+    fish = pd.DataFrame({"cluster": np.repeat(list("abc"), 4), "length": 30, "age": [1, 2] * 6})
+    row = ft.estimate(ft.AgeSurvey(fish=fish)).summary("age").iloc[0]
+    assert (row["estimate"], row["se"]) == pytest.approx((0.5, 0))
+    assert row["upper"] - 0.5 == pytest.approx(0.5 - row["lower"]) and row["lower"] < 0.45

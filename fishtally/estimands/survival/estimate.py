@@ -55,7 +55,9 @@ def _unfinished_broods(survey: SurvivalSurvey) -> list[str]:
         for kind in (INCOMPLETE, UNOBSERVED)
     )
     shares = (
-        f"{brood} (about {int(100 * share + 1e-6)}% of the usual return is in)"
+        brood  # One run year cannot tell a weak brood from a rare age.
+        if survey.first_year == survey.last_year
+        else f"{brood} (about {int(100 * share + 1e-6)}% of the usual return is in)"
         if share < broods.COMPLETE
         else f"{brood} (no brood is old enough to show what is to come)"
         for brood, share in short.items()
