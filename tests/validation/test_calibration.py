@@ -55,7 +55,7 @@ def test_a_short_calibration_of_every_model(design, model):
 @pytest.mark.nuts
 def test_priors_move_small_groups_and_not_large_ones():
     survey = harvest_survey([[200, 0], [240, 0]])
-    narrow = {"effect_sd": 0.3, "intercept_sd": 1.0}
+    narrow = {"effect_sd": 0.3, "intercept_mean": -3.0}  # About the share that is tagged.
     options = {
         "seed": 3,
         "draws": 1600,

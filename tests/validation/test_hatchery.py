@@ -50,5 +50,5 @@ def test_the_posterior_covers_a_rare_share():
 
 @pytest.mark.parametrize("case", [h.REGULAR, h.NOTHING, h.ABOVE_ONE, h.POOLED, h.HIDDEN])
 def test_the_reports_panels_can_be_drawn(case):
-    for panel in panels(h.hatchery_survey(*case), []):
+    for panel in panels(h.hatchery_survey(*case), [], 0.95):
         assert panel.draw(Figure().add_subplot()).has_data()

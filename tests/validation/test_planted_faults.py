@@ -110,10 +110,8 @@ def test_a_wrong_rate_that_both_schools_share(design, monkeypatch):
         count = tabulation._count
 
         def tilted(*tables):
-            sample, names = count(*tables)
-            return replace(
-                sample, measured=sample.measured * np.where(sample.lower < 30, 1.5, 1)
-            ), names
+            sample = count(*tables)
+            return replace(sample, measured=sample.measured * np.where(sample.lower < 30, 1.5, 1))
 
         monkeypatch.setattr(tabulation, "_count", tilted)
     elif design == "survival":

@@ -12,8 +12,8 @@ class Priors(PriorScales):
     Attributes
     ----------
     intercept_mean, intercept_sd : float or distribution
-        The normal prior on the log of the tagged share of a typical catch: about 1%, give or take
-        a factor of 5.
+        The normal prior on the log of the tagged share of a typical catch: 0.7%, give or take a
+        factor of 5. The effects spread the cells about that, which raises their sum.
     effect_sd : float or distribution
         The scale of the half-normal prior on each term's standard deviation. At 1, strata or
         cohorts that differ threefold are ordinary.
@@ -29,7 +29,7 @@ class Priors(PriorScales):
         The normal prior on the effect of one standard deviation of a covariate.
     """
 
-    intercept_mean: Prior = -4.5
+    intercept_mean: Prior = -5.0
     intercept_sd: Prior = 1.6
     effect_sd: Prior = 1.0
     slope_sd: Prior = 0.5
