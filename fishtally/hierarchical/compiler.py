@@ -21,6 +21,7 @@ from fishtally._compat import pm, pt, uncollected
 from fishtally.hierarchical import code_cache
 from fishtally.hierarchical.evaluation import uncompiled
 
+_ABOUT_SPEED = ".*(Cannot cache|object mode|BLAS|contiguous|Loop fusion)"
 _functions: dict[Any, Any] = {}
 
 
@@ -106,15 +107,14 @@ def _compile(
     density = pm.pytensorf.rewrite_pregrad(density)
     gradients = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
     outputs = [density, pt.concatenate([gradient.ravel() for gradient in gradients])]
-    with model:  # PyMC reads the model's check_bounds here.
+    with model, warnings.catch_warnings():  # PyMC reads the model's check_bounds here.
+        warnings.filterwarnings("ignore", message=_ABOUT_SPEED)
         function = pm.compile(
             [*model.value_vars, *arguments], outputs, mode="NUMBA", on_unused_input="ignore"
         )
-    jitted = function.vm.jit_fn
-    if path:  # Code that came from PyTensor's cache could not be written again.
-        jitted = numba.njit(jitted.py_func, no_cfunc_wrapper=True)
-    with warnings.catch_warnings():
-        warnings.filterwarnings("ignore", message=".*(Cannot cache|object mode|BLAS|contiguous)")
+        jitted = function.vm.jit_fn
+        if path:  # Code that came from PyTensor's cache could not be written again.
+            jitted = numba.njit(jitted.py_func, no_cfunc_wrapper=True)
         jitted(*values)  # Numba compiles on the first call.
     (code,) = jitted.overloads.values()
     if path:

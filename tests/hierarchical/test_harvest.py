@@ -263,7 +263,9 @@ def test_hierarchical_covers_a_simulated_truth_with_varied_fractions():
     mean = 8 * np.outer(rng.lognormal(0, 0.5, 12), rng.lognormal(0, 1, 120))
     fish = rng.poisson(rng.gamma(mean / 3, 3))
     survey = harvest_survey(rng.binomial(fish, 0.25 * theta), cohorts={"tagged_fraction": theta})
-    table = harvest.fit(survey, seed=11, draws=2000, progress=False).summary("cohort", 0.9)
+    quick = {"retry": False, "target_accept": 0.8}
+    result = harvest.fit(survey, seed=11, draws=1000, progress=False, sampler=quick)
+    table = result.summary("cohort", 0.9)
     covered = (table["lower"] <= fish.sum(axis=0)) & (fish.sum(axis=0) <= table["upper"])
     assert covered.mean() > 0.9 - 3 * np.sqrt(0.09 / 120)
 

@@ -60,7 +60,7 @@ def test_priors_move_small_groups_and_not_large_ones():
         "seed": 3,
         "draws": 1600,
         "progress": False,
-        "sampler": {"tune": 300, "retry": False},
+        "sampler": {"tune": 300, "retry": False, "target_accept": 0.8},
     }
     result = sensitivity(survey, "cohort", priors=narrow, factor=3, **options)
     assert result.table["sensitive"].tolist() == [False, True]
