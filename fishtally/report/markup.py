@@ -46,7 +46,9 @@ def table(columns: Sequence[Column]) -> str:
         f'<th colspan="{titles.count(title)}" class="start">{escape(title)}</th>'
         for title in dict.fromkeys(titles)
     )
-    head = (f"<tr>{spans}</tr>" if any(titles) else "") + row("th", [c.name for c in columns])
+    # A header may wrap at its underscores, or a wide table would run off a printed page.
+    names = row("th", [column.name for column in columns]).replace("_", "_<wbr>")
+    head = (f"<tr>{spans}</tr>" if any(titles) else "") + names
     body = "".join(row("td", cells) for cells in zip(*(c.cells for c in columns), strict=True))
     return f'<div class="wide"><table><thead>{head}</thead><tbody>{body}</tbody></table></div>'
 

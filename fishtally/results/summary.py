@@ -125,11 +125,12 @@ def _from_draws(
 def _cautions(limits: Limits, point: Floats, kind: str, method: str, mended: bool) -> list[str]:
     notes: list[str] = []
     if negative := int((limits.lower < 0).sum()):
+        other = "the closed form with " * (method not in ("closed-form", "jackknife"))
         notes.append(
             Doubt(
                 f"The {method} lower limit is below zero in {counted(negative, 'row')}, a sign "
-                "that the sample is too small for this interval. Use the closed form with "
-                "--interval small-sample, or method posterior or hierarchical."
+                f"that the sample is too small for this interval. Use {other}--interval "
+                "small-sample, or method posterior or hierarchical."
             )
         )
     if kind != SMALL_SAMPLE and (replaced := int((limits.kind == SMALL_SAMPLE).sum())):
