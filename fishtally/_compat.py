@@ -9,6 +9,7 @@ from importlib import import_module
 from importlib.metadata import version
 from typing import Any
 
+import numpy as np
 import xarray as xr
 
 _MODULES = {"pm": "pymc", "pt": "pytensor.tensor", "arviz": "arviz"}
@@ -38,9 +39,26 @@ def __getattr__(name: str) -> Any:
 
 def to_trace(groups: Mapping[str, xr.Dataset]) -> Any:
     """Wrap groups as a DataTree, or as InferenceData on the older stack."""
+    if "log_likelihood" in groups:
+        groups = {**groups, "log_likelihood": groups["log_likelihood"].map(_with_a_tail)}
     if _DATA_TREE:
         return xr.DataTree.from_dict(dict(groups))
     return __getattr__("arviz").InferenceData(**groups)
+
+
+def _with_a_tail(terms: xr.DataArray) -> xr.DataArray:
+    """Move a log-likelihood that is the same in every draw, by a billionth at most.
+
+    A cell that is fitted as zero has one. In ``az.loo``, ArviZ 1 would stop at it, and 0.23 would
+    give it an infinite Pareto k.
+    """
+    steps = ("chain", "draw")
+    constant = terms.max(steps) == terms.min(steps)
+    if not constant.any():
+        return terms
+    shape = [terms.sizes[dim] for dim in steps]
+    ramp = xr.DataArray(np.linspace(0, 1e-9, shape[0] * shape[1]).reshape(shape), dims=steps)
+    return terms - constant * ramp
 
 
 def group(trace: Any, name: str) -> xr.Dataset:

@@ -59,9 +59,10 @@ def _numbers(column: pd.Series, table: str) -> Floats:
         texts = [as_text(item) for item in column.tolist()]
         values = numerals.from_labels(texts, where)
     if len(bad := np.flatnonzero(~np.isfinite(values))):
+        merged = " Rows that are merged into one stratum must share it." * ("+" in texts[bad[0]])
         raise InputError(
             f"{where} is not a number in {len(bad):,} of {len(values):,} rows, such as "
-            f"{texts[bad[0]]!r}. Give every row a number, or leave the covariate out."
+            f"{texts[bad[0]]!r}. Give every row a number, or leave the covariate out.{merged}"
         )
     if np.ptp(values) <= 1e-12 * np.abs(values).max():
         raise InputError(f"{where} is the same in every row, so it has no effect. Leave it out.")

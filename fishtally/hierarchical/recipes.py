@@ -36,6 +36,10 @@ class Recipe:
         For ``complete pooling`` and ``no pooling``, the values that ``pm.do`` gives the spreads.
     completes : bool
         Whether the `Estimate` draws unseen fish, which takes the built-in likelihood for granted.
+    redrawn : tuple of str
+        The model's variables that `fit` works out afresh, so that fixing one would do nothing.
+    optional : tuple of str
+        The parts of the likelihood that only some surveys, or some options, have.
     renamed : mapping
         The name in `Estimate.trace` of a dimension that the model calls otherwise.
     """
@@ -50,6 +54,8 @@ class Recipe:
     unit: str
     poolings: Mapping[str, Mapping[str, float]]
     completes: bool = True
+    redrawn: tuple[str, ...] = ()
+    optional: tuple[str, ...] = ()
     renamed: Mapping[str, str] = field(default_factory=dict)
 
 

@@ -14,13 +14,13 @@ from fishtally.surveys.labels import as_text
 
 _OTHER_SURVEY = "Build the model from this survey, and give fit the options that model was given."
 _UNCHECKED = (
-    "The trace does not hold the survey's observations, so nothing shows that it is of this "
+    "The {} does not hold the survey's observations, so nothing shows that it is of this "
     "survey. If it is of another, these results are wrong."
 )
 
 
-def check_model(model: Any, recipe: Recipe, usual: Any) -> None:
-    """Refuse a model that lacks a needed variable, or that observed another survey."""
+def check_model(model: Any, recipe: Recipe, usual: Any) -> tuple[str, ...]:
+    """Refuse a model that lacks a needed variable, or is of another survey. Note any doubt."""
     if not isinstance(model, pm.Model):
         raise InputError(f"model is a {type(model).__name__}. Give a pm.Model.")
     _require(recipe, list(model.named_vars), "model")
@@ -28,11 +28,15 @@ def check_model(model: Any, recipe: Recipe, usual: Any) -> None:
         dims = model.named_vars_to_dims.get(name, ())
         if all(model.coords.get(dim) for dim in dims):
             _places(name, [model.coords[dim] for dim in dims], usual)
-    _check_data(evaluation.observations(model), usual, "model")
+    observed = evaluation.observations(model)
+    _check_data(observed, usual, "model")
     _check_inputs(_inputs(model), usual, "model")
+    fixed = [*observed, *(item.name for item in model.data_vars)]
+    _check_used(list(model.named_vars), fixed, recipe, usual, "model")
+    return _doubts(observed, usual, "model")
 
 
-def check_trace(trace: Any, usual: Any, model: Any) -> tuple[str, ...]:
+def check_trace(trace: Any, recipe: Recipe, usual: Any, model: Any) -> tuple[str, ...]:
     """Refuse what is not a posterior of this survey and model. Give a note if that is in doubt."""
     if not hasattr(trace, "groups") or "posterior" not in trace:
         raise InputError("trace has no posterior. Give what pm.sample returned.")
@@ -49,7 +53,54 @@ def check_trace(trace: Any, usual: Any, model: Any) -> tuple[str, ...]:
     )
     _check_data(observed, usual, "trace")
     _check_inputs(inputs, usual, "trace")
-    return () if any(rv.name in observed for rv in usual.observed_RVs) else (_UNCHECKED,)
+    fixed, ours = [*observed, *inputs], _inputs(usual).keys()
+    _check_used([*map(str, group(trace, "posterior")), *fixed], fixed, recipe, usual, "trace")
+    # A trace that has the rest of the built-in model's data would have these too.
+    for name in recipe.optional if model is None and ours & inputs.keys() else ():
+        if name in ours and name not in inputs:
+            raise InputError(
+                f"The trace was sampled without this survey's {name!r}. {_OTHER_SURVEY} If you "
+                "left it out on purpose, pass the model beside the trace."
+            )
+    return _doubts(observed, usual, "trace")
+
+
+def _doubts(observed: dict[str, Any], usual: Any, what: str) -> tuple[str, ...]:
+    seen = any(rv.name in observed for rv in usual.observed_RVs)
+    return () if seen else (_UNCHECKED.format(what),)
+
+
+def _check_used(names: list[str], fixed: list[str], recipe: Recipe, usual: Any, what: str) -> None:
+    """Refuse a part or an edit that the `Estimate` would ignore."""
+    for name in recipe.optional:
+        if name in names and name not in usual.named_vars:
+            raise InputError(
+                f"The {what} has {name!r}, which this survey's own model lacks, so fit would "
+                f"ignore it. {_OTHER_SURVEY}"
+            )
+    for name in recipe.redrawn:
+        if name in fixed:
+            raise InputError(
+                f"The {what} fixes {name!r}, but fit works that out afresh and would ignore the "
+                f"edit. Change the survey or what leads to {listing(recipe.needs, 20)}; or "
+                "report the model's own estimand from pm.sample."
+            )
+
+
+def other_estimands(posterior: xr.Dataset, reported: xr.Dataset) -> tuple[str, ...]:
+    """Note each estimand that a user's model puts further from ours than approximation could."""
+    notes, steps = [], ("chain", "draw")
+    for name, ours in reported.items():
+        if name in posterior and set(posterior[name].dims) == set(ours.dims):
+            theirs, mean = posterior[name], ours.mean(steps)
+            room = np.sqrt(theirs.var(steps) + ours.var(steps)) + 1e-3 * abs(mean).max()
+            if (abs(theirs.mean(steps) - mean) > room).any():
+                notes.append(
+                    f"Your draws of {name!r} differ from these results, which fit works out from "
+                    "your parameters and this survey. If you changed how the model gives "
+                    f"{name!r}, report your own draws of it instead."
+                )
+    return tuple(notes)
 
 
 def _inputs(model: Any) -> dict[str, Any]:
@@ -74,14 +125,12 @@ def _require(recipe: Recipe, names: list[str], what: str) -> None:
             )
 
 
-def _check_data(data: dict[str, Any], usual: Any, what: str) -> None:
+def _check_data(data: dict[str, Any], usual: Any, what: str, remedy: str = _OTHER_SURVEY) -> None:
     for name, values in evaluation.observations(usual).items():
         if name in data and (
             data[name].size != values.size or not np.allclose(data[name].ravel(), values.ravel())
         ):
-            raise InputError(
-                f"The {what}'s observed {name!r} is not this survey's. {_OTHER_SURVEY}"
-            )
+            raise InputError(f"In the {what}, the observed {name!r} is not this survey's. {remedy}")
 
 
 def _places(name: str, coords: list[Any], usual: Any) -> list[Any]:
@@ -183,4 +232,9 @@ def check_observations(model: Any, usual: Any, what: str) -> None:
             f"The {what} has no observed variable {absent[0]!r}. Only models of the same "
             "observations can be compared, so keep that of the design's model."
         )
-    _check_data(data, usual, what)
+    remedy = (
+        "Build every model from this survey with the same options, and give those here too. That "
+        "includes covariates that divide the observations: to switch one off, set its "
+        "'covariate_effect' to 0 with pm.do."
+    )
+    _check_data(data, usual, what, remedy)

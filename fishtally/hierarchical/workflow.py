@@ -52,15 +52,17 @@ def infer(
             "A model or a trace has its own priors and covariates. Give those to `model`, not here."
         )
     usual = recipe.observed() if own else None
-    if model is not None:
-        user_models.check_model(model, recipe, usual)
-    doubts = () if trace is None else user_models.check_trace(trace, usual, model)
+    doubts = () if model is None else user_models.check_model(model, recipe, usual)
+    if trace is not None:
+        doubts = user_models.check_trace(trace, recipe, usual, model) or doubts
     checked: list[xr.Dataset] = []
+    departures: list[str] = []
 
     def watch(posterior: xr.Dataset) -> list[Floats]:
         if own:
             posterior = user_models.with_needs(posterior, recipe, usual, model, trace)
         reported = recipe.estimand(posterior, seed)
+        departures[:] = user_models.other_estimands(posterior, reported) if own else ()
         strict = [
             x for name, x in posterior.items() if x.ndim == 2 or name in recipe.hyperparameters
         ]
@@ -83,7 +85,7 @@ def infer(
             diagnostics=found,
             seed=seed,
         )
-    groups, notes = {**run.groups, "posterior": checked[0]}, run.notes + doubts
+    groups, notes = {**run.groups, "posterior": checked[0]}, (*run.notes, *doubts, *departures)
     if model is not None:
         free = user_models.free_draws(model, run.groups["posterior"])
         if not user_models.has_usual_likelihood(model, free, checked[0], recipe, usual):

@@ -1,11 +1,13 @@
 """Keep a study's finished replicates in a file, one JSON line each, so that it can resume."""
 
+import dis
 import hashlib
 import inspect
 import json
 import re
 from collections.abc import Mapping
 from functools import partial
+from numbers import Number
 from pathlib import Path
 from tokenize import TokenError
 from typing import Any
@@ -73,7 +75,22 @@ def described(value: Any) -> Any:
             source = repr(
                 (value.__code__.co_code, value.__code__.co_names, value.__code__.co_consts)
             )
+        source += ",".join(map(repr, _constants(getattr(value, "__func__", value))))
         return hashlib.sha256(_ADDRESS.sub("", source).encode()).hexdigest()
     if isinstance(value, np.ndarray | pd.DataFrame | pd.Series):  # Their repr leaves rows out.
         return hashlib.sha256(repr(np.asarray(value).tolist()).encode()).hexdigest()
     return _ADDRESS.sub("", repr(value))
+
+
+def _constants(function: Any) -> list[Any]:
+    """Give a function's defaults, and the plain values that it takes from its surroundings."""
+    if not inspect.isfunction(function):
+        return []
+    defaults = [*(function.__defaults__ or ()), *(function.__kwdefaults__ or {}).values()]
+    # What it assigns to, such as a count of its calls, is no setting.
+    steps = dis.get_instructions(function)
+    assigned = {step.argval for step in steps if step.opname in ("STORE_DEREF", "STORE_GLOBAL")}
+    around = inspect.getclosurevars(function)
+    found = sorted({**around.globals, **around.nonlocals}.items())
+    values = [value for name, value in found if name not in assigned and name[:2] != "__"]
+    return [x for x in (*defaults, *values) if isinstance(x, Number | str)]

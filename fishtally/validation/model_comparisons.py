@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from matplotlib.axes import Axes
 
 GOOD_K = 0.7
+_EFFECT = "covariate_effect_per_sd"
 _FEWEST_UNITS = 3
 _MANY_UNITS = 20  # With fewer, the standard error of a difference is itself rough.
 
@@ -112,7 +113,8 @@ def compare_models(
         Your own PyMC models by name, with the observed variables of the design's ``model``. The
         default is that model with complete, partial and no pooling.
     covariates : list of str, optional
-        Try each of those three with these covariates too.
+        Try each of those three with these covariates too. With your own models, the covariates
+        that all were built with, where those divide the observations, as an aged fish's sex does.
     folds : int
         The most refits of a model. With more units to refit, several are held out at once.
     draws : int
@@ -132,7 +134,7 @@ def compare_models(
     ]:
         raise InputError(f"The option {unknown[0]!r} does not apply to the models. Leave it out.")
     limits.check_draws(folds, name="folds")
-    recipe = describe(survey, **designs.accepted(describe, options))
+    recipe = describe(survey, covariates=covariates, **designs.accepted(describe, options))
     units = Units.of(recipe)
     if len(units.names) < _FEWEST_UNITS:
         raise InputError(
@@ -141,12 +143,7 @@ def compare_models(
             f"has {len(units.names)}. Use predictive_check and sensitivity instead."
         )
     if models is None:
-        models = _poolings(recipe, "")
-        if covariates:
-            covaried = describe(
-                survey, covariates=covariates, **designs.accepted(describe, options)
-            )
-            models |= _poolings(covaried, ", with covariates")
+        models = _poolings(recipe)
     else:
         _check_own(models, recipe, covariates)
     settings = {
@@ -195,30 +192,35 @@ def behind_the_best(elpd: Floats) -> dict[str, Floats]:
     }
 
 
-def _poolings(recipe: Recipe, suffix: str) -> dict[str, Any]:
+def _poolings(recipe: Recipe) -> dict[str, Any]:
     """Fix the spreads of the hierarchical model at nothing, leave them free, or fix them wide."""
     from fishtally._compat import pm
     from fishtally.hierarchical.evaluation import uncompiled
 
-    model = recipe.readable()
-    found = {"partial pooling": model}
+    model, found = recipe.readable(), {}
+    variants: dict[str, dict[str, float]] = {"": {}}
+    if _EFFECT in model.named_vars:
+        # Covariates may divide the observations. Left out, not set to 0, the data would differ.
+        variants = {"": {_EFFECT: 0.0}, ", with covariates": {}}
     with uncompiled():
-        for name, spreads in recipe.poolings.items():
-            values = {k: np.full(model[k].shape.eval(), v, float) for k, v in spreads.items()}
-            found[name] = pm.do(model, values)
-    return {name + suffix: item for name, item in found.items()}
+        for suffix, effects in variants.items():
+            for name, spreads in {"partial pooling": {}, **recipe.poolings}.items():
+                fixed = {**spreads, **effects}
+                values = {k: np.full(model[k].shape.eval(), v, float) for k, v in fixed.items()}
+                found[name + suffix] = pm.do(model, values) if values else model
+    return found
 
 
 def _check_own(models: Mapping[str, Any], recipe: Recipe, covariates: By) -> None:
     from fishtally.hierarchical.user_models import check_observations
 
-    if covariates:
-        raise InputError("Your own models have their own covariates. Give those to `model`.")
     if not isinstance(models, Mapping) or len(models) < 2:
         raise InputError('Give two or more models by name, as in {"mine": edited, "usual": model}.')
     usual = recipe.observed()
     for name, model in models.items():
         check_observations(model, usual, f"model {name!r}")
+        if covariates and "covariate_effect" not in model.named_vars:
+            raise InputError("Your own models have their own covariates. Give those to `model`.")
 
 
 def _notes(unit: str, units: int, refitted: int, folds: int, variance: Floats) -> tuple[str, ...]:

@@ -118,7 +118,8 @@ def coverage(
     checkpoint : path, optional
         A ``.jsonl`` file that keeps each finished replicate. A study that is run again, or with
         more replicates, resumes from it. Other versions, settings or data are refused, and so is
-        a function of yours whose source has changed; but not a change in what it calls.
+        a function of yours whose source, or a number or text that it names, has changed; but not
+        a change in what it calls.
     progress : bool
     **options
         Passed to each method that takes them.

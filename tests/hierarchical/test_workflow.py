@@ -154,6 +154,7 @@ def test_a_distribution_that_cannot_serve_is_refused(survey, priors, message):
         (["1,000.5", "0.5"], [500, -500]),
         (["1,500", "2,500"], "thousands or decimals"),
         (["3", "(blank)"], "not a number in 1 of 2"),
+        (["3+4", "5"], "merged into one stratum"),
         (["3", "3.0"], "same in every row"),
     ],
 )

@@ -10,9 +10,11 @@ from scipy import stats
 import fishtally as ft
 from fishtally._compat import pm
 from fishtally.designs import DESIGNS
-from fishtally.hierarchical import harvest
+from fishtally.hierarchical import age, harvest
+from fishtally.hierarchical.evaluation import observations, uncompiled
 from fishtally.validation import compare_models, predictive_check
 from fishtally.validation.cross_validation import Candidate, Units
+from tests.support.age import sampled
 from tests.support.harvest import harvest_survey
 from tests.support.moments import Z
 
@@ -113,6 +115,32 @@ def test_own_models_are_compared_and_a_short_run_is_called_unreliable():
     assert result.best == "alike" and result.pointwise.shape == (12, 2)
     assert not result.reliable and "UNRELIABLE" in result.conclusion
     assert len(result.plot().get_yticklabels()) == 2
+
+
+def test_a_covariate_that_divides_the_aged_fish_divides_them_for_every_model(monkeypatch):
+    fish = sampled(clusters=4)
+    survey = ft.AgeSurvey(fish=fish.assign(male=fish.index // 3 % 2), class_width=10)
+    seen = []
+
+    def unsampled(self):
+        (read,) = observations(self.model).values()
+        assert len(read) == len(self.units.member["aged"])
+        with uncompiled():
+            effect = pm.draw(self.model["covariate_effect"], random_seed=1).item()
+        seen.append((read.tobytes(), effect == 0))
+        return np.zeros(4), np.zeros(4), True
+
+    monkeypatch.setattr(Candidate, "leave_one_out", unsampled)
+    names = compare_models(survey, covariates="male", progress=False).pointwise.columns
+    data, switched_off = zip(*seen, strict=True)
+    assert len(set(data)) == 1 and len(names) == 6
+    assert list(switched_off) == ["covariates" not in name for name in names]
+
+    model = age.model(survey, covariates="male")
+    own = {"with": model, "without": pm.do(model, {"covariate_effect": [0.0]})}
+    assert len(compare_models(survey, own, covariates="male", progress=False).table) == 2
+    with pytest.raises(ft.InputError, match="to switch one off"):
+        compare_models(survey, own | {"without": age.model(survey)}, covariates="male")
 
 
 def test_what_cannot_be_compared_is_refused(chinook):

@@ -211,6 +211,20 @@ def test_an_interrupted_study_resumes(survey, tmp_path):
         coverage(survey, checkpoint=path, level=0.5, **settings)
 
 
+def test_a_checkpoint_knows_the_numbers_that_a_function_was_made_with(survey, tmp_path):
+    def run(factor, default):
+        def mine(data, times=default):
+            return expanded(data, variance_factor=factor * times)
+
+        coverage(survey, mine, by="cohort", replicates=2, checkpoint=tmp_path / "a.jsonl", **QUIET)
+
+    run(1, 1)
+    run(1, 1)
+    for other in ((2, 1), (1, 2)):
+        with pytest.raises(ft.InputError, match="differs in methods"):
+            run(*other)
+
+
 def test_a_checkpoint_of_other_code_or_data_is_refused(survey, tmp_path, monkeypatch):
     def run(data=survey, method=expanded):
         coverage(

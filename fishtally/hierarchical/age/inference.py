@@ -155,6 +155,8 @@ def _recipe(
             "complete pooling": {"age_sd": 0.02, **dict.fromkeys(spreads, 0.0)},
             "no pooling": {"age_sd": 1.5, **dict.fromkeys(spreads, 3.0)},
         },
+        redrawn=("proportion", "raw_proportion", "cluster_weight"),
+        optional=("batch_effect", "stratum_effect", "ageing_error"),
     )
 
 

@@ -164,6 +164,17 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
             "complete pooling": {"log_trend_sd": -20.0, "log_concentration": 20.0} | complete,
             "no pooling": {"log_trend_sd": 2.0, "log_interaction_sd": 1.0} | apart,
         },
+        redrawn=(
+            *(f"{prefix}{name}" for name in (*_ESTIMANDS, "daytime") for prefix in ("", "raw_")),
+            "ascents",
+            "siblings",
+        ),
+        optional=(
+            "night_rate",
+            "fallback_rate",
+            "release_alpha",
+            *(f"{item.name}_chance" for item in terms.samples),
+        ),
     )
 
 

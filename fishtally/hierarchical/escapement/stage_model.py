@@ -56,8 +56,17 @@ def reference_rates(run: Run) -> None:
 
 def given_rates(run: Run) -> None:
     """Add the tags alone, to predict them from anybody's draws of the rates."""
+    if isinstance(run, StagedRun):
+        weekly_counts(run)  # `fit` uses the survey's, so a model that has others must be refused.
     for name, tags in tagged(run).items():
         _observe(name, tags, pm.Flat(f"{name}_rate", dims=_periods(name, tags)))
+
+
+def weekly_counts(run: StagedRun) -> tuple[Any, Any]:
+    """Add the data ``counted`` and ``watched``."""
+    pm.modelcontext(None).add_coord("week", run.weeks["week"].tolist())
+    count = run.weeks["count"].to_numpy(float)
+    return pm.Data("counted", count, dims="week"), pm.Data("watched", run.watched)
 
 
 def _periods(name: str, tags: Tags) -> str:
@@ -151,9 +160,8 @@ def _add_total(name: str, dim: str, strata: Any, variance: Any) -> None:
 
 def _passage(run: StagedRun, rates: dict[str, Any]) -> tuple[Any, Any]:
     """Add each stratum's ``ascents``. Also give the share that stays, as strata by groups."""
-    pm.modelcontext(None).add_coord("week", run.weeks["week"].tolist())
     count, cv = run.weeks[["count", "count_cv"]].to_numpy(float).T
-    counted, watched = pm.Data("counted", count, dims="week"), pm.Data("watched", run.watched)
+    counted, watched = weekly_counts(run)
     # A count tells of its own week alone, so counted ~ Binomial(daytime, watched) is solved here.
     sd = pt.sqrt(abs(counted) * (1 - watched) + (counted * cv) ** 2)
     daytime = (counted + sd * pm.Normal("raw_daytime", dims="week")) / watched

@@ -136,6 +136,7 @@ def _recipe(survey: HarvestSurvey, priors: Priors, terms: Terms) -> Recipe:
         labels=lambda: {"recovered": Cells.of(survey, terms.structure).labels},
         unit="stratum",
         poolings={"complete pooling": {"sd": 0.0}, "no pooling": {"sd": 3.0}},
+        redrawn=("harvest", "raw_harvest"),
     )
 
 

@@ -105,6 +105,7 @@ def recipe(
         unit="code",
         poolings={"complete pooling": {"sd": 0.0}, "no pooling": {"sd": 3.0}},
         completes=False,
+        redrawn=("survival", "raw_luck"),
     )
 
 
