@@ -105,7 +105,7 @@ def without_false_certainty(
     raised = plain & empty & (room > usual.upper)
     certain = usual.upper - usual.lower <= 1e-9 * np.abs(point)
     certain &= plain & phantom.rivalled & (point > 0)
-    share = 1.0 if phantom.whole is None else ratio(point, phantom.whole, 1.0)
+    share = 1.0 if phantom.whole is None else ratio(point, np.asarray(phantom.whole), 1.0)
     lower = np.maximum(point - room * share, n * phantom.fish)
     lowered = certain & (lower < point * (1 - 1e-9))
     upper = np.where(raised, room, usual.upper + np.where(lowered, room * (1 - share), 0.0))
