@@ -7,11 +7,10 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally._arrays import Floats
-from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.priors import Prior, is_distribution
 from fishtally.hierarchical.recovery.effects import FixedEffects, MixedEffects
 from fishtally.hierarchical.recovery.likelihood import excess_dispersion, observe, observe_formula
-from fishtally.hierarchical.recovery.pooled import coordinates, log_rates, spreads
+from fishtally.hierarchical.recovery.pooled import coordinates, log_rates, random_effects
 from fishtally.hierarchical.recovery.priors import Priors
 from fishtally.hierarchical.variables import setting
 from fishtally.surveys.recovery import RecoverySurvey
@@ -25,8 +24,7 @@ def twin(
     fixed, random = effects.matrix.sparse[:, :first], effects.matrix.sparse[:, first:]
     tags = survey.recovered @ random
     with pm.Model(coords=coordinates(survey, effects), check_bounds=False) as model:
-        information = pm.Data("information", tags / (2 + 0.1 * tags))
-        varying = normal_effects("effect", spreads(effects, priors), information, dims="random")
+        varying = random_effects(survey, effects, priors)
         # The tags fix the intercept plus the average effect, so the intercept makes room: no ridge.
         average = pt.sum(pm.Data("tag_share", tags / survey.recovered.sum()) * varying)
         is_intercept = np.eye(first)[0]

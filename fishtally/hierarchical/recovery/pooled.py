@@ -6,6 +6,7 @@ from typing import Any
 import pymc as pm
 import pytensor.tensor as pt
 
+from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recovery.effects import MixedEffects, check_request
 from fishtally.hierarchical.recovery.likelihood import (
@@ -52,8 +53,7 @@ def model(
 
     with pm.Model(coords=coordinates(survey, effects)) as model:
         intercept = normal("intercept", 0, priors.intercept_sd)
-        # Each random effect is Normal(0, sd), with one sd for each term: strata, codes...
-        effect = spreads(effects, priors) * pm.Normal("raw_effect", dims="random")
+        effect = random_effects(survey, effects, priors)
         if effects.fixed:
             model.add_coord("fixed", effects.names[: effects.fixed])
             fixed = setting("group_width", priors.group_sd) * pm.Normal("raw_fixed", dims="fixed")
@@ -77,10 +77,14 @@ def coordinates(survey: RecoverySurvey, effects: MixedEffects) -> dict[str, Any]
     }
 
 
-def spreads(effects: MixedEffects, priors: Priors) -> Any:
-    """Add each random term's ``sd``, and give that of each of its effects."""
+def random_effects(survey: RecoverySurvey, effects: MixedEffects, priors: Priors) -> Any:
+    """Add effects that are Normal(0, ``sd``), with one sd for each term: strata, codes..."""
     sd = half_normal("sd", priors.effect_sd, dims="term")
-    return sd[pm.Data("effect_term", effects.term[effects.fixed :], dims="random")]
+    term = pm.Data("effect_term", effects.term[effects.fixed :], dims="random")
+    # The more tags an effect has, the more centred it is sampled, or NUTS diverges at a large sd.
+    tags = survey.recovered @ effects.matrix.sparse[:, 1 + effects.fixed :]
+    information = pm.Data("information", tags / (2 + 0.1 * tags), dims="random")
+    return normal_effects("effect", sd[term], information, dims="random")
 
 
 def log_rates(effects: MixedEffects, priors: Priors, intercept: Any, effect: Any) -> Any:
