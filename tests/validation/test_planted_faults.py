@@ -163,6 +163,17 @@ def test_a_small_group_is_judged_by_the_simulation_alone():
     assert faulting(with_wrong_errors(survey, "cohort", 0.6, seed=1, simulations=200, draws=1000))
 
 
+def test_strata_with_one_head_are_no_fault(monkeypatch):
+    """Half of each catch is tagged, so equation 6 has twice the hypergeometric variance."""
+    strata = {"catch": 16, "sampled": 2} | dict.fromkeys(["marked", "heads", "tags", "decoded"], 1)
+    survey = harvest_survey(np.ones((30, 1), int), strata, {"tagged_fraction": 1.0})
+    options = {"seed": 1, "simulations": 50, "draws": 2000, "pymc": False}
+    assert agreement(survey, **options).passed
+    assert faulting(with_wrong_errors(survey, [], 0.8, **options))
+    monkeypatch.setattr(ft.validation.harvest.criteria, "_leeway", lambda *_: {})
+    assert not agreement(survey, **options).passed
+
+
 def test_a_route_that_is_too_large_says_so(monkeypatch):
     monkeypatch.setattr(ft.validation.harvest.routes, "MOST_CELLS", 1)
     monkeypatch.setattr(ft.validation.harvest.routes, "MOST_PARAMETERS", 1)
