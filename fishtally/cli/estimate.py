@@ -2,6 +2,7 @@
 
 import shlex
 from collections.abc import Callable
+from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
 
@@ -90,7 +91,8 @@ def estimate(
     if out:
         random = seed is None and any(item.seed is not None for item in estimates)
         words = [*job.words, *["--seed", str(settings["seed"])] * random]
-        output.write_outcome(outcome, out, shlex.join(["fishtally", *words]), checks)
+        failed = output.write_outcome(outcome, out, shlex.join(["fishtally", *words]), checks)
+        outcome = replace(outcome, notes=[*failed, *outcome.notes])
     if left_out:
         write_tables({"left out": survey.left_out}, left_out)
     output.show_outcome(outcome, style, job.setup.writers)

@@ -23,7 +23,7 @@ def setup(
     ] = None,
     unbiased: Annotated[
         bool,
-        Option("--unbiased", help="closed-form: the exact variance, not the large-sample one."),
+        Option("--unbiased", help="closed-form: the unbiased variance, not the large-sample one."),
     ] = False,
     independent_strata: Annotated[
         bool,

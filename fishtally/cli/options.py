@@ -41,7 +41,7 @@ Methods = Annotated[
     Option(
         metavar="NAME[,NAME...]",
         help="closed-form, bootstrap (jackknife for age), posterior or hierarchical. "
-        "The default is the one that the paper recommends.",
+        "Default: closed-form; for escapement, bootstrap; for ages from hauls, jackknife.",
     ),
 ]
 By = Annotated[

@@ -99,8 +99,8 @@ def _is_input(path: Path, given: Path) -> bool:
     return is_table and any(item.exists() and path.samefile(item) for item in given.iterdir())
 
 
-def write_outcome(outcome: Outcome, path: Path, command: str, checks: str) -> None:
-    """Write an outcome in the format that the file's name asks for."""
+def write_outcome(outcome: Outcome, path: Path, command: str, checks: str) -> list[str]:
+    """Write an outcome in the format that the file's name asks for. Give any failed checks."""
     path = path.expanduser()
     if path.suffix.lower() == ".nc":
         from fishtally.storage.netcdf import save
@@ -110,7 +110,9 @@ def write_outcome(outcome: Outcome, path: Path, command: str, checks: str) -> No
         from fishtally.report.page import write_page
 
         parts = outcome.survey, outcome.estimates, outcome.summaries, outcome.extras
-        notes(map(Doubt, write_page(path, *parts, outcome.notes, command, checks)))
+        failed = write_page(path, *parts, outcome.notes, command, checks, outcome.interval)
+        return [Doubt(text) for text in failed]
     else:
         left_out = outcome.survey.left_out
         write_results(outcome.summaries, outcome.extras, _notes(outcome), left_out, path)
+    return []

@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 
 from fishtally._arrays import Floats
 from fishtally.errors import InputError, listing
-from fishtally.report.sentences import figure
+from fishtally.report.sentences import Summary, figure
 from fishtally.report.style import Panel, axes, literal
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.age import AgeSurvey
@@ -22,15 +22,12 @@ CITATION = (
     "the variance of the age composition using two-phase sampling with an application to "
     "commercial catches of swordfish (Xiphias gladius). Fisheries Research 93: 135-139."
 )
+ESTIMATOR = "The length frequency was converted to ages with an age-length key."
 METHODS = {
-    "closed-form": (
-        "The length frequency was converted to ages with an age-length key, and the variance takes "
-        "the fish as independent (Robotham et al. 2008, equations 6 to 8)."
-    ),
+    "closed-form": "The variance takes the fish as independent (Robotham et al. 2008, equation 8).",
     "jackknife": (
-        "The length frequency was converted to ages with an age-length key. The variance is from "
-        "deleting one cluster at a time from both (Robotham et al. 2008, equations 1 to 5), and "
-        "intervals use Student's t."
+        "The variance is from deleting one cluster at a time from the lengths and from the key "
+        "(Robotham et al. 2008, equations 1 to 5)."
     ),
     "posterior": (
         "The length frequency and the age-length key were redrawn with Dirichlet weights on the "
@@ -88,9 +85,9 @@ def _middles(key: pd.DataFrame) -> Floats:
     return np.where(np.isfinite(upper), (lower + upper) / 2, lower + half)
 
 
-def headline(survey: AgeSurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+def headline(survey: AgeSurvey, estimate: Estimate, summary: Summary) -> tuple[str, str]:
     """Give the answer in a sentence, and what it covers."""
-    table, when = estimate.summary(None, level), ""
+    table, when = summary(None), ""
     if survey.each:
         last = table[list(survey.each)].iloc[-1]
         table = table[(table[list(survey.each)] == last).all(axis=1)]
@@ -107,11 +104,13 @@ def headline(survey: AgeSurvey, estimate: Estimate, level: float) -> tuple[str, 
 
 def particulars(survey: AgeSurvey, estimate: Estimate) -> Iterator[str]:
     """Give the sentences of the methods that depend on the survey or the options."""
+    each, raised = " and ".join(survey.each), survey.clusters is not None
+    by_effort = survey.clusters is not None and bool((survey.clusters["effort"] != 1).any())
     sentences = {
-        "Lengths were raised to each haul's catch.": survey.clusters is not None,
+        f"Lengths were raised to each haul's catch{' per unit of effort' * by_effort}.": raised,
         "Aged fish were raised likewise in the key.": survey.weighted_key,
-        "All strata shared one key.": survey.shared_key,
-        f"Each {' and '.join(survey.each)} had its own key.": bool(survey.each),
+        f"Each {each} had its own key.": bool(each),
+        f"All strata{f' of one {each}' * bool(each)} shared one key.": survey.shared_key,
         f"Age {survey.plus_age} was a plus group.": survey.plus_age is not None,
         "Ages were corrected with a known ageing-error matrix.": survey.ageing_error is not None,
     }

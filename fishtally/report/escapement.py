@@ -9,7 +9,7 @@ from matplotlib.axes import Axes
 from fishtally._arrays import ratio
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import run_of
-from fishtally.report.sentences import figure
+from fishtally.report.sentences import Summary, figure
 from fishtally.report.style import COLOURS, Panel, axes, literal, series
 from fishtally.results.cells import resolve
 from fishtally.results.estimate import Estimate
@@ -22,12 +22,12 @@ CITATION = (
     "Abundance estimates and confidence intervals for the run composition of returning salmonids. "
     "Fishery Bulletin 115: 1-12."
 )
+ESTIMATOR = (
+    "Each stratum's count was expanded by the trapped share of each origin and the examined share "
+    "of each group (Steinhorst et al. 2017, equations 1, 4 and 5)."
+)
 METHODS = {
-    "closed-form": (
-        "Each stratum's count was expanded by the trapped share of each origin and the examined "
-        "share of each group, with Goodman's variance of a product (Steinhorst et al. 2017, "
-        "equations 1 to 8)."
-    ),
+    "closed-form": "Standard errors are analytic.",
     "bootstrap": (
         "Intervals are percentiles of a parametric bootstrap that redraws each stratum's origins "
         "and then its composition (Steinhorst et al. 2017, equations 10 and 11)."
@@ -89,9 +89,9 @@ def _mark_strata(ax: Axes, strata: Sequence[str]) -> None:
     ax.set_xlabel("Stratum, in the order of the run")
 
 
-def headline(survey: EscapementSurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+def headline(survey: EscapementSurvey, estimate: Estimate, summary: Summary) -> tuple[str, str]:
     """Give the answer in a sentence, and what it covers."""
-    total, origin = estimate.summary([], level).iloc[0], estimate.options.get("origin") or "wild"
+    total, origin = summary([]).iloc[0], estimate.options.get("origin") or "wild"
     rise = "after" if survey.fallback is not None else "with no"
     return f"The escapement was {figure(total, f'{origin} fish')}.", (
         f"That is the fish of that origin only, which passed in the counted strata, {rise} "
@@ -101,6 +101,17 @@ def headline(survey: EscapementSurvey, estimate: Estimate, level: float) -> tupl
 
 def particulars(survey: EscapementSurvey, estimate: Estimate) -> Iterator[str]:
     """Give the sentences of the methods that depend on the survey or the options."""
+    if estimate.method == "closed-form":
+        formula = "Goodman's variance of a product" if survey.weeks is None else "the delta method"
+        yield f"They come from {formula}."
+    choices = {
+        "pooled": "The classical composition was pooled over the season, not stratified.",
+        "nested": "The classical composition took further traits within each level of the first.",
+        "collapse": "Any stratum with too few fish was merged with a neighbour.",
+    }
+    yield from (text for name, text in choices.items() if estimate.options.get(name))
+    if survey.confusion is not None:
+        yield "Misassigned fish were allowed for with a known confusion matrix."
     watched = float(survey.watched or 1)
     stages = {
         f"for the share of the day that was watched ({watched:.3g})": watched != 1,
@@ -108,7 +119,7 @@ def particulars(survey: EscapementSurvey, estimate: Estimate) -> Iterator[str]:
         "for fallback and reascension": survey.fallback is not None,
     }
     if applied := [text for text, given in stages.items() if given]:
-        yield f"The count was adjusted {', '.join(applied)}."
+        yield f"The count was adjusted {' and '.join(applied)}."
     if survey.tag_rates is not None:
         how = estimate.options.get("parentage") or "accounting"
         yield f"Parentage tag rates moved untagged hatchery fish out of the wild run, by {how}."

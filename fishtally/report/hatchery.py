@@ -11,7 +11,7 @@ from matplotlib.axes import Axes
 from fishtally.errors import InputError
 from fishtally.frequentist.hatchery import sweep
 from fishtally.frequentist.hatchery.analytic import fitted_shares
-from fishtally.report.sentences import figure
+from fishtally.report.sentences import Summary, figure
 from fishtally.report.style import GREY, Panel, axes, literal, series
 from fishtally.results.cells import resolve
 from fishtally.results.estimate import Estimate
@@ -24,12 +24,12 @@ CITATION = (
     "precision and accuracy of the maximum likelihood estimator of the proportion of "
     "hatchery-origin spawners using parentage-based tagging."
 )
+ESTIMATOR = (
+    "Shares were estimated by maximum likelihood from marks and tags, with none below 0 and their "
+    "total at most 1 (Hinrichsen 2022, equations 2 and 3)."
+)
 METHODS = {
-    "closed-form": (
-        "Shares were estimated by maximum likelihood from marks and parentage tags, with none "
-        "below 0 and their total at most 1 (Hinrichsen 2022, equations 2 to 20). Standard errors "
-        "come from the Fisher information. Intervals on the boundary are profile intervals."
-    ),
+    "closed-form": "Standard errors come from the Fisher information (equations 12 to 20).",
     "bootstrap": (
         "Intervals are percentiles of a parametric bootstrap that repeats the sampling and "
         "genotyping of carcasses at the maximum likelihood shares (Hinrichsen 2022, equation 1)."
@@ -90,9 +90,9 @@ def plot_sampling(survey: HatcherySurvey, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def headline(survey: HatcherySurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+def headline(survey: HatcherySurvey, estimate: Estimate, summary: Summary) -> tuple[str, str]:
     """Give the answer in a sentence, and what it covers."""
-    total = estimate.summary([], level)
+    total = summary([])
     covers = "That is a share of the spawners whose carcasses could be sampled, and of the listed "
     covers += "hatcheries only: an unmarked fish from any other counts as wild."
     pooled = f" It averages {len(survey.samples)} samples by their carcasses."

@@ -18,10 +18,10 @@ def paragraphs(texts: Sequence[str], style: str = "") -> str:
     return "".join(f'<p class="{style}">{escape(text)}</p>' for text in texts)
 
 
-def bullets(items: Sequence[str], otherwise: str = "") -> str:
+def bullets(items: Sequence[str]) -> str:
     """List notes, each styled by its kind."""
     rows = (f'<li class="{kind_of(x)}">{escape(x)}</li>' for x in dict.fromkeys(items))
-    return f"<ul>{''.join(rows)}</ul>" if items else paragraphs([otherwise])
+    return f"<ul>{''.join(rows)}</ul>" if items else ""
 
 
 def titled(title: str, body: str) -> str:

@@ -33,6 +33,7 @@ _DESIGNS = {
     "recovery": recovery,
     "survival": survival,
 }
+_ALWAYS = "The sampling is taken to have been random. No check here can show that it was."
 _LISTED = 500  # Left-out rows that the page lists one by one.
 _LARGEST = 20  # Groups that lead the page, where there are many.
 _IN_ORDER = re.compile(r"(year|month|week|quarter|period|age|stratum|sample|^by)$", re.IGNORECASE)
@@ -78,6 +79,7 @@ def write_page(
     notes: Sequence[str] = (),
     command: str = "",
     checks: str = "quick",
+    interval: str | None = None,
 ) -> list[str]:
     """Write the report for summaries that are already made. Give the checks that failed."""
     target, design, first = check_writable(path, [".html"]), _DESIGNS[survey.design], estimates[0]
@@ -91,7 +93,12 @@ def write_page(
     said = ordered([*map(Doubt, failed), *said, *notes])
     kinds = {kind: [note for note in said if kind_of(note) == kind] for kind in KINDS}
     problems = [p for item in estimates if item.diagnostics for p in item.diagnostics.problems]
-    answer, covers = design.headline(survey, first, level)
+    if "quantity" in summaries[0].attrs:
+        answer, covers = recovery.contrast_headline(summaries[0])
+    else:
+        named = interval if interval in first.intervals else None
+        summary = partial(first.summary, level=level, interval=named)
+        answer, covers = design.headline(survey, first, summary)
     whole = _sorted(summaries)
     heading, leading = _leading(whole)
     paragraph, citations = methods(design, survey, estimates, summaries)
@@ -106,9 +113,9 @@ def write_page(
         title=escape(f"Estimates of {quantity}"),
         answer=escape(answer),
         covers=escape(" ".join([covers, *kinds["scope"]])),
-        data=escape(f"From {survey.describe()}, by method {first.method}. {date.today()}."),
+        data=escape(f"Data: {survey.describe()}. Method: {first.method}. {date.today()}."),
         alarm=paragraphs(problems, "alarm"),
-        cautions=bullets([*kinds["doubt"], *kinds["caution"]], "Nothing in the input gave cause."),
+        cautions=bullets([*kinds["doubt"], *kinds["caution"], _ALWAYS]),
         heading=escape(heading),
         estimates=table(summary_columns(leading)) + picture(intervals),
         checks="".join(map(_finding, found)),

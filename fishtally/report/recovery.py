@@ -4,11 +4,12 @@ from collections.abc import Iterator, Sequence
 from functools import partial
 
 import numpy as np
+import pandas as pd
 from matplotlib.axes import Axes
 from scipy.special import ndtri
 
 from fishtally.frequentist.recovery import residuals
-from fishtally.report.sentences import figure
+from fishtally.report.sentences import Summary, figure
 from fishtally.report.style import GREY, Panel, axes, literal, series
 from fishtally.results.cells import combinations, resolve
 from fishtally.results.estimate import Estimate
@@ -20,12 +21,12 @@ CITATION = (
     "Cormack, R. M., and J. R. Skalski. 1992. Analysis of coded wire tag returns from commercial "
     "catches. Canadian Journal of Fisheries and Aquatic Sciences 49: 1816-1825."
 )
+ESTIMATOR = (
+    "Recovery rates were fitted by a generalised linear model that allows for the fish released "
+    "and the sampling fraction (Cormack and Skalski 1992)."
+)
 METHODS = {
-    "closed-form": (
-        "Tag counts were fitted by a log-linear model, with the fish released and the sampling "
-        "fraction as an offset (Cormack and Skalski 1992). Sums and ratios of rates have "
-        "standard errors by the delta method."
-    ),
+    "closed-form": "Sums and ratios of rates have standard errors by the delta method.",
     "bootstrap": (
         "Intervals are percentiles of a parametric bootstrap, which draws counts with the means "
         "and variances of the log-linear model (Cormack and Skalski 1992) and fits it again."
@@ -40,6 +41,10 @@ METHODS = {
     ),
 }
 _SETTINGS = ("formula", "likelihood")
+_RATE = (
+    "A rate is the tagged fish caught in the sampled strata, per fish released: it is not total "
+    "survival."
+)
 
 
 def plot_residuals(
@@ -72,15 +77,30 @@ def plot_residuals(
     return ax
 
 
-def headline(survey: RecoverySurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+def headline(survey: RecoverySurvey, estimate: Estimate, summary: Summary) -> tuple[str, str]:
     """Give the answer in a sentence, and what it covers."""
-    table = estimate.summary("group", level).sort_values("estimate", na_position="first")
-    low, high = (table.iloc[place] for place in (0, -1))
-    answer = f"Group {high['group']} had the highest recovery rate, {figure(high, '%')}, "
-    answer += f"and group {low['group']} the lowest, {figure(low, '%')}."
-    return answer if len(table) > 1 else f"The recovery rate was {figure(high, '%')}.", (
-        "A rate is the tagged fish caught in the sampled strata, per fish released: it is not "
-        "total survival. To judge whether two groups differ, use their ratio (--contrast)."
+    covers = f"{_RATE} To judge whether two groups differ, use their ratio (--contrast)."
+    return _extremes(summary("group"), "recovery rate", "%"), covers
+
+
+def contrast_headline(ratios: pd.DataFrame) -> tuple[str, str]:
+    """Give the answer and what it covers, where the report is of a contrast."""
+    covers = f"{_RATE} A ratio is one of survival only if the fish were equally catchable."
+    return _extremes(ratios, ratios.attrs["quantity"], ""), covers
+
+
+def _extremes(table: pd.DataFrame, quantity: str, unit: str) -> str:
+    """Name the highest and the lowest of the rows that have an estimate."""
+    label, known = table.columns[0], table.dropna(subset="estimate").sort_values("estimate")
+    if known.empty:
+        return f"No {quantity} could be estimated."
+    low, high = known.iloc[0], known.iloc[-1]
+    if np.isclose(low["estimate"], high["estimate"], rtol=1e-9, atol=0):
+        whose = f"{label} {high[label]}" + ", as for the others" * (len(known) > 1)
+        return f"The {quantity} was {figure(high, unit)} for {whose}."
+    return (
+        f"The {quantity} was highest for {label} {high[label]}, at {figure(high, unit)}, "
+        f"and lowest for {label} {low[label]}, at {figure(low, unit)}."
     )
 
 
@@ -88,6 +108,8 @@ def particulars(survey: RecoverySurvey, estimate: Estimate) -> Iterator[str]:
     """Give the sentences of the methods that depend on the survey or the options."""
     if settings := [f"{x} was {estimate.options[x]}" for x in _SETTINGS if estimate.options.get(x)]:
         yield f"The {', and the '.join(settings)}."
+    if estimate.options.get("release_slope"):
+        yield "The slope on the log of the fish released was fitted, not fixed at 1."
 
 
 def panels(survey: RecoverySurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:

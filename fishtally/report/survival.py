@@ -7,7 +7,7 @@ from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
 from fishtally.report.recovery import CITATION as CITATION
-from fishtally.report.sentences import figure
+from fishtally.report.sentences import Summary, figure
 from fishtally.report.style import Panel, axes, series
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.survival import SurvivalSurvey
@@ -15,11 +15,9 @@ from fishtally.surveys.survival.survey import COMPLETE, INCOMPLETE
 
 __all__ = ["plot_codes"]
 
+ESTIMATOR = "The agencies' expansions of the tags were added up, and divided by the fish released."
 METHODS = {
-    "closed-form": (
-        "Survival is the sum of the agencies' expansions of the tags over the fish released, with "
-        "tag counts taken as Poisson (Cormack and Skalski 1992)."
-    ),
+    "closed-form": "The variance takes the tag counts as Poisson (Cormack and Skalski 1992).",
     "bootstrap": "Intervals are percentiles of a bootstrap that draws Poisson tags.",
     "posterior": (
         "Each kind of recovery of each code has a gamma posterior, with no pooling and a prior "
@@ -45,11 +43,11 @@ def plot_codes(survey: SurvivalSurvey, ax: Axes | None = None) -> Axes:
     return ax
 
 
-def headline(survey: SurvivalSurvey, estimate: Estimate, level: float) -> tuple[str, str]:
+def headline(survey: SurvivalSurvey, estimate: Estimate, summary: Summary) -> tuple[str, str]:
     """Give the answer in a sentence, and what it covers."""
-    table = estimate.summary("returns", level)
+    table = summary("returns")
     complete = table[table["returns"] == COMPLETE]
-    row = complete.iloc[0] if len(complete) else estimate.summary([], level).iloc[0]
+    row = complete.iloc[0] if len(complete) else summary([]).iloc[0]
     which = "of the complete broods" if len(complete) else "so far, with no brood complete,"
     whose = "fish" if survey.production else "tagged fish"
     return f"The survival {which} was {figure(row, '%')}.", (
@@ -61,7 +59,12 @@ def headline(survey: SurvivalSurvey, estimate: Estimate, level: float) -> tuple[
 def particulars(survey: SurvivalSurvey, estimate: Estimate) -> Iterator[str]:
     """Give the sentences of the methods that depend on the survey or the options."""
     if not estimate.options.get("fixed_codes"):
-        yield "Where codes were replicated, intervals allow for the differences between them."
+        yield "Where codes were replicated, intervals for sums of codes allow for their spread."
+    else:
+        yield "Intervals are for these very codes, and leave out the differences between codes."
+    if survey.production:
+        yield "Untagged fish were taken to survive as the tagged fish of their release did."
+    yield f"A tag with no expansion counted as {'one' if survey.unexpanded else 'no'} fish."
 
 
 def panels(survey: SurvivalSurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:

@@ -3,16 +3,19 @@ import re
 import shlex
 import shutil
 import subprocess
+from dataclasses import replace
 from functools import partial
 from html import unescape
 
 import matplotlib.pyplot as plt
 import numpy as np
+import pandas as pd
 import pytest
 from matplotlib.figure import Figure
 
 import fishtally as ft
 from benchmarks.checks import with_wrong_errors
+from fishtally.report.sentences import figure as in_words
 from tests.support.harvest import harvest_survey
 
 ATTACK = "<script>document.title='hacked'</script>$x^$"
@@ -156,7 +159,7 @@ def test_notes_come_in_order_of_weight_even_from_a_file(cli, tmp_path):
         ("chinook-1989", "2,063 fish (95% interval 1,146 to 2,980)"),
         ("hatchery-decade", "share of the spawners was 24.8%"),
         ("swordfish-simulated", "commonest age was "),
-        ("coho-troll", "had the highest recovery rate"),
+        ("coho-troll", "recovery rate was highest for group T2"),
         ("sacramento-winter", "survival of the complete broods"),
     ],
 )
@@ -164,3 +167,62 @@ def test_every_design_has_a_headline(example, answer, tmp_path):
     survey = ft.datasets.load(example)
     ft.report.write_html(tmp_path / "report.html", survey, ft.estimate(survey), checks="none")
     assert answer in re.search('class="answer">(.*)</p>', (tmp_path / "report.html").read_text())[1]
+
+
+@pytest.fixture
+def page_of(cli, tmp_path):
+    def run(command):
+        path = tmp_path / "report.html"
+        assert cli(*command.split(), "--checks", "none", "--out", path).status == 0
+        return unescape(path.read_text())
+
+    return run
+
+
+def test_the_headline_has_the_interval_that_was_asked_for(page_of, chinook):
+    row = ft.estimate(chinook).summary(interval="small-sample").iloc[0]
+    page = page_of("harvest --example chinook-1989 --by cohort --interval small-sample")
+    assert f"2,063 fish (95% interval {row.lower:,.0f} to {row.upper:,.0f})" in page
+    assert "1,146" not in page and "Fay, M. P." in page
+
+
+def test_a_contrast_leads_with_its_ratios(page_of):
+    page = page_of("recovery --example coho-troll --contrast group")
+    # Cormack and Skalski print 118 to 180% and 44 to 74%.
+    assert "to T1 was highest for group T2, at 1.46 (95% interval 1.18 to 1.80)" in page
+    assert "lowest for group T3, at 0.568 (95% interval 0.435 to 0.743)" in page
+
+
+@pytest.mark.parametrize(
+    ("options", "said", "unsaid"),
+    [
+        ("--draws 50", "count was expanded", "pooled over"),
+        ("--method closed-form --pooled", "pooled over the season, not", "delta method"),
+        ("--method closed-form --watched 5/6", "delta method", "Goodman"),
+    ],
+)
+def test_the_methods_paragraph_follows_the_options(page_of, options, said, unsaid):
+    page = page_of(f"escapement --example steelhead-simulated {options}")
+    paragraph = re.search(r"Methods</h2>\s*<p>(.*)</p>", page)[1]
+    assert said in paragraph and unsaid not in paragraph
+
+
+def test_a_users_model_is_not_described_as_the_packages(chinook, tmp_path):
+    options = {"source": "your own model"}
+    own = replace(ft.estimate(chinook), method="hierarchical", options=options)
+    ft.report.write_html(tmp_path / "report.html", chinook, own, checks="none")
+    page = (tmp_path / "report.html").read_text()
+    assert "our own model, not" in page and "gamma-Poisson" not in page
+
+
+def test_the_terminal_gives_a_failed_check_after_the_scope(cli, tmp_path, monkeypatch):
+    wrong = partial(with_wrong_errors, factor=0.5)
+    monkeypatch.setattr("fishtally.report.assurance.agreement", wrong)
+    run = cli("harvest", "--example", "chinook-1989", "--out", tmp_path / "report.html")
+    scope, warning = run.err.splitlines()
+    assert scope.startswith("Note: Read") and re.match("Warning: .*FAILED", warning)
+
+
+def test_an_empty_groups_small_upper_limit_is_not_rounded_to_zero():
+    row = pd.Series({"estimate": 0, "lower": 0, "upper": 0.00002, "level": 0.95})
+    assert in_words(row, "%").endswith("to 0.00200%)")
