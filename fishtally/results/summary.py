@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally._notes import Doubt
+from fishtally._notes import Doubt, Routine
 from fishtally.errors import InputError, counted
 from fishtally.results import intervals
 from fishtally.results.cells import Grouping
@@ -89,7 +89,9 @@ def _from_moments(
     if joint:
         uncertain = ~np.isnan(tally.point) if tally.refine else se > 0
         level = 1 - (1 - level) / max(int(uncertain.sum()), 1)
-        notes.append("Without draws, joint intervals are Bonferroni's, which err on the wide side.")
+        notes.append(
+            Routine("Without draws, joint intervals are Bonferroni's, which err on the wide side.")
+        )
     lower, upper = intervals.from_moments(kind, tally.point, se, level, tally.df)
     limits = Limits(lower, upper, np.full(len(se), kind, dtype=object))
     return tally.point, se, tally.refine(level, kind, limits) if tally.refine else limits, notes

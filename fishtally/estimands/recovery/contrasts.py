@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
+from fishtally._notes import Scope
 from fishtally.errors import InputError, counted, did_you_mean
 from fishtally.estimands.recovery.layout import Rates
 from fishtally.results.cells import Grouping
@@ -86,7 +87,7 @@ def contrast(
     what = "difference of recovery rates from" if difference else "ratio of recovery rates to"
     table = table.assign(**extra)
     table.attrs = {
-        "notes": (f"Each row is a {what} {names[base]}.", *notes),
+        "notes": (Scope(f"Each row is a {what} {names[base]}."), *notes),
         "quantity": f"{what} {names[base]}",
     }
     return table
