@@ -35,7 +35,7 @@ SCENARIOS = [
         methods=["closed-form", "jackknife", "posterior", "hierarchical"],
         by=["age"],
         replicates=100,
-        options={"draws": 1000, "sampler": {"tune": 250, "cores": 1, "retry": False}},
+        options={"draws": 2000, "sampler": {"tune": 250, "cores": 1}},
     )
     for name, aged in (("lingcod", 30), ("lingcod-sparse", 5))
 ]

@@ -9,7 +9,7 @@ import fishtally as ft
 from benchmarks.scenarios import Scenario
 
 METHODS = ["closed-form", "bootstrap", "posterior", "hierarchical"]
-OPTIONS = {"draws": 1200, "sampler": {"tune": 300, "cores": 1, "retry": False}}
+OPTIONS = {"draws": 2000, "sampler": {"tune": 300, "cores": 1}}
 
 
 def many_cohorts():
