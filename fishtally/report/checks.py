@@ -126,7 +126,8 @@ def plot_sensitivity(result: "Sensitivity", ax: Axes | None = None) -> Axes:
             **series(number),
         )
     ax.axhline(result.threshold, color=GREY, linewidth=0.8, label="sensitive above this")
-    ax.set_xscale("symlog", linthresh=10)
+    if result.table["n"].max() > 100:
+        ax.set_xscale("symlog", linthresh=10)
     ax.set(
         xlabel="Tags or fish in the group",
         ylabel="Move of the estimate or its SD (posterior SDs)",

@@ -39,6 +39,7 @@ def test_repeated_formulas_give_one_table(cli):
     assert table["qaic"].idxmin() == 3
 
 
+@pytest.mark.nuts  # The report's check samples the posterior.
 @pytest.mark.parametrize("method", ["closed-form", "bootstrap"])
 def test_saved_results_and_the_report(cli, tmp_path, method):
     words = [
