@@ -1,11 +1,13 @@
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 
 import fishtally as ft
 from tests.support.age import sampled, values
 
+pytestmark = pytest.mark.study  # Hypothesis makes many surveys for each test.
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
 METHODS = ("closed-form", "jackknife", "posterior")
 rows = st.tuples(

@@ -1,5 +1,6 @@
 import numpy as np
 import pandas as pd
+import pytest
 from hypothesis import given, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
@@ -7,6 +8,7 @@ from hypothesis.extra.numpy import arrays
 import fishtally as ft
 from tests.support.harvest import harvest_survey
 
+pytestmark = pytest.mark.study  # Hypothesis makes many surveys for each test.
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=20)
 tags = arrays(int, st.tuples(st.integers(1, 4), st.integers(1, 4)), elements=st.integers(0, 9))
 methods = st.sampled_from(["closed-form", "bootstrap", "posterior"])
