@@ -40,7 +40,7 @@ def rows():
         print("Skipped the comparison with glmmTMB, which is not installed.")
         return
     survey = ft.read_harvest(DATA / "harvest" / "california-2010")
-    ft.estimate(survey, "hierarchical", draws=16, seed=1, sampler={"tune": 1, "retry": False})
+    ft.estimate(survey, "hierarchical", seed=1)  # To compile it.
     start = time.process_time()
     result = ft.estimate(survey, "hierarchical", seed=1)
     ours = time.process_time() - start
