@@ -1,6 +1,5 @@
 """Time the jackknife beside JK1 replicates in R's survey package."""
 
-import shutil
 import subprocess
 import tempfile
 from pathlib import Path
@@ -10,7 +9,7 @@ import pandas as pd
 
 import fishtally as ft
 from benchmarks.scenarios import DATA
-from benchmarks.timings import Row, best_of
+from benchmarks.timings import Row, best_of, has_r
 from fishtally.estimands.age.tabulation import tabulate
 
 EDGES = [*range(10, 91, 5), np.inf]
@@ -32,11 +31,6 @@ seconds <- system.time({
 cat(format(c(seconds, SE(result)), digits = 15))
 """
 PATIENCE = 300
-
-
-def has_survey():
-    command = ["Rscript", "-e", "library(survey)"]
-    return shutil.which("Rscript") and not subprocess.run(command, capture_output=True).returncode
 
 
 def in_r(fish):
@@ -81,6 +75,6 @@ def row(lingcod, copies, with_r):
 def rows():
     names = {"Trawl_id": "cluster", "Length_cm": "length", "Age": "age"}
     fish = pd.read_csv(DATA / "age" / "lingcod" / "fish.csv", dtype={"Trawl_id": str})
-    with_r = has_survey()
+    with_r = has_r("survey")
     for copies in (1, 10):
         yield row(fish[list(names)].rename(columns=names), copies, with_r)

@@ -1,6 +1,5 @@
 """The hierarchical harvest model beside glmmTMB, which fits the same effects with no posterior."""
 
-import shutil
 import subprocess
 import tempfile
 import time
@@ -11,7 +10,7 @@ import pandas as pd
 
 import fishtally as ft
 from benchmarks.scenarios import DATA
-from benchmarks.timings import Row
+from benchmarks.timings import Row, has_r
 from benchmarks.timings.jags import model_data
 
 SCRIPT = """
@@ -35,8 +34,7 @@ def cells(survey):
 
 
 def rows():
-    probe = ["Rscript", "-e", "library(glmmTMB)"]
-    if not shutil.which("Rscript") or subprocess.run(probe, capture_output=True).returncode:
+    if not has_r("glmmTMB"):
         print("Skipped the comparison with glmmTMB, which is not installed.")
         return
     survey = ft.read_harvest(DATA / "harvest" / "california-2010")

@@ -54,14 +54,7 @@ def _unfinished_broods(survey: SurvivalSurvey) -> list[str]:
         codes["returned"][codes["returns"] == kind].groupby(name).first()
         for kind in (INCOMPLETE, UNOBSERVED)
     )
-    shares = (
-        brood  # One run year cannot tell a weak brood from a rare age.
-        if survey.first_year == survey.last_year
-        else f"{brood} (about {int(100 * share + 1e-6)}% of the usual return is in)"
-        if share < broods.COMPLETE
-        else f"{brood} (no brood is old enough to show what is to come)"
-        for brood, share in short.items()
-    )
+    shares = (_with_share(survey, brood, share) for brood, share in short.items())
     years = f"The recoveries cover run years {survey.first_year} to {survey.last_year}"
     notes = {
         f"{years}, so these broods are incomplete, and their survival is too low: "
@@ -71,3 +64,12 @@ def _unfinished_broods(survey: SurvivalSurvey) -> list[str]:
         "unknown, not zero, and its releases are in no denominator.": len(absent),
     }
     return [note for note, applies in notes.items() if applies]
+
+
+def _with_share(survey: SurvivalSurvey, brood: str, share: float) -> str:
+    """Name an incomplete brood, with how much of it is in where that can be told."""
+    if survey.first_year == survey.last_year:  # One run year cannot tell weak brood from rare age.
+        return brood
+    if share < broods.COMPLETE:
+        return f"{brood} (about {int(100 * share + 1e-6)}% of the usual return is in)"
+    return f"{brood} (no brood is old enough to show what is to come)"
