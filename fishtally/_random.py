@@ -72,3 +72,8 @@ def draw_in_batches(
     finally:
         pool.shutdown(cancel_futures=True)
     return result
+
+
+def dirichlet_weights(rng: np.random.Generator, alpha: Floats) -> Floats:
+    """Draw unscaled Dirichlet shares. Where they underflow, their means take over."""
+    return rng.standard_gamma(alpha) + 1e-100 * alpha

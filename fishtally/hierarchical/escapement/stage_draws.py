@@ -8,7 +8,7 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
-from fishtally._random import error_factors
+from fishtally._random import dirichlet_weights, error_factors
 from fishtally.estimands.escapement.choices import require_traits
 from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.estimands.escapement.records import Records, Sample
@@ -121,7 +121,9 @@ class StagedDraws:
         rng, count = np.random.default_rng([self.seed, 0]), run.weeks["count"].to_numpy()
         errors = error_factors(rng, run.weeks["count_cv"].to_numpy(), self.draws)
         # Under a prior of 1/D, the fish that passed unwatched are negative binomial.
-        mean = _gammas(rng, np.broadcast_to(np.abs(count), errors.shape)) * (1 / run.watched - 1)
+        mean = dirichlet_weights(rng, np.broadcast_to(np.abs(count), errors.shape)) * (
+            1 / run.watched - 1
+        )
         rates = []
         for name, tags in run.tags.items():
             if self.rates and name in self.rates:
@@ -143,10 +145,10 @@ class StagedDraws:
         def dirichlet(kinds: Ints, alpha: Floats) -> Floats:
             limits.check_draws(self.draws, 10 * len(kinds))
             names, coarse = np.unique(records.coarse[kinds], return_inverse=True)
-            weights = _gammas(first, sum_by(alpha, coarse, len(names)))
+            weights = dirichlet_weights(first, sum_by(alpha, coarse, len(names)))
             if len(names) == len(kinds):
                 return weights[:, coarse]
-            parts = _gammas(second, alpha)
+            parts = dirichlet_weights(second, alpha)
             return parts * ratio(weights, sum_by(parts, coarse, len(names)), 0.0)[:, coarse]
 
         hidden = records.assigned & (records.looks == run.wild)
@@ -173,7 +175,7 @@ class StagedDraws:
                 own = own if own.any() else records.origin[kinds] == run.chosen
                 prior /= _TRACE if absent[run.chosen] else 1
                 kinds, weights = _with_prior(kinds, weights, own, records.extra, prior)
-            origins = _gammas(first, self.trends.alpha(s, 0) + run.trapped[s])
+            origins = dirichlet_weights(first, self.trends.alpha(s, 0) + run.trapped[s])
             drawn = sum_by(weights, records.origin[kinds], len(absent))
             yield kinds, weights * ratio(origins, drawn, 0.0)[:, records.origin[kinds]]
 
@@ -214,8 +216,3 @@ def _with_prior(kinds: Ints, weights: Floats, own: Flags, extra: Ints, prior: Fl
     total = weights[:, own].sum(axis=1, keepdims=True)
     scale = total / (total + prior.sum(axis=1, keepdims=True))
     return np.append(kinds, extra), np.hstack([weights * np.where(own, scale, 1), prior * scale])
-
-
-def _gammas(rng: np.random.Generator, alpha: Floats) -> Floats:
-    """Draw unscaled Dirichlet shares. Where they underflow, their means take over."""
-    return rng.standard_gamma(alpha) + 1e-100 * alpha

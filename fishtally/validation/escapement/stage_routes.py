@@ -7,7 +7,7 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats, sum_by
-from fishtally._random import error_factors
+from fishtally._random import dirichlet_weights, error_factors
 from fishtally.estimands.escapement.records import Records, Sample
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.hierarchical import escapement
@@ -78,5 +78,5 @@ def _with_stocks(
     for stratum, places in enumerate(seen.places):
         kinds, fish = records.sample(stratum)
         own, fish = places - places.min(), fish[column % len(fish)]
-        parts = rng.standard_gamma(fish) + 1e-100 * fish
+        parts = dirichlet_weights(rng, fish)
         yield kinds, frequency[:, places] * parts / sum_by(parts, own, own.max() + 1)[:, own]
