@@ -25,6 +25,7 @@ EXAMPLES = {
 def _timed(module, words, source, cache):
     """Time a whole command, run from the given source with the given cache of compiled code."""
     env = os.environ | {"PYTHONPATH": str(source), "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
+    env["NUMBA_CACHE_DIR"] = cache
     command, start = [sys.executable, "-m", module, *words], time.perf_counter()
     done = subprocess.run(command, cwd=source, env=env, capture_output=True, text=True, check=True)
     return time.perf_counter() - start, done.stdout

@@ -1,23 +1,27 @@
-"""The two ways to run chains: nutpie on a model compiled once, and PyMC's own ``pm.sample``."""
+"""The ways to run chains: nutpie on a tape or on a model it compiles, and ``pm.sample``."""
 
 import logging
 import os
+import warnings
 from collections.abc import Callable
-from dataclasses import dataclass
+from dataclasses import dataclass, fields
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 import xarray as xr
 
-from fishtally._compat import group, pm
+from fishtally._compat import group, pm, uncollected
+from fishtally._notes import Routine
 from fishtally.errors import InputError, listing
 from fishtally.hierarchical.evaluation import labelled
+from fishtally.hierarchical.recipes import stacked
 
 if TYPE_CHECKING:
     from fishtally.hierarchical.compiler import Program
 
 CHAINS = 4
+_ABOUT_SPEED = ".*(Cannot cache|object mode|BLAS|contiguous|Loop fusion)"
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
 
 
@@ -44,7 +48,7 @@ class Sampler:
 
 
 def sampler_for(model: Any, progress: bool, options: dict[str, Any]) -> Sampler:
-    """Choose nutpie, unless the model is partly discrete or the libraries lack what it uses."""
+    """Choose nutpie, unless the model is partly discrete."""
     if not model.free_RVs:
         raise InputError("The model has no unknown variable, so there is nothing to sample.")
     if model.discrete_value_vars:
@@ -53,23 +57,62 @@ def sampler_for(model: Any, progress: bool, options: dict[str, Any]) -> Sampler:
             "chose the step methods. They mix slowly"
         )
         return _public(model, options, reason)
+    options = {"progress_bar": progress, "cores": min(CHAINS, os.cpu_count() or 1)} | options
     try:
         from fishtally.hierarchical.compiler import compiled
-        from fishtally.hierarchical.native import for_nutpie
 
         program = compiled(model)
-        chains = for_nutpie(program)
-    except (ImportError, AttributeError, TypeError) as error:  # Those parts are not public.
-        reason = (
-            f"fishtally's own compiler cannot work here ({error}), so pm.sample ran instead. It "
-            "samples the same posterior, more slowly"
-        )
-        return _public(model, options, reason)
-    options = {"progress_bar": progress, "cores": min(CHAINS, os.cpu_count() or 1)} | options
+        chains = _for_nutpie(program)
+    except (NotImplementedError, ImportError, AttributeError, TypeError, ValueError) as error:
+        # A tape rests on parts of NumPy and nutpie that are not public, and may change.
+        return _compiled_by_nutpie(model, options, error)
     return Sampler(
-        partial(_run_nutpie, chains, **options),
-        partial(_variables, program),
-        len(program.flat_start),
+        partial(_run_nutpie, chains, ["point"], **options),
+        partial(_variables, model, program),
+        len(program.start),
+    )
+
+
+def _for_nutpie(program: "Program") -> Any:
+    """Give nutpie the program as a model whose one variable is the flat ``point``."""
+    from nutpie.compile_pymc import CompiledPyMCModel
+
+    from fishtally.hierarchical.tape import interpreter
+
+    start = program.start
+    parts = {
+        "compiled_logp_func": interpreter.play,
+        "compiled_expand_func": interpreter.copy,
+        "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(
+            start - 1, start + 1
+        ),
+        "user_data": program.density.table,
+        "shared_data": {"tape": program.density},  # Alive for as long as nutpie may play it.
+        "n_expanded": len(start),
+        "shape_info": (["point"], None, [start.shape]),
+        "dims": {},
+        "_n_dim": len(start),
+        "_shapes": {"point": start.shape},
+        "_coords": {},
+    }
+    return CompiledPyMCModel(**{x.name: parts.get(x.name) for x in fields(CompiledPyMCModel)})
+
+
+def _compiled_by_nutpie(model: Any, options: dict[str, Any], why: Exception) -> Sampler:
+    import nutpie
+
+    with uncollected(), warnings.catch_warnings():
+        warnings.filterwarnings("ignore", message=_ABOUT_SPEED)
+        chains = nutpie.compile_pymc_model(model)
+    names = [variable.name for variable in model.free_RVs + model.deterministics]
+    note = Routine(
+        f"This model had to be compiled, as {why}. That takes longer, and gives the same posterior."
+    )
+    return Sampler(
+        partial(_run_nutpie, chains, names, **options),
+        lambda draws: labelled(model, {name: stacked(draws, name) for name in names}, draws),
+        chains.n_dim,
+        (note,),
     )
 
 
@@ -117,18 +160,19 @@ def statistics_of(trace: Any) -> xr.Dataset:
     return kept
 
 
-def _run_nutpie(chains: Any, draws: int, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
+def _run_nutpie(
+    chains: Any, names: list[str], draws: int, **options: Any
+) -> tuple[xr.Dataset, xr.Dataset]:
     import nutpie
 
     trace = nutpie.sample(chains, draws=draws, chains=CHAINS, save_warmup=False, **options)
-    flat = group(trace, "posterior")[["point"]]
+    posterior = group(trace, "posterior")[names]
     # nutpie answers Ctrl-C by returning the draws that it has so far.
-    if flat["point"].shape[:2] != (CHAINS, draws) or flat["point"][:, -1].isnull().any():
+    first = posterior[names[0]]
+    if first.shape[:2] != (CHAINS, draws) or first[:, -1].isnull().any():
         raise KeyboardInterrupt
-    return flat, statistics_of(trace)
+    return posterior, statistics_of(trace)
 
 
-def _variables(program: "Program", flat: xr.Dataset) -> xr.Dataset:
-    size = len(program.flat_start)
-    values = program.variables(flat["point"].to_numpy().reshape(-1, size))
-    return labelled(program.model, values, flat)
+def _variables(model: Any, program: "Program", flat: xr.Dataset) -> xr.Dataset:
+    return labelled(model, program.variables(stacked(flat, "point")), flat)

@@ -1,0 +1,174 @@
+"""The one function that Numba compiles: it plays a tape, and nutpie calls it directly.
+
+A tape is a table of whole numbers. Its first row says how many steps follow, how much memory they
+work in, and where and how many the results are. A step has a code, a loop of NumPy's if the code is
+`LOOP`, the addresses of its inputs and then of its output, its lengths, and its strides in bytes.
+A negative address is the complement of an offset in the working memory, which is each call's own.
+"""
+
+from collections.abc import Callable
+from typing import Any
+
+import numba
+import numpy as np
+from llvmlite import ir
+from numba import types
+from numba.extending import intrinsic
+
+ADD, SUBTRACT, MULTIPLY, DIVIDE, SCALE, SHRINK, GREATER, EQUAL = range(8)
+SELECT, GATHER, SCATTER, TOTAL, LOOP = range(8, 13)
+CODE, CALL, ADDRESSES, LENGTHS, STRIDES, WIDTH = 0, 1, 4, 8, 12, 21  # The columns of a step.
+
+_DIVERGED = 1  # To nutpie, a positive status is a point to step back from.
+_FLOATS, _WORDS, _INDICES = (types.CPointer(x) for x in (types.float64, types.int64, types.int32))
+_jit = numba.njit(error_model="numpy", no_cpython_wrapper=True, no_cfunc_wrapper=True)
+
+
+def _pointer(kind: Any) -> Any:
+    """Make a function that takes an address for a pointer."""
+
+    def cast(context: Any, builder: Any, _: Any, values: Any) -> Any:
+        return builder.inttoptr(values[0], context.get_value_type(kind))
+
+    return intrinsic(lambda _, address: (kind(types.int64), cast))
+
+
+_floats, _words, _indices = map(_pointer, (_FLOATS, _WORDS, _INDICES))
+
+
+@intrinsic
+def _call(
+    _: Any, loop: Any, context: Any, arrays: Any, lengths: Any, strides: Any, extra: Any
+) -> Any:
+    """Call a strided loop of NumPy's. Every argument is an address."""
+
+    def call(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        address = ir.IntType(8).as_pointer()
+        kind = ir.FunctionType(ir.IntType(32), [address] * 5).as_pointer()
+        arguments = [builder.inttoptr(value, address) for value in values[1:]]
+        return builder.call(builder.inttoptr(values[0], kind), arguments)
+
+    return types.int32(*[types.int64] * 6), call
+
+
+def _pairwise(rule: Callable[[Any, Any], Any]) -> Any:
+    """Make the loop for a rule. It has a branch for each stride, so that each is vectorised."""
+    pair = numba.njit(inline="always")(rule)
+
+    def loop(n: int, a: Any, a_moves: int, b: Any, b_moves: int, out: Any) -> None:
+        x, y = a[0], b[0]
+        if n == 1:
+            out[0] = pair(x, y)
+        elif not a_moves:
+            for i in range(n):
+                out[i] = pair(x, b[i])
+        elif not b_moves:
+            for i in range(n):
+                out[i] = pair(a[i], y)
+        else:
+            for i in range(n):
+                out[i] = pair(a[i], b[i])
+
+    return _jit(loop)
+
+
+# These are too short to be worth a call of NumPy, or have no loop there from floats to floats.
+_add, _subtract = _pairwise(lambda x, y: x + y), _pairwise(lambda x, y: x - y)
+_multiply, _divide = _pairwise(lambda x, y: x * y), _pairwise(lambda x, y: x / y)
+_greater, _equal = _pairwise(lambda x, y: 1.0 * (x > y)), _pairwise(lambda x, y: 1.0 * (x == y))
+# In a gradient, a branch that was not taken weighs 0 even where its own slope is infinite.
+_scale = _pairwise(lambda x, y: 0.0 if (x == 0) | (y == 0) else x * y)
+_shrink = _pairwise(lambda x, y: 0.0 if x == 0 else x / y)
+
+
+@numba.njit(fastmath={"reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
+def _total(n: int, values: Any) -> float:
+    total = 0.0
+    for i in range(n):
+        total += values[i]
+    return total
+
+
+def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
+    """Work out a tape's results at a point. For nutpie the first is the density."""
+    top = _words(table)
+    steps, room, start, count = top[0], top[1], top[2], top[3]
+    memory = np.empty(room + 12)
+    arrays = np.int64(memory.ctypes.data)
+    base = (arrays + 95) // 64 * 64  # Past the four addresses, at the start of a cache line.
+    at, work = _words(arrays), _floats(base)
+    for i in range(size):
+        work[i] = point[i]
+    for row in range(table + 8 * WIDTH, table + 8 * WIDTH * (steps + 1), 8 * WIDTH):
+        step = _words(row)
+        for i in range(4):
+            address = step[ADDRESSES + i]
+            at[i] = base + ~address if address < 0 else address
+        code, n = step[CODE], step[LENGTHS]
+        a, b, c, d = _floats(at[0]), _floats(at[1]), _floats(at[2]), _floats(at[3])
+        da, db = step[STRIDES] >> 3, step[STRIDES + 1] >> 3
+        if code == ADD:
+            _add(n, a, da, b, db, c)
+        elif code == SUBTRACT:
+            _subtract(n, a, da, b, db, c)
+        elif code == MULTIPLY:
+            _multiply(n, a, da, b, db, c)
+        elif code == DIVIDE:
+            _divide(n, a, da, b, db, c)
+        elif code == SCALE:
+            _scale(n, a, da, b, db, c)
+        elif code == SHRINK:
+            _shrink(n, a, da, b, db, c)
+        elif code == GREATER:
+            _greater(n, a, da, b, db, c)
+        elif code == EQUAL:
+            _equal(n, a, da, b, db, c)
+        elif code == SELECT:
+            dc = step[STRIDES + 2] >> 3
+            for i in range(n):
+                d[i] = b[i * db] if a[i * da] else c[i * dc]
+        elif code == GATHER:
+            source = _indices(at[0])
+            for i in range(n):
+                b[i] = work[source[i]]
+        elif code == SCATTER:
+            source, target = _indices(at[0]), _indices(at[1])
+            for i in range(step[LENGTHS + 1]):
+                d[i] = c[i]
+            for i in range(n):
+                d[target[i]] += work[source[i]]
+        elif code == TOTAL:
+            b[0] = _total(n, a)
+        else:
+            _call(
+                step[CALL],
+                step[CALL + 1],
+                arrays,
+                row + 8 * LENGTHS,
+                row + 8 * STRIDES,
+                step[CALL + 2],
+            )
+    start += (base - arrays) >> 3
+    first[0] = memory[start]
+    for i in range(1, count):
+        rest[i - 1] = memory[start + i]
+    total = first[0] + _total(count - 1, rest)
+    return 0 if total - total == 0 else _DIVERGED  # Not so if any of them is infinite.
+
+
+def _copy(size: int, _size: int, point: Any, kept: Any, _table: int) -> int:
+    for i in range(size):
+        kept[i] = point[i]
+    return 0
+
+
+def _compiled(function: Any, *arguments: Any) -> Any:
+    signature = types.int64(types.int64, *arguments, types.int64)
+    try:
+        return numba.cfunc(signature, cache=True, error_model="numpy")(function)
+    except (RuntimeError, OSError):  # There is no folder that Numba may write to.
+        return numba.cfunc(signature, error_model="numpy")(function)
+
+
+play = _compiled(_play, _FLOATS, _FLOATS, _FLOATS)
+copy = _compiled(_copy, types.int64, _FLOATS, _FLOATS)  # What nutpie calls to record a draw.

@@ -1,0 +1,125 @@
+"""Lay steps out as a tape: drop those that nothing needs, and let the rest share memory."""
+
+import ctypes
+from collections import defaultdict
+from dataclasses import dataclass
+from functools import cache
+from typing import Any
+
+import numpy as np
+
+from fishtally._arrays import Floats, Ints
+from fishtally.hierarchical.tape import interpreter as codes
+from fishtally.hierarchical.tape.recorder import Cells, Recorder, Step
+
+_CALL_INFO = b"numpy_1.24_ufunc_call_info"  # NumPy changes this name if it changes the layout.
+_FLOATS = ctypes.POINTER(ctypes.c_double)
+
+
+@dataclass(frozen=True)
+class Tape:
+    """The interpreter's table, the arrays that it points to, and the numbers in and out."""
+
+    table: Ints
+    arrays: list[Any]
+    inputs: int
+    outputs: int
+
+    def __call__(self, point: Floats) -> Floats:
+        """Play the tape from Python."""
+        point = np.ascontiguousarray(point, float).reshape(self.inputs)
+        found = np.empty(self.outputs)
+        pointers = (x.ctypes.data_as(_FLOATS) for x in (point, found[1:], found))
+        codes.play.ctypes(self.inputs, *pointers, self.table.ctypes.data)
+        return found
+
+
+def link(recorder: Recorder, results: Cells) -> Tape:
+    """Make the tape that works out some flat cells."""
+    last = int(recorder.collect(results)[0].imag)
+    steps = {start: step for step, start in recorder.steps.items()}
+    starts = np.array([1, *steps])
+    if starts[-1] + steps[starts[-1]].size > np.iinfo(np.int32).max:
+        raise NotImplementedError("it has too many numbers")
+
+    spent = _last_reads(steps, starts, last)
+    shift, room = np.full(len(starts), -1), len(recorder.point)
+    spare: dict[int, list[int]] = defaultdict(list)  # Free places, by their size.
+    rows, arrays = [], []
+
+    def moved(addresses: Any) -> Any:
+        return addresses + shift[_owners(addresses, starts)]
+
+    for start in sorted(spent):
+        step = steps[start]
+        if not spare[step.size]:
+            room += -room % 8 * (step.size >= 8)  # Longer arrays start a cache line.
+            spare[step.size].append(room)
+            room += step.size
+        shift[_owners(start, starts)] = spare[step.size].pop() - start
+        inputs = [np.frombuffer(x, np.uint8) if isinstance(x, bytes) else x for x in step.inputs]
+        if step.code in (codes.GATHER, codes.SCATTER):
+            inputs[0] = moved(_addresses(step)).astype(np.int32)
+        arrays.append(inputs)
+        places = [
+            ~(8 * moved(x)) if isinstance(x, int) else x.ctypes.data for x in [*inputs, start]
+        ]
+        rows.append(_row(step, places))
+        for other in spent[start]:
+            spare[steps[other].size].append(moved(other))
+
+    header = np.zeros(codes.WIDTH, np.int64)
+    header[:4] = len(rows), room, moved(last), len(results)
+    return Tape(np.array([header, *rows]), arrays, len(recorder.point), len(results))
+
+
+def _last_reads(steps: dict[int, Step], starts: Ints, last: int) -> dict[int, list[int]]:
+    """Give each step that `last` needs, with those that no later step reads. All go by address."""
+    spent: dict[int, list[int]] = {last: []}
+    for start in reversed(steps):
+        if start in spent:
+            read = starts[np.flatnonzero(np.bincount(_owners(_addresses(steps[start]), starts)))]
+            spent[start] = [
+                other for other in read.tolist() if other in steps and other not in spent
+            ]
+            spent |= {other: [] for other in spent[start]}
+    return spent
+
+
+def _addresses(step: Step) -> Ints:
+    """Give an address in each piece of memory that a step reads."""
+    if step.code in (codes.GATHER, codes.SCATTER):
+        return np.frombuffer(step.inputs[0], np.int32)  # type: ignore[arg-type]
+    return np.array([x for x in step.inputs if isinstance(x, int)], np.int32)
+
+
+def _owners(addresses: Any, starts: Ints) -> Any:
+    return starts.searchsorted(addresses, "right") - 1
+
+
+def _row(step: Step, addresses: list[int]) -> Ints:
+    row = np.zeros(codes.WIDTH, np.int64)
+    parts = {
+        codes.CODE: [step.code]
+        if isinstance(step.code, int)
+        else [codes.LOOP, *_loop(step.code)[0]],
+        codes.ADDRESSES: addresses,
+        codes.LENGTHS: step.lengths,
+        codes.STRIDES: [8 * stride for stride in step.strides],
+    }
+    for column, values in parts.items():
+        row[column : column + len(values)] = values
+    return row
+
+
+@cache
+def _loop(function: Any) -> tuple[list[int], Any]:
+    """Find a ufunc's machine code for floats, with what keeps it alive."""
+    kinds = (np.dtype(float),) * function.nargs
+    _, capsule = function._resolve_dtypes_and_context(kinds)
+    function._get_strided_loop(capsule)
+    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
+    address = prototype(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, _CALL_INFO)
+    if ctypes.c_bool.from_address(address + 24).value:
+        raise NotImplementedError(f"{function.__name__} needs Python")
+    return list((ctypes.c_int64 * 3).from_address(address)), capsule
