@@ -1,8 +1,8 @@
-"""Score the intervals for small and empty groups, on a sparse population in each design.
+"""Score the intervals for small and empty groups, on sparse populations of each design.
 
-    python -m benchmarks.sparse [DESIGN...] [--jobs 2]
+    python -m benchmarks.sparse [POPULATION...] [--jobs 2]
 
-Designs that are not named keep their rows.
+Populations that are not named keep their rows.
 """
 
 import argparse
@@ -17,6 +17,7 @@ from benchmarks.scenarios import DATA
 from benchmarks.scenarios.age import lingcod
 from benchmarks.scenarios.escapement import late_stock
 from benchmarks.scenarios.hatchery import planned
+from fishtally.validation.age import AgePopulation
 
 LEVEL, REPLICATES = 0.9, 200
 
@@ -26,10 +27,21 @@ def few_coho():
     return replace(fitted, rate=fitted.rate / 30)
 
 
+def single_fish(name, length, width, plus_age, **effort):
+    fish = pd.read_csv(DATA / "age" / name / "fish.csv").rename(columns={length: "length"})
+    known = fish[["length", "age"]].dropna()
+    return AgePopulation(ft.AgeSurvey(fish=known, class_width=width, plus_age=plus_age), **effort)
+
+
 POPULATIONS = {
     "harvest": (
         "California's tags of 2010 sampled again, by tag code",
         lambda: ft.read_harvest(DATA / "harvest" / "california-2010"),
+        ["cohort"],
+    ),
+    "harvest-washington": (
+        "Washington's tags of 2011 sampled again, by tag code",
+        lambda: ft.read_harvest(DATA / "harvest" / "washington-2011"),
         ["cohort"],
     ),
     "escapement": ("a run with a late stock, by age and stock", late_stock, ["age", "stock"]),
@@ -39,19 +51,32 @@ POPULATIONS = {
         ["sample", "hatchery"],
     ),
     "age": ("30 hauls of lingcod with 5 aged in each class, by age", partial(lingcod, 5), ["age"]),
+    "age-rock-bass": (
+        "200 rock bass with 5 aged in each class, by age",
+        partial(single_fish, "rock-bass", "tl", 25, 10, aged=5, sampled=200),
+        ["age"],
+    ),
+    "age-snapper": (
+        "400 snapper with 4 aged in each class, by age; rare ages often have no row",
+        partial(single_fish, "snapper", "len", 5, 12, aged=4, sampled=400),
+        ["age"],
+    ),
     "recovery": ("a thirtieth of the paper's coho, by group and area", few_coho, ["group", "area"]),
 }
 
 
 def closed_form(by, interval, survey):
     """Take the analytic method: with clusters that is the jackknife, whose own interval is t."""
-    result = ft.estimate(survey, "jackknife" if survey.design == "age" else "closed-form")
+    result = ft.estimate(
+        survey, "jackknife" if getattr(survey, "clustered", False) else "closed-form"
+    )
     return result.summary(by, LEVEL, interval=interval)
 
 
-def rows(design, jobs):
-    description, population, by = POPULATIONS[design]
-    default = {"escapement": "bootstrap", "age": "jackknife"}.get(design, "closed-form")
+def rows(name, jobs):
+    description, population, by = POPULATIONS[name]
+    design = name.partition("-")[0]
+    default = {"escapement": "bootstrap", "age": "jackknife"}.get(name, "closed-form")
     methods = {f"`{kind}`": partial(closed_form, by, kind) for kind in ("normal", "small-sample")}
     methods[f"the default of `{default}`"] = default
     study = ft.validation.coverage(
@@ -78,14 +103,14 @@ def rows(design, jobs):
 
 def main():
     parser = argparse.ArgumentParser(description=__doc__)
-    parser.add_argument("designs", nargs="*", default=list(POPULATIONS))
+    parser.add_argument("populations", nargs="*", default=list(POPULATIONS))
     parser.add_argument("--jobs", type=int, default=1)
     arguments = parser.parse_args()
-    paths = {design: RESULTS / f"sparse-{design}.csv" for design in POPULATIONS}
-    for design in arguments.designs:
-        table = pd.DataFrame(rows(design, arguments.jobs))
+    paths = {name: RESULTS / f"sparse-{name}.csv" for name in POPULATIONS}
+    for name in arguments.populations:
+        table = pd.DataFrame(rows(name, arguments.jobs))
         print(table.to_string(index=False), flush=True)
-        table.to_csv(paths[design], index=False)
+        table.to_csv(paths[name], index=False)
     tables = [pd.read_csv(path, dtype=str).fillna("") for path in paths.values() if path.exists()]
     publish("choosing.md", "sparse", markdown(pd.concat(tables)))
 

@@ -110,7 +110,8 @@ class Estimate(Displayed):
         interval : str, optional
             Another kind than the method's default, such as ``small-sample`` for a closed form or
             ``hdi`` for a posterior. By default a group with no fish in the sample gets the
-            small-sample upper limit; a kind that you name is given for every row.
+            small-sample upper limit, and a hatchery or age share with fewer than 10 effective fish
+            gets the small-sample interval; a kind that you name is given for every row.
 
         Returns
         -------
@@ -126,7 +127,8 @@ class Estimate(Displayed):
         kind = interval or self.intervals[0]
         grouping, tally = self._tally(by)
         phantom = self._phantom(grouping) if interval in (None, SMALL_SAMPLE) else None
-        return summary.summarise(grouping, tally, self.method, kind, level, joint, phantom)
+        shares = getattr(self.layout, "shares", False)
+        return summary.summarise(grouping, tally, self.method, kind, level, joint, phantom, shares)
 
     def draws(self, by: By = None) -> "xr.DataArray":
         """Give the bootstrap replicates or posterior draws for each group.

@@ -7,7 +7,7 @@ distribution, matched by its moments. That is near Korn and Graubard's (1998) in
 half a count its upper limit for an empty group is lower.
 """
 
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 
 import numpy as np
 
@@ -16,6 +16,7 @@ from fishtally.errors import InputError
 from fishtally.results.distributions import Limits
 
 SMALL_SAMPLE = "small-sample"
+FEW = 10  # The usual condition for a normal interval on a share: np and n(1 - p) of 10 or more.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -34,6 +35,8 @@ class Phantom:
     modelled : bool
         Whether a group's estimate rests on more than its own fish, so that its own variance tells
         the phantom's weight better, wherever it has one.
+    least : array or float
+        For a modelled share, the weight below which its own variance is not believed.
     rivalled : bool
         Whether the groups divide the same fish among them, so that one's gain is another's loss.
     misassigned : bool
@@ -44,6 +47,7 @@ class Phantom:
     fish: Floats | float = 0.0
     whole: Floats | float | None = None
     modelled: bool = False
+    least: Floats | float = 0.0
     rivalled: bool = False
     misassigned: bool = False
 
@@ -60,8 +64,7 @@ def small_sample(
     variance = np.where(point == 0, np.nan_to_num(se**2), se**2)
     weight, seen = phantom.weight, n * phantom.fish
     if phantom.modelled:
-        own = ratio(variance, point, 0.0) + phantom.fish
-        weight = np.where(point > 0, own, weight)
+        weight = np.where(point > 0, _own_weight(point, variance, phantom), weight)
         seen = np.minimum(seen, point)
     if phantom.whole is None:
         lower, upper = _gamma_limits(point, variance, seen, weight, phantom.fish, tail)
@@ -69,8 +72,6 @@ def small_sample(
         lower, upper = np.where(exact, point, lower), np.where(exact, point, upper)
     else:
         whole = phantom.whole
-        if phantom.modelled:
-            weight = np.where(point > 0, ratio(weight * whole, whole - point, 0.0), weight)
         limits = _beta_limits(point / whole, variance / whole**2, weight / whole, tail)
         lower, upper = (np.maximum(limit * whole, np.minimum(seen, point)) for limit in limits)
     plain = (usual.kind == SMALL_SAMPLE) | (point == 0)
@@ -80,6 +81,29 @@ def small_sample(
         np.where(plain, upper, usual.upper),
         np.where(plain, SMALL_SAMPLE, usual.kind),
     )
+
+
+def where_few(
+    usual: Limits,
+    kind: str,
+    point: Floats,
+    se: Floats,
+    n: Floats,
+    phantom: Phantom,
+    tail: Floats | float,
+) -> Limits:
+    """Give the small-sample interval to the shares with few fish in the group, or few outside it.
+
+    The fish are counted in a simple random sample of the same precision, of size p (1 - p) / v.
+    An empty group has few too.
+    """
+    if phantom.whole is None or not phantom.rivalled:
+        return usual
+    smaller = np.minimum(point, phantom.whole - point)
+    fish = smaller / phantom.whole * ratio(point * (phantom.whole - point), se**2, 0.0)
+    few = (usual.kind == kind) & (smaller > 0) & (se > 0) & (np.minimum(fish, n) < FEW)
+    marked = replace(usual, kind=np.where(few, SMALL_SAMPLE, usual.kind))
+    return small_sample(marked, point, se, n, phantom, tail)
 
 
 def suspect(usual: Limits, point: Floats, n: Floats) -> Flags:
@@ -114,6 +138,16 @@ def without_false_certainty(
         upper,
         np.where(raised | lowered, SMALL_SAMPLE, usual.kind),
     )
+
+
+def _own_weight(point: Floats, variance: Floats, phantom: Phantom) -> Floats:
+    """Read the weight of a group's fish from its variance."""
+    if phantom.whole is None:
+        return ratio(variance, point, 0.0) + phantom.fish
+    # No fish weighs more than the standard error, however near to 0 or 1 the share falls.
+    inside, outside = np.maximum([point, phantom.whole - point], np.sqrt(variance))
+    own = ratio((ratio(variance, inside, 0.0) + phantom.fish) * phantom.whole, outside, 0.0)
+    return np.where(variance > 0, np.maximum(own, phantom.least), own)
 
 
 def _gamma_limits(

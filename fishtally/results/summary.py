@@ -13,10 +13,12 @@ from fishtally.results import intervals
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Limits, Tally
 from fishtally.results.small_samples import (
+    FEW,
     SMALL_SAMPLE,
     Phantom,
     small_sample,
     suspect,
+    where_few,
     without_false_certainty,
 )
 
@@ -44,10 +46,12 @@ def summarise(
     level: float,
     joint: bool,
     phantom: Callable[[], Phantom] | None = None,
+    shares: bool = False,
 ) -> pd.DataFrame:
     """Build the summary, with what a reader should know about it in ``attrs["notes"]``.
 
     With a `phantom`, no row is left falsely certain. Without one, the intervals are the papers'.
+    With `shares` too, an interval from a standard error gives way in the rows with few fish.
     """
     intervals.check_level(level)
     if clash := [name for name in grouping.keys if name in COLUMNS]:
@@ -57,13 +61,18 @@ def summarise(
     else:
         point, se, limits, notes = _from_draws(tally.draws, tally.point, kind, level, joint)
     tail = (1 - level) / 2 / (len(point) if joint else 1)
-    if phantom and kind == SMALL_SAMPLE:
-        wider = intervals.normal_tail(tail, tally.df)
-        limits = small_sample(limits, point, se, grouping.n, phantom(), wider)
+    shares &= tally.draws is None
+    if phantom and (shares or kind == SMALL_SAMPLE):
+        # A row with no variance has no degrees of freedom to allow for.
+        wider = np.where(se > 0, intervals.normal_tail(tail, tally.df), tail)
+        if kind == SMALL_SAMPLE:
+            limits = small_sample(limits, point, se, grouping.n, phantom(), wider)
+        else:
+            limits = where_few(limits, kind, point, se, grouping.n, phantom(), wider)
     if phantom and suspect(limits, point, grouping.n).any():
         pooled = method == "hierarchical"
         limits = without_false_certainty(limits, kind, point, grouping.n, phantom(), tail, pooled)
-    notes += _cautions(limits, point, kind, method, mended=phantom is not None)
+    notes += _cautions(limits, point, kind, method, phantom is not None, shares)
     if joint:
         limits = replace(limits, kind=limits.kind + " joint")
     whole = np.allclose(grouping.n, np.round(grouping.n), rtol=0, atol=1e-9)
@@ -124,7 +133,9 @@ def _from_draws(
     return mean if point is None else point, se, limits, notes
 
 
-def _cautions(limits: Limits, point: Floats, kind: str, method: str, mended: bool) -> list[str]:
+def _cautions(
+    limits: Limits, point: Floats, kind: str, method: str, mended: bool, shares: bool
+) -> list[str]:
     notes: list[str] = []
     if negative := int((limits.lower < 0).sum()):
         other = "the closed form with " * (method not in ("closed-form", "jackknife"))
@@ -136,11 +147,16 @@ def _cautions(limits: Limits, point: Floats, kind: str, method: str, mended: boo
             )
         )
     if kind != SMALL_SAMPLE and (replaced := int((limits.kind == SMALL_SAMPLE).sum())):
-        notes.append(
-            f"In {counted(replaced, 'row')} the sample had no fish of the group, or no spread. "
-            f"That does not show absence or certainty, as the {kind} interval would have it, so "
-            "the small-sample limit is given there."
+        few = (
+            f"fewer than {FEW} effective fish in the group or outside it, or no spread. The {kind} "
+            "interval covers too little there, so the small-sample interval is given. For the "
+            f"paper's in every row, pass --interval {kind}."
         )
+        none = (
+            f"no fish of the group, or no spread. That does not show absence or certainty, as the "
+            f"{kind} interval would have it, so the small-sample limit is given there."
+        )
+        notes.append(f"In {counted(replaced, 'row')} the sample had {few if shares else none}")
     if not mended and (empty := int(((point == 0) & (limits.upper == 0)).sum())):
         notes.append(
             f"Nothing was observed in {counted(empty, 'row')}, where this interval is exactly "

@@ -40,7 +40,7 @@ def test_subtraction_equals_refitting_without_each_cluster(stranded):
     refits = [composition(fish[fish["cluster"] != k], key)[0] for k in fish["cluster"].unique()]
     se = np.sqrt(11 / 12 * ((np.array(refits) - full) ** 2).sum(axis=0))
     result = ft.estimate(ft.AgeSurvey(fish=fish, class_edges=EDGES))
-    table = result.summary()
+    table = result.summary(interval="t")
     np.testing.assert_allclose(table["se"], se)
     np.testing.assert_allclose(table["upper"], full + stats.t.ppf(0.975, 11) * se)
     assert any("45 and over (cluster h001)" in note for note in result.notes) == stranded

@@ -77,7 +77,9 @@ def test_the_total_is_held_at_one():
 
 
 def test_nothing_found_is_zero_with_an_upper_limit():
-    row = ft.estimate(hatchery_survey(*h.NOTHING)).summary().iloc[0]
+    result = ft.estimate(hatchery_survey(*h.NOTHING))
+    row, default = (result.summary(interval=kind).iloc[0] for kind in ("normal", None))
+    assert default.lower == 0 and default.upper >= row.upper
     assert (row.estimate, row.lower, row.interval) == (0, 0, "profile") and row.upper > 0.02
 
 

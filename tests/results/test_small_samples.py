@@ -6,6 +6,8 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
+from fishtally.results.distributions import Limits
+from fishtally.results.small_samples import Phantom, small_sample
 from tests.support import hatchery as h
 from tests.support.age import census
 from tests.support.harvest import harvest_survey
@@ -53,7 +55,8 @@ def test_an_empty_group_has_an_upper_limit_and_no_estimate_moves(design, place, 
     if papers["upper"].iloc[-1] == 0:
         assert table["interval"].iloc[-1].startswith("small-sample")
     pd.testing.assert_frame_equal(table[["estimate", "se"]], papers[["estimate", "se"]])
-    pd.testing.assert_frame_equal(table[:1], papers[:1])
+    if (design, result.method) != ("age", "jackknife"):  # Its first row has few effective fish.
+        pd.testing.assert_frame_equal(table[:1], papers[:1])
 
 
 def test_the_limits_are_those_of_a_poisson_count_where_little_is_sampled():
@@ -155,3 +158,94 @@ def test_identical_hauls_leave_room_on_both_sides():
     row = ft.estimate(ft.AgeSurvey(fish=fish)).summary("age").iloc[0]
     assert (row["estimate"], row["se"]) == pytest.approx((0.5, 0))
     assert row["upper"] - 0.5 == pytest.approx(0.5 - row["lower"]) and row["lower"] < 0.45
+
+
+def simple_ages(fish):
+    table = pd.DataFrame({"length": 30, "age": range(len(fish)), "fish": fish})
+    return ft.estimate(ft.AgeSurvey(fish=table))
+
+
+@pytest.mark.parametrize(
+    ("fish", "few"), [([9, 11, 180], [True, False, False]), ([9, 191], [True, True])]
+)
+def test_the_default_gives_way_below_ten_fish_in_a_share_or_outside_it(fish, few):
+    result = simple_ages(fish)
+    default, small, normal = (
+        result.summary(interval=kind) for kind in (None, "small-sample", "normal")
+    )
+    pd.testing.assert_frame_equal(default, small.where(pd.Series(few), normal, axis=0))
+    assert "fewer than 10 effective fish" in default.attrs["notes"][-1]
+    assert set(normal["interval"]) == {"normal"} and not normal.attrs["notes"]
+    pd.testing.assert_frame_equal(replace(result, survey=None).summary(), normal)
+    assert result.summary([]).iloc[0][["lower", "upper"]].tolist() == pytest.approx([1, 1])
+
+
+def test_fish_that_come_in_schools_count_for_few():
+    ages = np.repeat([1, 2], [4, 26])
+    fish = pd.DataFrame({"cluster": list(map(str, range(30))), "length": 30, "age": ages})
+    table = ft.estimate(ft.AgeSurvey(fish=fish.assign(fish=50))).summary()
+    assert table["n"].min() == 200 and set(table["interval"]) == {"small-sample"}
+
+
+def test_the_default_covers_a_rare_hatchery_where_the_normal_interval_does_not():
+    # Every fish of the hatchery is marked, so the count is binomial and coverage is a finite sum.
+    counts = np.arange(16)
+    names = [f"{k:02}" for k in counts]
+    samples = {"sample": names, "carcasses": 100, "marked": counts, "genotyped_marked": 0}
+    releases = {"sample": names, "hatchery": "A", "mark_fraction": 1.0, "pbt_fraction": 0.0}
+    survey = ft.HatcherySurvey(
+        samples=pd.DataFrame(samples | {"genotyped_unmarked": 0}),
+        hatcheries=pd.DataFrame(releases | {"assigned_marked": 0, "assigned_unmarked": 0}),
+    )
+    shares = np.linspace(0.01, 0.06, 101)[:, None]
+    normal, default = (
+        ((t["lower"].to_numpy() <= shares) & (shares <= t["upper"].to_numpy()))
+        * stats.binom.pmf(counts, 100, shares)
+        for t in (ft.estimate(survey).summary("sample", 0.9, interval=k) for k in ("normal", None))
+    )
+    assert normal.sum(axis=1).mean() < 0.88 < default.sum(axis=1).mean() < 0.94
+
+
+def test_an_age_seen_only_in_a_small_class_may_hide_in_a_large_one():
+    fish = {"length": [10, 10, 30, 30], "age": [1, None, 2, None], "fish": [5, 15, 5, 975]}
+    table = ft.estimate(ft.AgeSurvey(fish=pd.DataFrame(fish), class_width=20)).summary(level=0.9)
+    # Were a fifth of the large class of age 1, its 5 aged fish would miss that one time in three.
+    assert table["estimate"][0] == pytest.approx(0.02) and 0.2 < table["upper"][0] < 0.45
+
+
+def test_an_empty_row_of_the_jackknife_has_the_limit_of_independent_fish():
+    jackknife, independent = (
+        ft.estimate(ages(), method).summary(["stratum", "age"], interval="small-sample")
+        for method in ("jackknife", "closed-form")
+    )
+    assert jackknife["upper"].iloc[-1] == pytest.approx(independent["upper"].iloc[-1])
+
+
+def test_a_share_that_is_barely_above_zero_has_no_huge_phantom():
+    point, se = np.array([1e-4]), np.array([0.02])
+    blank = Limits(point, point, np.array(["small-sample"], dtype=object))
+    phantom = Phantom(weight=se, whole=1.0, modelled=True)
+    assert 0.033 < small_sample(blank, point, se, np.ones(1), phantom, 0.05).upper[0] < 0.08
+
+
+def test_an_empty_cohort_is_looked_for_where_its_kin_were_found():
+    # The strata expand by 2 and by 20. Of each brood one cohort was found, in one stratum.
+    survey = harvest_survey(
+        [[2000, 0, 0, 0, 0, 0], [0, 0, 200, 0, 0, 0]],
+        {"catch": 1e6, "sampled": [5e5, 5e4], "year": 1990},
+        {"tagged_fraction": 0.01, "brood_year": np.repeat([1986, 1987, 1988], 2)},
+    )
+    upper = ft.estimate(survey).summary("cohort", 0.9)["upper"][1::2]
+    np.testing.assert_allclose(
+        upper, stats.chi2.ppf(0.95, 1) / 2 * np.array([200, 2000, 1100]), 0.03
+    )
+
+
+def test_tags_found_by_eye_do_not_tell_where_an_unclipped_cohort_is():
+    survey = harvest_survey(
+        [[2000, 0], [0, 0]],
+        {"catch": 1e6, "sampled": [1e6, 5e4], "detection": ["visual", "electronic"]},
+        {"tagged_fraction": 0.01, "visible_fraction": [0.01, 0]},
+    )
+    upper = ft.estimate(survey).summary("cohort", 0.9)["upper"][1]
+    assert upper == pytest.approx(2000 * stats.chi2.ppf(0.95, 1) / 2, rel=0.01)

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -11,7 +11,7 @@ from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.errors import InputError, listing
 from fishtally.results.cells import Grouping, combinations
-from fishtally.results.small_samples import Phantom
+from fishtally.results.small_samples import FEW, Phantom
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.classes import classify
 
@@ -42,6 +42,7 @@ class Composition:
     numbers: bool = False
     unmodelled: tuple[str, ...] = ()
     each: tuple[str, ...] = ()
+    shares: ClassVar[bool] = True
 
     @classmethod
     def of(cls, survey: AgeSurvey, numbers: bool, ages: Ints | None = None) -> "Composition":
@@ -136,11 +137,20 @@ class Composition:
         rivalled = any(
             name in self.kinds and self.kinds[name].nunique() > 1 for name in grouping.keys
         )
+        whole: Floats | float = 1.0
         if self.numbers:
             whole = replace(self, numbers=False).group(list(grouping.keys)).divisor
-            return Phantom(weight=weight, fish=1.0, whole=whole, modelled=True, rivalled=rivalled)
+        weight = weight / grouping.divisor
+        # An age that was missed in a large class has too small an estimate and too small a
+        # variance at once. The more of its fish were aged, the better its classes are known.
+        least = weight * FEW / np.maximum(grouping.n, FEW) * rivalled
         return Phantom(
-            weight=weight / grouping.divisor, whole=1.0, modelled=True, rivalled=rivalled
+            weight=weight,
+            fish=float(self.numbers),
+            whole=whole,
+            modelled=True,
+            least=least,
+            rivalled=rivalled,
         )
 
 

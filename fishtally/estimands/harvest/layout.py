@@ -113,7 +113,11 @@ class Grid:
         )
 
     def phantom(self, estimate: Any, grouping: GridGrouping) -> Phantom:
-        """Average 1/q over each group's cells, weighting each stratum by its catch."""
+        """Average 1/q over each group's cells, weighting each stratum by the fish it may hold.
+
+        Those are told by the tags of the group's kin. One more tag is spread over the strata as
+        their catch is, and is all that there is to go by where the kin left none.
+        """
         survey = estimate.survey
         catches, row = combinations(
             catch_traits(self.strata).assign(visual=self.visual), ["year", "species", "visual"]
@@ -133,10 +137,28 @@ class Grid:
             return left.reshape(strata, -1) @ sum_by(by_cohort, grouping.cohort_group, cohorts)
 
         catch = survey.strata["catch"].to_numpy()
-        expanded = total(catch / survey.recovery_chance, ratio(np.ones(1), theta, 0.0))
+        expansion = 1 / survey.recovery_chance
+        expanded = total(catch * expansion, np.sign(theta))
+        usual = ratio(expanded, total(catch, np.sign(theta)), 0.0)
+        fish, squares = (self._of_kin(grouping, column, expansion**power) for power in (1, 2))
+        each = ratio(squares + usual**2, fish + usual, 0.0)
+        each *= ratio(total(catch * expansion, ratio(np.ones(1), theta, 0.0)), expanded, 0.0)
         weight = np.empty(len(grouping))
-        weight[grouping.place] = ratio(expanded, total(catch, np.sign(theta)), 0.0)[..., None]
+        weight[grouping.place] = each[..., None]
         return Phantom(weight=weight, fish=1.0)
+
+    def _of_kin(self, grouping: GridGrouping, brood: Ints, value: Floats) -> Floats:
+        """Add up a value of the strata over the tags of a cohort's kin, and average over cohorts.
+
+        Kin are of one species and brood, and as visible. Rows are groups of strata.
+        """
+        strata, cohorts, _ = grouping.place.shape
+        kin, kinds = 2 * brood + self.unclipped, 2 * (int(brood.max()) + 1)
+        cell = grouping.stratum_group[self.stratum] * kinds + kin[self.cohort]
+        tags = sum_by(self.n * value[self.stratum], cell, strata * kinds).reshape(strata, kinds)
+        pair = kin * cohorts + grouping.cohort_group
+        members = np.bincount(pair, minlength=kinds * cohorts).reshape(kinds, cohorts)
+        return tags @ (members / members.sum(axis=0))
 
 
 def _share(flags: Flags, group: Ints) -> Floats:

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any
+from typing import Any, ClassVar
 
 import numpy as np
 import pandas as pd
@@ -34,6 +34,7 @@ class Shares:
     sample: Ints
     carcasses: Floats
     pooled: Flags
+    shares: ClassVar[bool] = True
 
     @classmethod
     def of(cls, survey: HatcherySurvey) -> "Shares":

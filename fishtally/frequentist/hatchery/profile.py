@@ -49,8 +49,8 @@ class Maxima:
         special = boundary | tied
         cautions = {
             "The estimate is on the boundary (a share of 0, or a total of 1) in {}, where a "
-            "standard error means little. None is given, and the interval is the profile "
-            "likelihood's.": boundary,
+            "standard error means little. None is given, and the interval is no narrower than "
+            "the profile likelihood's.": boundary,
             "Other values fit exactly as well as the estimate in {}, because hatcheries that left "
             "no tags can stand in for each other. The interval is the profile likelihood's.": tied,
             "The standard error in {} leaves out a hatchery that was estimated at 0. The profile "
