@@ -111,7 +111,7 @@ class Estimate(Displayed):
             Another kind than the method's default, such as ``small-sample`` for a closed form or
             ``hdi`` for a posterior. By default a group with no fish in the sample gets the
             small-sample upper limit, and a hatchery or age share with fewer than 10 effective fish
-            gets the small-sample interval; a kind that you name is given for every row.
+            is widened to the small-sample limits; a kind that you name is given for every row.
 
         Returns
         -------

@@ -92,10 +92,10 @@ def where_few(
     phantom: Phantom,
     tail: Floats | float,
 ) -> Limits:
-    """Give the small-sample interval to the shares with few fish in the group, or few outside it.
+    """Widen to the small-sample limits the shares with few fish in the group, or outside it.
 
     The fish are counted in a simple random sample of the same precision, of size p (1 - p) / v.
-    An empty group has few too.
+    An empty group has few too. No limit moves inwards, so one below zero stays the paper's.
     """
     if phantom.whole is None or not phantom.rivalled:
         return usual
@@ -103,7 +103,9 @@ def where_few(
     fish = smaller / phantom.whole * ratio(point * (phantom.whole - point), se**2, 0.0)
     few = (usual.kind == kind) & (smaller > 0) & (se > 0) & (np.minimum(fish, n) < FEW)
     marked = replace(usual, kind=np.where(few, SMALL_SAMPLE, usual.kind))
-    return small_sample(marked, point, se, n, phantom, tail)
+    small = small_sample(marked, point, se, n, phantom, tail)
+    lower, upper = np.minimum(small.lower, usual.lower), np.maximum(small.upper, usual.upper)
+    return Limits(np.where(few, lower, small.lower), np.where(few, upper, small.upper), small.kind)
 
 
 def suspect(usual: Limits, point: Floats, n: Floats) -> Flags:

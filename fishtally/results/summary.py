@@ -51,7 +51,7 @@ def summarise(
     """Build the summary, with what a reader should know about it in ``attrs["notes"]``.
 
     With a `phantom`, no row is left falsely certain. Without one, the intervals are the papers'.
-    With `shares` too, an interval from a standard error gives way in the rows with few fish.
+    With `shares` too, an interval from a standard error is widened in the rows with few fish.
     """
     intervals.check_level(level)
     if clash := [name for name in grouping.keys if name in COLUMNS]:
@@ -149,8 +149,8 @@ def _cautions(
     if kind != SMALL_SAMPLE and (replaced := int((limits.kind == SMALL_SAMPLE).sum())):
         few = (
             f"fewer than {FEW} effective fish in the group or outside it, or no spread. The {kind} "
-            "interval covers too little there, so the small-sample interval is given. For the "
-            f"paper's in every row, pass --interval {kind}."
+            "interval covers too little there, so it is widened to the small-sample limits. For "
+            f"the paper's in every row, pass --interval {kind}."
         )
         none = (
             f"no fish of the group, or no spread. That does not show absence or certainty, as the "

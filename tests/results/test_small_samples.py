@@ -168,16 +168,24 @@ def simple_ages(fish):
 @pytest.mark.parametrize(
     ("fish", "few"), [([9, 11, 180], [True, False, False]), ([9, 191], [True, True])]
 )
-def test_the_default_gives_way_below_ten_fish_in_a_share_or_outside_it(fish, few):
+def test_the_default_is_widened_below_ten_fish_in_a_share_or_outside_it(fish, few):
     result = simple_ages(fish)
     default, small, normal = (
         result.summary(interval=kind) for kind in (None, "small-sample", "normal")
     )
+    small["lower"] = np.minimum(small["lower"], normal["lower"])
+    small["upper"] = np.maximum(small["upper"], normal["upper"])
     pd.testing.assert_frame_equal(default, small.where(pd.Series(few), normal, axis=0))
     assert "fewer than 10 effective fish" in default.attrs["notes"][-1]
     assert set(normal["interval"]) == {"normal"} and not normal.attrs["notes"]
     pd.testing.assert_frame_equal(replace(result, survey=None).summary(), normal)
     assert result.summary([]).iloc[0][["lower", "upper"]].tolist() == pytest.approx([1, 1])
+
+
+def test_the_default_keeps_a_lower_limit_below_zero_and_names_the_remedy():
+    table = simple_ages([1, 199]).summary()
+    assert table["lower"][0] == pytest.approx(0.005 - 1.96 * table["se"][0], rel=1e-3)
+    assert table["lower"][0] < 0 and "--interval small-sample" in table.attrs["notes"][0]
 
 
 def test_fish_that_come_in_schools_count_for_few():
