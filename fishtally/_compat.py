@@ -1,10 +1,8 @@
 """Every difference between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
 
-import gc
 import inspect
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager
+from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import version
 from typing import Any
@@ -12,20 +10,10 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
+from fishtally._garbage import uncollected
+
 _MODULES = {"pm": "pymc", "pt": "pytensor.tensor", "arviz": "arviz"}
 _DATA_TREE = not version("arviz").startswith("0.")
-
-
-@contextmanager
-def uncollected() -> Iterator[None]:
-    """Pause the garbage collector, which would take a fifth of an import or a compilation."""
-    running = gc.isenabled()
-    gc.disable()
-    try:
-        yield
-    finally:
-        if running:
-            gc.enable()
 
 
 def __getattr__(name: str) -> Any:

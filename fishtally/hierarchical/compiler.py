@@ -5,11 +5,12 @@ from typing import Any
 
 import numpy as np
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch, local_remove_check_parameter
+from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import in2out
-from pytensor.graph.rewriting.utils import rewrite_graph
 
 from fishtally._arrays import Floats
-from fishtally._compat import pm, pt, uncollected
+from fishtally._compat import pm, pt
+from fishtally._garbage import uncollected
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.tape.arithmetic import Arithmetic
 from fishtally.hierarchical.tape.linker import Tape, link
@@ -40,10 +41,9 @@ class Program:
 
     def variables(self, draws: Floats) -> dict[str, Floats]:
         """Turn flat draws, one per row, into the model's variables."""
-        rows = np.empty((len(draws), self.expansion.outputs))
-        for row, draw in zip(rows, draws, strict=True):
-            row[:] = self.expansion(draw)
-        parts = zip(self.like.items(), _split(rows, self.like.values()), strict=True)
+        parts = zip(
+            self.like.items(), _split(self.expansion(draws), self.like.values()), strict=True
+        )
         return {name: part.astype(like.dtype, copy=False) for (name, like), part in parts}
 
 
@@ -85,7 +85,9 @@ def _bounded(model: Any) -> Any:
     rule = (
         local_check_parameter_to_ninf_switch if model.check_bounds else local_remove_check_parameter
     )
-    return rewrite_graph(model.logp(), include=(), custom_rewrite=in2out(rule))
+    graph = FunctionGraph(outputs=[model.logp()], copy_inputs=False)
+    in2out(rule).rewrite(graph)
+    return graph.outputs[0]
 
 
 def _joined(arrays: Any) -> Any:

@@ -8,14 +8,18 @@ from typing import Any
 import numpy as np
 import xarray as xr
 
-from fishtally._arrays import Flags, Floats, batches
+from fishtally._arrays import Flags, Floats, batches, ratio
 from fishtally._compat import arviz
 from fishtally.results.diagnostics import Diagnostics
+
+_DIMS = ["chain", "draw", "element"]
+_SUSPECTS = 5  # For each way to differ, in each batch of elements.
 
 
 def diagnose(watched: Iterable[Floats], others: Iterable[Floats], diverging: Flags) -> Diagnostics:
     """Check draws whose first axes are chain and draw: the watched fully, the others by R-hat."""
     strict = [part for draws in watched for part in _columns(draws)]
+    suspects = (_suspects(part) for draws in others for part in _columns(draws))
     # Where nothing varies the chains are stuck. NaN fails every check.
     return Diagnostics(
         r_hat=_worst(arviz.rhat, np.max, strict, np.nan),
@@ -23,13 +27,13 @@ def diagnose(watched: Iterable[Floats], others: Iterable[Floats], diverging: Fla
         tail_ess=_worst(
             partial(arviz.ess, method="tail", prob=(0.05, 0.95)), np.min, strict, np.nan
         ),
-        other_r_hat=_worst(arviz.rhat, np.max, (p for x in others for p in _columns(x)), 1.0),
+        other_r_hat=_worst(arviz.rhat, np.max, suspects, 1.0),
         divergences=int(diverging.sum()),
         draws=diverging.size,
     )
 
 
-def _columns(draws: Floats) -> Iterable[xr.Dataset]:
+def _columns(draws: Floats) -> Iterable[Floats]:
     """Give the elements that vary, in batches. One chain is checked as its two halves."""
     chains, length = draws.shape[:2]
     if chains == 1:
@@ -39,7 +43,19 @@ def _columns(draws: Floats) -> Iterable[xr.Dataset]:
         values = flat[..., part].astype(float)
         varies = np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values[0, 0])
         if varies.any():
-            yield xr.Dataset({"x": (["chain", "draw", "element"], values[..., varies])})
+            yield values[..., varies]
+
+
+def _suspects(draws: Floats) -> Floats:
+    """Keep the elements whose half chains differ most, in level or in spread.
+
+    ArviZ takes a millisecond over each element, and a model may have tens of thousands.
+    """
+    chains, length, size = draws.shape
+    halves = draws[:, : length // 2 * 2].reshape(2 * chains, -1, size)
+    spread = np.abs(halves - halves.mean(axis=(0, 1)))
+    shares = [ratio(x.mean(axis=1).var(axis=0), x.var(axis=(0, 1)), 0.0) for x in (halves, spread)]
+    return draws[..., np.unique([np.argsort(share)[-_SUSPECTS:] for share in shares])]
 
 
 def _worst(
@@ -47,5 +63,5 @@ def _worst(
 ) -> float:
     with warnings.catch_warnings():
         warnings.simplefilter("ignore", RuntimeWarning)
-        found = [statistic(part)["x"].to_numpy() for part in parts]
+        found = [statistic(xr.Dataset({"x": (_DIMS, part)}))["x"].to_numpy() for part in parts]
     return float(worst(np.concatenate(found))) if found else empty

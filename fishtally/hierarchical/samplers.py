@@ -11,7 +11,8 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
-from fishtally._compat import group, pm, uncollected
+from fishtally._compat import group, pm
+from fishtally._garbage import uncollected
 from fishtally._notes import Routine
 from fishtally.errors import InputError, listing
 from fishtally.hierarchical.evaluation import labelled

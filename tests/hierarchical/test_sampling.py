@@ -6,7 +6,7 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fishtally._compat import pm, pt
+from fishtally._compat import arviz, pm, pt
 from fishtally.hierarchical.convergence import diagnose
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling import sample
@@ -53,6 +53,14 @@ def test_a_fit_that_falls_short_draws_more():
     assert not short.diagnostics.passed
     assert long.diagnostics.passed and long.diagnostics.draws in (900, 2700)
     assert_mean(long.values("mean"), 1.0, long.diagnostics.ess)
+
+
+@pytest.mark.parametrize(("shift", "stretch"), [(1, 1), (0, 4)])
+def test_one_bad_parameter_is_found_among_many(shift, stretch):
+    draws, calm = np.random.default_rng(1).normal(size=(4, 200, 3000)), np.zeros((4, 200), bool)
+    assert diagnose([], [draws], calm).other_r_hat < 1.05
+    draws[0, :, 2777] = shift + stretch * draws[0, :, 2777]
+    assert diagnose([], [draws], calm).other_r_hat == arviz.rhat(draws[..., 2777]) > 1.05
 
 
 def test_each_check_can_fail():

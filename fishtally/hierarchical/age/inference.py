@@ -121,7 +121,7 @@ class _Completion:
 
     def __call__(self, posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
         survey, ages = self.survey, self.structure.ages
-        self.fish = composition(_key(self.structure, posterior), np.random.default_rng([seed, 1]))
+        self.fish = composition(_key(self.structure, posterior), seed)
         if survey.known_weights:
             self.fish *= survey.weights.to_numpy()[:, None] / self.fish.sum(axis=2, keepdims=True)
         whole = np.eye(survey.series.max() + 1)[:, survey.series] @ self.fish

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, batches, sum_by
+from fishtally._random import draw_in_batches
 from fishtally.estimands.age.layout import of_fixed_catch
 from fishtally.hierarchical.age.effects import Structure
 from fishtally.hierarchical.age.reference import cluster_weights
@@ -41,13 +42,11 @@ class Key:
 
     def chances(self, draws: slice, lots: Ints) -> Floats:
         """Give P(age), as draws by lots by ages."""
-        from scipy.special import expit
-
         older, shares = np.ones(1), []
         for step in range(len(self.structure.anchor)):
             logit = self.logit(draws, lots, step)
-            shares.append(older * expit(logit))
-            older = older * expit(-logit)
+            shares.append(older * _expit(logit))
+            older = older * _expit(-logit)
         return np.stack([*shares, older], axis=-1)
 
     def log_likelihood(self) -> Floats:
@@ -60,9 +59,9 @@ class Key:
             return total * self.structure.aged[lot, age]
         for step in range(len(self.structure.anchor)):
             rows = np.flatnonzero(age >= step)
-            sign = np.where(age[rows] == step, -1, 1)
+            sign = np.where(age[rows] == step, 1, -1)
             for draws in batches(len(total), len(rows)):
-                total[draws, rows] -= np.logaddexp(0, sign * self.logit(draws, lot[rows], step))
+                total[draws, rows] += np.log(_expit(sign * self.logit(draws, lot[rows], step)))
         return total * self.structure.aged[lot, age]
 
     def table(self, keys: Ints, labels: pd.DataFrame) -> pd.DataFrame:
@@ -102,44 +101,48 @@ class CatchDraws:
         return Tally(draws=of_fixed_catch(fish, grouping, self.fish.shape[1]))
 
 
-def composition(key: Key, rng: np.random.Generator) -> Floats:
+def composition(key: Key, seed: int) -> Floats:
     """Draw the raised fish, as draws by strata by ages.
 
     Aged fish keep their ages, and the others get one from the key. The sample is then complete,
     and Dirichlet weights on its clusters, or on its fish, carry it to the catch.
     """
-    structure, count = key.structure, len(key)
-    catch = np.empty((count, structure.strata, len(structure.ages)))
-    for stratum in range(structure.strata):
-        lots = np.flatnonzero((structure.stratum == stratum) & (structure.measured > 0))
-        clusters, cluster = np.unique(structure.cluster[lots], return_inverse=True)
-        for draws in batches(count, (len(lots) + len(clusters)) * len(structure.ages)):
-            fish = _completed(key, rng, draws, lots, cluster)
-            if structure.clustered:
-                # The spread between clusters is itself estimated, which gives Student's tails.
-                df = len(clusters) - 1
-                precision = rng.chisquare(df, (len(fish), 1)) / df
-                weights = cluster_weights(rng, len(clusters), len(fish), precision)
-                total = np.einsum("dk,dka->da", weights * structure.raising[clusters], fish)
-                total /= weights.mean(axis=1, keepdims=True)
-            else:
-                total = rng.standard_gamma(fish[:, 0]) + 1e-100 * fish[:, 0]
-            catch[draws, stratum] = total
-    return catch
+    structure = key.structure
+    shape = (structure.strata, len(structure.ages))
+
+    def draw(rng: np.random.Generator, draws: slice) -> Floats:
+        return np.hstack([_raised(key, rng, draws, stratum) for stratum in range(shape[0])])
+
+    width = np.bincount(structure.stratum).max() * 2 * shape[1]
+    return draw_in_batches(draw, seed, len(key), width, shape[0] * shape[1]).reshape(-1, *shape)
+
+
+def _raised(key: Key, rng: np.random.Generator, draws: slice, stratum: int) -> Floats:
+    structure = key.structure
+    lots = np.flatnonzero((structure.stratum == stratum) & (structure.measured > 0))
+    clusters, cluster = np.unique(structure.cluster[lots], return_inverse=True)
+    fish = _completed(key, rng, draws, lots, cluster)
+    if not structure.clustered:
+        return rng.standard_gamma(fish[:, 0]) + 1e-100 * fish[:, 0]
+    # The spread between clusters is itself estimated, which gives Student's tails.
+    df = len(clusters) - 1
+    precision = rng.chisquare(df, (len(fish), 1)) / df
+    weights = cluster_weights(rng, len(clusters), len(fish), precision)
+    total = np.einsum("dk,dka->da", weights * structure.raising[clusters], fish)
+    return total / weights.mean(axis=1, keepdims=True)
 
 
 def _completed(
     key: Key, rng: np.random.Generator, draws: slice, lots: Ints, cluster: Ints
 ) -> Floats:
     """Give the measured fish of some lots, as draws by clusters by ages."""
-    from scipy.special import expit
-
     clusters, (whole, each) = cluster.max() + 1, key.structure.unaged
     fish = _aged(key, rng, draws, lots, cluster)
     rest = np.flatnonzero(whole[lots])
     older, each = np.tile(whole[lots[rest]], (len(fish), 1)), each[lots[rest]]
     for step in range(len(key.structure.anchor)):
-        stops = rng.binomial(older, expit(key.logit(draws, lots[rest], step)))
+        left, stops = older > 0, np.zeros_like(older)  # Most lots soon run out of fish.
+        stops[left] = rng.binomial(older[left], _expit(key.logit(draws, lots[rest], step)[left]))
         fish[:, :, step] += sum_by(stops * each, cluster[rest], clusters)
         older -= stops
     fish[:, :, -1] += sum_by(older * each, cluster[rest], clusters)
@@ -158,3 +161,8 @@ def _aged(key: Key, rng: np.random.Generator, draws: slice, lots: Ints, cluster:
     joint = (key.chances(draws, lot) + 1e-300) * structure.error.T[read]
     true = rng.multinomial(whole, joint / joint.sum(axis=2, keepdims=True)) * each[:, None]
     return sum_by(true.swapaxes(1, 2), cluster[np.searchsorted(lots, lot)], clusters).swapaxes(1, 2)
+
+
+def _expit(logit: Floats) -> Floats:
+    """Turn log-odds into a chance above 0. NumPy's exp is far faster than SciPy's expit."""
+    return 1 / (1 + np.exp(-np.maximum(logit, -700)))

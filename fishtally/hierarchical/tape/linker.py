@@ -13,7 +13,7 @@ from fishtally.hierarchical.tape import interpreter as codes
 from fishtally.hierarchical.tape.recorder import Cells, Recorder, Step
 
 _CALL_INFO = b"numpy_1.24_ufunc_call_info"  # NumPy changes this name if it changes the layout.
-_FLOATS = ctypes.POINTER(ctypes.c_double)
+_PLAY = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)(codes.play.address)
 
 
 @dataclass(frozen=True)
@@ -25,13 +25,15 @@ class Tape:
     inputs: int
     outputs: int
 
-    def __call__(self, point: Floats) -> Floats:
-        """Play the tape from Python."""
-        point = np.ascontiguousarray(point, float).reshape(self.inputs)
-        found = np.empty(self.outputs)
-        pointers = (x.ctypes.data_as(_FLOATS) for x in (point, found[1:], found))
-        codes.play.ctypes(self.inputs, *pointers, self.table.ctypes.data)
-        return found
+    def __call__(self, points: Floats) -> Floats:
+        """Play the tape from Python, for a point or for each row."""
+        rows = np.ascontiguousarray(points, float).reshape(-1, self.inputs)
+        found = np.empty((len(rows), self.outputs))
+        point, result, table = (x.ctypes.data for x in (rows, found, self.table))
+        for _ in rows:
+            _PLAY(self.inputs, point, result + 8, result, table)
+            point, result = point + 8 * self.inputs, result + 8 * self.outputs
+        return found.reshape(*np.shape(points)[:-1], self.outputs)
 
 
 def link(recorder: Recorder, results: Cells) -> Tape:
