@@ -4,7 +4,6 @@ The log-chance of an empty cell is linear in its mean, so the empty cells add up
 are never listed. The effects are sampled in coordinates that have no ridges.
 """
 
-import math
 from typing import Any
 
 import numpy as np
@@ -19,7 +18,7 @@ from fishtally.hierarchical.harvest.pooled import coordinates, hyperparameters, 
 from fishtally.hierarchical.harvest.priors import Priors
 from fishtally.surveys.harvest import HarvestSurvey
 
-_FEW = 5
+_FEW = 20
 
 
 def twin(survey: HarvestSurvey, terms: Terms, priors: Priors) -> pm.Model:
@@ -59,10 +58,9 @@ def log_likelihood(
     log_shape = sum(log_part[data[f"cell_{name}"]] for name in ("stratum", "cohort", "block"))
     shape = pt.exp(log_shape + data["cell_offset"])
     first_tags = pt.sum(log_part * data["part_cells"])
-    tags, many = data["cell_tags"], data["many"]
-    # Log-gamma functions would take most of the time, so the first few factors are multiplied out.
-    rising = math.prod(pt.switch(tags > k, shape + k, 1.0) for k in range(1, _FEW))
-    beyond = pt.gammaln(shape[many] + tags[many]) - pt.gammaln(shape[many] + _FEW)
+    # Log-gamma functions would take most of the time, so the first few factors are listed.
+    rising, many = shape[data["factor_cell"]] + data["factor_step"], shape[data["many"]]
+    beyond = pt.gammaln(many + data["many_tags"]) - pt.gammaln(many + _FEW)
     further_tags = pt.sum(pt.log(rising)) + pt.sum(beyond)
     found = pt.sum(data["stratum_tags"] * (log_odds - log_miss))
     return all_empty + first_tags + further_tags + found + data["constant"]
@@ -105,9 +103,13 @@ def _tags(survey: HarvestSurvey, structure: Structure) -> dict[str, Any]:
     block = row * structure.possible.shape[1] + structure.cohort_class[cohort]
     parts = {"stratum": stratum, "cohort": cohort_start + cohort, "block": block_start + block}
     offset = np.log(structure.detectable[structure.detection[row], cohort])
-    cells = parts | {"offset": offset, "tags": tags}
+    cells, several = parts | {"offset": offset}, tags[tags > 1]
+    step, cell = np.nonzero(np.arange(1, _FEW)[:, None] < several)
     return {f"cell_{name}": values[tags > 1] for name, values in cells.items()} | {
-        "many": np.flatnonzero(tags[tags > 1] > _FEW),
+        "factor_cell": cell,
+        "factor_step": step + 1.0,
+        "many": np.flatnonzero(several > _FEW),
+        "many_tags": several[several > _FEW],
         "log_chance": np.log(survey.recovery_chance),
         "part_cells": np.bincount(np.concatenate([*parts.values()]), minlength=end).astype(float),
         "stratum_tags": sum_by(tags, stratum, cohort_start),

@@ -13,7 +13,7 @@ from fishtally.hierarchical.tape.recorder import Cells, Recorder, broadcast
 
 @dataclass(frozen=True)
 class Arithmetic:
-    """Records operations on cells. In a `gradient`, 0 times anything is 0."""
+    """Records operations on cells. A known 0, or any 0 in a `gradient`, times anything is 0."""
 
     recorder: Recorder
     gradient: bool = False
@@ -21,7 +21,7 @@ class Arithmetic:
     def rule(self, op: Any) -> Any:
         """Give the function that records a scalar operation."""
         do, times, over = self.recorder.apply, self.times, self._over
-        add, subtract = partial(do, codes.ADD), partial(do, codes.SUBTRACT)
+        add, subtract = self.recorder.add, self._subtract
         greater, equal = partial(do, codes.GREATER), partial(do, codes.EQUAL)
         rules: dict[str, Any] = {
             "Add": lambda *xs: reduce(add, sorted(xs, key=np.size)),
@@ -56,10 +56,13 @@ class Arithmetic:
 
     def times(self, x: Any, y: Any) -> Cells:
         """Multiply."""
-        return self.recorder.apply(codes.SCALE if self.gradient else codes.MULTIPLY, x, y)
+        return self.recorder.multiply(codes.SCALE if self.gradient else codes.MULTIPLY, x, y)
+
+    def _subtract(self, x: Any, y: Any) -> Cells:
+        return self.recorder.add(x, self.times(-1, y))
 
     def _over(self, x: Any, y: Any) -> Cells:
-        return self.recorder.apply(codes.SHRINK if self.gradient else codes.DIVIDE, x, y)
+        return self.recorder.multiply(codes.SHRINK if self.gradient else codes.DIVIDE, x, y)
 
     def _power(self, x: Any, y: Any) -> Cells:
         """Multiply out the small powers, for which NumPy's loop is slow."""
@@ -67,11 +70,11 @@ class Arithmetic:
         do, exponent = self.recorder.apply, y.flat[0] if y.size else np.nan
         if (y == exponent).all():
             if exponent in (1, 2, 3):
-                return reduce(partial(do, codes.MULTIPLY), [x] * int(exponent.real))
+                return reduce(self.times, [x] * int(exponent.real))
             if exponent == 0.5:
                 return do(np.sqrt, x)
             if exponent in (-0.5, -1, -2):
-                return do(codes.DIVIDE, 1, self._power(x, -exponent))
+                return self._over(1, self._power(x, -exponent))
         return do(np.power, x, y)
 
     def _cast(self, op: Any, x: Cells) -> Cells:
@@ -84,7 +87,7 @@ class Arithmetic:
     def _softplus(self, x: Cells) -> Cells:
         do = self.recorder.apply
         rest = do(np.log1p, do(np.exp, self.times(-1, do(np.abs, x))))
-        return do(codes.ADD, do(np.maximum, x, 0), rest)
+        return self.recorder.add(do(np.maximum, x, 0), rest)
 
     def _log1mexp(self, x: Cells) -> Cells:
         do = self.recorder.apply

@@ -15,8 +15,8 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-ADD, SUBTRACT, MULTIPLY, DIVIDE, SCALE, SHRINK, GREATER, EQUAL = range(8)
-SELECT, GATHER, SCATTER, TOTAL, LOOP = range(8, 13)
+ADD, MULTIPLY, DIVIDE, SCALE, SHRINK, GREATER, EQUAL = range(7)
+SELECT, GATHER, SCATTER, TOTAL, LOOP = range(7, 12)
 CODE, CALL, ADDRESSES, LENGTHS, STRIDES, WIDTH = 0, 1, 4, 8, 12, 21  # The columns of a step.
 
 _DIVERGED = 1  # To nutpie, a positive status is a point to step back from.
@@ -51,41 +51,43 @@ def _call(
     return types.int32(*[types.int64] * 6), call
 
 
-def _pairwise(rule: Callable[[Any, Any], Any]) -> Any:
+def _pairwise(rule: Callable[[Any, Any, Any], Any]) -> Any:
     """Make the loop for a rule. It has a branch for each stride, so that each is vectorised."""
     pair = numba.njit(inline="always")(rule)
 
-    def loop(n: int, a: Any, a_moves: int, b: Any, b_moves: int, out: Any) -> None:
-        x, y = a[0], b[0]
+    def loop(step: Any, a: Any, b: Any, out: Any, weights: Any) -> None:
+        n, x, y = step[LENGTHS], a[0], b[0]
         if n == 1:
-            out[0] = pair(x, y)
-        elif not a_moves:
+            out[0] = pair(x, y, weights)
+        elif not step[STRIDES]:
             for i in range(n):
-                out[i] = pair(x, b[i])
-        elif not b_moves:
+                out[i] = pair(x, b[i], weights)
+        elif not step[STRIDES + 1]:
             for i in range(n):
-                out[i] = pair(a[i], y)
+                out[i] = pair(a[i], y, weights)
         else:
             for i in range(n):
-                out[i] = pair(a[i], b[i])
+                out[i] = pair(a[i], b[i], weights)
 
     return _jit(loop)
 
 
 # These are too short to be worth a call of NumPy, or have no loop there from floats to floats.
-_add, _subtract = _pairwise(lambda x, y: x + y), _pairwise(lambda x, y: x - y)
-_multiply, _divide = _pairwise(lambda x, y: x * y), _pairwise(lambda x, y: x / y)
-_greater, _equal = _pairwise(lambda x, y: 1.0 * (x > y)), _pairwise(lambda x, y: 1.0 * (x == y))
+_add = _pairwise(lambda x, y, weights: weights[0] * x + weights[1] * y)
+_multiply = _pairwise(lambda x, y, _: x * y)
+_divide = _pairwise(lambda x, y, _: x / y)
+_greater = _pairwise(lambda x, y, _: 1.0 * (x > y))
+_equal = _pairwise(lambda x, y, _: 1.0 * (x == y))
 # In a gradient, a branch that was not taken weighs 0 even where its own slope is infinite.
-_scale = _pairwise(lambda x, y: 0.0 if (x == 0) | (y == 0) else x * y)
-_shrink = _pairwise(lambda x, y: 0.0 if x == 0 else x / y)
+_scale = _pairwise(lambda x, y, _: 0.0 if (x == 0) | (y == 0) else x * y)
+_shrink = _pairwise(lambda x, y, _: 0.0 if x == 0 else x / y)
 
 
 @numba.njit(fastmath={"reassoc"}, no_cpython_wrapper=True, no_cfunc_wrapper=True)
-def _total(n: int, values: Any) -> float:
+def _total(n: int, values: Any, weights: Any) -> float:
     total = 0.0
     for i in range(n):
-        total += values[i]
+        total += values[i] * weights[i] if weights[i] else 0.0
     return total
 
 
@@ -106,39 +108,36 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
             at[i] = base + ~address if address < 0 else address
         code, n = step[CODE], step[LENGTHS]
         a, b, c, d = _floats(at[0]), _floats(at[1]), _floats(at[2]), _floats(at[3])
-        da, db = step[STRIDES] >> 3, step[STRIDES + 1] >> 3
         if code == ADD:
-            _add(n, a, da, b, db, c)
-        elif code == SUBTRACT:
-            _subtract(n, a, da, b, db, c)
+            _add(step, a, b, d, (c[0], c[1]))
         elif code == MULTIPLY:
-            _multiply(n, a, da, b, db, c)
+            _multiply(step, a, b, c, 0)
         elif code == DIVIDE:
-            _divide(n, a, da, b, db, c)
+            _divide(step, a, b, c, 0)
         elif code == SCALE:
-            _scale(n, a, da, b, db, c)
+            _scale(step, a, b, c, 0)
         elif code == SHRINK:
-            _shrink(n, a, da, b, db, c)
+            _shrink(step, a, b, c, 0)
         elif code == GREATER:
-            _greater(n, a, da, b, db, c)
+            _greater(step, a, b, c, 0)
         elif code == EQUAL:
-            _equal(n, a, da, b, db, c)
+            _equal(step, a, b, c, 0)
         elif code == SELECT:
-            dc = step[STRIDES + 2] >> 3
+            da, db, dc = step[STRIDES] >> 3, step[STRIDES + 1] >> 3, step[STRIDES + 2] >> 3
             for i in range(n):
                 d[i] = b[i * db] if a[i * da] else c[i * dc]
         elif code == GATHER:
             source = _indices(at[0])
             for i in range(n):
-                b[i] = work[source[i]]
-        elif code == SCATTER:
+                c[i] = b[i] * work[source[i]] if b[i] else 0.0
+        elif code == SCATTER:  # The weights are followed by what the sums start from.
             source, target = _indices(at[0]), _indices(at[1])
             for i in range(step[LENGTHS + 1]):
-                d[i] = c[i]
+                d[i] = c[n + i]
             for i in range(n):
-                d[target[i]] += work[source[i]]
+                d[target[i]] += c[i] * work[source[i]]
         elif code == TOTAL:
-            b[0] = _total(n, a)
+            c[0] = _total(n, a, b)
         else:
             _call(
                 step[CALL],
@@ -152,8 +151,8 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
     first[0] = memory[start]
     for i in range(1, count):
         rest[i - 1] = memory[start + i]
-    total = first[0] + _total(count - 1, rest)
-    return 0 if total - total == 0 else _DIVERGED  # Not so if any of them is infinite.
+    squares = first[0] + _total(count - 1, rest, rest)
+    return 0 if squares - squares == 0 else _DIVERGED  # Not so if any of them is infinite.
 
 
 def _copy(size: int, _size: int, point: Any, kept: Any, _table: int) -> int:

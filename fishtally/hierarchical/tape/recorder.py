@@ -1,8 +1,9 @@
 """Record array arithmetic as steps, in place of doing it.
 
-An array whose values are not yet known is held as *cells*: a complex array in which a known number
-is real, and an unknown one is its address in memory times i. So NumPy itself slices, joins,
-reshapes and broadcasts it, and none of that costs a step.
+An array whose values are not yet known is held as *cells*, which are complex numbers. A cell stands
+for its real part times the number at the address in its imaginary part, or just for its real part
+if there is no address. So NumPy itself slices, joins, reshapes and broadcasts cells. None of that
+costs a step, and nor does multiplying by data.
 """
 
 from typing import Any, NamedTuple
@@ -10,14 +11,12 @@ from typing import Any, NamedTuple
 import numpy as np
 from numpy.typing import NDArray
 
-from fishtally._arrays import Ints, sum_by
+from fishtally._arrays import Floats, Ints, sum_by
 from fishtally.hierarchical.tape import interpreter as codes
 
 Cells = NDArray[Any]
 
 _FEW = 200  # Fewer numbers are not worth a call of BLAS.
-_NEUTRAL: dict[Any, int] = {codes.ADD: 0, codes.MULTIPLY: 1, codes.SCALE: 1}  # On either side.
-_NEUTRAL_SECOND = {codes.SUBTRACT: 0, codes.DIVIDE: 1, codes.SHRINK: 1}
 
 
 class Step(NamedTuple):
@@ -38,34 +37,59 @@ class Recorder:
 
     def __init__(self, size: int) -> None:
         self.steps: dict[Step, int] = {}
-        self.point = 1j * np.arange(1, size + 1)
+        self.point = _cells(1, np.arange(1, size + 1))
         self._free = size + 2
 
-    def apply(self, code: int | np.ufunc, *arguments: Any) -> Cells:
+    def apply(self, code: int | np.ufunc, *arguments: Any, extra: bytes | None = None) -> Cells:
         """Apply one of the interpreter's codes, or a ufunc, to each element."""
         arrays = broadcast(*arguments)
         if not arrays[0].size:
             return arrays[0]
-        if (short := _shortcut(code, arrays)) is not None:
-            return short
-        moves = [bool((x != x.flat[0]).any()) for x in arrays]
+        if code == codes.SELECT and not arrays[0].imag.any():
+            return np.where(arrays[0] != 0, *arrays[1:])
+        moves = [not _uniform(x) for x in arrays]
         size = arrays[0].size if any(moves) else 1
         inputs = [self._line(x if m else x.flat[:1]) for x, m in zip(arrays, moves, strict=True)]
+        inputs += [extra] if extra else []
         cells = self._record(Step(code, tuple(inputs), size, (size,), (*moves, 1)))
         return cells.reshape(arrays[0].shape) if any(moves) else np.full(arrays[0].shape, cells[0])
 
+    def add(self, *pair: Any) -> Cells:
+        """Add two arrays."""
+        x, y = broadcast(*pair)
+        if not (x.real.any() and y.real.any()):
+            return x if x.real.any() else y
+        weights = [a.real.flat[0] if a.imag.all() and _uniform(a.real) else None for a in (x, y)]
+        x, y = (a if w is None else _units(a) for a, w in zip((x, y), weights, strict=True))
+        extra = np.array([1.0 if w is None else w for w in weights]).tobytes()
+        return self.apply(codes.ADD, x, y, extra=extra)
+
+    def multiply(self, code: int, *pair: Any) -> Cells:
+        """Multiply or divide, by one of the interpreter's four codes for that."""
+        x, y = broadcast(*pair)
+        divides = code in (codes.DIVIDE, codes.SHRINK)
+        with np.errstate(all="ignore"):
+            weight = x.real / y.real if divides else x.real * y.real
+        if code in (codes.SCALE, codes.SHRINK):
+            weight = np.where((x.real == 0) | ((y.real == 0) & (not divides)), 0, weight)
+        if not y.imag.any() or not (x.imag.any() or divides):
+            return _cells(weight, x.imag + y.imag)
+        return _cells(weight, self.apply(code, _units(x), _units(y)).imag)
+
     def add_up(self, cells: Cells, target: Ints, size: int) -> Cells:
         """Add each of some flat cells to its target, among `size` sums."""
-        unknown = cells.imag != 0
-        known, cells, target = sum_by(cells.real, target, size), cells[unknown], target[unknown]
-        if not known[target].any() and np.bincount(target).max(initial=0) <= 1:
-            sums = known.astype(complex)
-            sums[target] = cells
-            return sums
-        if size == 1:
-            total = self._record(Step(codes.TOTAL, (self._line(cells),), 1, (len(cells),)))
-            return self.apply(codes.ADD, total, known)
-        return self._scatter(cells, target, known)
+        known = sum_by(np.where(cells.imag, 0, cells.real), target, size)
+        unknown = (cells.imag != 0) & (cells.real != 0)
+        if size == 1 and unknown.sum() > 1:
+            cells = cells if _in_order(cells) else cells[unknown]
+            inputs = self._line(_units(cells)), cells.real.tobytes()
+            return self.add(self._record(Step(codes.TOTAL, inputs, 1, (len(cells),))), known)
+        cells, target = cells[unknown], target[unknown]
+        if known[target].any() or np.bincount(target).max(initial=0) > 1:
+            return self._scatter(cells, target, known)
+        sums = known.astype(complex)
+        sums[target] = cells
+        return sums
 
     def column_sums(self, rows: Cells) -> Cells:
         """Add up the rows of a matrix."""
@@ -94,32 +118,37 @@ class Recorder:
         return self._record(step).reshape(*stack, n, m)
 
     def collect(self, cells: Cells) -> Cells:
-        """Copy some flat cells into one piece of memory."""
-        unknown = np.flatnonzero(cells.imag)
-        if len(unknown) < len(cells):
-            return self._scatter(cells[unknown], unknown, cells.real)
-        return self._record(Step(codes.GATHER, (_indices(cells.imag),), len(cells), (len(cells),)))
+        """Work some flat cells out, in one new piece of memory."""
+        size, unknown = len(cells), np.flatnonzero(cells.imag)
+        if len(unknown) < size:
+            return self._scatter(cells[unknown], unknown, np.where(cells.imag, 0, cells.real))
+        if _in_order(cells):
+            return self.apply(codes.SCALE, _units(cells), cells.real)
+        inputs = _indices(cells.imag), cells.real.tobytes()
+        return self._record(Step(codes.GATHER, inputs, size, (size,)))
 
     def _line(self, cells: Cells) -> int | bytes:
         """Give cells as a step's input."""
         flat = cells.ravel()
         if not flat.imag.any():
             return flat.real.tobytes()
-        return int((flat if _in_order(flat) else self.collect(flat))[0].imag)
+        ready = _in_order(flat) and (flat.real == 1).all()
+        return int((flat if ready else self.collect(flat))[0].imag)
 
-    def _scatter(self, cells: Cells, target: Ints, known: Any) -> Cells:
+    def _scatter(self, cells: Cells, target: Ints, known: Floats) -> Cells:
+        kept = np.flatnonzero(cells.real)
         if np.sum(np.diff(target) == 0) > len(target) / 4:
             # An addition waits for the last one to the same sum, so far-apart cells take turns.
-            order = np.argsort(np.arange(len(target)) % -(-len(target) // 8), kind="stable")
-            cells, target = cells[order], target[order]
-        inputs = _indices(cells.imag), _indices(target), known.tobytes()
-        return self._record(Step(codes.SCATTER, inputs, len(known), (len(cells), len(known))))
+            kept = kept[np.argsort(kept % -(-len(target) // 8), kind="stable")]
+        numbers = np.append(cells.real[kept], known).tobytes()
+        inputs = _indices(cells.imag[kept]), _indices(target[kept]), numbers
+        return self._record(Step(codes.SCATTER, inputs, len(known), (len(kept), len(known))))
 
     def _record(self, step: Step) -> Cells:
         if step not in self.steps:
             self.steps[step] = self._free
             self._free += step.size + 1  # With a gap, cells in order are all of one step.
-        return 1j * np.arange(self.steps[step], self.steps[step] + step.size)
+        return _cells(1, np.arange(self.steps[step], self.steps[step] + step.size))
 
 
 def broadcast(*arguments: Any) -> list[Cells]:
@@ -129,14 +158,18 @@ def broadcast(*arguments: Any) -> list[Cells]:
     return [x if x.shape == shape else np.broadcast_to(x, shape) for x in arrays]
 
 
-def _shortcut(code: int | np.ufunc, arrays: Any) -> Cells | None:
-    """Give the result where it needs no step."""
-    if code == codes.SELECT and not arrays[0].imag.any():
-        return np.where(arrays[0] != 0, *arrays[1:])
-    if code in _NEUTRAL and (arrays[0] == _NEUTRAL[code]).all():
-        return arrays[1]
-    neutral = (_NEUTRAL | _NEUTRAL_SECOND).get(code)
-    return arrays[0] if neutral is not None and (arrays[1] == neutral).all() else None
+def _cells(weight: Any, address: Any) -> Cells:
+    cells = np.empty(np.shape(address), complex)
+    cells.real, cells.imag = weight, address
+    return cells
+
+
+def _units(cells: Cells) -> Cells:
+    return _cells(1, cells.imag)
+
+
+def _uniform(values: Cells) -> bool:
+    return bool((values == values.flat[0]).all())
 
 
 def _in_order(cells: Cells) -> bool:
