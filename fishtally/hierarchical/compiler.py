@@ -5,8 +5,9 @@ from typing import Any
 
 import numpy as np
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch, local_remove_check_parameter
+from pytensor.compile.ops import ViewOp
 from pytensor.graph.fg import FunctionGraph
-from pytensor.graph.rewriting.basic import in2out
+from pytensor.graph.rewriting.basic import MergeOptimizer, in2out, node_rewriter
 
 from fishtally._arrays import Floats
 from fishtally._compat import pm, pt
@@ -86,8 +87,15 @@ def _bounded(model: Any) -> Any:
         local_check_parameter_to_ninf_switch if model.check_bounds else local_remove_check_parameter
     )
     graph = FunctionGraph(outputs=[model.logp()], copy_inputs=False)
-    in2out(rule).rewrite(graph)
+    in2out(rule, _unnamed).rewrite(graph)
+    MergeOptimizer().rewrite(graph)  # Or each copy of a part would be differentiated.
     return graph.outputs[0]
+
+
+@node_rewriter([ViewOp])
+def _unnamed(_graph: Any, node: Any) -> list[Any]:
+    """Drop the mark of a Deterministic, which some copies of a part have and others lack."""
+    return node.inputs
 
 
 def _joined(arrays: Any) -> Any:
