@@ -12,7 +12,7 @@ import pytensor.tensor as pt
 
 from fishtally._arrays import sum_by
 from fishtally.hierarchical.harvest.cells import non_empty_cells
-from fishtally.hierarchical.harvest.coordinates import crossed_effects
+from fishtally.hierarchical.harvest.coordinates import crossed_effects, slope_shear
 from fishtally.hierarchical.harvest.effects import Structure, Terms
 from fishtally.hierarchical.harvest.pooled import coordinates, hyperparameters, log_parts
 from fishtally.hierarchical.harvest.priors import Priors
@@ -25,7 +25,9 @@ def twin(survey: HarvestSurvey, terms: Terms, priors: Priors) -> pm.Model:
     """Build the twin."""
     structure = terms.structure
     with pm.Model(coords=coordinates(survey, terms), check_bounds=False) as model:
-        intercept, slope, log_clumping, sd = hyperparameters(terms, priors)
+        intercept, slope, log_clumping, sd = hyperparameters(
+            terms, priors, slope_shear(survey, structure)
+        )
         effect = crossed_effects(survey, structure, terms.effects, sd, intercept, slope)
         stratum_part, cohort_part = log_parts(terms, priors, intercept, slope, effect)
         of_blocks = structure.block_effects.reshape(len(structure.block_effects), -1)

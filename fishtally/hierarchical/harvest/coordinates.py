@@ -18,7 +18,7 @@ import pymc as pm
 import pytensor.tensor as pt
 from scipy.sparse import coo_array, csr_array, eye_array
 
-from fishtally._arrays import Flags, Floats, Ints, ratio
+from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.harvest.effects import Effects, Structure
 from fishtally.surveys.harvest import HarvestSurvey
@@ -26,6 +26,7 @@ from fishtally.surveys.harvest import HarvestSurvey
 FIXED = ["intercept", "slope", "slope", "slope"]  # These coefficients come before the effects.
 _INFORMATION_PER_TAG = 0.5  # Less than 1, as tags come in clumps.
 _LEFT_BY_OTHER_TERMS = 0.1  # The variance that an effect keeps, however many tags it has.
+_SLOPE_PRECISION = 4.0  # That of the default prior.
 _NEGLIGIBLE = 0.03  # A stratum's or an age's share of an effect's tags.
 
 
@@ -88,6 +89,15 @@ def crossed_effects(
     values = tier("cohort", (kind == "cohort") & ~leads, information, apart, values)
     values = tier("pair", pair, information, _only(averages, counted), values)
     return pm.Deterministic("effect", values[len(FIXED) :], dims="level")
+
+
+def slope_shear(survey: HarvestSurvey, structure: Structure) -> Floats:
+    """Say how much of scarcity's work each of the other slopes could do: both go by theta."""
+    tags = sum_by(survey.recovered, survey.cell_cohort, len(survey.cohorts))
+    weight = tags / (tags + 1 / _INFORMATION_PER_TAG)
+    centred = structure.covariates - weight @ structure.covariates / max(weight.sum(), 1)
+    products = centred.T * weight @ centred
+    return np.linalg.solve(products[:2, :2] + _SLOPE_PRECISION * np.eye(2), products[:2, 2])
 
 
 def _only(matrix: coo_array, kept: Flags) -> csr_array:

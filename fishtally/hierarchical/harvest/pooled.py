@@ -3,6 +3,7 @@
 from collections.abc import Mapping
 from typing import Any
 
+import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
@@ -83,14 +84,19 @@ def coordinates(survey: HarvestSurvey, terms: Terms) -> dict[str, Any]:
     }
 
 
-def hyperparameters(terms: Terms, priors: Priors) -> tuple[Any, Any, Any, Any]:
-    """Add what all strata and cohorts share."""
+def hyperparameters(terms: Terms, priors: Priors, shear: Any = None) -> tuple[Any, Any, Any, Any]:
+    """Add what all strata and cohorts share. A `shear` changes only how ``slope`` is sampled."""
     intercept = normal("intercept", priors.intercept_mean, priors.intercept_sd)
-    # Tags in proportion to the tagged release, and no more.
-    slope = normal("slope", [1.0, 0.0], priors.slope_sd, dims="covariate")
+    third = scarcity(terms, priors)
+    usual = np.array([1.0, 0.0])  # Tags in proportion to the tagged release, and no more.
+    if shear is None:
+        slope = normal("slope", usual, priors.slope_sd, dims="covariate")
+    else:
+        slope = normal("raw_slope", usual + shear * third, priors.slope_sd, dims="covariate")
+        slope = pm.Deterministic("slope", slope - shear * third, dims="covariate")
     return (
         intercept,
-        pt.concatenate([slope, scarcity(terms, priors)[None]]),
+        pt.concatenate([slope, third[None]]),
         normal("log_clumping", priors.clumping_mean, priors.clumping_sd),
         half_normal("sd", priors.effect_sd, dims="term"),
     )
