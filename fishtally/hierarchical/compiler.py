@@ -9,7 +9,7 @@ from pytensor.compile.ops import ViewOp
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out, node_rewriter
 
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, batches
 from fishtally._compat import pm, pt
 from fishtally._garbage import uncollected
 from fishtally.hierarchical.evaluation import uncompiled
@@ -41,11 +41,16 @@ class Program:
     like: dict[str, Any]
 
     def variables(self, draws: Floats) -> dict[str, Floats]:
-        """Turn flat draws, one per row, into the model's variables."""
-        parts = zip(
-            self.like.items(), _split(self.expansion(draws), self.like.values()), strict=True
-        )
-        return {name: part.astype(like.dtype, copy=False) for (name, like), part in parts}
+        """Turn flat draws, one per row, into the model's variables, of the same precision."""
+        found = {
+            name: np.empty((len(draws), *x.shape), draws.dtype if x.dtype == float else x.dtype)
+            for name, x in self.like.items()
+        }
+        for rows in batches(len(draws), self.expansion.outputs):
+            parts = _split(self.expansion(draws[rows]), self.like.values())
+            for values, part in zip(found.values(), parts, strict=True):
+                values[rows] = part
+        return found
 
 
 def compiled(model: Any) -> Program:

@@ -59,9 +59,13 @@ class Recipe:
     renamed: Mapping[str, str] = field(default_factory=dict)
 
 
-def stacked(posterior: "xr.Dataset", name: str) -> Floats:
-    """Give a variable's draws, with the chains end to end."""
+def stacked(posterior: "xr.Dataset", name: str, exact: bool = True) -> Floats:
+    """Give a variable's draws, with the chains end to end.
+
+    Very many draws are held in single precision. For `exact` arithmetic they are copied to double.
+    """
     draws = posterior[name].to_numpy()
+    draws = draws.astype(float) if exact and draws.dtype == "float32" else draws
     return draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])
 
 

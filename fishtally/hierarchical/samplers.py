@@ -22,6 +22,7 @@ if TYPE_CHECKING:
     from fishtally.hierarchical.compiler import Program
 
 CHAINS = 4
+_MANY = 25_000_000  # More numbers are held in single precision.
 _ABOUT_SPEED = ".*(Cannot cache|object mode|BLAS|contiguous|Loop fusion)"
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
 
@@ -172,8 +173,10 @@ def _run_nutpie(
     first = posterior[names[0]]
     if first.shape[:2] != (CHAINS, draws) or first[:, -1].isnull().any():
         raise KeyboardInterrupt
+    if names == ["point"] and first.size > _MANY:
+        posterior = posterior.astype(np.float32)
     return posterior, statistics_of(trace)
 
 
 def _variables(model: Any, program: "Program", flat: xr.Dataset) -> xr.Dataset:
-    return labelled(model, program.variables(stacked(flat, "point")), flat)
+    return labelled(model, program.variables(stacked(flat, "point", exact=False)), flat)

@@ -52,7 +52,7 @@ def fit(
         Your own model to sample, or your own draws. Either needs the variables ``stratum_part``,
         ``cohort_part``, ``effect`` and ``log_clumping``.
     draws : int, optional
-        Posterior draws over all chains: 4,000, or 2,000 for a survey of over 1,000 effects.
+        Posterior draws over all chains: from 4,000 for a small survey to 2,000 for a huge one.
     seed, progress, sampler
         For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
 
@@ -66,10 +66,9 @@ def fit(
     if not len(survey.recoveries):
         raise InputError("With no tags at all there is nothing to pool. Check the recoveries.")
     settings, terms = Priors.given(priors), build(survey, pool_strata, pool_cohorts, covariates)
-    # A small survey leaves the terms' sizes open, which needs short steps; and it can afford them.
-    small = len(terms.effects.labels) <= 1000
-    draws = (4000 if small else 2000) if draws is None else draws
-    tuning = {"target_accept": 0.95 if small else 0.85, **(sampler or {})}
+    usual_draws, usual_tuning = _settings(survey, terms, own=model is not None)
+    draws = usual_draws if draws is None else draws
+    tuning = {**usual_tuning, **(sampler or {})}
     plan = _recipe(survey, settings, terms)
     run = workflow.infer(
         plan,
@@ -110,6 +109,19 @@ def recipe(
     """Describe a survey's model to the shared workflow."""
     terms = build(survey, pool_strata, pool_cohorts, covariates)
     return _recipe(survey, Priors.given(priors), terms)
+
+
+def _settings(survey: HarvestSurvey, terms: Terms, own: bool) -> tuple[int, dict[str, Any]]:
+    """Choose the draws and the sampler's options for the size of a survey."""
+    effects = len(terms.effects.labels)
+    if own and effects > 1000:
+        return 2000, {"target_accept": 0.85}
+    if effects > 10_000:  # Long paths do the work of thinning, so that the draws fit in memory.
+        return 2000, {"target_accept": 0.7, "tune": 100, "mindepth": 7, "maxdepth": 7}
+    if not own and (effects > 1000 or (effects > 200 and survey.recovered.sum() > 1000)):
+        return 3000, {"target_accept": 0.8, "tune": 200}
+    # A small survey leaves the terms' sizes open, which needs short steps; and it can afford them.
+    return 4000, {"target_accept": 0.95}
 
 
 def _recipe(survey: HarvestSurvey, priors: Priors, terms: Terms) -> Recipe:
@@ -170,7 +182,7 @@ def _pooled_draws(
 ) -> PooledDraws:
     """Take each stratum's and cohort's whole part for its one effect, whatever it is made of."""
     of_blocks, place = np.unique(terms.structure.block_effects, return_inverse=True)
-    parts = [stacked(posterior, name) for name in ("stratum_part", "cohort_part")]
+    parts = [stacked(posterior, name, exact=False) for name in ("stratum_part", "cohort_part")]
     strata, cohorts = (part.shape[1] for part in parts)
     structure = replace(
         terms.structure,
@@ -182,7 +194,7 @@ def _pooled_draws(
     )
     return PooledDraws(
         structure=structure,
-        effect=np.hstack([*parts, stacked(posterior, "effect")[:, of_blocks]]),
+        effect=np.hstack([*parts, stacked(posterior, "effect", exact=False)[:, of_blocks]]),
         intercept=np.zeros(len(parts[0])),
         slope=np.zeros((len(parts[0]), 0)),
         clumping=np.exp(stacked(posterior, "log_clumping")),

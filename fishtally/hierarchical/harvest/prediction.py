@@ -4,7 +4,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
-from fishtally._arrays import Floats, Ints, batches, ratio, sum_by
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally._random import draw_in_batches
 from fishtally.errors import InputError
 from fishtally.estimands.harvest.layout import GridGrouping
@@ -70,20 +70,23 @@ class PooledDraws:
         structure = self.structure
         row, column = structure.stratum_class[stratum], structure.cohort_class[cohort]
         detectable = structure.detectable[structure.detection[row], cohort]
-        result = np.empty((len(self.effect), len(self.chance)))
-        for rows in batches(len(result), self._width):
+        several, size = np.flatnonzero(tags > 1), len(self.chance)
+        found, constant = (sum_by(x, stratum, size) for x in (tags, gammaln(tags + 1)))
+
+        def terms(_: np.random.Generator, rows: slice) -> Floats:
             strata, cohorts, blocks = self._shapes(rows)
             by_class = sum_by(
                 cohorts[:, None] * structure.detectable, structure.cohort_class, blocks.shape[2]
             )
             all_cohorts = (blocks * by_class[:, structure.detection]).sum(axis=2)
             odds = self.chance * self.clumping[rows, None]
-            shape = strata[:, stratum] * cohorts[:, cohort] * blocks[:, row, column] * detectable
-            found = gammaln(shape + tags) - gammaln(shape) - gammaln(tags + 1)
-            found -= tags * np.log1p(1 / odds)[:, stratum]
             empty = -strata * all_cohorts[:, structure.stratum_class] * np.log1p(odds)
-            result[rows] = empty + sum_by(found, stratum, len(self.chance))
-        return result
+            shape = strata[:, stratum] * cohorts[:, cohort] * blocks[:, row, column] * detectable
+            rising, many = np.log(shape), shape[:, several]
+            rising[:, several] += gammaln(many + tags[several]) - gammaln(many + 1)
+            return empty + sum_by(rising, stratum, size) - found * np.log1p(1 / odds) - constant
+
+        return draw_in_batches(terms, 0, len(self.effect), self._width, size)
 
     @property
     def _width(self) -> int:
@@ -92,7 +95,7 @@ class PooledDraws:
     def _shapes(self, rows: slice) -> tuple[Floats, Floats, Floats]:
         """Give the three parts of b mean, the shape of each cell's gamma."""
         strata, cohorts, blocks = self.structure.parts(
-            self.effect[rows], self.intercept[rows], self.slope[rows]
+            self.effect[rows].astype(float), self.intercept[rows], self.slope[rows]
         )
         return strata / self.clumping[rows, None], cohorts, blocks
 
