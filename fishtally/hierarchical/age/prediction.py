@@ -113,7 +113,7 @@ def composition(key: Key, seed: int) -> Floats:
     def draw(rng: np.random.Generator, draws: slice) -> Floats:
         return np.hstack([_raised(key, rng, draws, stratum) for stratum in range(shape[0])])
 
-    width = np.bincount(structure.stratum).max() * 2 * shape[1]
+    width = int(np.bincount(structure.stratum).max()) * 2 * shape[1]
     return draw_in_batches(draw, seed, len(key), width, shape[0] * shape[1]).reshape(-1, *shape)
 
 
