@@ -23,7 +23,7 @@ PARTS = {
     "glmmtmb": ("glmmtmb", "rows"),
     **{name: (name, "rows") for name in [*DESIGNS, "startup", "waiting"] if name != "harvest"},
 }
-NEED_DATA = ("jags", "glmmtmb", "escapement", "age")
+NEED_DATA = ("jags", "glmmtmb", "escapement", "age", "waiting")
 
 
 def measure(part):

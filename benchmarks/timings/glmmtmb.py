@@ -38,7 +38,9 @@ def rows():
         print("Skipped the comparison with glmmTMB, which is not installed.")
         return
     survey = ft.read_harvest(DATA / "harvest" / "california-2010")
-    ft.estimate(survey, "hierarchical", seed=1)  # To compile it.
+    ft.estimate(
+        survey, "hierarchical", seed=1
+    )  # To load the libraries, which R's time leaves out too.
     start = time.process_time()
     result = ft.estimate(survey, "hierarchical", seed=1)
     ours = time.process_time() - start
@@ -48,7 +50,7 @@ def rows():
         script.write_text(SCRIPT)
         theirs, definite = map(float, subprocess.check_output(["Rscript", script, table]).split())
     yield Row(
-        "harvest `hierarchical`, California, processor time once compiled",
+        "harvest `hierarchical`, California, processor time after imports",
         ours,
         "glmmTMB, `nbinom1`",
         theirs,

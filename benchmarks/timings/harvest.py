@@ -37,8 +37,10 @@ def measure(folder, method, draws):
         return found | {"beside": best_of(as_text) if int(draws) == DRAWS else None}
     survey, start = ft.read_harvest(folder), time.perf_counter()
     if method == "hierarchical":
-        with phases() as seconds:  # A second attempt could not finish within the target.
-            result = ft.estimate(survey, method, seed=1, sampler={"retry": False})
+        short = {"retry": False, "mindepth": 3, "maxdepth": 3}
+        options = {"draws": FEWER, "sampler": short} if int(draws) == FEWER else {}
+        with phases() as seconds:
+            result = ft.estimate(survey, method, seed=1, **options)
             result.summary(BY)
         remark = f"{result.diagnostics} Profile: {describe(seconds)}."
         return {"seconds": seconds.total(), "peak": _peak(), "remark": remark}
@@ -90,11 +92,12 @@ def growth_rows():
         folders = [Path(scratch, name) for name in ("one", "ten")]
         for folder, scale in zip(folders, (1, 10), strict=True):
             coast.write(folder, scale)
-        for method in ("closed-form", "bootstrap", "posterior"):
+        for method in ("closed-form", "bootstrap", "posterior", "hierarchical"):
             one, ten = (_apart(folder, method, FEWER) for folder in folders)
             work = f"harvest `{method}`, ten years' size" + f", {FEWER} draws" * (
                 method != "closed-form"
             )
+            work += " of 7 steps each" * (method == "hierarchical")
             growth = f"{ten['peak']:.2f} GB, {ten['peak'] / one['peak']:.1f} times"
             yield Row(work, ten["seconds"], "one year", one["seconds"], "12 times", growth)
 

@@ -8,19 +8,21 @@ from contextlib import contextmanager, redirect_stdout, suppress
 from importlib import import_module
 from unittest.mock import patch
 
-COMPILING = "graph and machine code"
+from fishtally._garbage import uncollected
 
 
 @contextmanager
 def phases():
     """Count the seconds in each phase of the fits made inside the block."""
     seconds, start = Counter(), time.perf_counter()
-    from fishtally.hierarchical import compiler, convergence, samplers
+    with uncollected():
+        from fishtally.hierarchical import convergence, samplers
 
-    for library in ("fishtally._compat", "pymc", "nutpie"):
-        import_module(library)
+        import_module("nutpie")
+        seconds["imports"] = time.perf_counter() - start
+        from fishtally.hierarchical import compiler
 
-    seconds["imports"] = time.perf_counter() - start
+        seconds["machine code"] = time.perf_counter() - start - seconds.total()
 
     def timed(module, name, phase):
         function = getattr(module, name)
@@ -34,7 +36,7 @@ def phases():
         return patch.object(module, name, wrapper)
 
     with (
-        timed(compiler, "compiled", COMPILING),
+        timed(compiler, "compiled", "recording the model"),
         timed(samplers, "_run_nutpie", "NUTS"),
         timed(convergence, "diagnose", "diagnostics"),
     ):

@@ -9,8 +9,9 @@ import time
 from collections import Counter
 from pathlib import Path
 
+from benchmarks.scenarios import DATA
 from benchmarks.timings import Row, phases
-from benchmarks.timings.phases import COMPILING, describe
+from benchmarks.timings.phases import describe
 
 ROOT, VERSION_1 = Path(__file__).parents[2], "d8a64b2"
 EXAMPLES = {
@@ -20,6 +21,15 @@ EXAMPLES = {
     "age": "swordfish-simulated",
     "recovery": "coho-troll",
 }
+OTHER_DATA = {
+    "harvest": ["--example", "coho-1989"],
+    "escapement": [str(DATA / "escapement" / "snake-chinook")],
+    "hatchery": ["--example", "hanford-2010"],
+    "age": [str(DATA / "age" / "rock-bass"), "--column", "length=tl"],
+    "recovery": [str(DATA / "harvest" / "california-2010")],
+}
+FIT = ["--seed", "1", "--method", "hierarchical"]
+REPEATS = 3
 
 
 def _timed(module, words, source, cache):
@@ -44,18 +54,27 @@ def rows():
         archive = subprocess.check_output(["git", "archive", VERSION_1, "fishtally"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", old], check=True)
-        for design, example in EXAMPLES.items():
-            words = [design, "--example", example, "--seed", "1", "--method", "hierarchical"]
-            with tempfile.TemporaryDirectory() as ours, tempfile.TemporaryDirectory() as theirs:
-                for run, target in (("first", "0.67 times"), ("second", "0.5 times")):
-                    before, _ = _timed("fishtally", words, old, theirs)
-                    now = _profiled(words, ours)
-                    compiling = f"{now[COMPILING]:.0f} s for {COMPILING}"
-                    yield Row(
-                        f"{design} `hierarchical`, `{example}`, {run} run",
-                        now.total(),
-                        "version 0.1",
-                        before,
-                        target,
-                        f"{compiling}." if run == "first" else f"Profile: {describe(now)}.",
-                    )
+        for design in EXAMPLES:
+            with tempfile.TemporaryDirectory() as theirs, tempfile.TemporaryDirectory() as ours:
+                yield from _side_by_side(design, [(old, theirs), (ROOT, ours)])
+
+
+def _side_by_side(design, versions):
+    """Run the two versions by turns, each from an empty cache."""
+    words, cache = [design, "--example", EXAMPLES[design], *FIT], versions[1][1]
+    first, *later = (
+        [_timed("fishtally", words, *version)[0] for version in versions]
+        for _ in range(1 + REPEATS)
+    )
+    kept = _files(cache)
+    _timed("fishtally", [design, *OTHER_DATA[design], *FIT], ROOT, cache)
+    again = f"Another data set then compiled {'nothing' if _files(cache) == kept else 'again'}."
+    work = f"{design} `hierarchical`, `{EXAMPLES[design]}`"
+    yield Row(f"{work}, first run", first[1], "version 0.1", first[0], "0.67 times", again)
+    before, now = map(min, zip(*later, strict=True))
+    profile = f"Profile of a further run: {describe(_profiled(words, cache))}."
+    yield Row(f"{work}, second run", now, "version 0.1", before, "0.5 times", profile)
+
+
+def _files(folder):
+    return {path: path.stat().st_mtime_ns for path in Path(folder).rglob("*") if path.is_file()}

@@ -59,8 +59,7 @@ def sample(
 ) -> Fit:
     """Sample a model with nutpie, and draw more until the chains converge.
 
-    A model that differs from an earlier one only in its ``pm.Data`` and in the lengths of its
-    dimensions is not compiled again. One with discrete unknowns goes to ``pm.sample``, with a note.
+    A model with discrete unknowns goes to ``pm.sample``, with a note.
 
     Parameters
     ----------

@@ -33,7 +33,7 @@ class Units:
 
 @dataclass(frozen=True)
 class Candidate:
-    """A model that can be fitted without some units, and is compiled only once for all of them."""
+    """A model that can be fitted without some units."""
 
     model: Any
     units: Units

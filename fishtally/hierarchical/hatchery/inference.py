@@ -113,7 +113,7 @@ def _recipe(survey: HatcherySurvey, priors: Priors, terms: Terms) -> Recipe:
 
     def sampled() -> "pm.Model":
         built = readable()
-        built.check_bounds = False  # Only an edit could break them, and they are slow to compile.
+        built.check_bounds = False  # Only an edit could break them, and checking takes time.
         return built
 
     def totals(posterior: "xr.Dataset", _: int) -> "xr.Dataset":

@@ -52,7 +52,6 @@ def observe(
     cell = survey.cell[rows]
     theta = pt.exp(log_rate.ravel()[pm.Data("row_cell", cell, dims="row")])
     mean = pm.Data("exposure", survey.exposure[cell], dims="row") * theta
-    # As data, so that both negative binomials compile to one function.
     proportional = pm.Data("proportional", int(likelihood == "quasi-poisson"))
     family, parameters = counts(mean, excess, proportional)
     tags = pm.Data("tags", survey.recovered[cell].astype(np.int64), dims="row")
