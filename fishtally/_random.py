@@ -31,6 +31,7 @@ def error_factors(
 
     Each is `floor` plus a gamma variate, so that a catch never falls below its own sample.
     """
+    limits.check_draws(max(draws, 2), len(cv))
     room = np.broadcast_to(1.0 - floor, cv.shape)
     varies = (cv > 1e-12) & (room > 0)
     factors = np.ones((draws, len(cv)))

@@ -10,6 +10,7 @@ WORKBOOK_BYTES = 2 * 2**30
 ROWS = 20_000_000
 CELLS = 5_000_000  # Of a table that is held whole.
 COEFFICIENTS = 6000
+LEVELS = 10_000  # Of a label that is crossed with itself: 0.8 GB as one matrix.
 DRAWS = 1_000_000
 NUMBERS = 250_000_000  # 2 GB as one array.
 
@@ -18,6 +19,12 @@ def check_size(size: float, limit: int, what: str, remedy: str) -> None:
     """Refuse a size that is past its limit."""
     if size > limit:
         raise InputError(f"{what}: {size:,.0f} is more than the limit of {limit:,}. {remedy}")
+
+
+def check_levels(levels: int, what: str, column: str) -> None:
+    """Refuse a column with too many distinct values for a square matrix of them."""
+    remedy = f"Check that {column!r} is not a column of ids, or merge some of its values."
+    check_size(levels, LEVELS, what, remedy)
 
 
 def check_draws(draws: int, cells: int = 1, name: str = "draws") -> None:

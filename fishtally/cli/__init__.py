@@ -12,10 +12,20 @@ from fishtally.errors import FishtallyWarning, InputError
 __all__ = ["main"]
 
 
+def _spare_address_space() -> None:
+    """Under ``ulimit -v``, keep Arrow's allocator from reserving 1 GB that it may never use."""
+    if sys.platform == "linux":
+        import resource
+
+        if resource.getrlimit(resource.RLIMIT_AS)[0] != resource.RLIM_INFINITY:
+            os.environ.setdefault("ARROW_DEFAULT_MEMORY_POOL", "system")
+
+
 def main(arguments: Sequence[str] | None = None) -> None:
     """Run a command. The exit status is 0 done, 1 a check failed, 2 bad input, 130 interrupted."""
     from fishtally.cli.app import app
 
+    _spare_address_space()
     atexit.register(gc.freeze)  # Python would spend a second on tidying PyMC's objects away.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows code page cannot show every label.

@@ -155,8 +155,15 @@ def setup(
         },
         estimating={"numbers": numbers or None},
         finish=partial(_add_tables, key=key),
+        layouts={"posterior": _layout},
         writers={Style.ss3: partial(_ss3_rows, conditional=key, **_ss3_settings(ss3))},
     )
+
+
+def _layout(survey: Any) -> Any:
+    from fishtally.estimands.age.layout import Composition
+
+    return Composition.of(survey, numbers=False)
 
 
 def _add_tables(outcome: Outcome, key: bool) -> Outcome:

@@ -24,6 +24,7 @@ from fishtally.cli import (
     validate,
 )
 from fishtally.cli.inputs import Job, gather
+from fishtally.cli.options import names
 
 OPTIONS = {
     "harvest": harvest,
@@ -83,7 +84,9 @@ def _command(design: str, module: Any, action: Callable[..., None]) -> Any:
 
     def command(context: typer.Context, **given: Any) -> None:
         inputs, acting, specific = ({p.name: given[p.name] for p in group} for group in own)
-        action(Job(design, gather(**inputs), setup(**specific), context.obj or ()), **acting)
+        asked = names(given.get("method")) or (), given.get("draws")
+        job = Job(design, gather(**inputs), setup(**specific), context.obj or (), *asked)
+        action(job, **acting)
 
     context = inspect.signature(command).parameters["context"]
     parameters = [p.replace(kind=p.KEYWORD_ONLY) for group in [[context], *own] for p in group]

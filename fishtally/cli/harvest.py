@@ -1,6 +1,6 @@
 """The options of ``fishtally harvest``."""
 
-from typing import Annotated
+from typing import Annotated, Any
 
 from typer import Option
 
@@ -61,4 +61,11 @@ def setup(
             "independent_strata": independent_strata or None,
             "creel": creel or None,
         },
+        layouts={"hierarchical": _layout},
     )
+
+
+def _layout(survey: Any) -> Any:
+    from fishtally.estimands.harvest.layout import Grid
+
+    return Grid.of(survey)

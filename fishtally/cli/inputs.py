@@ -7,15 +7,18 @@ from typing import TYPE_CHECKING, Annotated, Any
 
 from typer import Argument
 
-from fishtally import datasets, designs
+from fishtally import datasets, designs, limits
 from fishtally.cli.options import Column, Covariate, Example, names, pairs
-from fishtally.errors import InputError
+from fishtally.errors import InputError, fold
 
 if TYPE_CHECKING:
     import pandas as pd
 
+    from fishtally.results.cells import Layout
     from fishtally.results.estimate import Estimate
     from fishtally.surveys.survey import Survey
+
+_FEWEST_DRAWS = 2000  # That a method in `Setup.layouts` makes by default.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,6 +48,8 @@ class Setup:
     defaults : callable, optional
         Gives options that follow from the survey and the labels asked for, where the user
         has set none.
+    layouts : mapping
+        For each method that draws before it groups, what gives a survey's cells.
     labels : sequence of str
         Labels that those options name, to be checked before any sampling.
     instead : callable, optional
@@ -57,6 +62,7 @@ class Setup:
     estimating: Mapping[str, Any] = field(default_factory=dict)
     finish: Callable[[Outcome], Outcome] | None = None
     defaults: "Callable[[Any, list[str]], Mapping[str, Any]] | None" = None
+    layouts: "Mapping[str, Callable[[Any], Layout]]" = field(default_factory=dict)
     labels: Sequence[str] = ()
     instead: "Callable[..., pd.DataFrame] | None" = None
     writers: Mapping[str, Callable[[Outcome], str]] = field(default_factory=dict)
@@ -95,6 +101,8 @@ class Job:
     inputs: Inputs
     setup: Setup
     words: Sequence[str] = ()
+    methods: Sequence[str] = ()
+    draws: int | None = None
 
     @property
     def options(self) -> dict[str, Any]:
@@ -109,6 +117,10 @@ class Job:
         from fishtally.results.cells import resolve
 
         labels = resolve([*(by or []), *self.setup.labels], survey.labels)
+        for method, layout in self.setup.layouts.items():
+            if labels and method in map(fold, self.methods):
+                # A grouping that is too large would otherwise be refused only after the draws.
+                limits.check_draws(self.draws or _FEWEST_DRAWS, len(layout(survey).group(labels)))
         return self.setup.defaults(survey, labels) if self.setup.defaults else {}
 
     @property

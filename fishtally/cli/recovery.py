@@ -89,8 +89,15 @@ def setup(
         estimating=estimating,
         finish=partial(_finish, contrast, reference),
         defaults=_formula_for,
+        layouts={"bootstrap": _layout},
         labels=[contrast] if contrast else [],
     )
+
+
+def _layout(survey: Any) -> Any:
+    from fishtally.estimands.recovery.layout import Rates
+
+    return Rates.of(survey, None)
 
 
 def _formula_for(survey: Any, labels: list[str]) -> dict[str, Any]:

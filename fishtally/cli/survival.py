@@ -51,7 +51,14 @@ def setup(
         },
         estimating={"fixed_codes": fixed_codes or None},
         finish=partial(_with_totals, totals),
+        layouts={"hierarchical": _layout},
     )
+
+
+def _layout(survey: Any) -> Any:
+    from fishtally.estimands.survival.layout import Returns
+
+    return Returns(survey=survey)
 
 
 def _with_totals(inline: bool, outcome: Outcome) -> Outcome:

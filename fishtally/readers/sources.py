@@ -6,6 +6,7 @@ import os
 import zipfile
 import zlib
 from collections.abc import Callable, Iterator
+from contextlib import AbstractContextManager, contextmanager
 from dataclasses import dataclass
 from functools import cached_property, partial
 from pathlib import Path
@@ -19,6 +20,8 @@ from fishtally.surveys.labels import as_text
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".gz", ".zip", ".xlsx", ".xlsm", ".xls"}
 _SPLIT = "Split it by year or agency, or leave out what the estimate does not need."
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
+
+Opener = Callable[[], AbstractContextManager[Any]]  # Gives a stream of bytes.
 
 
 @dataclass(frozen=True)
@@ -53,9 +56,9 @@ def sources(path: str | os.PathLike[str]) -> Iterator[Source]:
         if path.is_dir():
             for item in sorted(path.iterdir()):
                 if item.is_file() and _may_hold_tables(item.name):
-                    yield from _unpack(str(item), partial(_read, item), chosen=False)
+                    yield from _unpack(str(item), partial(_open, item), chosen=False)
         elif path.exists():
-            yield from _unpack(str(path), partial(_read, path), chosen=True)
+            yield from _unpack(str(path), partial(_open, path), chosen=True)
         else:
             nearby = [item.name for item in path.parent.iterdir()] if path.parent.is_dir() else []
             hint = did_you_mean(path.name, nearby)
@@ -69,51 +72,63 @@ def _may_hold_tables(name: str) -> bool:
     return path.suffix.lower() in _TABLE_SUFFIXES and not path.name.startswith((".", "~$"))
 
 
-def _read(path: Path) -> bytes:
+@contextmanager
+def _open(path: Path) -> Iterator[IO[bytes]]:
     try:
         limits.check_size(path.stat().st_size, limits.FILE_BYTES, f"Bytes in {path}", _SPLIT)
-        return path.read_bytes()
+        with path.open("rb") as stream:
+            yield stream
     except OSError as error:
         raise InputError(
             f"{path} cannot be read: {error.strerror}. Close it in other programs and try again."
         ) from error
 
 
-def _unpack(name: str, load: Callable[[], bytes], *, chosen: bool) -> Iterator[Source]:
+def _read(opener: Opener) -> bytes:
+    with opener() as stream:
+        return stream.read()
+
+
+def _unpack(name: str, opener: Opener, *, chosen: bool) -> Iterator[Source]:
     suffix, stem = Path(name).suffix.lower(), Path(name).name.split(".")[0]
     if suffix == ".zip":
-        yield from _members(name, load())
+        yield from _members(name, opener)
     elif suffix in (".xlsx", ".xlsm"):
-        sheets = _sheets(name, load())
+        sheets = _sheets(name, opener)
         for title, content in sheets.items():
             if len(sheets) == 1:
                 yield Source(name, stem, chosen, partial(bytes, content))
             else:
                 yield Source(f"{name}, sheet {title!r}", title, False, partial(bytes, content))
     elif suffix == ".gz":
-        opener = partial(_gzip_stream, load)
         yield Source(name, stem, chosen, partial(_inflate, name, opener))
     else:
-        yield Source(name, stem, chosen, load)
+        yield Source(name, stem, chosen, partial(_read, opener))
 
 
-def _gzip_stream(load: Callable[[], bytes]) -> Any:
-    return gzip.GzipFile(fileobj=io.BytesIO(load()))
-
-
-def _inflate(name: str, opener: Callable[[], IO[bytes]]) -> bytes:
+def _inflate(name: str, opener: Opener) -> bytes:
     what = f"Bytes in {name} once unpacked"
-    try:
-        with opener() as stream:
+    with opener() as packed, gzip.GzipFile(fileobj=packed) as stream:
+        try:
             # A gzip file does not state its true size, so it is measured before any of it is kept.
             size = 0
-            while block := stream.read(2**24):
+            while block := stream.read(2**20):
                 size += len(block)
                 limits.check_size(size, limits.UNPACKED_BYTES, what, _SPLIT)
             stream.seek(0)
             return stream.read()
+        except (OSError, *_DAMAGE) as error:
+            raise _damaged(name, error) from error
+
+
+@contextmanager
+def _open_member(name: str, archive: zipfile.ZipFile, member: str) -> Iterator[IO[bytes]]:
+    try:
+        # A member is cut off at the size that it states, and that has been checked.
+        data = archive.read(member)
     except (OSError, *_DAMAGE) as error:
         raise _damaged(name, error) from error
+    yield io.BytesIO(data)
 
 
 def _damaged(name: str, error: Exception) -> InputError:
@@ -123,34 +138,35 @@ def _damaged(name: str, error: Exception) -> InputError:
     )
 
 
-def _open_archive(name: str, data: bytes, limit: int) -> zipfile.ZipFile:
-    try:
-        archive = zipfile.ZipFile(io.BytesIO(data))
-    except _DAMAGE as error:
-        raise _damaged(name, error) from error
-    size = sum(member.file_size for member in archive.infolist())
-    limits.check_size(size, limit, f"Bytes in {name} once unpacked", _SPLIT)
-    return archive
+def _read_archive(name: str, opener: Opener, limit: int) -> bytes:
+    """Read an archive, once its own list of contents shows that it is not too large."""
+    with opener() as stream:
+        try:
+            size = sum(member.file_size for member in zipfile.ZipFile(stream).infolist())
+        except (OSError, *_DAMAGE) as error:
+            raise _damaged(name, error) from error
+        limits.check_size(size, limit, f"Bytes in {name} once unpacked", _SPLIT)
+        stream.seek(0)
+        return stream.read()
 
 
-def _members(name: str, data: bytes) -> Iterator[Source]:
-    archive = _open_archive(name, data, limits.UNPACKED_BYTES)
+def _members(name: str, opener: Opener) -> Iterator[Source]:
+    archive = zipfile.ZipFile(io.BytesIO(_read_archive(name, opener, limits.UNPACKED_BYTES)))
     for member in sorted(archive.namelist()):
         inner = f"{name}/{member}"
         if member.lower().endswith(".zip"):
             raise InputError(f"{inner} is an archive inside an archive. Unpack the outer one.")
         if _may_hold_tables(member):
-            load = partial(_inflate, inner, partial(archive.open, member))
-            yield from _unpack(inner, load, chosen=False)
+            yield from _unpack(inner, partial(_open_member, inner, archive, member), chosen=False)
 
 
-def _sheets(name: str, data: bytes) -> dict[str, bytes]:
+def _sheets(name: str, opener: Opener) -> dict[str, bytes]:
     """Turn each sheet that has content into comma-separated text."""
     import warnings
 
     import openpyxl
 
-    _open_archive(name, data, limits.WORKBOOK_BYTES)
+    data = _read_archive(name, opener, limits.WORKBOOK_BYTES)
     try:
         with warnings.catch_warnings():
             warnings.simplefilter("ignore")  # openpyxl warns about styles that it does not keep.
@@ -172,12 +188,16 @@ def _sheets(name: str, data: bytes) -> dict[str, bytes]:
 def _rows(name: str, sheet: Any, formulas: Any) -> Iterator[list[str]]:
     for part in (sheet, formulas):
         part.reset_dimensions()  # Some programs state a wrong extent, which would cut rows off.
-    for cells, written in zip(sheet.iter_rows(), formulas.iter_rows(), strict=True):
+    width, place = 0, f"{name}, sheet {sheet.title!r}"
+    rows = zip(sheet.iter_rows(), formulas.iter_rows(), strict=True)
+    for number, (cells, written) in enumerate(rows, 1):
+        width = max(width, len(cells))
+        text.check_extent(number, width, place)
         for cell, formula in zip(cells, written, strict=True):
             if cell.value is None and formula.data_type == "f" and cell.data_type != "str":
                 raise InputError(
-                    f"{name}, sheet {sheet.title!r}, cell {formula.coordinate} is a formula that "
-                    "was never calculated. Open the workbook in a spreadsheet program and save it."
+                    f"{place}, cell {formula.coordinate} is a formula that was never calculated. "
+                    "Open the workbook in a spreadsheet program and save it."
                 )
         yield [_cell_text(cell) for cell in cells]
 

@@ -8,6 +8,7 @@ from itertools import islice
 
 import pandas as pd
 
+from fishtally import limits
 from fishtally.errors import InputError, counted, listing
 
 DELIMITERS = ",;\t|"
@@ -47,6 +48,14 @@ def to_utf8(data: bytes, name: str) -> tuple[bytes, list[str]]:
         return data.decode("cp1252").encode(), [note]
     except UnicodeDecodeError:  # Latin-1 has the five bytes that Windows-1252 lacks.
         return data.decode("latin-1").encode(), [note]
+
+
+def check_extent(rows: int, width: int, name: str) -> None:
+    """Refuse a table that has too many cells once its short rows are padded."""
+    if rows * width > limits.NUMBERS:
+        what = f"Cells in {name}, with {rows:,} rows and {width:,} columns"
+        remedy = "Delete the empty rows and columns and any stray cell, or split the table."
+        limits.check_size(rows * width, limits.NUMBERS, what, remedy)
 
 
 def to_csv(rows: Iterable[Sequence[str]]) -> bytes:
@@ -106,6 +115,7 @@ def read_body(
         if frame is not None:
             return frame, []
     rows = read_rows(data, delimiter, name)[header_row + 1 :]
+    check_extent(len(rows), width, name)
     numbers = range(header_row + 2, header_row + 2 + len(rows))
     short = []
     for number, row in zip(numbers, rows, strict=True):

@@ -116,6 +116,8 @@ class Composition:
         """Average the catch that an aged fish stands for, over the catch of each group's strata."""
         survey = estimate.survey
         classes, strata = len(survey.edges) - 1, len(self.weight)
+        remedy = "Widen the length classes."
+        limits.check_size(strata * classes, limits.NUMBERS, "Strata times classes", remedy)
 
         def counts(table: pd.DataFrame, weights: Any, member: Ints) -> Floats:
             row = member[survey.stratum_of(table)]

@@ -60,7 +60,8 @@ class Sample:
 
     def table(self, values: Floats, row: Ints, rows: int, column: Ints, columns: int) -> Floats:
         """Add up a value of each row of aged fish, in a two-way table."""
-        limits.check_size(rows * columns, limits.NUMBERS, "Cells", "Group by fewer columns.")
+        remedy = "Group by fewer columns, or widen the length classes."
+        limits.check_size(rows * columns, limits.NUMBERS, "Length classes times groups", remedy)
         return sum_by(values, row * columns + column, rows * columns).reshape(rows, columns)
 
     def by_class(self, values: Floats, member: Ints, groups: int) -> Floats:

@@ -10,7 +10,7 @@ from fishtally import limits
 from fishtally._arrays import Ints, sum_by
 from fishtally._notes import Routine
 from fishtally.errors import InputError, counted, listing
-from fishtally.estimands.age.keys import key_labels
+from fishtally.estimands.age.keys import check_keys, key_labels
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.length_classes import merged_classes
 from fishtally.estimands.age.samples import Sample, Tabulation
@@ -37,6 +37,7 @@ def tabulate(survey: AgeSurvey, numbers: bool = False) -> Tabulation:
     """Count each key's fish, and merge or refuse the classes that lack aged fish."""
     layout = Composition.of(survey, numbers)
     merge = survey.class_edges is None if survey.merge_classes is None else survey.merge_classes
+    check_keys(survey.keys.max() + 1, (survey.series.max() + 1) * layout.kinds["age"].nunique())
     rows, texts = _rows(survey)
     found = Tabulation(layout, (), [], [], [])
     samples, keys = [], names(key_labels(survey))
@@ -85,6 +86,8 @@ def _count(survey: AgeSurvey, layout: Composition, rows: dict[str, Any], cell: I
     used, g = np.unique(rows["class"], return_inverse=True)
     size, first, kinds = len(head) * len(used), len(k) - len(cell), len(layout.kinds)
     limits.check_size(size, limits.ROWS, "Clusters times classes", "Widen the length classes.")
+    remedy = "Check that 'stratum' is not a column of ids, or merge some strata."
+    limits.check_size(len(strata) * len(head), limits.NUMBERS, "Strata times clusters", remedy)
     counts = sum_by(rows["fish"][:first], (k * len(used) + g)[:first], size)
     return Sample(
         weight=layout.weight[strata],

@@ -2,11 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import replace
-from typing import Any
+from functools import partial
 
 import numpy as np
 
-from fishtally._arrays import Flags, Ints, sum_by
+from fishtally._arrays import Flags, Floats
 from fishtally.errors import InputError, choose, counted, did_you_mean, fold, listing
 from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.estimands.escapement.stages import StagedRun
@@ -66,29 +66,29 @@ def main_traits(run: Run, traits: By = None) -> tuple[str, ...]:
     return tuple(chosen)
 
 
-def _short(run: Run, traits: Sequence[str], fewest: int) -> Any:
-    """Make a function that flags the merged strata whose fish the sample cannot describe."""
+def _sizes(run: Run, traits: Sequence[str]) -> Floats:
+    """Give each stratum's fish and their sample, and with `traits` the chosen origin's too."""
     pairs = [(run.count, run.trapped.sum(axis=1))]
     if traits:
         pairs.append((run.trapped[:, run.chosen], np.round(run.examined(traits).sum(axis=1))))
+    return np.concatenate(pairs)
 
-    def short(member: Ints) -> Flags:
-        count, *_ = totals = sum_by(np.concatenate(pairs), member, member[-1] + 1)
-        whole, sample = totals[::2], totals[1::2]
-        census = sample >= count  # One fish of one needs no variance.
-        return ((whole > 0) & (sample < fewest) & ~census).any(axis=0)
 
-    return short
+def _short(fewest: int, sizes: Floats) -> Flags:
+    """Flag the strata whose fish the sample cannot describe."""
+    whole, sample = sizes[::2], sizes[1::2]
+    census = sample >= sizes[0]  # One fish of one needs no variance.
+    return ((whole > 0) & (sample < fewest) & ~census).any(axis=0)
 
 
 def _proposal(run: Run, traits: Sequence[str]) -> dict[str, str]:
-    into = neighbours(run.strata, _short(run, traits, FEWEST))
+    into = neighbours(run.strata, _sizes(run, traits), partial(_short, FEWEST))
     return {old: new for old, new in zip(run.strata, into, strict=True) if old != new}
 
 
 def require_fish(run: Run, traits: Sequence[str] = (), fewest: int = 1) -> None:
     """Refuse strata with fewer than `fewest` trapped fish, or fish that have all of `traits`."""
-    short = _short(run, traits, fewest)(np.arange(len(run.count)))
+    short = _short(fewest, _sizes(run, traits))
     if not short.any():
         return
     what = f"{run.origin!r} fish with {' and '.join(traits)} known" if traits else "trapped fish"

@@ -14,6 +14,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally.errors import fold
 from fishtally.estimands.escapement.layout import Selection
@@ -81,6 +82,9 @@ class Records:
         if self.draws:
             self._rows = self.draws.rows(fish)
             levels = len(fish[self.draws.trait].array.categories)
+            what = f"Fish with stock draws times levels of {self.draws.trait!r}"
+            remedy = "Check that the draws hold stocks and not ids, or merge some stocks."
+            limits.check_size(len(self._rows) * levels, limits.NUMBERS // 5, what, remedy)
             tables.append(np.repeat(tables[0][self._rows], levels, axis=0))
             tables[1][:, names.index(self.draws.trait)] = np.tile(range(levels), len(self._rows))
         self.pooled = [name for name in pooled if name in names]
@@ -95,6 +99,9 @@ class Records:
         self.codes = dict(zip(names, table[first].T, strict=True))
         self.coarse = _distinct(np.column_stack([is_extra, table[:, : len(base)]])[first])[0]
         self.origin = self.codes["origin"]
+        widest = max(len(run.origins), self.draws.level.shape[1] if self.draws else 0)
+        what, remedy = "Kinds of fish times origins or stock draws", "Group by fewer traits."
+        limits.check_size(len(first) * widest, limits.NUMBERS, what, remedy)
         self._parentage()
 
     def _code(self, name: str, levels: Sequence[str]) -> Ints:
@@ -217,6 +224,9 @@ class Records:
         """Give the cells of origin and level, their origin and group, and the usual mix."""
         tags, origins = self.run.tags["fallback"], len(self.run.origins)
         width, groups = max(len(levels) for _, levels in self._sides), len(tags.period)
+        remedy = "Check that neither 'origin' nor the trait of the groups is a column of ids."
+        what = "Origins and levels times origins and fallback groups"
+        limits.check_size(origins**2 * width * groups, limits.NUMBERS, what, remedy)
         cells, member = [], np.zeros((origins * width, origins * groups))
         for codes in (self.codes, self.untagged):
             level, group = self.group(codes)

@@ -8,7 +8,8 @@ from typing import Any, Self
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally import limits
+from fishtally._arrays import Flags, Floats, Ints, ratio
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.results.small_samples import Phantom
@@ -137,8 +138,15 @@ class StagedRun(Run):
         count = self.weeks["count"].to_numpy(float)
         return count if self.watched == 1 else np.round(count / self.watched)
 
+    def check_rows(self, rows: int) -> None:
+        """Refuse more rows than `passage` can hold."""
+        size = self.tags["fallback"].period.size
+        remedy = "Ask for fewer draws, or merge some weeks or fallback groups."
+        limits.check_size(rows * size, limits.NUMBERS, "Weeks times groups times draws", remedy)
+
     def passage(self, errors: Floats, daytime: Floats, night: Floats, fallback: Floats) -> Passage:
         """Expand rows of weekly daytime fish by rows of rates. `errors` multiply the count."""
+        self.check_rows(len(errors))
         inside = np.eye(len(self.count))[self.weeks["stratum"]]
         ascents = errors * daytime / (1 - self.tags["night"].weekly(night)[:, 0])
         weight = np.abs(ascents[:, None]) + 1e-9
@@ -253,6 +261,6 @@ def _merged(tags: Tags, useful: Floats) -> Any:
         own = useful[tags.group == group]
         if not own.any():
             return None
-        names = [name for name, g in zip(tags.names, tags.group, strict=True) if g == group]
-        into += neighbours(names, lambda member: sum_by(own, member, member[-1] + 1) == 0)  # noqa: B023
+        names = [tags.names[place] for place in np.flatnonzero(tags.group == group)]
+        into += neighbours(names, own, lambda total: total == 0)
     return np.array(into, dtype=object)

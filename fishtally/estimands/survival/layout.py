@@ -114,8 +114,8 @@ def _can_meet(survey: SurvivalSurvey, by: Sequence[str], code_set: Ints, cell_ki
     broods, brood = np.unique(survey.releases["brood_year"].astype(int), return_inverse=True)
     age, year = (survey.recoveries[name].astype(int).to_numpy() for name in ("age", "year"))
     if "year" in by:
-        ages = age[:, None] if "age" in by else np.unique(age)[None]
-        fits = (year[:, None, None] - ages[..., None] == broods).any(axis=1)
+        ages = year[:, None] - broods
+        fits = ages == age[:, None] if "age" in by else np.isin(ages, age)
     else:
         years = age[:, None] + broods
         fits = (years >= survey.first_year) & (years <= survey.last_year)

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fishtally import limits
 from fishtally._arrays import Floats, ratio
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.age.cautions import require_clusters
@@ -65,6 +66,8 @@ def shifts(sample: Sample, grouping: Grouping, value: Floats | float = 1.0) -> I
     totals. With a `value` for each row of aged fish, it is the sum of those that moves.
     """
     (clusters, classes), g = sample.measured.shape, sample.length_class
+    size = int(np.bincount(sample.stratum).max()) * len(grouping)
+    limits.check_size(size, limits.NUMBERS, "Clusters times groups", "Group by fewer columns.")
     caught, lengths, keyed = sample.caught, sample.lengths, sample.keyed
     r = sample.table(keyed, sample.cluster, clusters, g, classes)
     alone, valued = sole_source(r), keyed * value

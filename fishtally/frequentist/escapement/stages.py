@@ -89,8 +89,13 @@ class Linearised:
             np.abs(run.daytime) * (1 - run.watched) / run.watched,
             *(ratio(x.rate * (1 - x.rate), x.passed, 0.0) for x in run.tags.values()),
         ]
-        steps = np.diag(_STEP * np.sqrt(np.concatenate(variances)))
-        rows = np.concatenate(centre) + np.vstack([0 * steps[0], steps[steps.any(axis=1)]])
+        steps = _STEP * np.sqrt(np.concatenate(variances))
+        moved = np.flatnonzero(steps)
+        remedy = "Merge some weeks or fallback groups, or use the bootstrap."
+        size = len(moved) * max(len(steps), run.tags["fallback"].period.size)
+        limits.check_size(size, limits.NUMBERS, "Pairs of weekly counts and rates", remedy)
+        rows = np.tile(np.concatenate(centre), (len(moved) + 1, 1))
+        rows[np.arange(len(moved)) + 1, moved] += steps[moved]
         passage = run.passage(*np.split(rows, np.cumsum([len(x) for x in centre])[:-1], axis=1))
         draws = records.draws.level.shape[1] if records.draws else 0
         for s in range(len(run.count)):
@@ -102,6 +107,13 @@ class Linearised:
                 limits.NUMBERS // 20,
                 "Pairs of kinds of fish",
                 "Group by fewer traits, or use the bootstrap.",
+            )
+            widest = max(len(records.grouping.kinds), passage.stay[0].size)
+            limits.check_size(
+                (len(rows) + draws + len(kinds)) * widest,
+                limits.NUMBERS,
+                "Sources of error times groups",
+                "Group by fewer traits, or merge some weeks or fallback groups.",
             )
             # Only shares matter, so independent Poisson counts have the multinomial's variance.
             own = np.diag(np.sqrt(mean * size / max(size - 1, 1)))
@@ -150,6 +162,7 @@ class StagedReplicates:
         return centre[..., 0], varied
 
     def _passage(self, run: StagedRun) -> Passage:
+        run.check_rows(self.draws)
         rng, daytime = np.random.default_rng([self.seed, 0]), run.daytime
         errors = error_factors(rng, run.weeks["count_cv"].to_numpy(), self.draws)
         if run.watched < 1:

@@ -134,7 +134,7 @@ def evaluate(
     """Work out a plan. If its total cannot be estimated, the last note says why."""
     check_level(level)
     if simulate is not None:
-        limits.check_draws(simulate, name="simulations")
+        limits.check_draws(simulate, len(assumed.hatcheries), "simulations")
     names, releases = assumed.hatcheries["hatchery"].to_numpy(object), assumed.releases
     spawners = Spawners(releases, assumed.hatcheries["proportion"].to_numpy())
     carcasses, n, n1 = effort.settle(spawners)

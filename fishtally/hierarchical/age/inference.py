@@ -71,6 +71,7 @@ def fit(
     structure = build(survey, _covariates_of(model, trace) or covariates)
     layout = Composition.of(survey, numbers, structure.ages)
     limits.check_draws(draws, max(int(np.count_nonzero(structure.aged)), len(structure.batches)))
+    limits.check_draws(draws, len(layout.strata) * len(layout.kinds))
     doubts = require_clusters(survey) if survey.clustered else []
     completion = _Completion(survey, structure)
     plan = _recipe(survey, settings, structure, completion)

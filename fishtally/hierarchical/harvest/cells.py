@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.hierarchical.harvest.effects import Structure
 from fishtally.surveys.harvest import HarvestSurvey
@@ -42,8 +43,11 @@ class Cells:
     def of(cls, survey: HarvestSurvey, structure: Structure) -> "Cells":
         """List a survey's cells, stratum by stratum."""
         row, column = structure.stratum_class, structure.cohort_class
+        what, remedy = "Strata times cohorts, listed one by one", "Use a part of the survey."
+        limits.check_size(len(row) * len(column), limits.NUMBERS, what, remedy)
         method = structure.detection[row]
         detectable = structure.detectable[method] * structure.possible[np.ix_(row, column)]
+        limits.check_size(int(np.count_nonzero(detectable)), limits.ROWS, what, remedy)
         i, j = np.nonzero(detectable)
         place = survey.cell_stratum * len(column) + survey.cell_cohort
         tags, expanded = (

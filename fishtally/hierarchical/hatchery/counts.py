@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio
 from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.hatchery.sample import Sample
@@ -49,6 +50,8 @@ class Counts:
         """Arrange a survey."""
         column, names = pd.factorize(survey.hatcheries["hatchery"])
         shape = (len(survey.samples), len(names) + 1)
+        remedy = "Give a hatchery the same name in every sample, or use method posterior."
+        limits.check_size(shape[0] * shape[1], limits.ROWS, "Samples times hatcheries", remedy)
         listed, tags, chances = np.zeros(shape), np.zeros(shape), np.zeros((shape[0], 4, shape[1]))
         outcomes, rates = np.zeros((2, shape[0], 4 + 2 * len(names)))
         for place, (rows, sample) in enumerate(survey.parts):

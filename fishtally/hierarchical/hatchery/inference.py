@@ -5,6 +5,7 @@ from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
+from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally.errors import InputError
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
@@ -64,6 +65,7 @@ def fit(
     if own and trend is not True:
         raise InputError("A model or a trace has its own trend. Give that to `model`, not here.")
     settings, terms = Priors.given(priors), Terms.of(survey, trend, covariates)
+    limits.check_draws(draws, terms.counts.listed.size)
     # A few samples leave the spreads open, and longer steps often diverge.
     tuning = {"target_accept": 0.95, **(sampler or {})}
     counts, plan = terms.counts, _recipe(survey, settings, terms)

@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally._arrays import Flags, Floats
 from fishtally.errors import InputError, closest, counted, listing
 from fishtally.surveys.checker import Checker
@@ -98,13 +99,14 @@ def known(check: Checker, column: str) -> Any:
 
 def _refuse_misspelt_origins(check: Checker, origins: Any) -> None:
     uses = pd.Series(origins).value_counts()
+    common = list(uses[uses > 10].items())
     for origin, count in uses.items():
         commoner = [
             name
-            for name in uses.index[uses > 10 * count]
-            if len(name) > 3 and abs(len(name) - len(origin)) <= 1
+            for name, times in common
+            if times > 10 * count and len(name) > 3 and abs(len(name) - len(origin)) <= 1
         ]
-        if usual := closest(origin, commoner, cutoff=0.75):
+        if commoner and (usual := closest(origin, commoner, cutoff=0.75)):
             problem = f"is rare, and looks like {usual!r}. Correct it, or give it a clearer name."
             check.refuse(origins == origin, "origin", problem)
 
@@ -161,6 +163,7 @@ def confusion_matrix(table: pd.DataFrame, trait: str) -> pd.DataFrame:
     """Lay out one trait's probabilities as actual levels by assigned levels."""
     rows = table[table["trait"] == trait]
     levels = sorted(set(rows["actual"]), key=natural_key)
+    limits.check_levels(len(levels), f"Levels of {trait!r} in the confusion table", "actual")
     matrix = rows.pivot(index="actual", columns="assigned", values="probability")
     return matrix.reindex(index=levels, columns=levels).fillna(0.0)
 

@@ -6,6 +6,7 @@ from fractions import Fraction
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys import labels
 from fishtally.surveys.checker import Checker
@@ -66,6 +67,9 @@ def read_tags(check: Checker, weeks: Sequence[str]) -> pd.DataFrame:
     if not table["passed"].any():
         raise InputError(f"{check.source} has no tagged ascents. Fill it in, or leave it out.")
     groups = sorted(set(table[GROUP]), key=labels.natural_key)
+    limits.check_levels(len(groups), f"Fallback groups in {check.source}", GROUP)
+    what = f"Fallback groups times weeks in {check.source}"
+    limits.check_size(len(groups) * len(weeks), limits.ROWS, what, "Merge some of either.")
     grid = pd.MultiIndex.from_product([groups, range(len(weeks))], names=[GROUP, "stratum"])
     table = table[~outside].set_index(grid.names).reindex(grid).reset_index()
     table = table.fillna({"period": "", event: 0.0, "passed": 0.0})

@@ -1,12 +1,13 @@
 """Merge strata, and find neighbours to merge."""
 
 from collections.abc import Callable, Sequence
+from itertools import pairwise
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Flags, Ints, ratio, sum_by
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 
 
 def merge_strata(counts: pd.DataFrame, into: Any) -> tuple[pd.DataFrame, Ints]:
@@ -24,14 +25,25 @@ def merge_strata(counts: pd.DataFrame, into: Any) -> tuple[pd.DataFrame, Ints]:
     return pd.DataFrame(table), member
 
 
-def neighbours(strata: Sequence[str], short: Callable[[Ints], Flags]) -> list[str]:
+def neighbours(strata: Sequence[str], sizes: Floats, short: Callable[[Floats], Any]) -> list[str]:
     """Name the merged stratum of each stratum, so that none is left `short`.
 
-    `short` flags the merged strata with too few fish, given each stratum's place among them. Such
-    a stratum joins the next in the run, and the last joins the one before.
+    `sizes` has the strata on its last axis, and `short` tells from their sum over a merged stratum
+    whether it has too few fish. Such a stratum joins the next in the run, and the last joins the
+    one before.
     """
-    member = np.arange(len(strata))
-    while member[-1] > 0 and (flags := short(member)).any():
-        member = member - (member > min(int(flags.argmax()), member[-1] - 1))
-    spans = [np.flatnonzero(member == place)[[0, -1]] for place in member]
-    return [strata[a] if a == b else f"{strata[a]} to {strata[b]}" for a, b in spans]
+    starts: list[int] = []
+    totals: list[Any] = []
+    for place in range(len(strata)):
+        if totals and short(totals[-1]):
+            totals[-1] = totals[-1] + sizes[..., place]
+        else:
+            starts.append(place)
+            totals.append(sizes[..., place])
+    while len(starts) > 1 and short(totals[-1]):
+        starts.pop()
+        totals.append(totals.pop() + totals.pop())
+    into = []
+    for a, b in pairwise([*starts, len(strata)]):
+        into += [strata[a] if b == a + 1 else f"{strata[a]} to {strata[b - 1]}"] * (b - a)
+    return into

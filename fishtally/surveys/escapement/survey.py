@@ -8,6 +8,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally._arrays import Ints, sum_by
 from fishtally._notes import Routine
 from fishtally.errors import InputError, counted, fold, listing
@@ -108,6 +109,7 @@ class EscapementSurvey(Survey):
             fish, more = parentage.with_parentage(fish)
             notes += more
         coded = {name: columns.categories(fish[name]) for name in ["origin", *fish.columns[3:]]}
+        _check_sizes(len(weeks), len(counts), len(coded["origin"].categories), staged)
         stratum = pd.Categorical.from_codes(fish["stratum"], counts["stratum"].tolist())
         self._settle(
             notes,
@@ -213,6 +215,16 @@ class EscapementSurvey(Survey):
         """Leave out the stages that are absent, so that they play no part in the hash."""
         absent = [name for name in (*_STAGES, "weeks") if getattr(self, name) is None]
         return {name: x for name, x in super()._observations().items() if name not in absent}
+
+
+def _check_sizes(weeks: int, strata: int, origins: int, staged: bool) -> None:
+    remedy = "Check that neither 'stratum' nor 'origin' is a column of ids."
+    limits.check_size(strata * origins, limits.NUMBERS, "Strata times origins", remedy)
+    if staged:
+        limits.check_levels(strata, "Strata of a count that has further stages", "stratum")
+        limits.check_levels(origins, "Origins of a count that has further stages", "origin")
+        remedy = "Add up the counts by day or by week."
+        limits.check_size(weeks * strata, limits.NUMBERS, "Rows of counts times strata", remedy)
 
 
 def _refuse_conflicts(counts: pd.DataFrame, fish: pd.DataFrame, watched: float | None) -> None:

@@ -4,6 +4,7 @@ from dataclasses import dataclass
 
 import pandas as pd
 
+from fishtally import limits
 from fishtally.errors import InputError
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.hatchery.sample import Releases
@@ -36,6 +37,7 @@ class HatcheryPlan:
             "pbt_fraction": check.fraction("pbt_fraction"),
         }
         check.finish()
+        limits.check_levels(len(check), f"Hatcheries in {check.source}", "hatchery")
         if (total := table["proportion"].sum()) > 1 + 1e-9:
             raise InputError(
                 f"{check.source}: the proportions add up to {total:g}, which is more than 1. "

@@ -7,6 +7,7 @@ from typing import Any, ClassVar
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally._arrays import Ints, sum_by
 from fishtally.errors import InputError, counted
 from fishtally.surveys.checker import Checker
@@ -51,6 +52,7 @@ class HatcherySurvey(Survey):
         hatcheries |= {name: second.fraction(name) for name in FRACTIONS}
         hatcheries |= {name: second.count(name) for name in ASSIGNED}
         first.finish(second)
+        limits.check_levels(int(np.bincount(place).max()), "Hatcheries in one sample", "hatchery")
         _check_counts(first, samples, hatcheries, place)
         _check_hatcheries(second, hatcheries)
         first.finish(second)
