@@ -1,4 +1,4 @@
-"""Run composition: the paper's population, and one that is hard on pooling."""
+"""Run composition: the paper's population, and some that are hard on pooling."""
 
 from functools import partial
 
@@ -11,9 +11,8 @@ from fishtally.validation.escapement import EscapementPopulation
 METHODS = ["closed-form", "bootstrap", "posterior", "hierarchical"]
 POOLING = {
     "joint": True,
-    "draws": 2000,
     "traits": ["age", "stock"],
-    "sampler": {"tune": 150, "cores": 1, "target_accept": 0.8},
+    "sampler": {"tune": 200, "cores": 1},
 }
 
 
@@ -37,6 +36,19 @@ def late_stock():
     arrived = np.where(stratum >= 17, 0.4, 0.0)
     parts = [part / part.groupby(stratum).transform("sum") for part in (others, late)]
     cells["share"] = (1 - arrived) * parts[0] + arrived * parts[1]
+    return EscapementPopulation(base.strata, cells)
+
+
+def lone_stock():
+    """Let stock G arrive at the peak of the run, and be the only one with ages of its own."""
+    base = paper()
+    cells = base.composition.copy()
+    week, late = cells["stratum"].astype(int), cells["stock"] == "G"
+    ages = cells.groupby([week, "age", "sex"])["share"].transform("sum")
+    young = np.array([6.0, 2.5, 1.0, 0.4, 0.2])[cells["age"].astype(int) - 3]
+    fish, arrived = (ages * young).where(late, cells["share"]), 0.15 * (week >= 13)
+    part = arrived.where(late, 1 - arrived)
+    cells["share"] = part * fish / fish.groupby([week, late]).transform("sum")
     return EscapementPopulation(base.strata, cells)
 
 
@@ -66,7 +78,7 @@ SCENARIOS = [
         methods=["bootstrap", "hierarchical"],
         by=["age", "stock"],
         level=0.9,
-        replicates=100,
+        replicates=50,
         options=POOLING,
     ),
     Scenario(
@@ -77,6 +89,16 @@ SCENARIOS = [
         by=["age", "stock"],
         level=0.9,
         replicates=100,
+        options=POOLING,
+    ),
+    Scenario(
+        name="lone-stock",
+        description="A stock that arrives at the peak, and alone has ages of its own",
+        population=lone_stock,
+        methods=["bootstrap", "hierarchical"],
+        by=["age", "stock"],
+        level=0.9,
+        replicates=30,
         options=POOLING,
     ),
     *map(_classical, (["sex"], ["age"], ["stock"])),

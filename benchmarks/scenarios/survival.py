@@ -10,7 +10,7 @@ import fishtally as ft
 from benchmarks.scenarios import Scenario
 
 CLASSICAL = ["closed-form", "bootstrap", "posterior"]
-OPTIONS = {"draws": 1200, "sampler": {"tune": 250, "cores": 1, "retry": False}}
+OPTIONS = {"draws": 2000, "sampler": {"tune": 300, "cores": 1}}
 FATES = pd.DataFrame(
     {
         "years": [2, 3, 3, 3, 4, 4],

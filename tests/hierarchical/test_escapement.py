@@ -215,6 +215,47 @@ def test_a_stock_may_arrive_all_at_once():
     assert late.sel(stratum="19") < 0.04 and late.sel(stratum="20") > 0.5 - Z * (0.25 / 210) ** 0.5
 
 
+def by_age_and_stock(table):
+    rows = [(age, f"s{stock:02}", n) for (age, stock), n in np.ndenumerate(table) if n]
+    return one_stratum(rows)
+
+
+@pytest.mark.parametrize("shape", [(2, 2), (2, 4), (5, 3)])
+def test_interactions_reach_every_table_and_each_level_widens_its_own(shape):
+    table = np.random.default_rng(1).integers(200, 5000, shape)
+    terms = Terms.of(by_age_and_stock(table), None, ["age", "stock"], None)
+    found, fish = terms.interactions, table.ravel()
+    ages, stocks = (np.eye(n)[:, x.ravel()] for n, x in zip(shape, np.indices(shape), strict=True))
+    assert np.linalg.matrix_rank(np.vstack([ages, stocks, found.contrasts])) == table.size
+    information = found.contrasts * fish @ found.contrasts.T
+    np.testing.assert_allclose(information, np.diag(found.information), atol=1e-3 * fish.sum())
+    for trait, margin in (("age", table.sum(axis=1)), ("stock", table.sum(axis=0))):
+        own = [place for place, name in enumerate(found.levels) if f", {trait}: " in name]
+        assert len(own) == (len(margin) - 1) * (len(margin) > 2)
+        assert (found.member[:, own].sum(axis=1) == (len(margin) > 2)).all()
+
+
+@pytest.mark.nuts
+def test_one_stock_may_have_ages_of_its_own():
+    """Fifteen stocks agree exactly, which must not pull the last one to their ages."""
+    table = np.column_stack([np.outer([10, 50, 100, 50, 10], np.ones(15, int)), [12, 18, 14, 5, 1]])
+    survey = by_age_and_stock(table)
+
+    def youngest(priors):
+        fish = fit(survey, priors, **QUICK).draws(["age", "stock"]).sel(stock="s15")
+        return np.quantile(fish.sel(age="0") / fish.sum("age"), [0.05, 0.95])
+
+    lower, upper = youngest(None)
+    assert lower < 12 / 50 < upper
+    assert youngest({"own_scale_mean": -20})[1] < 12 / 50
+
+
+@pytest.mark.nuts
+def test_the_totals_that_were_checked_are_those_reported(pooled):
+    checked = group(pooled.trace, "posterior")["escapement_by_group"].to_numpy()
+    np.testing.assert_allclose(checked.ravel(), pooled.draws(["age", "stock"]).to_numpy().ravel())
+
+
 @pytest.mark.nuts
 def test_a_covariate_effect_is_recovered_and_a_prior_moves_the_estimate():
     import preliz as pz

@@ -7,13 +7,13 @@ that it does not compete with the season's mean.
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from itertools import combinations
 
 import numpy as np
 
 from fishtally._arrays import Floats, Ints
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.layout import Run
+from fishtally.hierarchical.escapement.interactions import Interactions
 from fishtally.hierarchical.walks import waves
 
 _SATURATION = 1000  # About the most fish that one stratum can be worth.
@@ -47,7 +47,7 @@ class Structure:
     pair_information: Floats
 
 
-def build(run: Run, traits: Sequence[str]) -> Structure:
+def build(run: Run, traits: Sequence[str], interactions: Interactions) -> Structure:
     """Lay out the model for a run."""
     shape, origins = run.shape(traits), len(run.origins)
     codes = np.indices(shape).reshape(len(shape), -1) if traits else np.zeros((0, 1), int)
@@ -56,10 +56,9 @@ def build(run: Run, traits: Sequence[str]) -> Structure:
     for trait, size, code in zip(traits, shape, codes, strict=True):
         cells = np.pad(np.eye(size)[:, code], ((0, 0), (origins, 0)))
         factors.append((trait, run.levels(trait), run.examined([trait]), cells))
-    levels, member, basis, information, weight = [], [], [], [], part.astype(float)
+    levels, member, basis, information = [], [], [], []
     for name, names, counts, cells in factors:
         share = (counts.sum(axis=0) + 0.5) / (counts.sum(axis=0) + 0.5).sum()
-        weight *= share @ cells if name != "origin" else 1
         for place in np.delete(np.arange(len(share)), share.argmax()):
             levels.append(f"{name}: {names[place]}")
             member.append(cells[place])
@@ -68,25 +67,16 @@ def build(run: Run, traits: Sequence[str]) -> Structure:
             information.append(told)
     if not levels:
         raise InputError("The fish have one origin and no trait that varies: use the closed form.")
-    pairs: list[str] = []
-    pair, contrasts, pair_information = [], [], []
-    for (a, *_, first), (b, *_, second) in combinations(factors[1:], 2):
-        vectors, values = _interaction(first, second, weight)
-        pair += [len(pairs)] * len(values)
-        pairs.append(f"{a} x {b}")
-        contrasts += list(vectors)
-        pair_information += list(values * run.examined([a, b]).sum())
-    # One idle contrast stands in where there is none, so that every survey has the same graph.
     return Structure(
         part=part,
         levels=tuple(levels),
         member=np.array(member),
         basis=np.stack(basis, axis=-1),
         trend_information=np.array(information).T,
-        pairs=tuple(pairs or ["(none)"]),
-        pair=np.array(pair or [0]),
-        contrasts=np.array(contrasts or [np.zeros(len(part))]),
-        pair_information=np.array(pair_information or [0.0]),
+        pairs=interactions.pairs,
+        pair=interactions.pair,
+        contrasts=np.pad(interactions.contrasts, ((0, 0), (origins, 0))),
+        pair_information=interactions.information,
     )
 
 
@@ -97,13 +87,3 @@ def walk(own: Floats, fish: Floats, season: float) -> tuple[Floats, Floats]:
     worth = share * (1 - share) * fish / (1 + fish / _SATURATION) + 1e-6
     basis = waves(np.arange(len(worth), dtype=float), worth)
     return basis, worth @ basis**2
-
-
-def _interaction(first: Floats, second: Floats, weight: Floats) -> tuple[Floats, Floats]:
-    """Give what is left of independent pair effects once the two main effects are taken out."""
-    both = (first[:, None] * second).reshape(-1, len(weight))
-    mains, root = np.vstack([first, second]), np.sqrt(weight)
-    both = both - np.linalg.lstsq((mains * root).T, (both * root).T, rcond=1e-10)[0].T @ mains
-    values, vectors = np.linalg.eigh(both * weight @ both.T)
-    kept = slice(len(first) + len(second) - 1, None)
-    return vectors[:, kept].T @ both, np.maximum(values[kept], 0)

@@ -72,7 +72,8 @@ def fit(
     terms = Terms.of(survey, origin, traits, covariates, parentage)
     run, tuning = terms.run, dict(sampler or {})
     check_cells(run, terms.traits, draws)
-    plan = _recipe(survey, settings, terms)
+    checked: list[RunDraws | StagedDraws] = []
+    plan = _recipe(survey, settings, terms, checked)
     nuts = workflow.infer(
         plan,
         model=model,
@@ -93,7 +94,7 @@ def fit(
         survey,
         run,
         notes=_borrowed(run, terms.traits),
-        distribution=_run_draws(terms, nuts.groups["posterior"], nuts.seed, trends),
+        distribution=checked[0],
         options=workflow.settings(settings, model, trace, draws=draws, **options, **tuning),
         **workflow.record(
             nuts, plan, log_likelihood=nuts.pointwise("fish", likelihood, stratum=strata)
@@ -110,10 +111,14 @@ def recipe(
     covariates: By = None,
 ) -> Recipe:
     """Describe a survey's model to the shared workflow."""
-    return _recipe(survey, Priors.given(priors), Terms.of(survey, origin, traits, covariates))
+    terms = Terms.of(survey, origin, traits, covariates)
+    return _recipe(survey, Priors.given(priors), terms, [])
 
 
-def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
+def _recipe(
+    survey: EscapementSurvey, priors: Priors, terms: Terms, checked: list[RunDraws | StagedDraws]
+) -> Recipe:
+    """Leave the last draws that were checked in `checked`, so that no fish is drawn twice."""
     import xarray as xr
 
     from fishtally.hierarchical.escapement.collapsed import twin
@@ -124,10 +129,11 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
     walks = [f"log_{name}_trend_sd" for name in [*tagged(run), *["release"] * releases]]
     worth = ["log_release_concentration"] * releases
     complete = dict.fromkeys(walks, -20.0) | dict.fromkeys(worth, 20.0)
-    apart = dict.fromkeys(walks, 2.0) | dict.fromkeys(worth, 0.0)
+    apart = {"log_own_scale": -20.0} | dict.fromkeys(walks, 2.0) | dict.fromkeys(worth, 0.0)
 
     def totals(posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
-        drawn = _run_draws(terms, posterior, seed, _trends(terms, posterior)).totals(run)
+        checked[:] = [_run_draws(terms, posterior, seed)]
+        drawn = checked[0].totals(run)
         return xr.merge(
             by_chain(posterior, name, fish, **{dim: coords[dim]})
             for (name, dim), fish in zip(_ESTIMANDS.items(), drawn, strict=False)
@@ -148,6 +154,7 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
             "main",
             "log_trend_sd",
             "log_interaction_sd",
+            "log_own_scale",
             "log_concentration",
             "covariate_effect",
         ),
@@ -162,7 +169,7 @@ def _recipe(survey: EscapementSurvey, priors: Priors, terms: Terms) -> Recipe:
         unit="stratum",
         poolings={
             "complete pooling": {"log_trend_sd": -20.0, "log_concentration": 20.0} | complete,
-            "no pooling": {"log_trend_sd": 2.0, "log_interaction_sd": 1.0} | apart,
+            "no pooling": {"log_trend_sd": 2.0, "log_interaction_sd": 0.5} | apart,
         },
         redrawn=(
             *(f"{prefix}{name}" for name in (*_ESTIMANDS, "daytime") for prefix in ("", "raw_")),
@@ -187,9 +194,8 @@ def _trends(terms: Terms, posterior: "xr.Dataset") -> Trends:
     return Trends.of(terms.structure, level_effect, interaction, concentration)
 
 
-def _run_draws(
-    terms: Terms, posterior: "xr.Dataset", seed: int, trends: Trends
-) -> RunDraws | StagedDraws:
+def _run_draws(terms: Terms, posterior: "xr.Dataset", seed: int) -> RunDraws | StagedDraws:
+    trends = _trends(terms, posterior)
     draws, traits = len(trends.trend), terms.traits
     if not isinstance(terms.run, StagedRun):
         return RunDraws(seed=seed, draws=draws, traits=traits, trends=trends)

@@ -37,7 +37,8 @@ def model(
         q_s ~ Dirichlet(concentration x mean_s)          r_s ~ Multinomial(q_s)
 
     The origins have a model of the same form. The shares q are summed out. Fish that lack some
-    traits inform the margins that they have, as if each such set of fish had its own q.
+    traits inform the margins that they have, as if each such set of fish had its own q. A pair's
+    interactions share a scale, which is wider in rare groups and which any one level can widen.
 
     Tables of tags add the observed ``night`` and ``reascended``, which are binomial with rates that
     follow random walks. Tag rates add the fish ``assigned`` to each release group.
@@ -84,8 +85,16 @@ def parameters(terms: Terms, priors: Priors) -> tuple[Any, Any, Any]:
     level_effect = main + (design("basis") * wave).sum(axis=1) + explained
 
     # Each pair of traits departs from independence by normal effects, the same all season.
+    # A level can widen its own but not narrow them: one stock may be unlike the rest in its ages.
     log_sd = normal("log_interaction_sd", priors.interaction_mean, priors.interaction_sd, "pair")
-    sd = pt.exp(log_sd)[design("pair")]
+    own = normal("log_own_scale", priors.own_scale_mean, priors.own_scale_sd, "pair_level")
+    member = pm.Data("design_pair_level", terms.interactions.member)
+    # That levels off at 100 times, so that a prior which rules out a pair's interaction holds.
+    extra = (member * (1 / (pt.exp(-2 * own) + 1e-4))).sum(axis=1)
+    sd = pt.exp(log_sd)[design("pair")] * pt.sqrt(1 + extra)
+    # In any one cell the spread levels off at 3. More only makes a cliff where no fish was seen.
+    reach = pm.Data("design_reach", np.abs(terms.structure.contrasts).max(axis=1) / 3)
+    sd /= pt.sqrt(pt.sqrt(1 + (reach * sd) ** 4))
     contrast = normal_effects("interaction", sd, design("pair_information"), dims="contrast")
     z = contrast @ design("contrasts", terms.structure.part == 1)
     # This cubic gives them the long lower tail of a gamma's log: a stock may all but lack an age.

@@ -8,7 +8,7 @@ from math import prod
 import numpy as np
 
 from fishtally import limits
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, Ints
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import require_fish
 from fishtally.estimands.escapement.layout import Run, Selection
@@ -47,13 +47,17 @@ class Trends:
 
     def alpha(self, stratum: int, part: int) -> Floats:
         """Give the parameters of a stratum's Dirichlet: of origins (0), or of traits (1)."""
-        cells = self.structure.part == part
+        cells = slice(*np.searchsorted(self.structure.part, [part, part + 1]))
         basis = self.structure.basis[stratum]
         used = basis.any(axis=1)
         change = (basis[used] * self.trend[:, used]).sum(axis=1)
-        log_mean = self.constant[:, cells] + change @ self.structure.member[:, cells]
-        mean = np.exp(log_mean - log_mean.max(axis=1, keepdims=True))
-        return self.concentration[:, [part]] * mean / mean.sum(axis=1, keepdims=True)
+        # In place: new arrays of this size cost more than the arithmetic.
+        mean = change @ self.structure.member[:, cells]
+        mean += self.constant[:, cells]
+        mean -= mean.max(axis=1, keepdims=True)
+        np.exp(mean, out=mean)
+        mean *= self.concentration[:, [part]] / mean.sum(axis=1, keepdims=True)
+        return mean
 
 
 def reference_alpha(run: Run, traits: Sequence[str]) -> Floats:
@@ -150,14 +154,17 @@ def check_cells(run: Run, traits: Sequence[str], draws: int) -> int:
 
 def _gammas(rng: np.random.Generator, alpha: Floats, draws: int) -> Floats:
     """Draw unscaled Dirichlet shares. Where all of them underflow, their means take over."""
-    return rng.standard_gamma(alpha, (draws, alpha.shape[-1])) + _UNDERFLOW * alpha
+    shares = rng.standard_gamma(alpha, (draws, alpha.shape[-1]))
+    shares += _UNDERFLOW * alpha
+    return shares
 
 
-def _allot(rng: np.random.Generator, fish: Floats | float, shares: Floats) -> Floats:
+def _allot(rng: np.random.Generator, fish: Floats | float, shares: Floats) -> Floats | Ints:
     """Divide fish among cells at random. A fraction of a fish is divided by the shares."""
     shares = shares / shares.sum(axis=1, keepdims=True)
     whole, rest = np.divmod(np.maximum(np.round(fish, 9), 0), 1)
-    return rng.multinomial(whole.astype(np.int64), shares) + np.asarray(rest)[..., None] * shares
+    drawn = rng.multinomial(whole.astype(np.int64), shares)
+    return drawn + np.asarray(rest)[..., None] * shares if np.any(rest) else drawn
 
 
 def _place(
@@ -186,6 +193,8 @@ def _shares(
     exact = sum(pattern.counts[stratum] for pattern in found if pattern.exact)
     base = _gammas(rng, alpha + exact, draws)
     partial = [pattern for pattern in found if not pattern.exact]
+    if not partial:
+        return base
     counts = [pattern.counts[stratum] for pattern in partial]
     chances = [pattern.chance[n > 0] for pattern, n in zip(partial, counts, strict=True)]
     weights = [_gammas(rng, n[n > 0], draws) for n in counts]

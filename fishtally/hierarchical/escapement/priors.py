@@ -19,6 +19,9 @@ class Priors(PriorScales):
     interaction_mean, interaction_sd : float or distribution
         For the log of the spread of two traits' interaction: anything from next to independence
         to stocks whose ages have little in common.
+    own_scale_mean, own_scale_sd : float or distribution
+        For the log of the further spread of one level's interactions, as a multiple of the pair's.
+        Most levels add little, but one stock may have ages of its own while the others agree.
     concentration_mean, concentration_sd : float or distribution
         For the log of the number of fish that the trend is worth within one stratum.
     covariate_sd : float or distribution
@@ -34,6 +37,8 @@ class Priors(PriorScales):
     trend_sd: Prior = 1.0
     interaction_mean: Prior = -4.0
     interaction_sd: Prior = 2.0
+    own_scale_mean: Prior = -1.5
+    own_scale_sd: Prior = 1.5
     concentration_mean: Prior = 9.0
     concentration_sd: Prior = 2.5
     covariate_sd: Prior = 0.5

@@ -8,6 +8,7 @@ from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.hierarchical.covariates import Covariates
 from fishtally.hierarchical.escapement.effects import Structure, build
+from fishtally.hierarchical.escapement.interactions import Interactions
 from fishtally.hierarchical.escapement.patterns import Sample, coordinates, samples
 from fishtally.hierarchical.escapement.prediction import check_cells
 from fishtally.results.cells import By
@@ -21,6 +22,7 @@ class Terms:
     run: Run
     traits: tuple[str, ...]
     structure: Structure
+    interactions: Interactions
     samples: list[Sample]
     covariates: Covariates
 
@@ -40,7 +42,8 @@ class Terms:
             chosen = ()  # Prior fish would need parents, so hatchery fish's traits are not pooled.
         check_cells(run, chosen, 2)
         columns = Covariates.of(covariates, counts=survey.counts)
-        return cls(run, chosen, build(run, chosen), samples(run, chosen), columns)
+        pairs = Interactions.of(run, chosen)
+        return cls(run, chosen, build(run, chosen, pairs), pairs, samples(run, chosen), columns)
 
     @property
     def coords(self) -> dict[str, Any]:
@@ -49,6 +52,7 @@ class Terms:
             "part": ["origin", "traits"],
             "level": self.structure.levels,
             "pair": self.structure.pairs,
+            "pair_level": self.interactions.levels,
             "wave": range(self.structure.basis.shape[1]),
             "contrast": range(len(self.structure.pair)),
         }

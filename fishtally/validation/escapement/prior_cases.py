@@ -19,6 +19,7 @@ def _prior_case(rng: np.random.Generator) -> PriorCase:
         trend_sd=0.5,
         interaction_mean=-1.0,
         interaction_sd=0.5,
+        own_scale_sd=0.5,
         concentration_mean=4.5,
         concentration_sd=0.7,
     )
@@ -28,7 +29,7 @@ def _prior_case(rng: np.random.Generator) -> PriorCase:
     )
     counts = pd.DataFrame({"stratum": list("abcd"), "count": 1000})
     built = model(EscapementSurvey(counts=counts, fish=fish.assign(fish=10)), priors)
-    names = ["main", "log_trend_sd", "log_interaction_sd", "log_concentration"]
+    names = ["main", "log_trend_sd", "log_interaction_sd", "log_own_scale", "log_concentration"]
     with uncompiled():
         *truth, trapped, examined = pm.draw(
             [built[name] for name in (*names, "trapped", "fish")], random_seed=rng
