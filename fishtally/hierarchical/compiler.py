@@ -77,11 +77,12 @@ def compiled(model: Any) -> Program:
         point = start + np.random.default_rng(0).uniform(-0.1, 0.1, len(start))
         known = dict(zip(model.value_vars, _split(point, values), strict=True))
         expected = evaluate([density, *slopes], known), evaluate(variables, known)
-    for tape, wanted in zip(tapes, map(_joined, expected), strict=True):
-        # PyTensor's gradient is NaN where a branch that was not taken has an infinite slope.
-        agree = np.isclose(tape(point), wanted, rtol=1e-6, atol=1e-6) | np.isnan(wanted)
-        if not agree.all():
-            raise NotImplementedError("its tape gave other numbers than PyTensor")
+    found, wanted = _joined([tape(point) for tape in tapes]), _joined(map(_joined, expected))
+    agree = np.isclose(found, wanted, rtol=1e-6, atol=1e-6, equal_nan=True)
+    # PyTensor's gradient is NaN where a branch that was not taken has an infinite slope.
+    agree[1 : 1 + len(start)] |= np.isnan(wanted[1 : 1 + len(start)])
+    if not agree.all():
+        raise NotImplementedError("its tape gave other numbers than PyTensor")
     like = {item.name: np.asarray(x) for item, x in zip(named, expected[1], strict=True)}
     return Program(start, tapes[0], tapes[1], like)
 

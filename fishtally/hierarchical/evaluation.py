@@ -9,8 +9,9 @@ from typing import Any
 import numpy as np
 import pytensor
 import xarray as xr
+from pytensor.graph.replace import clone_replace
 
-from fishtally._compat import pm
+from fishtally._compat import pm, pt
 
 _lock = threading.RLock()  # PyTensor's settings are global, and Dask runs tasks in threads.
 
@@ -40,6 +41,20 @@ def for_each_draw(
             for step in np.ndindex(draws.sizes["chain"], draws.sizes["draw"])
         ]
     return [np.array(column) for column in zip(*rows, strict=True)]
+
+
+def deterministics(model: Any, draws: xr.Dataset) -> xr.Dataset:
+    """Give the model's deterministic variables for draws of its free ones."""
+    data = {
+        model[name]: pt.constant(x).astype(model[name].dtype)
+        for name, x in observations(model).items()
+    }
+    given = {rv: rv.type(name=rv.name) for rv in model.free_RVs}
+    outputs = clone_replace(model.deterministics, given | data)
+    values = for_each_draw({x.name: x for x in given.values()}, outputs, draws)
+    return labelled(
+        model, dict(zip((x.name for x in model.deterministics), values, strict=True)), draws
+    )
 
 
 def observations(model: Any) -> dict[str, np.ndarray]:

@@ -15,7 +15,7 @@ from fishtally._compat import group, pm
 from fishtally._garbage import uncollected
 from fishtally._notes import Routine
 from fishtally.errors import InputError, listing
-from fishtally.hierarchical.evaluation import labelled
+from fishtally.hierarchical.evaluation import deterministics, labelled, uncompiled
 from fishtally.hierarchical.recipes import stacked
 
 if TYPE_CHECKING:
@@ -103,16 +103,21 @@ def _for_nutpie(program: "Program") -> Any:
 def _compiled_by_nutpie(model: Any, options: dict[str, Any], why: Exception) -> Sampler:
     import nutpie
 
-    with uncollected(), warnings.catch_warnings():
+    names = [variable.name for variable in model.free_RVs]
+    with uncompiled(), uncollected(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=_ABOUT_SPEED)
-        chains = nutpie.compile_pymc_model(model)
-    names = [variable.name for variable in model.free_RVs + model.deterministics]
+        chains = nutpie.compile_pymc_model(model, var_names=names)
+
+    def expand(draws: xr.Dataset) -> xr.Dataset:
+        free = labelled(model, {name: stacked(draws, name) for name in names}, draws)
+        return free.merge(deterministics(model, free))  # nutpie cannot do those that are random.
+
     note = Routine(
         f"This model had to be compiled, as {why}. That takes longer, and gives the same posterior."
     )
     return Sampler(
         partial(_run_nutpie, chains, names, **options),
-        lambda draws: labelled(model, {name: stacked(draws, name) for name in names}, draws),
+        expand,
         chains.n_dim,
         (note,),
     )
@@ -173,8 +178,8 @@ def _run_nutpie(
     first = posterior[names[0]]
     if first.shape[:2] != (CHAINS, draws) or first[:, -1].isnull().any():
         raise KeyboardInterrupt
-    if names == ["point"] and first.size > _MANY:
-        posterior = posterior.astype(np.float32)
+    if first.size > _MANY:
+        posterior = posterior.map(lambda x: x.astype(np.float32) if x.dtype == float else x)
     return posterior, statistics_of(trace)
 
 

@@ -6,11 +6,11 @@ import numpy as np
 import pytest
 from scipy import stats
 
-from fishtally._compat import arviz, pm, pt
+from fishtally._compat import arviz, pm
 from fishtally.hierarchical.convergence import diagnose
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling import sample
-from tests.support.moments import assert_mean
+from tests.support.moments import assert_mean, assert_variance
 
 pytestmark = pytest.mark.nuts
 QUICK = {"seed": 1, "progress": False, "tune": 200}
@@ -22,18 +22,20 @@ def normal_mean(seen=2.0, sd=1.0, **options):
     return model
 
 
-@pytest.mark.parametrize("lost", ["interpreter", "operation"])
-def test_a_model_that_has_no_tape_is_compiled(lost, monkeypatch):
-    model = normal_mean()
-    if lost == "interpreter":
-        monkeypatch.setitem(sys.modules, "fishtally.hierarchical.compiler", None)
-    with model:
-        twice = pt.stack([model["mean"]] * 2)
-        pm.Deterministic("sums", (pt.sort(twice) if lost == "operation" else twice) * [1, 2])
+@pytest.mark.parametrize("why", ["a private part is gone", "a random variable"])
+def test_a_model_that_has_no_tape_is_compiled(why, monkeypatch):
+    with normal_mean() as model:
+        if why == "a random variable":
+            pm.Deterministic("next", pm.Normal.dist(model["mean"], 3))
+            pm.Deterministic("residual", model["seen"] - model["mean"])
+        else:
+            monkeypatch.setitem(sys.modules, "fishtally.hierarchical.compiler", None)
     run = sample(model, draws=400, retry=False, **QUICK)
     assert "had to be compiled" in run.notes[0]
     assert_mean(run.values("mean"), 1.0, run.diagnostics.ess)
-    np.testing.assert_allclose(run.values("sums"), np.outer(run.values("mean"), [1, 2]))
+    if why == "a random variable":
+        np.testing.assert_allclose(run.values("residual"), 2 - run.values("mean"))
+        assert_variance(run.values("next") - run.values("mean"), 9.0)
 
 
 def test_a_discrete_unknown_gets_its_own_step_method():

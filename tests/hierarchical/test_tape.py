@@ -60,7 +60,10 @@ GRAPHS = {
             + np.log(-np.expm1(-abs(x)))
         ),
     ],
-    "softmax": [lambda x: pt.special.softmax(x, axis=1), lambda x: special.softmax(x, axis=1)],
+    "softmax": [
+        lambda x: pt.special.softmax(x, axis=1) + pt.special.log_softmax(x, axis=2),
+        lambda x: special.softmax(x, axis=1) + special.log_softmax(x, axis=2),
+    ],
     "a branch not taken": [
         lambda x: pt.switch(x > 0, pt.log(pt.maximum(x, 0)), x),
         lambda x: np.where(x > 0, np.log(abs(x)), x),
@@ -124,6 +127,13 @@ def test_a_wrong_tape_is_refused(monkeypatch):
     monkeypatch.setattr(arithmetic, "_ufunc", lambda _: np.cos)
     with pytest.raises(NotImplementedError, match="other numbers than PyTensor"):
         program_of(lambda x: x)
+
+
+def test_a_random_draw_is_not_taken_for_a_constant():
+    with pm.Model() as model:
+        pm.Deterministic("noisy", pm.Normal("x") + pm.Normal.dist())
+    with pytest.raises(NotImplementedError, match="random numbers"):
+        compiled(model)
 
 
 def test_chains_can_play_one_tape_at_once():

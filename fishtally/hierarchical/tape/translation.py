@@ -43,6 +43,8 @@ def evaluate(
 
     for node in toposort(outputs, blockers=list(known)):
         op, inputs = node.op, [value(variable) for variable in node.inputs]
+        if any(isinstance(item, np.random.Generator) for item in inputs):
+            raise NotImplementedError("it draws random numbers")  # A tape would repeat one draw.
         if isinstance(op, OpFromGraph):
             inner = dict(zip(op.inner_inputs, inputs, strict=True))
             found = evaluate(op.inner_outputs, inner, arithmetic)
@@ -100,11 +102,9 @@ def _record(node: Any, inputs: list[Any], arithmetic: Arithmetic) -> list[Any]:
             return [np.concatenate(parts, int(axis))]
         case "CumOp":
             return [_running(arithmetic.rule(getattr(scalar, op.mode)), x, op.axis)]
-        case "Softmax":  # From PyTensor 3 these two are graphs of simpler operations.
-            most = _reduced(scalar.maximum, x, op.axis, arithmetic, keep=True)
-            weights = arithmetic.rule(scalar.exp)(arithmetic.rule(scalar.sub)(x, most))
-            total = _reduced(scalar.add, weights, op.axis, arithmetic, keep=True)
-            return [arithmetic.rule(scalar.true_div)(weights, total)]
+        case "Softmax" | "LogSoftmax":  # From PyTensor 3 these are graphs of simpler operations.
+            logs = _log_softmax(x, op.axis, arithmetic)
+            return [arithmetic.rule(scalar.exp)(logs) if name == "Softmax" else logs]
         case "SoftmaxGrad":
             weighted = arithmetic.times(*inputs)
             total = _reduced(scalar.add, weighted, op.axis, arithmetic, keep=True)
@@ -151,3 +151,9 @@ def _running(rule: Callable[..., Cells], x: Cells, axis: int | None) -> Cells:
     while reach < len(rows):
         rows, reach = np.concatenate([rows[:reach], rule(rows[reach:], rows[:-reach])]), 2 * reach
     return rows if axis is None else np.moveaxis(rows, 0, axis)
+
+
+def _log_softmax(x: Cells, axis: Any, arithmetic: Arithmetic) -> Cells:
+    subtract, exp, log = map(arithmetic.rule, (scalar.sub, scalar.exp, scalar.log))
+    x = subtract(x, _reduced(scalar.maximum, x, axis, arithmetic, keep=True))
+    return subtract(x, log(_reduced(scalar.add, exp(x), axis, arithmetic, keep=True)))
