@@ -37,6 +37,11 @@ GRAPHS = {
         lambda x: x * ((x > 0) & ~(x >= 1) | (x[0] <= x[1])) + x * (x < 1).all(axis=2)[..., None]
     ],
     "clips": [lambda x: x.clip(-0.5, 1) + (3 * x).astype("int64")],
+    "crossed limits": [
+        lambda x: pt.clip(x[0], x[1], 0.5),
+        lambda x: np.where(x[0] < x[1], x[1], np.minimum(x[0], 0.5)),
+    ],
+    "sums of truths": [lambda x: x * ((x > 0.5) + (x > 1))],
     "joins": [
         lambda x: pt.concatenate([x[0], np.ones((3, 1)), x[1] ** 2], axis=1),
         lambda x: np.hstack([x[0], np.ones((3, 1)), x[1] ** 2]),
@@ -133,6 +138,13 @@ def test_a_random_draw_is_not_taken_for_a_constant():
     with pm.Model() as model:
         pm.Deterministic("noisy", pm.Normal("x") + pm.Normal.dist())
     with pytest.raises(NotImplementedError, match="random numbers"):
+        compiled(model)
+
+
+def test_a_complex_number_is_not_taken_for_an_address():
+    with pm.Model() as model:
+        pm.Deterministic("modulus", abs(pm.Normal("x") + 1e9j))
+    with pytest.raises(NotImplementedError, match="complex numbers"):
         compiled(model)
 
 

@@ -36,7 +36,7 @@ class Arithmetic:
             "Identity": lambda x: x,
             "Second": lambda x, y: broadcast(x, y)[1],
             "Switch": partial(do, codes.SELECT),
-            "Clip": lambda x, low, high: do(np.minimum, do(np.maximum, x, low), high),
+            "Clip": self._clip,
             "GT": greater,
             "LT": lambda x, y: greater(y, x),
             "GE": lambda x, y: add(greater(x, y), equal(x, y)),
@@ -76,6 +76,11 @@ class Arithmetic:
             if exponent in (-0.5, -1, -2):
                 return self._over(1, self._power(x, -exponent))
         return do(np.power, x, y)
+
+    def _clip(self, x: Any, low: Any, high: Any) -> Cells:
+        """Clip as PyTensor does, which is not as NumPy does where the limits cross."""
+        do = self.recorder.apply
+        return do(codes.SELECT, do(codes.GREATER, low, x), low, do(np.minimum, x, high))
 
     def _cast(self, op: Any, x: Cells) -> Cells:
         if op.o_type.dtype.startswith("int"):

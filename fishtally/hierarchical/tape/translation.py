@@ -5,6 +5,7 @@ rule raises NotImplementedError.
 """
 
 from collections.abc import Callable, Sequence
+from functools import reduce
 from typing import Any
 
 import numpy as np
@@ -45,6 +46,8 @@ def evaluate(
         op, inputs = node.op, [value(variable) for variable in node.inputs]
         if any(isinstance(item, np.random.Generator) for item in inputs):
             raise NotImplementedError("it draws random numbers")  # A tape would repeat one draw.
+        if any(getattr(item, "dtype", "").startswith("complex") for item in node.outputs):
+            raise NotImplementedError("it has complex numbers")  # They would be taken for cells.
         if isinstance(op, OpFromGraph):
             inner = dict(zip(op.inner_inputs, inputs, strict=True))
             found = evaluate(op.inner_outputs, inner, arithmetic)
@@ -87,7 +90,10 @@ def _record(node: Any, inputs: list[Any], arithmetic: Arithmetic) -> list[Any]:
         return [_reduced(op.scalar_op, x, op.axis, arithmetic)]
     if isinstance(op, Elemwise):
         bitwise = isinstance(op.scalar_op, scalar.BinaryBitOp | scalar.UnaryBitOp)
-        if not bitwise or node.outputs[0].dtype == "bool":
+        truth = node.outputs[0].dtype == "bool"
+        if truth and op.scalar_op == scalar.add:  # True and true add up to true.
+            return [reduce(arithmetic.rule(scalar.or_), inputs)]
+        if truth or not bitwise:
             return [arithmetic.rule(op.scalar_op)(*inputs)]
     stacked_dot = type(getattr(op, "core_op", None)).__name__ == "Dot"
     match "Dot" if stacked_dot else name:
