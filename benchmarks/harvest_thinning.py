@@ -17,6 +17,11 @@ from benchmarks.scenarios import DATA
 from fishtally.validation.scores import interval_score
 
 KEPT, LEVEL = 0.25, 0.9
+METHODS = {
+    "normal": ("closed-form", "normal"),
+    "closed-form": ("closed-form", None),
+    "hierarchical": ("hierarchical", None),
+}
 
 
 def thinned(survey, rng):
@@ -33,11 +38,13 @@ def repeat(survey, seed):
     truth = survey.recoveries.groupby("cohort")["recovered"].sum()
     sample = thinned(survey, np.random.default_rng(seed))
     classic = ft.estimate(sample).summary().iloc[0]
-    for method in ("closed-form", "hierarchical"):
+    for name, (method, interval) in METHODS.items():
         result = ft.estimate(sample, method, seed=seed)
-        table = result.summary("cohort", LEVEL).set_index("cohort").loc[truth.index]
+        table = (
+            result.summary("cohort", LEVEL, interval=interval).set_index("cohort").loc[truth.index]
+        )
         yield {
-            "method": method,
+            "method": name,
             "coverage": truth.between(table["lower"], table["upper"]).mean(),
             "score": interval_score(table["lower"], table["upper"], truth, LEVEL).mean(),
             "shift": abs(result.summary()["estimate"][0] - classic["estimate"]) / classic["se"],
@@ -53,17 +60,17 @@ def main():
     for name in ("california-2010", "washington-2011"):
         survey = ft.read_harvest(DATA / "harvest" / name)
         rows = pd.DataFrame([row for seed in range(repeats) for row in repeat(survey, seed)])
-        means = rows.groupby("method")[["coverage", "score", "converged"]].mean()
+        means = rows.groupby("method", sort=False)[["coverage", "score", "converged"]].mean()
         table = {
             "data": name,
             "method": "`" + means.index + "`",
             "coverage": means["coverage"].round(3),
             "interval score": means["score"].round(1),
-            "against closed form": (means["score"] / means["score"]["closed-form"]).round(2),
+            "against normal": (means["score"] / means["score"]["normal"]).round(2),
             "largest shift of the total (SE)": rows.groupby("method")["shift"].max().round(2),
             "converged": means["converged"].map("{:.0%}".format),
         }
-        tables.append(pd.DataFrame(table))
+        tables.append(pd.DataFrame(table, index=means.index))
         print(tables[-1].to_string(index=False), flush=True)
     publish("choosing.md", "thinning", markdown(pd.concat(tables)))
 

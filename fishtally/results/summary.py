@@ -149,8 +149,9 @@ def _cautions(
     if kind != SMALL_SAMPLE and (replaced := int((limits.kind == SMALL_SAMPLE).sum())):
         few = (
             f"fewer than {FEW} effective fish in the group or outside it, or no spread. The {kind} "
-            "interval covers too little there, so it is widened to the small-sample limits. For "
-            f"the paper's in every row, pass --interval {kind}."
+            "interval covers too little there, so it is widened to the small-sample limits. A "
+            "lower limit below zero is still the paper's. For that interval in every row, pass "
+            f"--interval {kind}."
         )
         none = (
             f"no fish of the group, or no spread. That does not show absence or certainty, as the "
