@@ -44,12 +44,17 @@ def highest_density(draws: Floats, level: float) -> tuple[Floats, Floats]:
     return ordered[start, columns], ordered[start + span, columns]
 
 
-def mandel_betensky(draws: Floats, level: float) -> tuple[Floats, Floats, bool]:
+def mandel_betensky(
+    draws: Floats, level: float, unseen: bool = False
+) -> tuple[Floats, Floats, bool]:
     """Give limits that hold for all columns at once (Mandel and Betensky 2008).
 
     Each row is scored by its most extreme rank, and the limits are the order statistics that
     contain the level's share of rows whole. Tied values share their average rank: with any other
     rule, one constant column would stretch every interval to the extremes.
+
+    A row that is itself a limit counts as inside, so a further row falls outside more often. For
+    the level to hold for such an `unseen` row, as a posterior's truth is, they go one rank further.
 
     The third value says whether the limits reached the extremes, for want of draws.
     """
@@ -61,7 +66,7 @@ def mandel_betensky(draws: Floats, level: float) -> tuple[Floats, Floats, bool]:
         rank = rankdata(draws[:, columns], axis=0)
         extreme = np.maximum.reduce([extreme, rank.max(axis=1), count + 1 - rank.min(axis=1)])
     cut = round(float(np.sort(extreme)[max(round(level * count), 1) - 1]))
-    cut = max(cut, (count + 2) // 2)
+    cut = max(min(cut + unseen, count), (count + 2) // 2)
     ordered = np.partition(draws, [count - cut, cut - 1], axis=0)
     return ordered[count - cut], ordered[cut - 1], cut == count
 

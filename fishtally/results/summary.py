@@ -120,7 +120,7 @@ def _from_draws(
         )
     if joint and known.any():
         rows = usable if point is None else np.vstack([point[known], usable])
-        lower[known], upper[known], extreme = intervals.mandel_betensky(rows, level)
+        lower[known], upper[known], extreme = intervals.mandel_betensky(rows, level, point is None)
         if extreme:
             notes.append(
                 f"{len(draws):,} draws are too few for joint intervals on this many groups: they "

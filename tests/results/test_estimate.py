@@ -1,3 +1,5 @@
+from itertools import product
+
 import numpy as np
 import pytest
 from scipy import stats
@@ -5,7 +7,7 @@ from scipy import stats
 import fishtally as ft
 from fishtally.results import intervals
 from tests.support.harvest import harvest_survey
-from tests.support.moments import assert_mean
+from tests.support.moments import Z, assert_mean
 
 
 def test_summary_has_the_documented_shape(chinook):
@@ -61,6 +63,16 @@ def test_joint_limits_cover_fresh_rows_and_ignore_a_constant_column():
     padded = intervals.mandel_betensky(np.column_stack([draws, np.zeros(20_000)]), 0.9)
     np.testing.assert_array_equal(padded[1], [*upper, 0])
     assert not extreme
+
+
+def test_joint_limits_of_few_draws_hold_an_unseen_row_only_from_one_rank_further():
+    draws = np.random.default_rng(1).normal(size=(60, 1500, 50))
+    inside = np.empty((2, len(draws)))
+    for unseen, (k, rows) in product((False, True), enumerate(draws)):
+        lower, upper, _ = intervals.mandel_betensky(rows, 0.9, unseen)
+        inside[int(unseen), k] = np.prod(stats.norm.cdf(upper) - stats.norm.cdf(lower))
+    error = inside.std(axis=1) / np.sqrt(len(draws))
+    assert inside[0].mean() + Z * error[0] < 0.9 < inside[1].mean() + Z * error[1] < 0.94
 
 
 def test_hdi_of_an_exponential_starts_at_zero():
