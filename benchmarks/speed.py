@@ -19,6 +19,7 @@ PARTS = {
     "harvest": ("harvest", "rows"),
     "growth": ("harvest", "growth_rows"),
     "coast": ("harvest", "long_rows"),
+    "nuts-growth": ("harvest", "nuts_growth_rows"),
     "jags": ("harvest", "jags_rows"),
     "glmmtmb": ("glmmtmb", "rows"),
     **{name: (name, "rows") for name in [*DESIGNS, "startup", "waiting"] if name != "harvest"},

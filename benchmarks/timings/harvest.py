@@ -87,12 +87,12 @@ def rows():
             yield Row(work, found["seconds"], beside, found["beside"], target, remark)
 
 
-def growth_rows():
+def growth_rows(methods=("closed-form", "bootstrap", "posterior")):
     with tempfile.TemporaryDirectory() as scratch:
         folders = [Path(scratch, name) for name in ("one", "ten")]
         for folder, scale in zip(folders, (1, 10), strict=True):
             coast.write(folder, scale)
-        for method in ("closed-form", "bootstrap", "posterior", "hierarchical"):
+        for method in methods:
             one, ten = (_apart(folder, method, FEWER) for folder in folders)
             work = f"harvest `{method}`, ten years' size" + f", {FEWER} draws" * (
                 method != "closed-form"
@@ -100,6 +100,10 @@ def growth_rows():
             work += " of 7 steps each" * (method == "hierarchical")
             growth = f"{ten['peak']:.2f} GB, {ten['peak'] / one['peak']:.1f} times"
             yield Row(work, ten["seconds"], "one year", one["seconds"], "12 times", growth)
+
+
+def nuts_growth_rows():
+    return growth_rows(["hierarchical"])
 
 
 def long_rows():

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.escapement.estimate import escapement_estimate
@@ -72,6 +73,7 @@ def fit(
     terms = Terms.of(survey, origin, traits, covariates, parentage)
     run, tuning = terms.run, dict(sampler or {})
     check_cells(run, terms.traits, draws)
+    limits.check_draws(draws, Releases.of(run).counts.size)
     checked: list[RunDraws | StagedDraws] = []
     plan = _recipe(survey, settings, terms, checked)
     nuts = workflow.infer(

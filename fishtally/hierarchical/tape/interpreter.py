@@ -16,7 +16,8 @@ from numba import types
 from numba.extending import intrinsic
 
 ADD, MULTIPLY, DIVIDE, SCALE, SHRINK, GREATER, EQUAL = range(7)
-SELECT, GATHER, SCATTER, TOTAL, LOOP = range(7, 12)
+SELECT, GATHER, SCATTER, RUNS, TOTAL, LOOP = range(7, 13)
+INDIRECT = (GATHER, SCATTER, RUNS)  # Their first input is an array of addresses.
 CODE, CALL, ADDRESSES, LENGTHS, STRIDES, WIDTH = 0, 1, 4, 8, 12, 21  # The columns of a step.
 
 _DIVERGED = 1  # To nutpie, a positive status is a point to step back from.
@@ -136,6 +137,13 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
                 d[i] = c[n + i]
             for i in range(n):
                 d[target[i]] += c[i] * work[source[i]]
+        elif code == RUNS:  # The same, in order of the sums, with the bounds of each one's run.
+            source, bound = _indices(at[0]), _indices(at[1])
+            for k in range(step[LENGTHS + 1]):
+                total = c[n + k]
+                for i in range(bound[k], bound[k + 1]):
+                    total += c[i] * work[source[i]]
+                d[k] = total
         elif code == TOTAL:
             c[0] = _total(n, a, b)
         else:

@@ -60,7 +60,7 @@ def link(recorder: Recorder, results: Cells) -> Tape:
             room += step.size
         shift[_owners(start, starts)] = spare[step.size].pop() - start
         inputs = [np.frombuffer(x, np.uint8) if isinstance(x, bytes) else x for x in step.inputs]
-        if step.code in (codes.GATHER, codes.SCATTER):
+        if step.code in codes.INDIRECT:
             inputs[0] = moved(_addresses(step)).astype(np.int32)
         arrays.append(inputs)
         places = [
@@ -90,7 +90,7 @@ def _last_reads(steps: dict[int, Step], starts: Ints, last: int) -> dict[int, li
 
 def _addresses(step: Step) -> Ints:
     """Give an address in each piece of memory that a step reads."""
-    if step.code in (codes.GATHER, codes.SCATTER):
+    if step.code in codes.INDIRECT:
         return np.frombuffer(step.inputs[0], np.int32)  # type: ignore[arg-type]
     return np.array([x for x in step.inputs if isinstance(x, int)], np.int32)
 

@@ -16,14 +16,12 @@ from fishtally.hierarchical.tape import interpreter as codes
 
 Cells = NDArray[Any]
 
+_LONG = 3  # Sums of so many terms are quicker one by one than side by side.
 _FEW = 200  # Fewer numbers are not worth a call of BLAS.
 
 
 class Step(NamedTuple):
-    """One loop. Each input is an address, or the bytes of an array that is known.
-
-    In a step that gathers or scatters, the first input is an array of addresses.
-    """
+    """One loop. Each input is an address, or the bytes of an array that is known."""
 
     code: int | np.ufunc
     inputs: tuple[int | bytes, ...]
@@ -136,13 +134,14 @@ class Recorder:
         return int((flat if ready else self.collect(flat))[0].imag)
 
     def _scatter(self, cells: Cells, target: Ints, known: Floats) -> Cells:
-        kept = np.flatnonzero(cells.real)
-        if np.sum(np.diff(target) == 0) > len(target) / 4:
-            # An addition waits for the last one to the same sum, so far-apart cells take turns.
-            kept = kept[np.argsort(kept % -(-len(target) // 8), kind="stable")]
+        kept, code, size = np.flatnonzero(cells.real), codes.SCATTER, len(known)
+        places = target[kept]
+        if len(kept) >= _LONG * size:
+            kept, code = kept[np.argsort(places, kind="stable")], codes.RUNS
+            places = target[kept].searchsorted(np.arange(size + 1))
         numbers = np.append(cells.real[kept], known).tobytes()
-        inputs = _indices(cells.imag[kept]), _indices(target[kept]), numbers
-        return self._record(Step(codes.SCATTER, inputs, len(known), (len(kept), len(known))))
+        inputs = _indices(cells.imag[kept]), _indices(places), numbers
+        return self._record(Step(code, inputs, size, (len(kept), size)))
 
     def _record(self, step: Step) -> Cells:
         if step not in self.steps:
