@@ -13,13 +13,14 @@ from fishtally._compat import arviz
 from fishtally.results.diagnostics import Diagnostics
 
 _DIMS = ["chain", "draw", "element"]
+_SMALL = 1_000_000
 _SUSPECTS = 5  # For each way to differ, in each batch of elements.
 
 
 def diagnose(watched: Iterable[Floats], others: Iterable[Floats], diverging: Flags) -> Diagnostics:
     """Check draws whose first axes are chain and draw: the watched fully, the others by R-hat."""
-    strict = [part for draws in watched for part in _columns(draws)]
-    suspects = (_suspects(part) for draws in others for part in _columns(draws))
+    strict = _together(part for draws in watched for part in _columns(draws))
+    suspects = _together(_suspects(part) for draws in others for part in _columns(draws))
     # Where nothing varies the chains are stuck. NaN fails every check.
     return Diagnostics(
         r_hat=_worst(arviz.rhat, np.max, strict, np.nan),
@@ -44,6 +45,16 @@ def _columns(draws: Floats) -> Iterable[Floats]:
         varies = np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values[0, 0])
         if varies.any():
             yield values[..., varies]
+
+
+def _together(parts: Iterable[Floats]) -> list[Floats]:
+    """Join small parts, as each call of ArviZ has a cost of its own."""
+    joined: list[Floats] = []
+    for part in parts:
+        if joined and joined[-1].size < _SMALL:
+            part = np.concatenate([joined.pop(), part], axis=2)
+        joined.append(part)
+    return joined
 
 
 def _suspects(draws: Floats) -> Floats:

@@ -82,7 +82,8 @@ def parameters(terms: Terms, priors: Priors) -> tuple[Any, Any, Any]:
     sd = pt.exp(normal("log_trend_sd", priors.trend_mean, priors.trend_sd, dims="level"))
     wave = normal_effects("trend", sd, design("trend_information"), dims=("wave", "level"))
     (explained,) = regression(terms.covariates, priors.covariate_sd, each="level")
-    level_effect = main + (design("basis") * wave).sum(axis=1) + explained
+    walk = pt.matvec(design("basis").transpose(2, 0, 1), wave.T).T  # Each level has its own waves.
+    level_effect = main + walk + explained
 
     # Each pair of traits departs from independence by normal effects, the same all season.
     # A level can widen its own but not narrow them: one stock may be unlike the rest in its ages.
