@@ -8,7 +8,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, batches, sum_by
-from fishtally._random import draw_in_batches
+from fishtally._random import dirichlet_weights, draw_in_batches
 from fishtally.estimands.age.layout import of_fixed_catch
 from fishtally.hierarchical.age.effects import Structure
 from fishtally.hierarchical.age.reference import cluster_weights
@@ -123,7 +123,7 @@ def _raised(key: Key, rng: np.random.Generator, draws: slice, stratum: int) -> F
     clusters, cluster = np.unique(structure.cluster[lots], return_inverse=True)
     fish = _completed(key, rng, draws, lots, cluster)
     if not structure.clustered:
-        return rng.standard_gamma(fish[:, 0]) + 1e-100 * fish[:, 0]
+        return dirichlet_weights(rng, fish[:, 0])
     # The spread between clusters is itself estimated, which gives Student's tails.
     df = len(clusters) - 1
     precision = rng.chisquare(df, (len(fish), 1)) / df
