@@ -19,6 +19,7 @@ import openpyxl
 import pandas as pd
 
 from benchmarks.pages import RESULTS, markdown, publish
+from benchmarks.scenarios import EXAMPLES
 from fishtally import limits
 
 CAP, PROMPT, PATIENCE = 2 * 2**30, 10, 15  # Bytes of address space, and seconds.
@@ -161,14 +162,6 @@ def survival(codes, year=2003):
     }
 
 
-EXAMPLES = {
-    "harvest": "chinook-1989",
-    "escapement": "steelhead-simulated",
-    "hatchery": "hatchery-decade",
-    "age": "swordfish-simulated",
-    "recovery": "coho-troll",
-    "survival": "sacramento-winter",
-}
 CLOSED, BOOTSTRAP, POSTERIOR, NUTS = METHODS = [
     "closed-form",
     "bootstrap",

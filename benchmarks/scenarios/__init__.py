@@ -7,6 +7,14 @@ from pathlib import Path
 from typing import Any
 
 DATA = Path(os.environ.get("FISHTALLY_TEST_DATA", "../shared/data"))
+EXAMPLES = {
+    "harvest": "chinook-1989",
+    "escapement": "steelhead-simulated",
+    "hatchery": "hatchery-decade",
+    "age": "swordfish-simulated",
+    "recovery": "coho-troll",
+    "survival": "sacramento-winter",
+}
 
 
 @dataclass(frozen=True, kw_only=True)

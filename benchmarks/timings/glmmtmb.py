@@ -38,9 +38,8 @@ def rows():
         print("Skipped the comparison with glmmTMB, which is not installed.")
         return
     survey = ft.read_harvest(DATA / "harvest" / "california-2010")
-    ft.estimate(
-        survey, "hierarchical", seed=1
-    )  # To load the libraries, which R's time leaves out too.
+    # The first fit loads the libraries, which R's time leaves out too.
+    ft.estimate(survey, "hierarchical", seed=1)
     start = time.process_time()
     result = ft.estimate(survey, "hierarchical", seed=1)
     ours = time.process_time() - start

@@ -9,19 +9,12 @@ import time
 from collections import Counter
 from pathlib import Path
 
-from benchmarks.scenarios import DATA
+from benchmarks.scenarios import DATA, EXAMPLES
 from benchmarks.timings import Row, phases
 from benchmarks.timings.phases import describe
 
 ROOT, VERSION_1 = Path(__file__).parents[2], "d8a64b2"
-EXAMPLES = {
-    "harvest": "chinook-1989",
-    "escapement": "steelhead-simulated",
-    "hatchery": "hatchery-decade",
-    "age": "swordfish-simulated",
-    "recovery": "coho-troll",
-}
-OTHER_DATA = {
+OTHER_DATA = {  # For each design that version 0.1 has.
     "harvest": ["--example", "coho-1989"],
     "escapement": [str(DATA / "escapement" / "snake-chinook")],
     "hatchery": ["--example", "hanford-2010"],
@@ -54,7 +47,7 @@ def rows():
         archive = subprocess.check_output(["git", "archive", VERSION_1, "fishtally"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", old], check=True)
-        for design in EXAMPLES:
+        for design in OTHER_DATA:
             with tempfile.TemporaryDirectory() as theirs, tempfile.TemporaryDirectory() as ours:
                 yield from _side_by_side(design, [(old, theirs), (ROOT, ours)])
 
