@@ -32,6 +32,6 @@ def normal_effects(name: str, sd: Any, information: Any, excess: Any = None, **o
 
     width = prior_width(sd, information)
     if excess is None:
-        return pm.Normal(f"raw_{name}", 0, width, **options) * sd / width
+        return pm.Normal(f"raw_{name}", 0, width, **options) / width * sd
     centre = information * sd * excess / width
-    return (pm.Normal(f"raw_{name}", centre, width, **options) - centre) * sd / width
+    return (pm.Normal(f"raw_{name}", centre, width, **options) - centre) / width * sd

@@ -21,6 +21,7 @@ from scipy.sparse import coo_array, csr_array, eye_array
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.harvest.effects import Effects, Structure
+from fishtally.hierarchical.harvest.nests import Nests
 from fishtally.surveys.harvest import HarvestSurvey
 
 FIXED = ["intercept", "slope", "slope", "slope"]  # These coefficients come before the effects.
@@ -64,6 +65,10 @@ def crossed_effects(
     ages = _only(averages, aged) @ from_leader
     counted = (other != own) & ((other != "stratum") | (averages.data > _NEGLIGIBLE))
 
+    nests = Nests.of(structure, effects)
+    spreads, spread_of = pt.concatenate([sd, nests.widened(sd)]), term.copy()
+    spread_of[nests.outer] = len(effects.terms) + np.arange(len(nests.outer))
+
     def tier(name: str, rows: Flags, known: Floats, room: Any, values: Any) -> Any:
         pm.modelcontext(None).add_coord(f"{name}_level", labels[rows].tolist())
         precision, excess = pm.Data(f"{name}_information", known[rows]), None
@@ -73,7 +78,7 @@ def crossed_effects(
             others = values[pm.Data(f"{name}_other", entries.col[kept])]
             excess = pt.zeros_like(precision)[pm.Data(f"{name}_place", entries.row[kept])]
             excess = excess.inc(others * pm.Data(f"{name}_weight", entries.data[kept]))
-        scale = sd[pm.Data(f"{name}_term", term[rows])]
+        scale = spreads[pm.Data(f"{name}_spread", spread_of[rows])]
         drawn = normal_effects(name, scale, precision, excess, dims=f"{name}_level")
         return values[pm.Data(f"{name}_rows", len(FIXED) + np.flatnonzero(rows))].inc(drawn)
 
@@ -88,7 +93,7 @@ def crossed_effects(
     apart += ages - ages[leader]
     values = tier("cohort", (kind == "cohort") & ~leads, information, apart, values)
     values = tier("pair", pair, information, _only(averages, counted), values)
-    return pm.Deterministic("effect", values[len(FIXED) :], dims="level")
+    return pm.Deterministic("effect", nests.repaid(values[len(FIXED) :], sd), dims="level")
 
 
 def slope_shear(survey: HarvestSurvey, structure: Structure) -> Floats:
