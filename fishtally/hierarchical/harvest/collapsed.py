@@ -32,66 +32,60 @@ def twin(survey: HarvestSurvey, terms: Terms, priors: Priors) -> pm.Model:
         stratum_part, cohort_part = log_parts(terms, priors, intercept, slope, effect)
         of_blocks = structure.block_effects.reshape(len(structure.block_effects), -1)
         block = effect[pm.Data("block_effects", of_blocks)].sum(axis=0)
-        log_part = pt.concatenate([stratum_part - log_clumping, cohort_part, block])
-        pm.Potential("recovered", log_likelihood(survey, structure, log_part, log_clumping))
+        parts = {"stratum": stratum_part - log_clumping, "cohort": cohort_part, "block": block}
+        pm.Potential("recovered", log_likelihood(survey, structure, parts, log_clumping))
     return model
 
 
 def log_likelihood(
-    survey: HarvestSurvey, structure: Structure, log_part: Any, log_clumping: Any
+    survey: HarvestSurvey, structure: Structure, parts: dict[str, Any], log_clumping: Any
 ) -> Any:
     """Build the log-likelihood of m_ij ~ NegativeBinomial(shape_ij, odds_i), in the open model.
 
     The odds are lambda phi / b. A cell is empty with chance (1 + odds)^-shape, and holds m tags
     with that chance times shape (shape + 1) ... (shape + m - 1) (odds / (1 + odds))^m / m!.
 
-    `log_part` holds the parts of the log shape: every stratum's, every cohort's, every block's.
+    The log shape is the sum of three `parts`: the stratum's, the cohort's and the block's.
     """
     arrays = _blocks(structure) | _tags(survey, structure)
     data = {name: pm.Data(name, value) for name, value in arrays.items()}
-    log_odds = data["log_chance"] + log_clumping
-    log_miss = pt.softplus(log_odds)
+    log_miss = pt.log1p(data["chance"] * pt.exp(log_clumping))
 
-    weighted = pt.exp(log_part[data["member"]]) * pt.concatenate([log_miss, data["detectable"]])
-    by_class = data["class_zeros"][data["member_class"]].inc(weighted)
-    blocks = by_class[data["block_row"]] * by_class[data["block_column"]]
-    all_empty = -pt.sum(blocks * pt.exp(log_part[data["block_part"]]))
+    strata, cohorts, blocks = map(pt.exp, parts.values())
+    rows, columns = structure.possible.shape
+    by_row = pt.zeros(rows)[data["stratum_class"]].inc(strata * log_miss)
+    by_column = pt.zeros(2 * columns)[data["member_column"]]
+    by_column = by_column.inc(cohorts[data["member"]] * data["detectable"])
+    all_empty = -pt.sum(
+        by_row[data["block_row"]] * by_column[data["block_column"]] * blocks[data["possible"]]
+    )
 
-    log_shape = sum(log_part[data[f"cell_{name}"]] for name in ("stratum", "cohort", "block"))
+    log_shape = sum(part[data[f"cell_{name}"]] for name, part in parts.items())
     shape = pt.exp(log_shape + data["cell_offset"])
-    first_tags = pt.sum(log_part * data["part_cells"])
+    first_tags = sum(pt.sum(part * data[f"{name}_cells"]) for name, part in parts.items())
     # Log-gamma functions would take most of the time, so the first few factors are listed.
     rising, many = shape[data["factor_cell"]] + data["factor_step"], shape[data["many"]]
     beyond = pt.gammaln(many + data["many_tags"]) - pt.gammaln(many + _FEW)
     further_tags = pt.sum(pt.log(rising)) + pt.sum(beyond)
-    found = pt.sum(data["stratum_tags"] * (log_odds - log_miss))
+    found = data["stratum_tags"].sum() * log_clumping - pt.sum(data["stratum_tags"] * log_miss)
     return all_empty + first_tags + further_tags + found + data["constant"]
-
-
-def _starts(structure: Structure) -> tuple[int, int, int]:
-    """Say where the cohorts' parts start, where the blocks' start, and where those end."""
-    cohorts = len(structure.stratum_class)
-    blocks = cohorts + len(structure.cohort_class)
-    return cohorts, blocks, blocks + structure.possible.size
 
 
 def _blocks(structure: Structure) -> dict[str, Any]:
     """Say how parts add up into classes: strata once, and cohorts once per detection method."""
-    cohort_start, block_start, _ = _starts(structure)
-    rows, columns = structure.possible.shape
+    columns = structure.possible.shape[1]
     method, cohort = np.nonzero(
         structure.detectable * np.isin([0, 1], structure.detection)[:, None]
     )
     row, column = np.nonzero(structure.possible)
-    cohort_class = rows + method * columns + structure.cohort_class[cohort]
     return {
-        "member": np.append(np.arange(cohort_start), cohort_start + cohort),
-        "member_class": np.append(structure.stratum_class, cohort_class),
+        "stratum_class": structure.stratum_class,
+        "member": cohort,
+        "member_column": method * columns + structure.cohort_class[cohort],
         "detectable": structure.detectable[method, cohort],
-        "class_zeros": np.zeros(rows + 2 * columns),
         "block_row": row,
-        "block_column": rows + structure.detection[row] * columns + column,
-        "block_part": block_start + row * columns + column,
+        "block_column": structure.detection[row] * columns + column,
+        "possible": row * columns + column,
     }
 
 
@@ -99,21 +93,26 @@ def _tags(survey: HarvestSurvey, structure: Structure) -> dict[str, Any]:
     """Reduce the non-empty cells to counts by part, and list those with several tags."""
     from scipy.special import gammaln
 
-    cohort_start, block_start, end = _starts(structure)
     stratum, cohort, tags = non_empty_cells(survey)
-    row = structure.stratum_class[stratum]
+    row, chance = structure.stratum_class[stratum], survey.recovery_chance
     block = row * structure.possible.shape[1] + structure.cohort_class[cohort]
-    parts = {"stratum": stratum, "cohort": cohort_start + cohort, "block": block_start + block}
     offset = np.log(structure.detectable[structure.detection[row], cohort])
-    cells, several = parts | {"offset": offset}, tags[tags > 1]
+    cells = {"stratum": stratum, "cohort": cohort, "block": block, "offset": offset}
+    sizes = {
+        "stratum": len(chance),
+        "cohort": len(survey.cohorts),
+        "block": structure.possible.size,
+    }
+    several = tags[tags > 1]
     step, cell = np.nonzero(np.arange(1, _FEW)[:, None] < several)
-    return {f"cell_{name}": values[tags > 1] for name, values in cells.items()} | {
+    return {
+        **{f"cell_{name}": values[tags > 1] for name, values in cells.items()},
+        **{f"{name}_cells": np.bincount(cells[name], minlength=n) for name, n in sizes.items()},
         "factor_cell": cell,
         "factor_step": step + 1.0,
         "many": np.flatnonzero(several > _FEW),
         "many_tags": several[several > _FEW],
-        "log_chance": np.log(survey.recovery_chance),
-        "part_cells": np.bincount(np.concatenate([*parts.values()]), minlength=end).astype(float),
-        "stratum_tags": sum_by(tags, stratum, cohort_start),
-        "constant": np.sum(offset - gammaln(tags + 1)),
+        "chance": chance,
+        "stratum_tags": sum_by(tags, stratum, len(chance)),
+        "constant": np.sum(offset + tags * np.log(chance[stratum]) - gammaln(tags + 1)),
     }

@@ -44,9 +44,9 @@ class Nests:
         ]
         named = {effects.terms[term[x.flat[0]]]: x for x in levels}
         owner = np.full(len(term), -1)
-        for inner, outer in _IN_BLOCKS.items():
-            if outer in named and inner in named:
-                owner[named[inner]] = named[outer]
+        for block, pool in _IN_BLOCKS.items():
+            if block in named and pool in named:
+                owner[named[block]] = named[pool]
         if "brood" in named:
             owner[structure.cohort_effects[0]] = named["brood"][structure.cohort_class]
         inner = np.flatnonzero(owner >= 0)

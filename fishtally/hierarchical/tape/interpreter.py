@@ -108,6 +108,7 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
             address = step[ADDRESSES + i]
             at[i] = base + ~address if address < 0 else address
         code, n = step[CODE], step[LENGTHS]
+        da, db, dc = step[STRIDES] >> 3, step[STRIDES + 1] >> 3, step[STRIDES + 2] >> 3
         a, b, c, d = _floats(at[0]), _floats(at[1]), _floats(at[2]), _floats(at[3])
         if code == ADD:
             _add(step, a, b, d, (c[0], c[1]))
@@ -124,25 +125,24 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
         elif code == EQUAL:
             _equal(step, a, b, c, 0)
         elif code == SELECT:
-            da, db, dc = step[STRIDES] >> 3, step[STRIDES + 1] >> 3, step[STRIDES + 2] >> 3
             for i in range(n):
                 d[i] = b[i * db] if a[i * da] else c[i * dc]
         elif code == GATHER:
             source = _indices(at[0])
             for i in range(n):
-                c[i] = b[i] * work[source[i]] if b[i] else 0.0
+                c[i] = b[i * da] * work[source[i]] if b[i * da] else 0.0
         elif code == SCATTER:  # The weights are followed by what the sums start from.
-            source, target = _indices(at[0]), _indices(at[1])
-            for i in range(step[LENGTHS + 1]):
-                d[i] = c[n + i]
-            for i in range(n):
-                d[target[i]] += c[i] * work[source[i]]
-        elif code == RUNS:  # The same, in order of the sums, with the bounds of each one's run.
-            source, bound = _indices(at[0]), _indices(at[1])
+            source, target, begun = _indices(at[0]), _indices(at[1]), (n - 1) * da + 1
             for k in range(step[LENGTHS + 1]):
-                total = c[n + k]
+                d[k] = c[begun + k * db]
+            for i in range(n):
+                d[target[i]] += c[i * da] * work[source[i]]
+        elif code == RUNS:  # The same, in order of the sums, with the bounds of each one's run.
+            source, bound, begun = _indices(at[0]), _indices(at[1]), (n - 1) * da + 1
+            for k in range(step[LENGTHS + 1]):
+                total = c[begun + k * db]
                 for i in range(bound[k], bound[k + 1]):
-                    total += c[i] * work[source[i]]
+                    total += c[i * da] * work[source[i]]
                 d[k] = total
         elif code == TOTAL:
             c[0] = _total(n, a, b)

@@ -122,8 +122,9 @@ class Recorder:
             return self._scatter(cells[unknown], unknown, np.where(cells.imag, 0, cells.real))
         if _in_order(cells):
             return self.apply(codes.SCALE, _units(cells), cells.real)
-        inputs = _indices(cells.imag), cells.real.tobytes()
-        return self._record(Step(codes.GATHER, inputs, size, (size,)))
+        weights, stride = _packed(cells.real)
+        inputs = _indices(cells.imag), weights
+        return self._record(Step(codes.GATHER, inputs, size, (size,), (stride,)))
 
     def _line(self, cells: Cells) -> int | bytes:
         """Give cells as a step's input."""
@@ -139,9 +140,9 @@ class Recorder:
         if len(kept) >= _LONG * size:
             kept, code = kept[np.argsort(places, kind="stable")], codes.RUNS
             places = target[kept].searchsorted(np.arange(size + 1))
-        numbers = np.append(cells.real[kept], known).tobytes()
-        inputs = _indices(cells.imag[kept]), _indices(places), numbers
-        return self._record(Step(code, inputs, size, (len(kept), size)))
+        numbers, strides = zip(_packed(cells.real[kept]), _packed(known), strict=True)
+        inputs = _indices(cells.imag[kept]), _indices(places), b"".join(numbers)
+        return self._record(Step(code, inputs, size, (len(kept), size), strides))
 
     def _record(self, step: Step) -> Cells:
         if step not in self.steps:
@@ -173,6 +174,11 @@ def _uniform(values: Cells) -> bool:
 
 def _in_order(cells: Cells) -> bool:
     return bool(cells[0].imag and (np.diff(cells.imag) == 1).all())
+
+
+def _packed(values: Floats) -> tuple[bytes, int]:
+    """Give known numbers and their stride. Equal ones are kept once, to spare the cache."""
+    return (values[:1].tobytes(), 0) if len(values) and _uniform(values) else (values.tobytes(), 1)
 
 
 def _indices(values: Any) -> bytes:
