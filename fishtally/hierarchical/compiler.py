@@ -27,6 +27,8 @@ class Program:
     ----------
     start : array
         PyMC's starting point.
+    sizes : dict
+        How many of its numbers each value variable has, in order.
     density : Tape
         Gives the log-density, and then its gradient.
     expansion : Tape
@@ -36,6 +38,7 @@ class Program:
     """
 
     start: Floats
+    sizes: dict[str, int]
     density: Tape
     expansion: Tape
     like: dict[str, Any]
@@ -84,7 +87,8 @@ def compiled(model: Any) -> Program:
     if not agree.all():
         raise NotImplementedError("its tape gave other numbers than PyTensor")
     like = {item.name: np.asarray(x) for item, x in zip(named, expected[1], strict=True)}
-    return Program(start, tapes[0], tapes[1], like)
+    sizes = {item.name: x.size for item, x in zip(model.value_vars, values, strict=True)}
+    return Program(start, sizes, tapes[0], tapes[1], like)
 
 
 def _bounded(model: Any) -> Any:

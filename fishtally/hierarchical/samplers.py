@@ -11,6 +11,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 import xarray as xr
 
+from fishtally._arrays import Floats
 from fishtally._compat import group, pm
 from fishtally._garbage import uncollected
 from fishtally._notes import Routine
@@ -20,9 +21,11 @@ from fishtally.hierarchical.recipes import stacked
 
 if TYPE_CHECKING:
     from fishtally.hierarchical.compiler import Program
+    from fishtally.hierarchical.shear import Shear
 
 CHAINS = 4
 _MANY = 25_000_000  # More numbers are held in single precision.
+_PILOTS, _PILOT_DRAWS = (60, 40, 40), 5  # Each pilot's tuning steps, and the draws of a chain.
 _ABOUT_SPEED = ".*(Cannot cache|object mode|BLAS|contiguous|Loop fusion)"
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
 
@@ -49,7 +52,7 @@ class Sampler:
     notes: tuple[str, ...] = ()
 
 
-def sampler_for(model: Any, progress: bool, options: dict[str, Any]) -> Sampler:
+def sampler_for(model: Any, progress: bool, pilot: bool, options: dict[str, Any]) -> Sampler:
     """Choose nutpie, unless the model is partly discrete."""
     if not model.free_RVs:
         raise InputError("The model has no unknown variable, so there is nothing to sample.")
@@ -68,11 +71,8 @@ def sampler_for(model: Any, progress: bool, options: dict[str, Any]) -> Sampler:
     except (NotImplementedError, ImportError, AttributeError, TypeError, ValueError) as error:
         # A tape rests on parts of NumPy and nutpie that are not public, and may change.
         return _compiled_by_nutpie(model, options, error)
-    return Sampler(
-        partial(_run_nutpie, chains, ["point"], **options),
-        partial(_variables, model, program),
-        len(program.start),
-    )
+    run = partial(_run_piloted, program) if pilot else partial(_run_nutpie, chains, ["point"])
+    return Sampler(partial(run, **options), partial(_variables, model, program), len(program.start))
 
 
 def _for_nutpie(program: "Program") -> Any:
@@ -98,6 +98,43 @@ def _for_nutpie(program: "Program") -> Any:
         "_coords": {},
     }
     return CompiledPyMCModel(**{x.name: parts.get(x.name) for x in fields(CompiledPyMCModel)})
+
+
+def _run_piloted(program: "Program", draws: int, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
+    """Run short chains to find a shear, and then the long ones from where those ended."""
+    from fishtally.hierarchical.shear import Shear
+
+    rng, shear = np.random.default_rng(options["seed"]), Shear.none(program.sizes)
+    points = program.start + rng.uniform(-1, 1, (_PILOT_DRAWS * CHAINS, len(program.start)))
+    for tune in _PILOTS:
+        short = options | {"tune": tune, "mindepth": 5, "maxdepth": 5, "seed": rng.integers(2**63)}
+        found, _ = _run_nutpie(_sheared(program, shear, points), ["point"], _PILOT_DRAWS, **short)
+        points = stacked(found, "point")
+        shear = shear.fitted(program.density, points)
+    kind = np.float32 if CHAINS * draws * len(program.start) > _MANY else float
+    return _run_nutpie(_sheared(program, shear, points, kind), ["point"], draws, **options)
+
+
+def _sheared(program: "Program", shear: "Shear", starts: Floats, kind: Any = float) -> Any:
+    """Give nutpie a model that moves in sheared coordinates, and records the program's own."""
+    from nutpie.compiled_pyfunc import from_pyfunc
+
+    def start(seed: int) -> Floats:
+        point = np.random.default_rng(seed).choice(starts)
+        return point - shear.offset(point)
+
+    def record(point: Floats) -> dict[str, Any]:
+        return {"point": (point + shear.offset(point)).astype(kind)}
+
+    return from_pyfunc(
+        len(program.start),
+        lambda: partial(shear.density, program.density),
+        lambda *_: record,
+        [np.dtype(kind)],
+        [program.start.shape],
+        ["point"],
+        make_initial_point_fn=start,
+    )
 
 
 def _compiled_by_nutpie(model: Any, options: dict[str, Any], why: Exception) -> Sampler:

@@ -54,6 +54,7 @@ def sample(
     tune: int = 500,
     target_accept: float = 0.85,
     retry: bool = True,
+    pilot: bool = False,
     watch: Watch | None = None,
     **nutpie_options: Any,
 ) -> Fit:
@@ -76,6 +77,9 @@ def sample(
     retry : bool
         If a check fails, triple the draws, at most twice. After divergences or a stuck chain,
         start again with smaller steps. The result is thinned to `draws`, but not below 2,000.
+    pilot : bool
+        Run short chains first, to learn how the effects follow the hyperparameters. That pays with
+        thousands of effects, and changes only the speed. It is ignored if the model is compiled.
     watch : callable, optional
         From the posterior's Dataset to the arrays that must meet the strict checks, as chains by
         draws by anything. By default every parameter must.
@@ -88,7 +92,7 @@ def sample(
     limits.check_draws(draws)
     if not 0 < target_accept < 1 or tune < 1:
         raise InputError("Give a target_accept between 0 and 1, and at least one tuning step.")
-    seed, sampler = settle_seed(seed), sampler_for(model, progress, nutpie_options)
+    seed, sampler = settle_seed(seed), sampler_for(model, progress, pilot, nutpie_options)
     limits.check_draws(draws, sampler.size)
     length = max(-(-draws // CHAINS), 4)
     runs: list[tuple[xr.Dataset, xr.Dataset]] = []

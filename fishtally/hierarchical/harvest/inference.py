@@ -117,7 +117,7 @@ def _settings(survey: HarvestSurvey, terms: Terms, own: bool) -> tuple[int, dict
     if own and effects > 1000:
         return 2000, {"target_accept": 0.85}
     if effects > 10_000:  # Long paths do the work of thinning, so that the draws fit in memory.
-        return 2000, {"target_accept": 0.7, "tune": 100, "mindepth": 7, "maxdepth": 7}
+        return 2000, {"target_accept": 0.7, "tune": 80, "mindepth": 6, "maxdepth": 6, "pilot": True}
     if not own and (effects > 1000 or (effects > 200 and survey.recovered.sum() > 1000)):
         return 3000, {"target_accept": 0.8, "tune": 200}
     # A small survey leaves the terms' sizes open, which needs short steps; and it can afford them.

@@ -1,0 +1,103 @@
+"""Coordinates in which a model's many effects follow its few hyperparameters.
+
+Thousands of effects pin a hyperparameter far more tightly than the data do, so NUTS can move it
+only as fast as they all drift. A shear adds to each effect its expected response to each
+hyperparameter. That keeps volumes, so any shear leaves the posterior as it is: a poor one is slow,
+but not wrong.
+"""
+
+from collections.abc import Callable
+from dataclasses import dataclass, replace
+
+import numpy as np
+from scipy.sparse import csr_array
+from scipy.sparse.linalg import LinearOperator, cg
+
+from fishtally._arrays import Flags, Floats, Ints
+
+Density = Callable[[Floats], Floats]  # From a point, or rows of them, to log p and its gradient.
+
+_MOST = 30  # Hyperparameters.
+_AVERAGED = 4  # The draws over which the curvature is averaged.
+_NEGLIGIBLE = 0.02  # The sum of squares of a hyperparameter's responses that may be left out.
+
+
+@dataclass(frozen=True)
+class Shear:
+    """A change of a flat, unconstrained point.
+
+    Attributes
+    ----------
+    few : array of int
+        Where the hyperparameters are.
+    logs : array of bool
+        Which of them are logs. Effects respond in proportion to an sd, not to its log.
+    centre : array
+        The hyperparameters at which nothing moves, with the logs undone.
+    response : sparse array
+        Hyperparameters by parameters.
+    """
+
+    few: Ints
+    logs: Flags
+    centre: Floats
+    response: csr_array
+
+    @classmethod
+    def none(cls, sizes: dict[str, int]) -> "Shear":
+        """Take the smallest of some value variables for the hyperparameters, and move nothing."""
+        counts = np.array([*sizes.values()])
+        order = np.argsort(counts, kind="stable")[:-1]
+        small = np.isin(np.arange(len(counts)), order[counts[order].cumsum() <= _MOST])
+        few = np.flatnonzero(np.repeat(small, counts))
+        logs = np.repeat([name.endswith("_log__") for name in sizes], counts)[few]
+        return cls(few, logs, np.zeros(len(few)), csr_array((len(few), counts.sum())))
+
+    def offset(self, point: Floats) -> Floats:
+        """Give what to add to a sheared point for the model's own. It is the same from either."""
+        return (self._natural(point[self.few]) - self.centre) @ self.response
+
+    def density(self, density: Density, point: Floats) -> tuple[float, Floats]:
+        """Give the log-density and its gradient at a sheared point."""
+        with np.errstate(all="ignore"):  # NUTS steps back from what is not finite.
+            found = density(point + self.offset(point))
+            gradient = found[1:]
+            gradient[self.few] += self._slopes(point[self.few]) * (self.response @ gradient)
+        return found[0], gradient
+
+    def fitted(self, density: Density, draws: Floats) -> "Shear":
+        """Find the responses from some draws of the model's own point, one per row.
+
+        With H the mean Hessian, z the effects and h the hyperparameters, they are -H_zz^-1 H_zh.
+        """
+        scale = 1 / np.sqrt(np.mean(density(draws)[:, 1:] ** 2, axis=0))
+        widths, scale[self.few] = scale[self.few], 0
+        points = draws[:: max(len(draws) // _AVERAGED, 1)]
+        gradient = density(points)[:, 1:].mean(axis=0)
+
+        def curvature(direction: Floats) -> Floats:
+            step = 1e-4 / (np.abs(direction).max() or 1)
+            return (gradient - density(points + step * direction)[:, 1:].mean(axis=0)) / step
+
+        size = len(scale)
+        among_effects = LinearOperator((size, size), lambda x: scale * curvature(scale * x), float)
+        response = np.zeros((len(self.few), size))
+        for row, place, width in zip(response, self.few, widths, strict=True):
+            pull = -scale * curvature(np.arange(size) == place)
+            found, failed = cg(among_effects, pull, rtol=0.01, maxiter=100)
+            if not failed:
+                order = np.argsort(np.abs(found))
+                found[order[np.cumsum((width * found[order]) ** 2) < _NEGLIGIBLE]] = 0
+                row[:] = scale * found
+        values = points[:, self.few]
+        return replace(
+            self,
+            centre=self._natural(values).mean(axis=0),
+            response=csr_array(response / self._slopes(values).mean(axis=0)[:, None]),
+        )
+
+    def _natural(self, values: Floats) -> Floats:
+        return np.where(self.logs, self._slopes(values), values)
+
+    def _slopes(self, values: Floats) -> Floats:
+        return np.exp(values * self.logs)
