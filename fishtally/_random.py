@@ -7,6 +7,7 @@ from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 
 import numpy as np
+from numpy.typing import DTypeLike
 
 from fishtally import limits
 from fishtally._arrays import Floats, batches, ratio
@@ -55,6 +56,7 @@ def draw_in_batches(
     draws: int,
     width: int,
     groups: int,
+    kind: DTypeLike = float,
 ) -> Floats:
     """Fill an array of draws by groups; `draw` gives the rows of one slice of it.
 
@@ -62,7 +64,7 @@ def draw_in_batches(
     one draw needs. So every grouping sees the same cells, on any number of threads.
     """
     limits.check_draws(draws, groups)
-    result = np.empty((draws, groups))
+    result = np.empty((draws, groups), kind)
 
     def fill(rows: slice) -> None:
         result[rows] = draw(np.random.default_rng([seed, rows.start]), rows)

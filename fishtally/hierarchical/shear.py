@@ -8,9 +8,10 @@ but not wrong.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
+from functools import cached_property
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csc_array, csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
 from fishtally._arrays import Flags, Floats, Ints
@@ -55,7 +56,7 @@ class Shear:
 
     def offset(self, point: Floats) -> Floats:
         """Give what to add to a sheared point for the model's own. It is the same from either."""
-        return (self._natural(point[self.few]) - self.centre) @ self.response
+        return self._transposed @ (self._natural(point[self.few]) - self.centre)
 
     def density(self, density: Density, point: Floats) -> tuple[float, Floats]:
         """Give the log-density and its gradient at a sheared point."""
@@ -95,6 +96,10 @@ class Shear:
             centre=self._natural(values).mean(axis=0),
             response=csr_array(response / self._slopes(values).mean(axis=0)[:, None]),
         )
+
+    @cached_property
+    def _transposed(self) -> csc_array:
+        return self.response.T
 
     def _natural(self, values: Floats) -> Floats:
         return np.where(self.logs, self._slopes(values), values)

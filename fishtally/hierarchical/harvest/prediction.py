@@ -86,7 +86,7 @@ class PooledDraws:
             rising[:, several] += gammaln(many + tags[several]) - gammaln(many + 1)
             return empty + sum_by(rising, stratum, size) - found * np.log1p(1 / odds) - constant
 
-        return draw_in_batches(terms, 0, len(self.effect), self._width, size)
+        return draw_in_batches(terms, 0, len(self.effect), self._width, size, self.effect.dtype)
 
     @property
     def _width(self) -> int:
