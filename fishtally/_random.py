@@ -1,9 +1,7 @@
 """Seeds, and the random draws that several designs need."""
 
-import os
 import secrets
 from collections.abc import Callable
-from concurrent.futures import ThreadPoolExecutor
 from numbers import Integral
 
 import numpy as np
@@ -11,9 +9,8 @@ from numpy.typing import DTypeLike
 
 from fishtally import limits
 from fishtally._arrays import Floats, batches, ratio
+from fishtally._threads import in_threads
 from fishtally.errors import InputError
-
-_THREADS = min(os.cpu_count() or 1, 4)
 
 
 def settle_seed(seed: int | None) -> int:
@@ -69,11 +66,7 @@ def draw_in_batches(
     def fill(rows: slice) -> None:
         result[rows] = draw(np.random.default_rng([seed, rows.start]), rows)
 
-    pool = ThreadPoolExecutor(_THREADS)  # NumPy's generators release the interpreter lock.
-    try:
-        list(pool.map(fill, batches(draws, width, budget=2_000_000)))
-    finally:
-        pool.shutdown(cancel_futures=True)
+    in_threads(fill, batches(draws, width, budget=2_000_000))
     return result
 
 

@@ -49,7 +49,7 @@ from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.recovery import RecoverySurvey
 from fishtally.surveys.survival import SurvivalSurvey
 
-FORMAT_VERSION = 2
+FORMAT_VERSION = 3
 
 KINDS: dict[str, tuple[type, str]] = {
     "results.diagnostics:diagnostics": (
@@ -93,7 +93,7 @@ KINDS: dict[str, tuple[type, str]] = {
     "results.grid:grid": (Grid, "strata cohorts tags stratum cohort n visual unclipped"),
     "frequentist.escapement:expansion": (Expansion, "pooled nested finite_population"),
     "frequentist.escapement:replicates": (EscapementReplicates, "seed draws pooled nested"),
-    "hierarchical.escapement:run-draws": (RunDraws, "seed draws traits trends"),
+    "hierarchical.escapement:run-draws": (RunDraws, "seed draws traits trends threaded"),
     "hierarchical.escapement:structure": (
         EscapementStructure,
         "part levels member basis trend_information pairs pair contrasts pair_information",
@@ -185,4 +185,5 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
             "known_weights": True,
         },
     },
+    3: {"hierarchical.escapement:run-draws": {"threaded": False}},
 }

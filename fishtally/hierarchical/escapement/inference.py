@@ -1,6 +1,7 @@
 """Fit the hierarchical model of run composition, or a user's version of it."""
 
 from collections.abc import Mapping, Sequence
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -8,6 +9,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats
+from fishtally._threads import in_threads
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run
@@ -89,7 +91,7 @@ def fit(
     )
     trends = _trends(terms, nuts.groups["posterior"])
     sampled = np.flatnonzero(run.trapped.any(axis=1)).tolist()
-    likelihood = np.column_stack([_log_likelihood(terms, trends, stratum) for stratum in sampled])
+    likelihood = np.column_stack(in_threads(partial(_log_likelihood, terms, trends), sampled))
     strata = np.array(run.strata, dtype=object)[sampled]
     options = {"origin": run.origin, "traits": terms.traits, "covariates": terms.covariates.names}
     return escapement_estimate(
@@ -200,7 +202,7 @@ def _run_draws(terms: Terms, posterior: "xr.Dataset", seed: int) -> RunDraws | S
     trends = _trends(terms, posterior)
     draws, traits = len(trends.trend), terms.traits
     if not isinstance(terms.run, StagedRun):
-        return RunDraws(seed=seed, draws=draws, traits=traits, trends=trends)
+        return RunDraws(seed=seed, draws=draws, traits=traits, trends=trends, threaded=True)
     rates = {name: stacked(posterior, f"{name}_rate") for name in tagged(terms.run)}
     if not all(((rate >= 0) & (rate < 1)).all() for rate in rates.values()):
         raise InputError("Every draw of a rate must be 0 or more, and below 1. Check the model.")

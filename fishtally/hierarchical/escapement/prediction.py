@@ -9,6 +9,7 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints
+from fishtally._threads import in_threads
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import require_fish
 from fishtally.estimands.escapement.layout import Run, Selection
@@ -73,12 +74,14 @@ class RunDraws:
 
     Every grouping by some of `traits` is a sum of one table, so its margins add up in every draw.
     Without `trends` the prior is the reference one, and any other traits can be drawn as well.
+    If `threaded`, each stratum's traits have a random stream of their own, and so other draws.
     """
 
     seed: int
     draws: int
     traits: tuple[str, ...]
     trends: Trends | None = None
+    threaded: bool = False
 
     def tally(self, grouping: Selection) -> Tally:
         """Sum the drawn fish into groups."""
@@ -123,20 +126,27 @@ class RunDraws:
         if self.__dict__.get("_kept", (None,))[0] == traits:
             return self.__dict__["_kept"][1]
         cells = check_cells(run, traits, self.draws)
-        rng = np.random.default_rng([self.seed, 1])
         found = patterns(run, traits, misassigned=self.trends is not None)
         reference = reference_alpha(run, traits)
         # The reference posterior corrects assigned totals, so no fish's actual level is known.
         uncertain = self.trends is None and run.confused(traits)
         table = np.zeros((len(run.count), self.draws, cells))
-        for s, origins in enumerate(self._origins(run)):
+        fish = [origins[:, run.chosen].copy() for origins in self._origins(run)]
+
+        def fill(s: int, rng: np.random.Generator) -> None:
             alpha = reference[s] if self.trends is None else self.trends.alpha(s, 1)
             present = [pattern for pattern in found if pattern.counts[s].any()]
             shares = _shares(rng, alpha, present, s, self.draws)
             for pattern in () if uncertain else present:
                 _place(rng, table[s], pattern, s, shares)
-            unseen = origins[:, run.chosen] - table[s].sum(axis=1)
-            table[s] += _allot(rng, unseen, shares)
+            table[s] += _allot(rng, fish[s] - table[s].sum(axis=1), shares)
+
+        rng = np.random.default_rng([self.seed, 1])
+        if self.threaded:
+            in_threads(lambda job: fill(*job), enumerate(rng.spawn(len(table))))
+        else:
+            for s in range(len(table)):
+                fill(s, rng)
         self.__dict__["_kept"] = (traits, table)
         return table
 

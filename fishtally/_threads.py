@@ -1,0 +1,19 @@
+"""Share out work that NumPy does without the interpreter lock, such as drawing and sorting."""
+
+import os
+from collections.abc import Callable, Iterable
+from concurrent.futures import ThreadPoolExecutor
+from typing import TypeVar
+
+Item, Result = TypeVar("Item"), TypeVar("Result")
+
+_THREADS = min(os.cpu_count() or 1, 4)
+
+
+def in_threads(work: Callable[[Item], Result], items: Iterable[Item]) -> list[Result]:
+    """Give the result for each item, in order. An error or Ctrl-C cancels what has not begun."""
+    pool = ThreadPoolExecutor(_THREADS)
+    try:
+        return list(pool.map(work, items))
+    finally:
+        pool.shutdown(cancel_futures=True)
