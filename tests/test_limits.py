@@ -84,6 +84,18 @@ def test_short_rows_count_at_the_width_of_the_table(tmp_path, monkeypatch, name)
         ft.read_age(tmp_path / name)
 
 
+def test_a_long_gzip_file_is_judged_by_its_start(tmp_path, monkeypatch):
+    lengths = np.random.default_rng(1).integers(20, 90, 800_000)
+    text = "length,age" + "".join(f"\n{length},2" for length in lengths)
+    (path := tmp_path / "fish.csv.gz").write_bytes(gzip.compress(text.encode(), 1))
+    monkeypatch.setattr("fishtally.readers.sources._FAIR_SAMPLE", 2**20)
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", round(1.05 * len(text)))
+    assert ft.read_age(path).fish["fish"].sum() == len(lengths)
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", len(text) // 2)
+    with pytest.raises(ft.InputError, match=r"to judge by its start.*Unpack it"):
+        ft.read_age(path)
+
+
 def test_a_gzip_file_in_an_archive_is_measured_unpacked(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         archive.writestr("fish.csv.gz", gzip.compress(b"length,age" + b"\n30,2" * 500))

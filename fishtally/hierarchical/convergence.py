@@ -7,9 +7,12 @@ from typing import Any
 
 import numpy as np
 import xarray as xr
+from scipy.special import ndtri
+from scipy.stats import rankdata
 
 from fishtally._arrays import Flags, Floats, batches, ratio
 from fishtally._compat import arviz
+from fishtally._threads import in_threads
 from fishtally.results.diagnostics import Diagnostics
 
 _DIMS = ["chain", "draw", "element"]
@@ -21,10 +24,13 @@ def diagnose(watched: Iterable[Floats], others: Iterable[Floats], diverging: Fla
     """Check draws whose first axes are chain and draw: the watched fully, the others by R-hat."""
     strict = _together(part for draws in watched for part in _columns(draws))
     suspects = _together(_suspects(part) for draws in others for part in _columns(draws))
+    halves = list(map(_halves, strict))
+    folded = [np.abs(x - np.median(x, axis=(0, 1))) for x in halves]
+    scores = in_threads(_normal_scores, [*halves, *folded])
     # Where nothing varies the chains are stuck. NaN fails every check.
     return Diagnostics(
-        r_hat=_worst(arviz.rhat, np.max, strict, np.nan),
-        ess=_worst(partial(arviz.ess, method="bulk"), np.min, strict, np.nan),
+        r_hat=_worst(partial(arviz.rhat, method="identity"), np.max, scores, np.nan),
+        ess=_worst(partial(arviz.ess, method="identity"), np.min, scores[: len(halves)], np.nan),
         tail_ess=_worst(
             partial(arviz.ess, method="tail", prob=(0.05, 0.95)), np.min, strict, np.nan
         ),
@@ -57,13 +63,23 @@ def _together(parts: Iterable[Floats]) -> list[Floats]:
     return joined
 
 
+def _halves(draws: Floats) -> Floats:
+    half = draws.shape[1] // 2
+    return np.concatenate([draws[:, :half], draws[:, -half:]])
+
+
+def _normal_scores(draws: Floats) -> Floats:
+    """Rank-normalise all elements at once. ArviZ's own default takes three times as long."""
+    pooled = draws.reshape(-1, draws.shape[2])
+    return ndtri((rankdata(pooled, axis=0) - 3 / 8) / (len(pooled) + 1 / 4)).reshape(draws.shape)
+
+
 def _suspects(draws: Floats) -> Floats:
     """Keep the elements whose half chains differ most, in level or in spread.
 
     ArviZ takes a millisecond over each element, and a model may have tens of thousands.
     """
-    chains, length, size = draws.shape
-    halves = draws[:, : length // 2 * 2].reshape(2 * chains, -1, size)
+    halves = _halves(draws)
     spread = np.abs(halves - halves.mean(axis=(0, 1)))
     shares = [ratio(x.mean(axis=1).var(axis=0), x.var(axis=(0, 1)), 0.0) for x in (halves, spread)]
     return draws[..., np.unique([np.argsort(share)[-_SUSPECTS:] for share in shares])]

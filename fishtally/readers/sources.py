@@ -17,6 +17,8 @@ from fishtally.errors import InputError, did_you_mean
 from fishtally.readers import text
 from fishtally.surveys.labels import as_text
 
+_FAIR_SAMPLE = 2**28  # Bytes of a gzip file from which the rest is judged, to spare the wait.
+_JUDGED, _UNPACK = ", to judge by its start", "Unpack it yourself, and split it if it is so large."
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".gz", ".zip", ".xlsx", ".xlsm", ".xls"}
 _SPLIT = "Split it by year or agency, or leave out what the estimate does not need."
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
@@ -111,10 +113,14 @@ def _inflate(name: str, opener: Opener) -> bytes:
     with opener() as packed, gzip.GzipFile(fileobj=packed) as stream:
         try:
             # A gzip file does not state its true size, so it is measured before any of it is kept.
-            size = 0
+            size, length = 0, packed.seek(0, io.SEEK_END)
+            packed.seek(0)
             while block := stream.read(2**20):
                 size += len(block)
                 limits.check_size(size, limits.UNPACKED_BYTES, what, _SPLIT)
+                if size >= _FAIR_SAMPLE:
+                    likely = size * length / packed.tell()
+                    limits.check_size(likely, limits.UNPACKED_BYTES, f"{what}{_JUDGED}", _UNPACK)
             stream.seek(0)
             return stream.read()
         except (OSError, *_DAMAGE) as error:

@@ -65,6 +65,18 @@ def test_one_bad_parameter_is_found_among_many(shift, stretch):
     assert diagnose([], [draws], calm).other_r_hat == arviz.rhat(draws[..., 2777]) > 1.05
 
 
+@pytest.mark.parametrize("length", [200, 201])
+@pytest.mark.parametrize("stretch", [1, 3])
+def test_the_strict_checks_are_arvizs_defaults(length, stretch):
+    rng = np.random.default_rng(1)
+    slow = rng.poisson(1, (4, length, 3)).repeat(8, axis=1)[:, :length]
+    draws = slow + rng.poisson(3, slow.shape)  # With many ties.
+    draws[0] = 4 + stretch * (draws[0] - 4)
+    found, each = diagnose([draws], [], draws[..., 0] > 99), np.moveaxis(draws, 2, 0)
+    assert found.r_hat == pytest.approx(max(map(arviz.rhat, each)), abs=1e-3 * (length % 2) + 1e-12)
+    assert found.ess == pytest.approx(min(map(arviz.ess, each)))
+
+
 def test_each_check_can_fail():
     rng = np.random.default_rng(1)
     good, calm = rng.normal(size=(4, 1000)), np.zeros((4, 1000), bool)

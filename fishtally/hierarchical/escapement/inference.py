@@ -73,7 +73,7 @@ def fit(
 
     settings = Priors.given(priors)
     terms = Terms.of(survey, origin, traits, covariates, parentage)
-    run, tuning = terms.run, {"tune": 250, **(sampler or {})}
+    run, tuning = terms.run, {"tune": 150, **(sampler or {})}
     check_cells(run, terms.traits, draws)
     limits.check_draws(draws, Releases.of(run).counts.size)
     checked: list[RunDraws | StagedDraws] = []

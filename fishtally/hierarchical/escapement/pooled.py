@@ -91,7 +91,7 @@ def parameters(terms: Terms, priors: Priors) -> tuple[Any, Any, Any]:
     own = normal("log_own_scale", priors.own_scale_mean, priors.own_scale_sd, "pair_level")
     member = pm.Data("design_pair_level", terms.interactions.member)
     # That levels off at 100 times, so that a prior which rules out a pair's interaction holds.
-    extra = (member * (1 / (pt.exp(-2 * own) + 1e-4))).sum(axis=1)
+    extra = member @ (1 / (pt.exp(-2 * own) + 1e-4))
     sd = pt.exp(log_sd)[design("pair")] * pt.sqrt(1 + extra)
     # In any one cell the spread levels off at 3. More only makes a cliff where no fish was seen.
     reach = pm.Data("design_reach", np.abs(terms.structure.contrasts).max(axis=1) / 3)

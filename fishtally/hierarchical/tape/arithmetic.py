@@ -69,7 +69,7 @@ class Arithmetic:
         x, y = broadcast(x, y)
         do, exponent = self.recorder.apply, y.flat[0] if y.size else np.nan
         if (y == exponent).all():
-            if exponent in (1, 2, 3):
+            if exponent in (1, 2, 3, 4):
                 return reduce(self.times, [x] * int(exponent.real))
             if exponent == 0.5:
                 return do(np.sqrt, x)
