@@ -105,7 +105,7 @@ def _run_piloted(program: "Program", draws: int, **options: Any) -> tuple[xr.Dat
     from fishtally.hierarchical.shear import Shear
 
     rng, shear = np.random.default_rng(options["seed"]), Shear.none(program.sizes)
-    points = program.start + rng.uniform(-1, 1, (_PILOT_DRAWS * CHAINS, len(program.start)))
+    points: Floats = program.start + rng.uniform(-1, 1, (_PILOT_DRAWS * CHAINS, len(program.start)))
     for tune in _PILOTS:
         short = options | {"tune": tune, "mindepth": 5, "maxdepth": 5, "seed": rng.integers(2**63)}
         found, _ = _run_nutpie(_sheared(program, shear, points), ["point"], _PILOT_DRAWS, **short)
@@ -120,7 +120,7 @@ def _sheared(program: "Program", shear: "Shear", starts: Floats, kind: Any = flo
     from nutpie.compiled_pyfunc import from_pyfunc
 
     def start(seed: int) -> Floats:
-        point = np.random.default_rng(seed).choice(starts)
+        point = starts[np.random.default_rng(seed).integers(len(starts))]
         return point - shear.offset(point)
 
     def record(point: Floats) -> dict[str, Any]:

@@ -140,9 +140,9 @@ class Recorder:
         if len(kept) >= _LONG * size:
             kept, code = kept[np.argsort(places, kind="stable")], codes.RUNS
             places = target[kept].searchsorted(np.arange(size + 1))
-        numbers, strides = zip(_packed(cells.real[kept]), _packed(known), strict=True)
-        inputs = _indices(cells.imag[kept]), _indices(places), b"".join(numbers)
-        return self._record(Step(code, inputs, size, (len(kept), size), strides))
+        (weights, stride), (first, first_stride) = _packed(cells.real[kept]), _packed(known)
+        inputs = _indices(cells.imag[kept]), _indices(places), weights + first
+        return self._record(Step(code, inputs, size, (len(kept), size), (stride, first_stride)))
 
     def _record(self, step: Step) -> Cells:
         if step not in self.steps:
