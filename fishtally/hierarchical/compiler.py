@@ -1,5 +1,6 @@
 """Turn a PyMC model into two tapes: its log-density with the gradient, and its variables."""
 
+from collections.abc import Callable
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from pymc.logprob.utils import local_check_parameter_to_ninf_switch, local_remove_check_parameter
 from pytensor.compile.ops import ViewOp
 from pytensor.graph.fg import FunctionGraph
+from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out, node_rewriter
 
 from fishtally._arrays import Floats, batches
@@ -26,7 +28,7 @@ class Program:
     Attributes
     ----------
     start : array
-        PyMC's starting point.
+        A starting point.
     sizes : dict
         How many of its numbers each value variable has, in order.
     density : Tape
@@ -56,19 +58,27 @@ class Program:
         return found
 
 
-def compiled(model: Any) -> Program:
+def compiled(
+    model: Any, change: Callable[[Any], Any] | None = None, start: Floats | None = None
+) -> Program:
     """Record a model's tapes, and make sure that they give what PyTensor gives.
+
+    A `change` takes a flat tensor of other coordinates to the model's, and must keep volumes.
+    The check is made near `start`, by default PyMC's.
 
     Raises NotImplementedError if they cannot be recorded, or do not.
     """
     with uncompiled(), uncollected():
         initial = model.initial_point(random_seed=0)
         values = [np.asarray(initial[item.name], float) for item in model.value_vars]
-        start = _joined(values)
+        start = _joined(values) if start is None else start
         density = pm.pytensorf.rewrite_pregrad(_bounded(model))
-        slopes = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
         named = model.free_RVs + model.deterministics
         variables = model.replace_rvs_by_values(named)
+        if change:
+            swaps = _changed(model.value_vars, values, change)
+            density, *variables = clone_replace([density, *variables], swaps)
+        slopes = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
 
         recorder = Recorder(len(start))
         cells = dict(zip(model.value_vars, _split(recorder.point, values), strict=True))
@@ -100,6 +110,15 @@ def _bounded(model: Any) -> Any:
     in2out(rule, _unnamed).rewrite(graph)
     MergeOptimizer().rewrite(graph)  # Or each copy of a part would be differentiated.
     return graph.outputs[0]
+
+
+def _changed(variables: list[Any], like: list[Floats], change: Any) -> dict[Any, Any]:
+    flat = change(pt.concatenate([item.ravel() for item in variables]))
+    parts = pt.split(flat, [x.size for x in like], n_splits=len(like))
+    return {
+        item: item.type.filter_variable(part.reshape(x.shape))
+        for item, part, x in zip(variables, parts, like, strict=True)
+    }
 
 
 @node_rewriter([ViewOp])

@@ -21,11 +21,9 @@ from fishtally.hierarchical.recipes import stacked
 
 if TYPE_CHECKING:
     from fishtally.hierarchical.compiler import Program
-    from fishtally.hierarchical.shear import Shear
 
 CHAINS = 4
 _MANY = 25_000_000  # More numbers are held in single precision.
-_PILOTS, _PILOT_DRAWS = (60, 40, 40), 5  # Each pilot's tuning steps, and the draws of a chain.
 _ABOUT_SPEED = ".*(Cannot cache|object mode|BLAS|contiguous|Loop fusion)"
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
 
@@ -52,7 +50,9 @@ class Sampler:
     notes: tuple[str, ...] = ()
 
 
-def sampler_for(model: Any, progress: bool, pilot: bool, options: dict[str, Any]) -> Sampler:
+def sampler_for(
+    model: Any, seed: int, progress: bool, pilot: bool, options: dict[str, Any]
+) -> Sampler:
     """Choose nutpie, unless the model is partly discrete."""
     if not model.free_RVs:
         raise InputError("The model has no unknown variable, so there is nothing to sample.")
@@ -67,74 +67,60 @@ def sampler_for(model: Any, progress: bool, pilot: bool, options: dict[str, Any]
         from fishtally.hierarchical.compiler import compiled
 
         program = compiled(model)
-        chains = _for_nutpie(program)
+        _for_nutpie(program, None, len(program.start))  # Only to see that it can be done.
     except (NotImplementedError, ImportError, AttributeError, TypeError, ValueError) as error:
         # A tape rests on parts of NumPy and nutpie that are not public, and may change.
         return _compiled_by_nutpie(model, options, error)
-    run = partial(_run_piloted, program) if pilot else partial(_run_nutpie, chains, ["point"])
-    return Sampler(partial(run, **options), partial(_variables, model, program), len(program.start))
+    starts = None
+    if pilot:
+        from fishtally.hierarchical.pilot import piloted
+
+        program, starts = piloted(model, program, partial(_run_tape, **options), seed)
+    return Sampler(
+        partial(_run_tape, program, starts, **options),
+        partial(_variables, model, program),
+        len(program.start),
+    )
 
 
-def _for_nutpie(program: "Program") -> Any:
+def _run_tape(
+    program: "Program", starts: Floats | None, draws: int, **options: Any
+) -> tuple[xr.Dataset, xr.Dataset]:
+    """Run each chain from one of the `starts`, or from near PyMC's starting point."""
+    size = len(program.start)
+    room = -(-size // 2) if CHAINS * draws * size > _MANY else size
+    found, statistics = _run_nutpie(_for_nutpie(program, starts, room), ["point"], draws, **options)
+    points = found["point"].to_numpy()
+    # nutpie holds every draw twice over, so a large model's are packed two numbers to one.
+    points = points.view(np.float32)[..., :size] if room < size else points
+    steps = statistics.coords
+    return xr.Dataset({"point": (["chain", "draw", "element"], points)}, steps), statistics
+
+
+def _for_nutpie(program: "Program", starts: Floats | None, room: int) -> Any:
     """Give nutpie the program as a model whose one variable is the flat ``point``."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
     from fishtally.hierarchical.tape import interpreter
 
-    start = program.start
+    def start(seed: int) -> Any:
+        rng, usual = np.random.default_rng(seed), program.start
+        return rng.uniform(usual - 1, usual + 1) if starts is None else rng.choice(starts)
+
     parts = {
         "compiled_logp_func": interpreter.play,
         "compiled_expand_func": interpreter.copy,
-        "initial_point_func": lambda seed: np.random.default_rng(seed).uniform(
-            start - 1, start + 1
-        ),
+        "initial_point_func": start,
         "user_data": program.density.table,
         "shared_data": {"tape": program.density},  # Alive for as long as nutpie may play it.
-        "n_expanded": len(start),
-        "shape_info": (["point"], None, [start.shape]),
+        "n_expanded": room,
+        "shape_info": (["point"], None, [(room,)]),
         "dims": {},
-        "_n_dim": len(start),
-        "_shapes": {"point": start.shape},
+        "_n_dim": len(program.start),
+        "_shapes": {"point": (room,)},
         "_coords": {},
     }
     return CompiledPyMCModel(**{x.name: parts.get(x.name) for x in fields(CompiledPyMCModel)})
-
-
-def _run_piloted(program: "Program", draws: int, **options: Any) -> tuple[xr.Dataset, xr.Dataset]:
-    """Run short chains to find a shear, and then the long ones from where those ended."""
-    from fishtally.hierarchical.shear import Shear
-
-    rng, shear = np.random.default_rng(options["seed"]), Shear.none(program.sizes)
-    points: Floats = program.start + rng.uniform(-1, 1, (_PILOT_DRAWS * CHAINS, len(program.start)))
-    for tune in _PILOTS:
-        short = options | {"tune": tune, "mindepth": 5, "maxdepth": 5, "seed": rng.integers(2**63)}
-        found, _ = _run_nutpie(_sheared(program, shear, points), ["point"], _PILOT_DRAWS, **short)
-        points = stacked(found, "point")
-        shear = shear.fitted(program.density, points)
-    kind = np.float32 if CHAINS * draws * len(program.start) > _MANY else float
-    return _run_nutpie(_sheared(program, shear, points, kind), ["point"], draws, **options)
-
-
-def _sheared(program: "Program", shear: "Shear", starts: Floats, kind: Any = float) -> Any:
-    """Give nutpie a model that moves in sheared coordinates, and records the program's own."""
-    from nutpie.compiled_pyfunc import from_pyfunc
-
-    def start(seed: int) -> Floats:
-        point = starts[np.random.default_rng(seed).integers(len(starts))]
-        return point - shear.offset(point)
-
-    def record(point: Floats) -> dict[str, Any]:
-        return {"point": (point + shear.offset(point)).astype(kind)}
-
-    return from_pyfunc(
-        len(program.start),
-        lambda: partial(shear.density, program.density),
-        lambda *_: record,
-        [np.dtype(kind)],
-        [program.start.shape],
-        ["point"],
-        make_initial_point_fn=start,
-    )
 
 
 def _compiled_by_nutpie(model: Any, options: dict[str, Any], why: Exception) -> Sampler:
@@ -212,11 +198,9 @@ def _run_nutpie(
     trace = nutpie.sample(chains, draws=draws, chains=CHAINS, save_warmup=False, **options)
     posterior = group(trace, "posterior")[names]
     # nutpie answers Ctrl-C by returning the draws that it has so far.
-    first = posterior[names[0]]
-    if first.shape[:2] != (CHAINS, draws) or first[:, -1].isnull().any():
+    first = posterior[names[0]].to_numpy()
+    if first.shape[:2] != (CHAINS, draws) or any(np.isnan(x[-1].flat[0]) for x in first):
         raise KeyboardInterrupt
-    if first.size > _MANY:
-        posterior = posterior.map(lambda x: x.astype(np.float32) if x.dtype == float else x)
     return posterior, statistics_of(trace)
 
 

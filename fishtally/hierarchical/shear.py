@@ -8,15 +8,16 @@ but not wrong.
 
 from collections.abc import Callable
 from dataclasses import dataclass, replace
-from functools import cached_property
+from typing import Any
 
 import numpy as np
-from scipy.sparse import csc_array, csr_array
+from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
 from fishtally._arrays import Flags, Floats, Ints
+from fishtally._compat import pt
 
-Density = Callable[[Floats], Floats]  # From a point, or rows of them, to log p and its gradient.
+Density = Callable[[Floats], Floats]  # From rows of points to log p, followed by its gradient.
 
 _MOST = 30  # Hyperparameters.
 _AVERAGED = 4  # The draws over which the curvature is averaged.
@@ -54,17 +55,15 @@ class Shear:
         logs = np.repeat([name.endswith("_log__") for name in sizes], counts)[few]
         return cls(few, logs, np.zeros(len(few)), csr_array((len(few), counts.sum())))
 
-    def offset(self, point: Floats) -> Floats:
-        """Give what to add to a sheared point for the model's own. It is the same from either."""
-        return self._transposed @ (self._natural(point[self.few]) - self.centre)
+    def offset(self, points: Floats) -> Floats:
+        """Give what to add to sheared points for the model's own. It is the same from either."""
+        return (self._natural(points[:, self.few]) - self.centre) @ self.response
 
-    def density(self, density: Density, point: Floats) -> tuple[float, Floats]:
-        """Give the log-density and its gradient at a sheared point."""
-        with np.errstate(all="ignore"):  # NUTS steps back from what is not finite.
-            found = density(point + self.offset(point))
-            gradient = found[1:]
-            gradient[self.few] += self._slopes(point[self.few]) * (self.response @ gradient)
-        return found[0], gradient
+    def applied(self, point: Any) -> Any:
+        """Add that offset to a PyTensor vector."""
+        values, entries = point[self.few], self.response.tocoo()
+        change = pt.where(self.logs, pt.exp(values * self.logs), values) - self.centre
+        return point[entries.col].inc(change[entries.row] * entries.data)
 
     def fitted(self, density: Density, draws: Floats) -> "Shear":
         """Find the responses from some draws of the model's own point, one per row.
@@ -96,10 +95,6 @@ class Shear:
             centre=self._natural(values).mean(axis=0),
             response=csr_array(response / self._slopes(values).mean(axis=0)[:, None]),
         )
-
-    @cached_property
-    def _transposed(self) -> csc_array:
-        return self.response.T
 
     def _natural(self, values: Floats) -> Floats:
         return np.where(self.logs, self._slopes(values), values)

@@ -9,6 +9,7 @@ from typing import Any
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from pytensor.graph.replace import graph_replace
 
 from fishtally._arrays import sum_by
 from fishtally.hierarchical.harvest.cells import non_empty_cells
@@ -28,11 +29,12 @@ def twin(survey: HarvestSurvey, terms: Terms, priors: Priors) -> pm.Model:
         intercept, slope, log_clumping, sd = hyperparameters(
             terms, priors, slope_shear(survey, structure)
         )
-        effect = crossed_effects(survey, structure, terms.effects, sd, intercept, slope)
+        effect, sampled = crossed_effects(survey, structure, terms.effects, sd, intercept, slope)
         stratum_part, cohort_part = log_parts(terms, priors, intercept, slope, effect)
         of_blocks = structure.block_effects.reshape(len(structure.block_effects), -1)
         block = effect[pm.Data("block_effects", of_blocks)].sum(axis=0)
         parts = {"stratum": stratum_part - log_clumping, "cohort": cohort_part, "block": block}
+        parts = dict(zip(parts, graph_replace([*parts.values()], {effect: sampled}), strict=True))
         pm.Potential("recovered", log_likelihood(survey, structure, parts, log_clumping))
     return model
 

@@ -38,8 +38,8 @@ def crossed_effects(
     sd: Any,
     intercept: Any,
     slope: Any,
-) -> Any:
-    """Add the variable ``effect`` to the open model."""
+) -> tuple[Any, Any]:
+    """Add ``effect`` to the open model. Also give it as sampled, with the same sum in each cell."""
     term, labels, tags = map(np.array, (effects.term, effects.labels, effects.tags))
     kind = np.array(effects.terms)[term]
     information = tags * _INFORMATION_PER_TAG
@@ -93,7 +93,8 @@ def crossed_effects(
     apart += ages - ages[leader]
     values = tier("cohort", (kind == "cohort") & ~leads, information, apart, values)
     values = tier("pair", pair, information, _only(averages, counted), values)
-    return pm.Deterministic("effect", nests.repaid(values[len(FIXED) :], sd), dims="level")
+    sampled = values[len(FIXED) :]
+    return pm.Deterministic("effect", nests.repaid(sampled, sd), dims="level"), sampled
 
 
 def slope_shear(survey: HarvestSurvey, structure: Structure) -> Floats:

@@ -35,6 +35,7 @@ def _pointer(kind: Any) -> Any:
 
 
 _floats, _words, _indices = map(_pointer, (_FLOATS, _WORDS, _INDICES))
+_singles = _pointer(types.CPointer(types.float32))
 
 
 @intrinsic
@@ -163,9 +164,13 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
     return 0 if squares - squares == 0 else _DIVERGED  # Not so if any of them is infinite.
 
 
-def _copy(size: int, _size: int, point: Any, kept: Any, _table: int) -> int:
+def _copy(size: int, room: int, point: Any, kept: int, _table: int) -> int:
+    """Record a draw. With room for only half of it, do so in single precision."""
     for i in range(size):
-        kept[i] = point[i]
+        if room < size:
+            _singles(kept)[i] = point[i]
+        else:
+            _floats(kept)[i] = point[i]
     return 0
 
 
@@ -178,4 +183,4 @@ def _compiled(function: Any, *arguments: Any) -> Any:
 
 
 play = _compiled(_play, _FLOATS, _FLOATS, _FLOATS)
-copy = _compiled(_copy, types.int64, _FLOATS, _FLOATS)  # What nutpie calls to record a draw.
+copy = _compiled(_copy, types.int64, _FLOATS, types.int64)

@@ -1,0 +1,34 @@
+"""Run short chains to find a shear for a large model, and points for the long ones to start at."""
+
+from collections.abc import Callable
+from typing import Any
+
+import numpy as np
+
+from fishtally._arrays import Floats
+from fishtally.hierarchical.compiler import Program, compiled
+from fishtally.hierarchical.recipes import stacked
+from fishtally.hierarchical.shear import Shear
+
+# The first round seldom reaches the posterior, but its shear lets the next one do so.
+_TUNING = (60, 40, 40)
+_SHORT = {"draws": 5, "target_accept": 0.7, "mindepth": 5, "maxdepth": 5}
+
+
+def piloted(
+    model: Any, plain: Program, run: Callable[..., Any], seed: int
+) -> tuple[Program, Floats | None]:
+    """Give a model's program in sheared coordinates, and some draws in them.
+
+    `run` takes a program, its starting points and nutpie's options.
+    """
+    rng = np.random.default_rng([seed, len(_TUNING)])
+    program, shear, starts = plain, Shear.none(plain.sizes), None
+    for tune in _TUNING:
+        found, _ = run(program, starts, tune=tune, seed=int(rng.integers(2**63)), **_SHORT)
+        draws = stacked(found, "point")
+        draws = draws + shear.offset(draws)
+        shear = shear.fitted(plain.density, draws)
+        starts = draws - shear.offset(draws)
+        program = compiled(model, shear.applied, starts[-1])
+    return program, starts
