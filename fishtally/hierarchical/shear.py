@@ -21,7 +21,7 @@ Density = Callable[[Floats], Floats]  # From rows of points to log p, followed b
 
 _MOST = 30  # Hyperparameters.
 _AVERAGED = 4  # The draws over which the curvature is averaged.
-_NEGLIGIBLE = 0.02  # The sum of squares of a hyperparameter's responses that may be left out.
+_NEGLIGIBLE = 0.02  # How much the responses that are left out may add to a precision.
 
 
 @dataclass(frozen=True)
@@ -71,7 +71,7 @@ class Shear:
         With H the mean Hessian, z the effects and h the hyperparameters, they are -H_zz^-1 H_zh.
         """
         scale = 1 / np.sqrt(np.mean(density(draws)[:, 1:] ** 2, axis=0))
-        widths, scale[self.few] = scale[self.few], 0
+        scale[self.few] = 0
         points = draws[:: max(len(draws) // _AVERAGED, 1)]
         gradient = density(points)[:, 1:].mean(axis=0)
 
@@ -82,12 +82,12 @@ class Shear:
         size = len(scale)
         among_effects = LinearOperator((size, size), lambda x: scale * curvature(scale * x), float)
         response = np.zeros((len(self.few), size))
-        for row, place, width in zip(response, self.few, widths, strict=True):
-            pull = -scale * curvature(np.arange(size) == place)
-            found, failed = cg(among_effects, pull, rtol=0.01, maxiter=100)
+        for row, place in zip(response, self.few, strict=True):
+            own = curvature(np.arange(size) == place)
+            found, failed = cg(among_effects, -scale * own, rtol=0.01, maxiter=100)
             if not failed:
-                order = np.argsort(np.abs(found))
-                found[order[np.cumsum((width * found[order]) ** 2) < _NEGLIGIBLE]] = 0
+                precision, order = own[place] + own @ (scale * found), np.argsort(np.abs(found))
+                found[order[np.cumsum(found[order] ** 2) < _NEGLIGIBLE * precision]] = 0
                 row[:] = scale * found
         values = points[:, self.few]
         return replace(

@@ -167,7 +167,8 @@ def test_the_models_estimand_has_the_mean_and_spread_of_the_drawn_fish(count, cv
     }
     given = {name: np.array(value) for name, value in given.items()}
     trends = Trends.of(terms.structure, *(np.repeat([x], draws, axis=0) for x in given.values()))
-    drawn = RunDraws(seed=1, draws=draws, traits=terms.traits, trends=trends).totals(terms.run)
+    drawn = RunDraws(seed=1, draws=draws, traits=terms.traits, trends=trends, threaded=True)
+    drawn = drawn.totals(terms.run)
     with uncompiled():
         built = pm.do(model(survey), given | {item.name: item.counts for item in terms.samples})
         found = pm.draw([built["escapement"], built["escapement_by_group"]], 1000, random_seed=1)

@@ -11,6 +11,7 @@ from fishtally._compat import group, pm
 from fishtally.hierarchical import harvest
 from fishtally.hierarchical.harvest.effects import build
 from fishtally.hierarchical.harvest.inference import recipe
+from fishtally.hierarchical.harvest.nests import Nests
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.harvest import HarvestPopulation
 from tests.support.harvest import harvest_survey
@@ -132,6 +133,22 @@ def test_the_twin_has_the_density_of_the_model(patchy):
     np.testing.assert_allclose(density_gaps(twin, model, names), 0, atol=1e-6)
     wrong = pm.do(model, {"recovery_chance": 1.01 * survey.recovery_chance})
     assert np.abs(density_gaps(twin, wrong, names)).max() > 0.01
+
+
+@pytest.mark.nuts
+def test_effects_that_borrow_variance_keep_the_density_of_the_model(monkeypatch):
+    survey = harvest_survey(
+        [[30, 0, 1, 4, 9], [8, 2, 0, 0, 3], [0, 5, 0, 7, 0]],
+        {"fishery": [*"aab"], "year": 2010},
+        {"hatchery": [*"xxxyy"], "brood_year": [2006, 2006, 2007, 2007, 2008]},
+    )
+    terms = build(survey)
+    assert len(set(Nests.of(terms.structure, terms.effects).outer_term)) == 3
+    names = ["intercept", "slope", "scarcity", "log_clumping", "sd", "effect"]
+    model = harvest.model(survey)
+    np.testing.assert_allclose(density_gaps(recipe(survey).sampled(), model, names), 0, atol=1e-6)
+    monkeypatch.setattr(Nests, "widened", lambda nests, sd: sd[nests.outer_term])
+    assert np.abs(density_gaps(recipe(survey).sampled(), model, names)).max() > 0.01
 
 
 @pytest.mark.nuts

@@ -38,6 +38,16 @@ def test_a_model_that_has_no_tape_is_compiled(why, monkeypatch):
         assert_variance(run.values("next") - run.values("mean"), 9.0)
 
 
+@pytest.mark.parametrize("size", [1, 2, 5])
+def test_packed_draws_are_the_same_draws_rounded(size, monkeypatch):
+    with pm.Model() as model:
+        pm.Normal("x", shape=size)
+    exact = sample(model, draws=40, retry=False, **QUICK).values("x")
+    monkeypatch.setattr("fishtally.hierarchical.samplers._MANY", 0)
+    packed = sample(model, draws=40, retry=False, **QUICK).values("x")
+    np.testing.assert_array_equal(packed, exact.astype(np.float32) if size > 1 else exact)
+
+
 def test_a_discrete_unknown_gets_its_own_step_method():
     with pm.Model() as model, uncompiled():
         pm.Binomial("seen", pm.Poisson("fish", 6), 0.5, observed=2)

@@ -9,7 +9,7 @@ import fishtally as ft
 from fishtally.storage import netcdf
 from tests.support.harvest import harvest_survey
 
-VERSION_1 = sorted((Path(__file__).parent / "version-1").rglob("*.nc"))
+OLDER = sorted(Path(__file__).parent.glob("version-*/**/*.nc"))
 HOSTILE = ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "[red]x[/red]", "'=quoted", "007", "Bjørn/ø"]
 
 
@@ -29,8 +29,8 @@ def test_netcdf_keeps_everything(labelled, method, tmp_path):
         assert getattr(loaded, name) == getattr(result, name)
 
 
-@pytest.mark.parametrize("path", VERSION_1, ids=lambda path: f"{path.parent.name}-{path.stem}")
-def test_files_of_version_1_still_open(path):
+@pytest.mark.parametrize("path", OLDER, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_files_of_older_versions_still_open(path):
     """These files and their tables are never rewritten."""
     expected = pd.read_csv(path.with_suffix(".csv"), dtype=str)
     by = list(expected.columns[: expected.columns.get_loc("estimate")])

@@ -116,7 +116,7 @@ def _settings(survey: HarvestSurvey, terms: Terms, own: bool) -> tuple[int, dict
     effects = len(terms.effects.labels)
     if own and effects > 1000:
         return 2000, {"target_accept": 0.85}
-    if effects > 10_000:  # Long paths do the work of thinning, so that the draws fit in memory.
+    if effects > 4000:  # Long paths do the work of thinning, so that the draws fit in memory.
         return 2000, {"target_accept": 0.7, "tune": 80, "mindepth": 6, "maxdepth": 6, "pilot": True}
     if not own and (effects > 1000 or (effects > 200 and survey.recovered.sum() > 1000)):
         return 3000, {"target_accept": 0.8, "tune": 200}

@@ -1,0 +1,77 @@
+"""The coordinates that a pilot finds for a large model."""
+
+from dataclasses import replace
+
+import numpy as np
+import pytest
+
+from fishtally._compat import pm
+from fishtally.hierarchical.compiler import compiled
+from fishtally.hierarchical.sampling import sample
+from fishtally.hierarchical.shear import Shear
+from tests.support.moments import assert_mean, assert_variance
+
+pytestmark = pytest.mark.nuts
+SEEN = np.random.default_rng(1).normal(1, 1.2, 201)
+
+
+def random_effects(sd=None, noise=0.5):
+    with pm.Model() as model:
+        raw = pm.Normal("raw", shape=len(SEEN))
+        mean = pm.Normal("mean") + (sd or pm.HalfNormal("sd")) * raw
+        pm.Normal("seen", pm.Deterministic("level", mean), noise, observed=SEEN)
+    return model
+
+
+def fitted(program):
+    draws = np.random.default_rng(2).normal(0, 0.5, (20, len(program.start)))
+    return Shear.none(program.sizes).fitted(program.density, draws), draws
+
+
+def test_in_a_normal_model_the_response_is_the_regression():
+    shear, _ = fitted(compiled(random_effects(sd=2.0)))
+    assert shear.few.tolist() == [len(SEEN)]
+    # Given the mean, each raw effect is 2 (seen - mean) / (2^2 + 0.5^2) on average.
+    expected = np.append(np.full(len(SEEN), -2 / 4.25), 0)
+    error = shear.response.toarray()[0] - expected
+    assert np.linalg.norm(error) < 0.05 * np.linalg.norm(expected)  # It is solved to about 1%.
+    assert shear.response[0, len(SEEN)] == 0
+
+
+def test_a_sheared_program_is_the_plain_one_at_another_point_and_keeps_volumes():
+    model = random_effects()
+    plain = compiled(model)
+    shear, draws = fitted(plain)
+    sheared, moved = compiled(model, shear.applied), draws + shear.offset(draws)
+    assert shear.logs.tolist() == [False, True] and np.abs(moved - draws).max() > 0.1
+    np.testing.assert_allclose(sheared.density(draws)[:, 0], plain.density(moved)[:, 0])
+    np.testing.assert_allclose(sheared.variables(draws)["level"], plain.variables(moved)["level"])
+    near = draws[0] + 1e-6 * np.eye(draws.shape[1])
+    assert np.linalg.det((near + shear.offset(near) - moved[0]) / 1e-6) == pytest.approx(1)
+
+
+@pytest.mark.parametrize("wrong", [False, True])
+def test_a_piloted_fit_has_the_exact_posterior_whatever_its_shear(wrong, monkeypatch):
+    def spoilt(*arguments, right=Shear.fitted):
+        shear = right(*arguments)
+        return replace(shear, response=0.7 * shear.response)
+
+    if wrong:
+        monkeypatch.setattr(Shear, "fitted", spoilt)
+    run = sample(random_effects(), seed=1, progress=False, tune=200, pilot=True)
+    assert run.diagnostics.passed
+    mean, sd = np.meshgrid(np.linspace(0, 2, 300), np.linspace(0.5, 2, 300))
+    variance, squares = sd**2 + 0.25, SEEN.var() + (SEEN.mean() - mean) ** 2
+    log = -(len(SEEN) * (np.log(variance) + squares / variance) + mean**2 + sd**2) / 2
+    weight = np.exp(log - log.max())
+    for name, grid in {"mean": mean, "sd": sd}.items():
+        centre, ess = np.average(grid, weights=weight), run.diagnostics.least_ess
+        assert_mean(run.values(name), centre, ess)
+        assert_variance(run.values(name), np.average((grid - centre) ** 2, weights=weight), ess)
+
+
+def test_a_pilot_gives_more_effective_draws_for_each_gradient():
+    model = random_effects(noise=0.1)  # The effects then pin the mean ten times too tightly.
+    runs = (sample(model, seed=1, progress=False, pilot=x) for x in (False, True))
+    plain, piloted = (x.diagnostics.ess / x.groups["sample_stats"]["n_steps"].sum() for x in runs)
+    assert piloted > 1.5 * plain
