@@ -43,7 +43,8 @@ def measure(folder, method, draws):
             result = ft.estimate(survey, method, seed=1, **options)
             result.summary(BY)
         remark = f"{result.diagnostics} Profile: {describe(seconds)}."
-        return {"seconds": seconds.total(), "peak": _peak(), "remark": remark}
+        cells = len(survey.recovered)
+        return {"seconds": seconds.total(), "peak": _peak(), "remark": remark, "cells": cells}
     busy = time.process_time()
     ft.estimate(survey, method, seed=1, draws=int(draws)).summary(BY)
     found = {"seconds": time.perf_counter() - start, "cpu": time.process_time() - busy}
@@ -97,8 +98,10 @@ def growth_rows(methods=("closed-form", "bootstrap", "posterior")):
             work = f"harvest `{method}`, ten years' size" + f", {FEWER} draws" * (
                 method != "closed-form"
             )
-            work += " of 7 steps each" * (method == "hierarchical")
+            work += " of 7 steps each, after the pilots" * (method == "hierarchical")
             growth = f"{ten['peak']:.2f} GB, {ten['peak'] / one['peak']:.1f} times"
+            if "cells" in one:
+                growth += f", for {ten['cells'] / one['cells']:.1f} times the non-empty cells"
             yield Row(work, ten["seconds"], "one year", one["seconds"], "12 times", growth)
 
 

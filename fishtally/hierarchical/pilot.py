@@ -15,7 +15,7 @@ _TUNING = (60, 40, 40)
 _SHORT = {"draws": 5, "target_accept": 0.7, "mindepth": 5, "maxdepth": 5}
 
 
-def piloted(
+def sheared(
     model: Any, plain: Program, run: Callable[..., Any], seed: int
 ) -> tuple[Program, Floats | None]:
     """Give a model's program in sheared coordinates, and some draws in them.

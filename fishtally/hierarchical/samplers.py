@@ -42,17 +42,18 @@ class Sampler:
     size : int
         The numbers in one draw.
     notes : tuple of str
+    piloted : callable, optional
+        From a seed to a quicker sampler of the same posterior, by way of some short runs.
     """
 
     run: Callable[..., tuple[xr.Dataset, xr.Dataset]]
     expand: Callable[[xr.Dataset], xr.Dataset]
     size: int
     notes: tuple[str, ...] = ()
+    piloted: "Callable[[int], Sampler] | None" = None
 
 
-def sampler_for(
-    model: Any, seed: int, progress: bool, pilot: bool, options: dict[str, Any]
-) -> Sampler:
+def sampler_for(model: Any, progress: bool, options: dict[str, Any]) -> Sampler:
     """Choose nutpie, unless the model is partly discrete."""
     if not model.free_RVs:
         raise InputError("The model has no unknown variable, so there is nothing to sample.")
@@ -71,15 +72,24 @@ def sampler_for(
     except (NotImplementedError, ImportError, AttributeError, TypeError, ValueError) as error:
         # A tape rests on parts of NumPy and nutpie that are not public, and may change.
         return _compiled_by_nutpie(model, options, error)
-    starts = None
-    if pilot:
-        from fishtally.hierarchical.pilot import piloted
+    return _on_tape(model, options, program, None)
 
-        program, starts = piloted(model, program, partial(_run_tape, **options), seed)
+
+def _on_tape(
+    model: Any, options: dict[str, Any], program: "Program", starts: Floats | None
+) -> Sampler:
+    def piloted(seed: int) -> Sampler:
+        from fishtally.hierarchical.pilot import sheared
+
+        return _on_tape(
+            model, options, *sheared(model, program, partial(_run_tape, **options), seed)
+        )
+
     return Sampler(
         partial(_run_tape, program, starts, **options),
         partial(_variables, model, program),
         len(program.start),
+        piloted=piloted if starts is None else None,
     )
 
 

@@ -92,9 +92,10 @@ def sample(
     limits.check_draws(draws)
     if not 0 < target_accept < 1 or tune < 1:
         raise InputError("Give a target_accept between 0 and 1, and at least one tuning step.")
-    seed = settle_seed(seed)
-    sampler = sampler_for(model, seed, progress, pilot, nutpie_options)
+    seed, sampler = settle_seed(seed), sampler_for(model, progress, nutpie_options)
     limits.check_draws(draws, sampler.size)
+    if pilot and sampler.piloted:
+        sampler = sampler.piloted(seed)
     length = max(-(-draws // CHAINS), 4)
     runs: list[tuple[xr.Dataset, xr.Dataset]] = []
     most_kept = max(length, _FEWEST_KEPT // CHAINS)
