@@ -235,6 +235,8 @@ def cases():
         METHODS,
         dam(IDS, origin=str),
     )
+    yield "escapement: ids as origins", "escapement --origin 0", METHODS[2:], dam(4, 70_000, str)
+    yield "escapement: ids as strata", "escapement", [NUTS], dam(IDS, 2 * IDS)
     yield "escapement: confusion", "escapement", [CLOSED], dam(confusion=confusion(IDS))
     yield "dam stages: weeks", "escapement", METHODS, dam(IDS, 2 * IDS, night=night(IDS))
     yield (

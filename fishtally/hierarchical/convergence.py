@@ -24,13 +24,12 @@ def diagnose(watched: Iterable[Floats], others: Iterable[Floats], diverging: Fla
     """Check draws whose first axes are chain and draw: the watched fully, the others by R-hat."""
     strict = _together(part for draws in watched for part in _columns(draws))
     suspects = _together(_suspects(part) for draws in others for part in _columns(draws))
-    halves = list(map(_halves, strict))
-    folded = [np.abs(x - np.median(x, axis=(0, 1))) for x in halves]
-    scores = in_threads(_normal_scores, [*halves, *folded])
+    folded = (np.abs(x - np.median(x, axis=(0, 1))) for x in strict)
+    scores = in_threads(_normal_scores, [*strict, *(part for x in folded for part in _columns(x))])
     # Where nothing varies the chains are stuck. NaN fails every check.
     return Diagnostics(
-        r_hat=_worst(partial(arviz.rhat, method="identity"), np.max, scores, np.nan),
-        ess=_worst(partial(arviz.ess, method="identity"), np.min, scores[: len(halves)], np.nan),
+        r_hat=_worst(partial(arviz.rhat, method="split"), np.max, scores, np.nan),
+        ess=_worst(partial(arviz.ess, method="mean"), np.min, scores[: len(strict)], np.nan),
         tail_ess=_worst(
             partial(arviz.ess, method="tail", prob=(0.05, 0.95)), np.min, strict, np.nan
         ),
@@ -49,6 +48,7 @@ def _columns(draws: Floats) -> Iterable[Floats]:
     for part in batches(flat.shape[2], chains * length):
         values = flat[..., part].astype(float)
         varies = np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values[0, 0])
+        varies |= np.isnan(values).any(axis=(0, 1)) & ~np.isnan(values).all(axis=(0, 1))
         if varies.any():
             yield values[..., varies]
 
@@ -63,11 +63,6 @@ def _together(parts: Iterable[Floats]) -> list[Floats]:
     return joined
 
 
-def _halves(draws: Floats) -> Floats:
-    half = draws.shape[1] // 2
-    return np.concatenate([draws[:, :half], draws[:, -half:]])
-
-
 def _normal_scores(draws: Floats) -> Floats:
     """Rank-normalise all elements at once. ArviZ's own default takes three times as long."""
     pooled = draws.reshape(-1, draws.shape[2])
@@ -79,7 +74,8 @@ def _suspects(draws: Floats) -> Floats:
 
     ArviZ takes a millisecond over each element, and a model may have tens of thousands.
     """
-    halves = _halves(draws)
+    chains, length, size = draws.shape
+    halves = draws[:, : length // 2 * 2].reshape(2 * chains, -1, size)
     spread = np.abs(halves - halves.mean(axis=(0, 1)))
     shares = [ratio(x.mean(axis=1).var(axis=0), x.var(axis=(0, 1)), 0.0) for x in (halves, spread)]
     return draws[..., np.unique([np.argsort(share)[-_SUSPECTS:] for share in shares])]

@@ -4,6 +4,7 @@ from collections.abc import Callable
 from typing import Any
 
 import numpy as np
+from threadpoolctl import threadpool_limits
 
 from fishtally._arrays import Floats
 from fishtally.hierarchical.compiler import Program, compiled
@@ -18,17 +19,19 @@ _SHORT = {"draws": 5, "target_accept": 0.7, "mindepth": 5, "maxdepth": 5}
 def sheared(
     model: Any, plain: Program, run: Callable[..., Any], seed: int
 ) -> tuple[Program, Floats | None]:
-    """Give a model's program in sheared coordinates, and some draws in them.
+    """Give a model's program in sheared coordinates, and each chain's last draw in them.
 
-    `run` takes a program, its starting points and nutpie's options.
+    `run` takes a program, its chains' starting points and nutpie's options.
     """
-    rng = np.random.default_rng([seed, len(_TUNING)])
     program, shear, starts = plain, Shear.none(plain.sizes), None
-    for tune in _TUNING:
+    if not len(shear.few):
+        return program, starts
+    for tune, rng in zip(_TUNING, np.random.default_rng(seed).spawn(len(_TUNING)), strict=True):
         found, _ = run(program, starts, tune=tune, seed=int(rng.integers(2**63)), **_SHORT)
         draws = stacked(found, "point")
         draws = draws + shear.offset(draws)
-        shear = shear.fitted(plain.density, draws)
-        starts = draws - shear.offset(draws)
+        with threadpool_limits(1, "blas"):  # Or a seed's draws would depend on the cores.
+            shear = shear.fitted(plain.density, draws)
+        starts = (draws - shear.offset(draws)).reshape(found["point"].shape)[:, -1]
         program = compiled(model, shear.applied, starts[-1])
     return program, starts

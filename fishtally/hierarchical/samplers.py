@@ -3,6 +3,7 @@
 import logging
 import os
 import warnings
+from collections import defaultdict
 from collections.abc import Callable
 from dataclasses import dataclass, fields
 from functools import partial
@@ -96,10 +97,11 @@ def _on_tape(
 def _run_tape(
     program: "Program", starts: Floats | None, draws: int, **options: Any
 ) -> tuple[xr.Dataset, xr.Dataset]:
-    """Run each chain from one of the `starts`, or from near PyMC's starting point."""
+    """Run one chain from each of the `starts`, or all from near PyMC's starting point."""
     size = len(program.start)
     room = -(-size // 2) if CHAINS * draws * size > _MANY else size
-    found, statistics = _run_nutpie(_for_nutpie(program, starts, room), ["point"], draws, **options)
+    given = None if starts is None else _by_seed(program, starts, options["seed"])
+    found, statistics = _run_nutpie(_for_nutpie(program, given, room), ["point"], draws, **options)
     points = found["point"].to_numpy()
     # nutpie holds every draw twice over, so a large model's are packed two numbers to one.
     points = points.view(np.float32)[..., :size] if room < size else points
@@ -107,7 +109,18 @@ def _run_tape(
     return xr.Dataset({"point": (["chain", "draw", "element"], points)}, steps), statistics
 
 
-def _for_nutpie(program: "Program", starts: Floats | None, room: int) -> Any:
+def _by_seed(program: "Program", starts: Floats, seed: int) -> dict[int, Floats]:
+    """Give each chain a start of its own, or R-hat could not tell that their pilots disagreed.
+
+    nutpie asks for a start by a seed, and not by the chain. A few steps of each show their seeds.
+    """
+    asked: dict[int, Floats] = defaultdict(lambda: starts[0])
+    chains = _for_nutpie(program, asked, len(program.start))
+    _run_nutpie(chains, ["point"], CHAINS, seed=seed, tune=10, maxdepth=1, progress_bar=False)
+    return dict(zip(sorted(asked), starts, strict=True))
+
+
+def _for_nutpie(program: "Program", starts: dict[int, Floats] | None, room: int) -> Any:
     """Give nutpie the program as a model whose one variable is the flat ``point``."""
     from nutpie.compile_pymc import CompiledPyMCModel
 
@@ -115,7 +128,7 @@ def _for_nutpie(program: "Program", starts: Floats | None, room: int) -> Any:
 
     def start(seed: int) -> Any:
         rng, usual = np.random.default_rng(seed), program.start
-        return rng.uniform(usual - 1, usual + 1) if starts is None else rng.choice(starts)
+        return rng.uniform(usual - 1, usual + 1) if starts is None else starts[seed]
 
     parts = {
         "compiled_logp_func": interpreter.play,
@@ -205,6 +218,8 @@ def _run_nutpie(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     import nutpie
 
+    # Out of memory, nutpie would end the process. This raises a MemoryError first.
+    np.empty((CHAINS, 2 * draws + options["tune"], chains.n_expanded))
     trace = nutpie.sample(chains, draws=draws, chains=CHAINS, save_warmup=False, **options)
     posterior = group(trace, "posterior")[names]
     # nutpie answers Ctrl-C by returning the draws that it has so far.

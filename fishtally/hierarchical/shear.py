@@ -47,7 +47,7 @@ class Shear:
 
     @classmethod
     def none(cls, sizes: dict[str, int]) -> "Shear":
-        """Take the smallest of some value variables for the hyperparameters, and move nothing."""
+        """Move nothing. The smallest variables are the hyperparameters, but never the largest."""
         counts = np.array([*sizes.values()])
         order = np.argsort(counts, kind="stable")[:-1]
         small = np.isin(np.arange(len(counts)), order[counts[order].cumsum() <= _MOST])

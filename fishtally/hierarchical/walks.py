@@ -14,12 +14,18 @@ def waves(time: Floats, information: Floats, *, drift: bool = False) -> Floats:
     are rotated so that data with the given `information` in each row leave their coefficients
     independent too. They do not compete with an intercept, nor with a slope if there is a `drift`.
     """
+    from scipy.linalg import eigh_tridiagonal
+
     times, place = np.unique(time, return_inverse=True)
     if len(times) == 1:
         return np.zeros((len(time), 1))
-    walk = np.tri(len(times), len(times) - 1, -1) * np.sqrt(6 * np.diff(times) / np.ptp(times))
-    shapes, sizes, _ = np.linalg.svd(walk - walk.mean(axis=0), full_matrices=False)
-    basis, root = (shapes * sizes)[place, :MOST_WAVES], np.sqrt(information)[:, None]
+    # The steps' precision is tridiagonal. Its eigenvectors are the waves, after the constant one.
+    step = np.ptp(times) / (6 * np.diff(times))
+    last = min(MOST_WAVES, len(step))
+    precision, shapes = eigh_tridiagonal(
+        np.append(step, 0) + np.append(0, step), -step, select="i", select_range=(1, last)
+    )
+    basis, root = (shapes / np.sqrt(precision))[place], np.sqrt(information)[:, None]
     fixed = np.vander(time - time.mean(), 1 + drift)
     basis -= fixed @ np.linalg.lstsq(fixed * root, basis * root, rcond=None)[0]
     return basis @ np.linalg.eigh(basis.T * information @ basis)[1]

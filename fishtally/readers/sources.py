@@ -48,7 +48,10 @@ class Source:
     @cached_property
     def decoded(self) -> tuple[bytes, list[str]]:
         """The text as UTF-8, and notes on how it was decoded."""
-        return text.to_utf8(self.load(), self.name)
+        try:
+            return text.to_utf8(self.load(), self.name)
+        except MemoryError:
+            raise InputError(f"{self.name} is too large for the memory here. {_SPLIT}") from None
 
 
 def sources(path: str | os.PathLike[str]) -> Iterator[Source]:

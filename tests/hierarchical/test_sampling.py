@@ -83,8 +83,9 @@ def test_the_strict_checks_are_arvizs_defaults(length, stretch):
     draws = slow + rng.poisson(3, slow.shape)  # With many ties.
     draws[0] = 4 + stretch * (draws[0] - 4)
     found, each = diagnose([draws], [], draws[..., 0] > 99), np.moveaxis(draws, 2, 0)
-    assert found.r_hat == pytest.approx(max(map(arviz.rhat, each)), abs=1e-3 * (length % 2) + 1e-12)
-    assert found.ess == pytest.approx(min(map(arviz.ess, each)))
+    room = 1e-3 if length % 2 else 1e-9  # ArviZ leaves a chain's middle draw out of the ranks.
+    assert found.r_hat == pytest.approx(max(map(arviz.rhat, each)), room)
+    assert found.ess == pytest.approx(min(map(arviz.ess, each)), 10 * room)
 
 
 def test_each_check_can_fail():
@@ -92,6 +93,7 @@ def test_each_check_can_fail():
     good, calm = rng.normal(size=(4, 1000)), np.zeros((4, 1000), bool)
     assert diagnose([good, 0 * good], [good], calm).passed
     assert diagnose([good.reshape(1, -1)], [], calm).passed
+    assert diagnose([good > np.median(good)], [], calm).passed
     apart = good + np.array([0, 0, 0, 0.45])[:, None]
     assert 1.01 < diagnose([apart], [], calm).r_hat < 1.05
     assert diagnose([good], [apart], calm).passed
@@ -103,6 +105,7 @@ def test_each_check_can_fail():
         ([good], [good + 2 * (apart - good)], calm),
         ([sticky], [], calm),
         ([0 * good], [], calm),
+        ([good, np.where(good > 3, np.nan, good)], [], calm),
         ([good], [], good > 2),
     ]
     assert not any(diagnose(*fault).passed for fault in faults)

@@ -7,6 +7,7 @@ import pytest
 
 from fishtally._compat import pm
 from fishtally.hierarchical.compiler import compiled
+from fishtally.hierarchical.samplers import _run_tape
 from fishtally.hierarchical.sampling import sample
 from fishtally.hierarchical.shear import Shear
 from tests.support.moments import assert_mean, assert_variance
@@ -75,3 +76,20 @@ def test_a_pilot_gives_more_effective_draws_for_each_gradient():
     runs = (sample(model, seed=1, progress=False, pilot=x) for x in (False, True))
     plain, piloted = (x.diagnostics.ess / x.groups["sample_stats"]["n_steps"].sum() for x in runs)
     assert piloted > 1.5 * plain
+
+
+@pytest.mark.parametrize("seed", range(4))
+def test_each_chain_goes_on_from_its_own_pilot(seed):
+    """Chains that found other modes must stay apart, or R-hat would pass one mode for the whole."""
+    with pm.Model() as model:
+        pm.Potential("wells", 200 * pm.math.cos(2 * np.pi * pm.Normal("x", 0, 10)))
+    starts = np.arange(4)[:, None] + 0.01
+    found, _ = _run_tape(compiled(model), starts, 5, seed=seed, tune=20, progress_bar=False)
+    assert sorted(found["point"][:, -1, 0].round()) == [0, 1, 2, 3]
+
+
+def test_a_model_with_no_hyperparameter_needs_no_pilot():
+    with pm.Model() as model:
+        pm.Normal("x", shape=50)
+    runs = [sample(model, draws=40, seed=1, retry=False, pilot=x) for x in (False, True)]
+    np.testing.assert_array_equal(*(run.values("x") for run in runs))

@@ -87,7 +87,7 @@ class Run:
         """The strata, in the order of the run."""
         return self.counts["stratum"].tolist()
 
-    @property
+    @cached_property
     def origins(self) -> list[str]:
         """The origins."""
         return self.fish["origin"].array.categories.tolist()

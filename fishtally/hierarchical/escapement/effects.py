@@ -10,6 +10,7 @@ from dataclasses import dataclass
 
 import numpy as np
 
+from fishtally import limits
 from fishtally._arrays import Floats, Ints
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.layout import Run
@@ -50,6 +51,7 @@ class Structure:
 def build(run: Run, traits: Sequence[str], interactions: Interactions) -> Structure:
     """Lay out the model for a run."""
     shape, origins = run.shape(traits), len(run.origins)
+    limits.check_levels(origins, "Origins in a hierarchical model", "origin")
     codes = np.indices(shape).reshape(len(shape), -1) if traits else np.zeros((0, 1), int)
     part = np.repeat([0, 1], [origins, codes.shape[1]])
     factors = [("origin", run.origins, run.trapped, np.eye(origins, len(part)))]

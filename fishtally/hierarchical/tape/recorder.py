@@ -178,6 +178,7 @@ def _in_order(cells: Cells) -> bool:
 
 def _packed(values: Floats) -> tuple[bytes, int]:
     """Give known numbers and their stride. Equal ones are kept once, to spare the cache."""
+    # No numbers have stride 1, so that (count - 1) stride + 1 is always how many are kept.
     return (values[:1].tobytes(), 0) if len(values) and _uniform(values) else (values.tobytes(), 1)
 
 
