@@ -82,7 +82,7 @@ class Run:
         """The traits that belong to a stage of the estimate, and not to the composition."""
         return ()
 
-    @property
+    @cached_property
     def strata(self) -> list[str]:
         """The strata, in the order of the run."""
         return self.counts["stratum"].tolist()
