@@ -22,7 +22,7 @@ OTHER_DATA = {  # For each design that version 0.1 has.
     "recovery": [str(DATA / "harvest" / "california-2010")],
 }
 FIT = ["--seed", "1", "--method", "hierarchical"]
-REPEATS = 3
+REPEATS = 5
 
 
 def _timed(module, words, source, cache):

@@ -46,11 +46,13 @@ def _columns(draws: Floats) -> Iterable[Floats]:
         draws, chains, length = draws[:, : length // 2 * 2], 2, length // 2
     flat = draws.reshape(chains, length, -1)
     for part in batches(flat.shape[2], chains * length):
-        values = flat[..., part].astype(float)
-        varies = np.ptp(values, axis=(0, 1)) > 1e-12 * np.abs(values[0, 0])
-        varies |= np.isnan(values).any(axis=(0, 1)) & ~np.isnan(values).all(axis=(0, 1))
+        values = np.asarray(flat[..., part], float)
+        spread = np.ptp(values, axis=(0, 1))
+        varies = spread > 1e-12 * np.abs(values[0, 0])
+        if np.isnan(spread).any():  # An element that is NaN in only some draws must fail.
+            varies |= np.ptp(np.isnan(values).astype(int), axis=(0, 1)) > 0
         if varies.any():
-            yield values[..., varies]
+            yield values if varies.all() else values[..., varies]
 
 
 def _together(parts: Iterable[Floats]) -> list[Floats]:

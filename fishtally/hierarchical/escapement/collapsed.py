@@ -27,23 +27,23 @@ def twin(terms: Terms, priors: Priors) -> pm.Model:
     structure = terms.structure
     with pm.Model(coords=terms.coords, check_bounds=False) as model:
         level_effect, interaction, concentration = parameters(terms, priors)
-        origins = pm.Data("no_interaction", np.zeros(len(terms.run.origins)))
-        log_mean = level_effect @ pm.Data("design_member", structure.member)
-        log_mean += pt.concatenate([origins, interaction])
-        pm.Potential("fish", log_likelihood(structure, terms.samples, log_mean, concentration))
+        means = []
+        for part, (name, constant) in enumerate({"origin": 0, "group": interaction}.items()):
+            member = pm.Data(f"levels_of_{name}", structure.member[:, structure.part == part])
+            means.append(pt.exp(level_effect @ member + constant))
+        pm.Potential("fish", log_likelihood(structure, terms.samples, means, concentration))
         pooled_rates(terms.run, priors)
         pooled_releases(terms.run, priors)
     return model
 
 
 def log_likelihood(
-    structure: Structure, found: Sequence[Sample], log_mean: Any, concentration: Any
+    structure: Structure, found: Sequence[Sample], means: list[Any], concentration: Any
 ) -> Any:
-    """Build the log-likelihood, up to a constant, from strata-by-cells log shares."""
+    """Build the log-likelihood, up to a constant, from each part's unscaled shares by stratum."""
     data = {name: pm.Data(name, values) for name, values in _indices(structure, found).items()}
-    mean = pt.exp(log_mean)
-    scale = (concentration / (mean @ data["cell_part"])).ravel()
-    terms = mean.ravel()[data["entry_cell"]] * data["entry_chance"]
+    scale = (concentration / pt.stack([mean.sum(axis=1) for mean in means], axis=1)).ravel()
+    terms = pt.concatenate(means, axis=1).ravel()[data["entry_cell"]] * data["entry_chance"]
     alpha = pt.zeros(data["record_scale"].shape)[data["entry_record"]].inc(terms)
     alpha = alpha * scale[data["record_scale"]]
     large = pt.concatenate([concentration, alpha])[data["large_record"]]
@@ -69,7 +69,6 @@ def _indices(structure: Structure, found: Sequence[Sample]) -> dict[str, Any]:
     few = (fish <= _FEW) & (fish % 1 == 0)
     small, before = np.nonzero(few[:, None] & (np.arange(_FEW) < fish[:, None]))
     return {
-        "cell_part": np.eye(2)[structure.part],
         "entry_record": entry,
         "entry_cell": place,
         "entry_chance": chance,
