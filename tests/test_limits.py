@@ -89,7 +89,7 @@ def test_a_long_gzip_file_is_judged_by_its_start(tmp_path, monkeypatch):
     text = "length,age" + "".join(f"\n{length},2" for length in lengths)
     (path := tmp_path / "fish.csv.gz").write_bytes(gzip.compress(text.encode(), 1))
     monkeypatch.setattr("fishtally.readers.sources._FAIR_SAMPLE", 2**20)
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", round(1.05 * len(text)))
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", round(1.5 * len(text)))
     assert ft.read_age(path).fish["fish"].sum() == len(lengths)
     monkeypatch.setattr(limits, "UNPACKED_BYTES", len(text) // 2)
     with pytest.raises(ft.InputError, match=r"to judge by its start.*Unpack it"):

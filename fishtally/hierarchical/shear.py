@@ -16,11 +16,13 @@ from scipy.sparse.linalg import LinearOperator, cg
 
 from fishtally._arrays import Flags, Floats, Ints
 from fishtally._compat import pt
+from fishtally._threads import in_threads
 
 Density = Callable[[Floats], Floats]  # From rows of points to log p, followed by its gradient.
 
 _MOST = 30  # Hyperparameters.
 _AVERAGED = 4  # The draws over which the curvature is averaged.
+_ITERATIONS = 30  # Of conjugate gradients. A solution that is cut short still helps.
 _NEGLIGIBLE = 0.02  # How much the responses that are left out may add to a precision.
 
 
@@ -81,14 +83,18 @@ class Shear:
 
         size = len(scale)
         among_effects = LinearOperator((size, size), lambda x: scale * curvature(scale * x), float)
-        response = np.zeros((len(self.few), size))
-        for row, place in zip(response, self.few, strict=True):
+
+        def respond(place: int) -> Floats:
             own = curvature(np.arange(size) == place)
-            found, failed = cg(among_effects, -scale * own, rtol=0.01, maxiter=100)
-            if not failed:
-                precision, order = own[place] + own @ (scale * found), np.argsort(np.abs(found))
-                found[order[np.cumsum(found[order] ** 2) < _NEGLIGIBLE * precision]] = 0
-                row[:] = scale * found
+            found, _ = cg(among_effects, -scale * own, rtol=0.01, maxiter=_ITERATIONS)
+            gain = -own @ (scale * found)
+            if not 0 < gain < np.inf:  # The effects' density is not concave here.
+                return np.zeros(size)
+            order = np.argsort(np.abs(found))
+            found[order[np.cumsum(found[order] ** 2) < _NEGLIGIBLE * (own[place] - gain)]] = 0
+            return scale * found
+
+        response = np.array(in_threads(respond, self.few))
         values = points[:, self.few]
         return replace(
             self,

@@ -18,6 +18,7 @@ from fishtally.readers import text
 from fishtally.surveys.labels import as_text
 
 _FAIR_SAMPLE = 2**28  # Bytes of a gzip file from which the rest is judged, to spare the wait.
+_READ_AHEAD = 2**17  # The most that gzip takes from a file before it needs it.
 _JUDGED, _UNPACK = ", to judge by its start", "Unpack it yourself, and split it if it is so large."
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".gz", ".zip", ".xlsx", ".xlsm", ".xls"}
 _SPLIT = "Split it by year or agency, or leave out what the estimate does not need."
@@ -122,7 +123,7 @@ def _inflate(name: str, opener: Opener) -> bytes:
                 size += len(block)
                 limits.check_size(size, limits.UNPACKED_BYTES, what, _SPLIT)
                 if size >= _FAIR_SAMPLE:
-                    likely = size * length / packed.tell()
+                    likely = size * length / max(packed.tell() - _READ_AHEAD, 1)
                     limits.check_size(likely, limits.UNPACKED_BYTES, f"{what}{_JUDGED}", _UNPACK)
             stream.seek(0)
             return stream.read()

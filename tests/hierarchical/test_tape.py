@@ -148,7 +148,9 @@ def test_a_complex_number_is_not_taken_for_an_address():
         compiled(model)
 
 
-def test_chains_can_play_one_tape_at_once():
+@pytest.mark.parametrize("large", [0, 10**9])
+def test_chains_can_play_one_tape_at_once(large, monkeypatch):
+    monkeypatch.setattr("fishtally.hierarchical.tape.linker._LARGE", large)
     density, points = program_of(GRAPHS["stacks"][0]).density, np.tile(POINTS, (2000, 1))
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(density, points))

@@ -4,6 +4,7 @@ A tape is a table of whole numbers. Its first row says how many steps follow, ho
 work in, and where and how many the results are. A step has a code, a loop of NumPy's if the code is
 `LOOP`, the addresses of its inputs and then of its output, its lengths, and its strides in bytes.
 A negative address is the complement of an offset in the working memory, which is each call's own.
+A large one would be mapped afresh for every call, so the first row then lends some from its `POOL`.
 """
 
 from collections.abc import Callable
@@ -19,6 +20,8 @@ ADD, MULTIPLY, DIVIDE, SCALE, SHRINK, GREATER, EQUAL = range(7)
 SELECT, GATHER, SCATTER, RUNS, TOTAL, LOOP = range(7, 13)
 INDIRECT = (GATHER, SCATTER, RUNS)  # Their first input is an array of addresses.
 CODE, CALL, ADDRESSES, LENGTHS, STRIDES, WIDTH = 0, 1, 4, 8, 12, 21  # The columns of a step.
+POOL, POOLED = 4, 4  # The first such column of the first row, and their number.
+SPARE = 12  # Numbers in a working memory beyond its room.
 
 _DIVERGED = 1  # To nutpie, a positive status is a point to step back from.
 _FLOATS, _WORDS, _INDICES = (types.CPointer(x) for x in (types.float64, types.int64, types.int32))
@@ -51,6 +54,17 @@ def _call(
         return builder.call(builder.inttoptr(values[0], kind), arguments)
 
     return types.int32(*[types.int64] * 6), call
+
+
+@intrinsic
+def _swap(_: Any, place: Any, value: Any) -> Any:
+    """Put a number at an address and give the one that was there, while no other thread can."""
+
+    def swap(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        word = builder.inttoptr(values[0], ir.IntType(64).as_pointer())
+        return builder.atomic_rmw("xchg", word, values[1], "acq_rel")
+
+    return types.int64(types.int64, types.int64), swap
 
 
 def _pairwise(rule: Callable[[Any, Any, Any], Any]) -> Any:
@@ -97,8 +111,11 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
     """Work out a tape's results at a point. For nutpie the first is the density."""
     top = _words(table)
     steps, room, start, count = top[0], top[1], top[2], top[3]
-    memory = np.empty(room + 12)
-    arrays = np.int64(memory.ctypes.data)
+    memory, slot = np.empty(room + SPARE if room else 0), 0
+    arrays = np.int64(memory.ctypes.data) if room else _swap(table + 8 * POOL, 0)
+    while not arrays:
+        slot = (slot + 1) % POOLED
+        arrays = _swap(table + 8 * (POOL + slot), 0)
     base = (arrays + 95) // 64 * 64  # Past the four addresses, at the start of a cache line.
     at, work = _words(arrays), _floats(base)
     for i in range(size):
@@ -156,10 +173,11 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
                 row + 8 * STRIDES,
                 step[CALL + 2],
             )
-    start += (base - arrays) >> 3
-    first[0] = memory[start]
+    first[0] = work[start]
     for i in range(1, count):
-        rest[i - 1] = memory[start + i]
+        rest[i - 1] = work[start + i]
+    if not len(memory):  # Naming it here also keeps it from being freed earlier.
+        _swap(table + 8 * (POOL + slot), arrays)
     squares = first[0] + _total(count - 1, rest, rest)
     return 0 if squares - squares == 0 else _DIVERGED  # Not so if any of them is infinite.
 

@@ -13,6 +13,7 @@ from fishtally.hierarchical.tape import interpreter as codes
 from fishtally.hierarchical.tape.recorder import Cells, Recorder, Step
 
 _CALL_INFO = b"numpy_1.24_ufunc_call_info"  # NumPy changes this name if it changes the layout.
+_LARGE = 500_000  # Numbers of working memory.
 _PLAY = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)(codes.play.address)
 
 
@@ -71,7 +72,10 @@ def link(recorder: Recorder, results: Cells) -> Tape:
             spare[steps[other].size].append(moved(other))
 
     header = np.zeros(codes.WIDTH, np.int64)
-    header[:4] = len(rows), room, moved(last), len(results)
+    header[:4] = len(rows), room * (room < _LARGE), moved(last), len(results)
+    if room >= _LARGE:
+        arrays.append([np.empty(room + codes.SPARE) for _ in range(codes.POOLED)])
+        header[codes.POOL :][: codes.POOLED] = [x.ctypes.data for x in arrays[-1]]
     return Tape(np.array([header, *rows]), arrays, len(recorder.point), len(results))
 
 
