@@ -14,7 +14,7 @@ import xarray as xr
 
 from fishtally._arrays import Floats
 from fishtally._compat import group, pm
-from fishtally._garbage import uncollected
+from fishtally._garbage import give_back, uncollected
 from fishtally._notes import Routine
 from fishtally.errors import InputError, listing
 from fishtally.hierarchical.evaluation import deterministics, labelled, uncompiled
@@ -99,12 +99,14 @@ def _run_tape(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Run one chain from each of the `starts`, or all from near PyMC's starting point."""
     size = len(program.start)
+    # nutpie holds every draw twice over, so a large model's are packed two numbers to one.
     room = -(-size // 2) if CHAINS * draws * size > _MANY else size
     given = None if starts is None else _by_seed(program, starts, options["seed"])
     found, statistics = _run_nutpie(_for_nutpie(program, given, room), ["point"], draws, **options)
     points = found["point"].to_numpy()
-    # nutpie holds every draw twice over, so a large model's are packed two numbers to one.
-    points = points.view(np.float32)[..., :size] if room < size else points
+    if room < size:
+        points = points.view(np.float32)[..., :size]
+        give_back()
     steps = statistics.coords
     return xr.Dataset({"point": (["chain", "draw", "element"], points)}, steps), statistics
 
