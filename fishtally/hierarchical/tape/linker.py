@@ -73,10 +73,9 @@ def link(recorder: Recorder, results: Cells) -> Tape:
 
     header = np.zeros(codes.WIDTH, np.int64)
     header[:4] = len(rows), room * (room < _LARGE), moved(last), len(results)
-    if room >= _LARGE:
-        arrays.append([np.empty(room + codes.SPARE) for _ in range(codes.POOLED)])
-        header[codes.POOL :][: codes.POOLED] = [x.ctypes.data for x in arrays[-1]]
-    return Tape(np.array([header, *rows]), arrays, len(recorder.point), len(results))
+    pool = [np.empty(room + codes.SPARE) for _ in range(codes.POOLED) if room >= _LARGE]
+    header[codes.POOL :][: len(pool)] = [x.ctypes.data for x in pool]
+    return Tape(np.array([header, *rows]), [*arrays, pool], len(recorder.point), len(results))
 
 
 def _last_reads(steps: dict[int, Step], starts: Ints, last: int) -> dict[int, list[int]]:
