@@ -84,15 +84,15 @@ def test_short_rows_count_at_the_width_of_the_table(tmp_path, monkeypatch, name)
         ft.read_age(tmp_path / name)
 
 
-def test_a_long_gzip_file_is_judged_by_its_start(tmp_path, monkeypatch):
-    lengths = np.random.default_rng(1).integers(20, 90, 800_000)
-    text = "length,age" + "".join(f"\n{length},2" for length in lengths)
+@pytest.mark.parametrize("order", [1, -1])
+def test_a_gzip_file_is_measured_exactly_however_its_parts_pack(tmp_path, monkeypatch, order):
+    lengths = np.r_[np.full(400_000, 30), np.random.default_rng(1).integers(20, 90, 400_000)]
+    text = "length,age" + "".join(f"\n{length},2" for length in lengths[::order])
     (path := tmp_path / "fish.csv.gz").write_bytes(gzip.compress(text.encode(), 1))
-    monkeypatch.setattr("fishtally.readers.sources._FAIR_SAMPLE", 2**20)
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", round(1.5 * len(text)))
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", len(text))
     assert ft.read_age(path).fish["fish"].sum() == len(lengths)
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", len(text) // 2)
-    with pytest.raises(ft.InputError, match=r"to judge by its start.*Unpack it"):
+    monkeypatch.setattr(limits, "UNPACKED_BYTES", len(text) - 1)
+    with pytest.raises(ft.InputError, match=f"once unpacked: {len(text):,}"):
         ft.read_age(path)
 
 

@@ -1,6 +1,5 @@
 """Find the tables in files, folders, archives and workbooks."""
 
-import gzip
 import io
 import os
 import zipfile
@@ -17,9 +16,6 @@ from fishtally.errors import InputError, did_you_mean
 from fishtally.readers import text
 from fishtally.surveys.labels import as_text
 
-_FAIR_SAMPLE = 2**28  # Bytes of a gzip file from which the rest is judged, to spare the wait.
-_READ_AHEAD = 2**17  # The most that gzip takes from a file before it needs it.
-_JUDGED, _UNPACK = ", to judge by its start", "Unpack it yourself, and split it if it is so large."
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".gz", ".zip", ".xlsx", ".xlsm", ".xls"}
 _SPLIT = "Split it by year or agency, or leave out what the estimate does not need."
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
@@ -113,21 +109,19 @@ def _unpack(name: str, opener: Opener, *, chosen: bool) -> Iterator[Source]:
 
 
 def _inflate(name: str, opener: Opener) -> bytes:
+    from zlib_ng import gzip_ng, zlib_ng  # Python's own gzip takes several times as long to refuse.
+
     what = f"Bytes in {name} once unpacked"
-    with opener() as packed, gzip.GzipFile(fileobj=packed) as stream:
+    with opener() as packed, gzip_ng.GzipFile(fileobj=packed) as stream:
         try:
             # A gzip file does not state its true size, so it is measured before any of it is kept.
-            size, length = 0, packed.seek(0, io.SEEK_END)
-            packed.seek(0)
+            size = 0
             while block := stream.read(2**20):
                 size += len(block)
                 limits.check_size(size, limits.UNPACKED_BYTES, what, _SPLIT)
-                if size >= _FAIR_SAMPLE:
-                    likely = size * length / max(packed.tell() - _READ_AHEAD, 1)
-                    limits.check_size(likely, limits.UNPACKED_BYTES, f"{what}{_JUDGED}", _UNPACK)
             stream.seek(0)
             return stream.read()
-        except (OSError, *_DAMAGE) as error:
+        except (OSError, EOFError, zlib_ng.error) as error:
             raise _damaged(name, error) from error
 
 

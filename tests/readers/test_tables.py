@@ -193,6 +193,15 @@ def test_limits_refuse_at_once(tmp_path, monkeypatch, limit):
         )
 
 
+@pytest.mark.parametrize("place", [0, 10, -8], ids=["signature", "stream", "checksum"])
+def test_a_gzip_file_with_a_wrong_byte(tmp_path, place):
+    packed = bytearray(gzip.compress(HEADER * 9))
+    packed[place] ^= 4
+    (tmp_path / "strata.csv.gz").write_bytes(packed)
+    with pytest.raises(ft.InputError, match="damaged"):
+        ft.read_harvest(tmp_path / "strata.csv.gz")
+
+
 @pytest.mark.parametrize("name", ["survey.zip", "survey.xlsx", "strata.csv.gz"])
 def test_damaged_containers(tmp_path, name):
     (tmp_path / name).write_bytes(gzip.compress(HEADER * 9)[:20])
