@@ -121,7 +121,7 @@ def _inflate(name: str, opener: Opener) -> bytes:
                 limits.check_size(size, limits.UNPACKED_BYTES, what, _SPLIT)
             stream.seek(0)
             return stream.read()
-        except (OSError, EOFError, zlib_ng.error) as error:
+        except (OSError, EOFError, zlib_ng.error) as error:  # type: ignore[misc]
             raise _damaged(name, error) from error
 
 
