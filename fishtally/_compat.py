@@ -1,10 +1,13 @@
-"""Every difference between PyMC 5 with ArviZ 0.23, and PyMC 6 with ArviZ 1."""
+"""Import the sampling stack late, and bridge PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
 import inspect
+import sys
 import warnings
-from collections.abc import Mapping
+from collections.abc import Iterator, Mapping
+from contextlib import contextmanager, nullcontext
 from importlib import import_module
 from importlib.metadata import version
+from types import ModuleType
 from typing import Any
 
 import numpy as np
@@ -12,17 +15,40 @@ import xarray as xr
 
 from fishtally._garbage import uncollected
 
-_MODULES = {"pm": "pymc", "pt": "pytensor.tensor", "arviz": "arviz"}
+_MODULES = {"pm": "pymc", "pt": "pytensor.tensor", "arviz": "arviz", "nutpie": "nutpie"}
 _DATA_TREE = not version("arviz").startswith("0.")
 
 
 def __getattr__(name: str) -> Any:
-    """Import ``pm``, ``pt`` or ``arviz`` on first use."""
+    """Import ``pm``, ``pt``, ``arviz`` or ``nutpie`` on first use."""
     if name not in _MODULES:
         raise AttributeError(name)
     with uncollected(), warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1 on import.
-        return import_module(_MODULES[name])
+        # nutpie imports ArviZ, and so Matplotlib, though a fit on a tape uses neither.
+        with _deferred("arviz") if name == "nutpie" else nullcontext():
+            return import_module(_MODULES[name])
+
+
+@contextmanager
+def _deferred(name: str) -> Iterator[None]:
+    """Answer ``import name`` with a stand-in, which loads the module when it is first used."""
+
+    def withdraw() -> None:
+        if sys.modules.get(name) is stand_in:
+            del sys.modules[name]
+
+    def forward(attribute: str) -> Any:
+        withdraw()
+        return getattr(import_module(name), attribute)
+
+    stand_in = ModuleType(name)
+    vars(stand_in)["__getattr__"] = forward
+    sys.modules.setdefault(name, stand_in)
+    try:
+        yield
+    finally:
+        withdraw()
 
 
 def to_trace(groups: Mapping[str, xr.Dataset]) -> Any:
@@ -64,8 +90,6 @@ def pointwise_loo(groups: Mapping[str, xr.Dataset]) -> tuple[Any, Any]:
 
 def low_rank() -> dict[str, Any]:
     """Give nutpie's option for a low-rank mass matrix, which straightens a posterior's ridges."""
-    import nutpie
-
-    if "adaptation" in inspect.signature(nutpie.sample).parameters:
+    if "adaptation" in inspect.signature(__getattr__("nutpie").sample).parameters:
         return {"adaptation": "low_rank"}
     return {"low_rank_modified_mass_matrix": True}

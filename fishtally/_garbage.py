@@ -1,4 +1,4 @@
-"""When to collect garbage: not over PyMC's many objects again and again, but after a huge run."""
+"""Keep the garbage collector from searching PyMC's many objects again and again."""
 
 import gc
 from collections.abc import Iterator
@@ -20,12 +20,3 @@ def uncollected() -> Iterator[None]:
                 gc.freeze()  # The two calls count all objects as old, so none is searched now.
                 gc.unfreeze()
             gc.enable()
-
-
-def give_back() -> None:
-    """Return freed memory to the system."""
-    import pyarrow as pa
-
-    gc.collect()
-    for pool in (pa.default_memory_pool(), pa.system_memory_pool()):  # The second is NumPy's too.
-        pool.release_unused()

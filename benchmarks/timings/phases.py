@@ -5,7 +5,6 @@ import sys
 import time
 from collections import Counter
 from contextlib import contextmanager, redirect_stdout, suppress
-from importlib import import_module
 from unittest.mock import patch
 
 from fishtally._garbage import uncollected
@@ -18,7 +17,6 @@ def phases():
     with uncollected():
         from fishtally.hierarchical import convergence, samplers
 
-        import_module("nutpie")
         seconds["imports"] = time.perf_counter() - start
         from fishtally.hierarchical import compiler
 

@@ -5,16 +5,17 @@ import os
 import warnings
 from collections import defaultdict
 from collections.abc import Callable
-from dataclasses import dataclass, fields
+from dataclasses import dataclass, fields, replace
 from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
+import pyarrow as pa
 import xarray as xr
 
 from fishtally._arrays import Floats
-from fishtally._compat import group, pm
-from fishtally._garbage import give_back, uncollected
+from fishtally._compat import group, nutpie, pm
+from fishtally._garbage import uncollected
 from fishtally._notes import Routine
 from fishtally.errors import InputError, listing
 from fishtally.hierarchical.evaluation import deterministics, labelled, uncompiled
@@ -68,30 +69,29 @@ def sampler_for(model: Any, progress: bool, options: dict[str, Any]) -> Sampler:
     try:
         from fishtally.hierarchical.compiler import compiled
 
+        if "zarr_store" in options:
+            raise NotImplementedError("nutpie is to store its variables")
         program = compiled(model)
         _for_nutpie(program, None, len(program.start))  # Only to see that it can be done.
     except (NotImplementedError, ImportError, AttributeError, TypeError, ValueError) as error:
         # A tape rests on parts of NumPy and nutpie that are not public, and may change.
         return _compiled_by_nutpie(model, options, error)
-    return _on_tape(model, options, program, None)
+    plain = _on_tape(model, options, program, None)
+
+    def piloted(seed: int) -> Sampler:
+        from fishtally.hierarchical.pilot import sheared
+
+        found = sheared(model, program, partial(_run_tape, **options), seed)
+        return _on_tape(model, options, *found)
+
+    return replace(plain, piloted=piloted)
 
 
 def _on_tape(
     model: Any, options: dict[str, Any], program: "Program", starts: Floats | None
 ) -> Sampler:
-    def piloted(seed: int) -> Sampler:
-        from fishtally.hierarchical.pilot import sheared
-
-        return _on_tape(
-            model, options, *sheared(model, program, partial(_run_tape, **options), seed)
-        )
-
-    return Sampler(
-        partial(_run_tape, program, starts, **options),
-        partial(_variables, model, program),
-        len(program.start),
-        piloted=piloted if starts is None else None,
-    )
+    run = partial(_run_tape, program, starts, **options)
+    return Sampler(run, partial(_variables, model, program), len(program.start))
 
 
 def _run_tape(
@@ -99,16 +99,28 @@ def _run_tape(
 ) -> tuple[xr.Dataset, xr.Dataset]:
     """Run one chain from each of the `starts`, or all from near PyMC's starting point."""
     size = len(program.start)
-    # nutpie holds every draw twice over, so a large model's are packed two numbers to one.
+    # nutpie keeps doubles, so a large model's draws are packed two numbers to one.
     room = -(-size // 2) if CHAINS * draws * size > _MANY else size
     given = None if starts is None else _by_seed(program, starts, options["seed"])
-    found, statistics = _run_nutpie(_for_nutpie(program, given, room), ["point"], draws, **options)
-    points = found["point"].to_numpy()
+    chains = _for_nutpie(program, given, room)
+    # One Arrow table for each chain, with its tuning steps first.
+    trace = _run_nutpie(chains, draws, return_raw_trace=True, **options)
+    found, records = ([pa.record_batch(x) for x in tables] for tables in trace.get_arrow_trace())
+    if [table["tuning"].false_count for table in records] != [draws] * CHAINS:
+        raise KeyboardInterrupt  # nutpie answers Ctrl-C by returning what it has.
+    points: Any = np.empty((CHAINS, draws, room))
+    for chain in points:
+        chain[:] = found.pop(0)["point"][-draws:].flatten().to_numpy().reshape(chain.shape)
     if room < size:
         points = points.view(np.float32)[..., :size]
-        give_back()
-    steps = statistics.coords
-    return xr.Dataset({"point": (["chain", "draw", "element"], points)}, steps), statistics
+    steps = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
+    statistics = {
+        name: ([*steps], [table[name][-draws:].to_numpy(False) for table in records])
+        for name in _STATISTICS
+        if name in records[0].column_names
+    }
+    flat = {"point": ([*steps, "element"], points)}
+    return xr.Dataset(flat, steps), xr.Dataset(statistics, steps)
 
 
 def _by_seed(program: "Program", starts: Floats, seed: int) -> dict[int, Floats]:
@@ -118,7 +130,8 @@ def _by_seed(program: "Program", starts: Floats, seed: int) -> dict[int, Floats]
     """
     asked: dict[int, Floats] = defaultdict(lambda: starts[0])
     chains = _for_nutpie(program, asked, len(program.start))
-    _run_nutpie(chains, ["point"], CHAINS, seed=seed, tune=10, maxdepth=1, progress_bar=False)
+    few = {"tune": 10, "maxdepth": 1, "progress_bar": False, "return_raw_trace": True}
+    _run_nutpie(chains, CHAINS, seed=seed, **few)
     return dict(zip(sorted(asked), starts, strict=True))
 
 
@@ -149,12 +162,18 @@ def _for_nutpie(program: "Program", starts: dict[int, Floats] | None, room: int)
 
 
 def _compiled_by_nutpie(model: Any, options: dict[str, Any], why: Exception) -> Sampler:
-    import nutpie
-
     names = [variable.name for variable in model.free_RVs]
     with uncompiled(), uncollected(), warnings.catch_warnings():
         warnings.filterwarnings("ignore", message=_ABOUT_SPEED)
         chains = nutpie.compile_pymc_model(model, var_names=names)
+
+    def run(draws: int, **steps: Any) -> tuple[xr.Dataset, xr.Dataset]:
+        trace = _run_nutpie(chains, draws, **options, **steps)
+        posterior = group(trace, "posterior")[names]
+        first = posterior[names[0]].to_numpy()
+        if first.shape[:2] != (CHAINS, draws) or any(np.isnan(x[-1].flat[0]) for x in first):
+            raise KeyboardInterrupt  # nutpie answers Ctrl-C by returning what it has.
+        return posterior, statistics_of(trace)
 
     def expand(draws: xr.Dataset) -> xr.Dataset:
         free = labelled(model, {name: stacked(draws, name) for name in names}, draws)
@@ -163,12 +182,7 @@ def _compiled_by_nutpie(model: Any, options: dict[str, Any], why: Exception) -> 
     note = Routine(
         f"This model had to be compiled, as {why}. That takes longer, and gives the same posterior."
     )
-    return Sampler(
-        partial(_run_nutpie, chains, names, **options),
-        expand,
-        chains.n_dim,
-        (note,),
-    )
+    return Sampler(run, expand, chains.n_dim, (note,))
 
 
 def _public(model: Any, options: dict[str, Any], reason: str) -> Sampler:
@@ -215,20 +229,10 @@ def statistics_of(trace: Any) -> xr.Dataset:
     return kept
 
 
-def _run_nutpie(
-    chains: Any, names: list[str], draws: int, **options: Any
-) -> tuple[xr.Dataset, xr.Dataset]:
-    import nutpie
-
+def _run_nutpie(chains: Any, draws: int, **options: Any) -> Any:
     # Out of memory, nutpie would end the process. This raises a MemoryError first.
     np.empty((CHAINS, 2 * draws + options["tune"], chains.n_expanded))
-    trace = nutpie.sample(chains, draws=draws, chains=CHAINS, save_warmup=False, **options)
-    posterior = group(trace, "posterior")[names]
-    # nutpie answers Ctrl-C by returning the draws that it has so far.
-    first = posterior[names[0]].to_numpy()
-    if first.shape[:2] != (CHAINS, draws) or any(np.isnan(x[-1].flat[0]) for x in first):
-        raise KeyboardInterrupt
-    return posterior, statistics_of(trace)
+    return nutpie.sample(chains, draws=draws, chains=CHAINS, save_warmup=False, **options)
 
 
 def _variables(model: Any, program: "Program", flat: xr.Dataset) -> xr.Dataset:

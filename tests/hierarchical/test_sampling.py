@@ -1,12 +1,13 @@
 """The sampler on models of any kind."""
 
+import subprocess
 import sys
 
 import numpy as np
 import pytest
 from scipy import stats
 
-from fishtally._compat import arviz, pm
+from fishtally._compat import arviz, nutpie, pm
 from fishtally.hierarchical.convergence import diagnose
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling import sample
@@ -48,6 +49,24 @@ def test_packed_draws_are_the_same_draws_rounded(size, monkeypatch):
     np.testing.assert_array_equal(packed, exact.astype(np.float32) if size > 1 else exact)
 
 
+@pytest.mark.skipif(pm.__version__.startswith("5."), reason="PyMC 5 imports ArviZ itself")
+def test_a_fit_does_not_wait_for_arviz_and_leaves_it_usable():
+    code = """
+import sys, fishtally as ft
+ft.estimate(ft.datasets.load("chinook-1989"), "hierarchical", seed=1, progress=False).summary()
+assert not {"arviz", "matplotlib"} & set(sys.modules)
+assert sys.modules["nutpie.sample"].arviz.from_dict is sys.modules["arviz"].from_dict
+"""
+    subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def test_a_run_that_is_cut_short_gives_no_result(monkeypatch):
+    whole = nutpie.sample
+    monkeypatch.setattr(nutpie, "sample", lambda x, draws, **rest: whole(x, draws=9, **rest))
+    with pytest.raises(KeyboardInterrupt):
+        sample(normal_mean(), draws=40, retry=False, **QUICK)
+
+
 def test_a_discrete_unknown_gets_its_own_step_method():
     with pm.Model() as model, uncompiled():
         pm.Binomial("seen", pm.Poisson("fish", 6), 0.5, observed=2)
@@ -72,7 +91,9 @@ def test_one_bad_parameter_is_found_among_many(shift, stretch):
     draws, calm = np.random.default_rng(1).normal(size=(4, 200, 3000)), np.zeros((4, 200), bool)
     assert diagnose([], [draws], calm).other_r_hat < 1.05
     draws[0, :, 2777] = shift + stretch * draws[0, :, 2777]
-    assert diagnose([], [draws], calm).other_r_hat == arviz.rhat(draws[..., 2777]) > 1.05
+    found = diagnose([], [draws], calm).other_r_hat
+    assert found > 1.05
+    assert found == pytest.approx(arviz.rhat(draws[..., 2777]))
 
 
 @pytest.mark.parametrize("length", [200, 201])
@@ -83,9 +104,8 @@ def test_the_strict_checks_are_arvizs_defaults(length, stretch):
     draws = slow + rng.poisson(3, slow.shape)  # With many ties.
     draws[0] = 4 + stretch * (draws[0] - 4)
     found, each = diagnose([draws], [], draws[..., 0] > 99), np.moveaxis(draws, 2, 0)
-    room = 1e-3 if length % 2 else 1e-9  # ArviZ leaves a chain's middle draw out of the ranks.
-    assert found.r_hat == pytest.approx(max(map(arviz.rhat, each)), room)
-    assert found.ess == pytest.approx(min(map(arviz.ess, each)), 10 * room)
+    assert found.r_hat == pytest.approx(max(map(arviz.rhat, each)))
+    assert found.ess == pytest.approx(min(map(arviz.ess, each)))
 
 
 def test_each_check_can_fail():
