@@ -13,7 +13,7 @@ import pytensor.tensor as pt
 
 from fishtally.hierarchical.escapement.effects import Structure
 from fishtally.hierarchical.escapement.patterns import Sample
-from fishtally.hierarchical.escapement.pooled import parameters
+from fishtally.hierarchical.escapement.pooled import log_means, parameters
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.stage_model import pooled_rates
 from fishtally.hierarchical.escapement.stage_parentage import pooled_releases
@@ -27,10 +27,7 @@ def twin(terms: Terms, priors: Priors) -> pm.Model:
     structure = terms.structure
     with pm.Model(coords=terms.coords, check_bounds=False) as model:
         level_effect, interaction, concentration = parameters(terms, priors)
-        means = []
-        for part, (name, constant) in enumerate({"origin": 0, "group": interaction}.items()):
-            member = pm.Data(f"levels_of_{name}", structure.member[:, structure.part == part])
-            means.append(pt.exp(level_effect @ member + constant))
+        means = [pt.exp(log) for log in log_means(terms, level_effect, interaction)]
         pm.Potential("fish", log_likelihood(structure, terms.samples, means, concentration))
         pooled_rates(terms.run, priors)
         pooled_releases(terms.run, priors)

@@ -110,13 +110,20 @@ def parameters(terms: Terms, priors: Priors) -> tuple[Any, Any, Any]:
     )
 
 
+def log_means(terms: Terms, level_effect: Any, interaction: Any) -> tuple[Any, Any]:
+    """Give the logs of each stratum's unscaled mean shares: of the origins, and of the groups."""
+    member, part = terms.structure.member, terms.structure.part
+    origins = level_effect @ pm.Data("levels_of_origin", member[:, part == 0])
+    groups = level_effect @ pm.Data("levels_of_group", member[:, part == 1])
+    return origins, groups + interaction
+
+
 def observe(terms: Terms, level_effect: Any, interaction: Any, concentration: Any) -> list[Any]:
     """Add the samples of fish. Give each stratum's Dirichlet of origins, and that of groups."""
-    alphas = []
-    for part, (name, constant) in enumerate({"origin": 0, "group": interaction}.items()):
-        member = terms.structure.member[:, terms.structure.part == part]
-        log_mean = level_effect @ pm.Data(f"levels_of_{name}", member) + constant
-        alphas.append(concentration[part] * pt.special.softmax(log_mean, axis=-1))
+    alphas = [
+        concentration[part] * pt.special.softmax(log_mean, axis=-1)
+        for part, log_mean in enumerate(log_means(terms, level_effect, interaction))
+    ]
     for item in terms.samples:
         alpha = alphas[item.part][pm.Data(f"{item.name}_rows", item.rows)]
         if not item.pattern.exact:  # A record stands for every group that could have given it.
