@@ -1,8 +1,9 @@
-"""Keep the garbage collector from searching PyMC's many objects again and again."""
+"""Collect garbage less often among PyMC's many objects, and free memory after a huge run."""
 
+import ctypes
 import gc
 from collections.abc import Iterator
-from contextlib import contextmanager
+from contextlib import contextmanager, suppress
 
 _PYTHONS_OWN = 1000  # Python itself starts with a few hundred frozen objects.
 
@@ -20,3 +21,12 @@ def uncollected() -> Iterator[None]:
                 gc.freeze()  # The two calls count all objects as old, so none is searched now.
                 gc.unfreeze()
             gc.enable()
+
+
+def give_back() -> None:
+    """Return to the system the freed memory that Arrow and the C library would hold on to."""
+    import pyarrow as pa
+
+    pa.default_memory_pool().release_unused()
+    with suppress(AttributeError, OSError, TypeError):  # Only GNU's library has this.
+        ctypes.CDLL(None).malloc_trim(0)

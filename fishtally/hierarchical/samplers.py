@@ -15,7 +15,7 @@ import xarray as xr
 
 from fishtally._arrays import Floats
 from fishtally._compat import group, nutpie, pm
-from fishtally._garbage import uncollected
+from fishtally._garbage import give_back, uncollected
 from fishtally._notes import Routine
 from fishtally.errors import InputError, listing
 from fishtally.hierarchical.evaluation import deterministics, labelled, uncompiled
@@ -113,6 +113,7 @@ def _run_tape(
         chain[:] = found.pop(0)["point"][-draws:].flatten().to_numpy().reshape(chain.shape)
     if room < size:
         points = points.view(np.float32)[..., :size]
+        give_back()
     steps = {"chain": np.arange(CHAINS), "draw": np.arange(draws)}
     statistics = {
         name: ([*steps], [table[name][-draws:].to_numpy(False) for table in records])
