@@ -19,7 +19,8 @@ def r_hat(draws: Floats) -> Floats:
     folded = np.abs(halves - np.median(halves, axis=_ALL, keepdims=True))
     bulk, tail = (np.divide(*_variances(_normal_scores(x))) for x in (halves, folded))
     # Draws of just two values can fold into one, which leaves the tail's NaN.
-    return np.sqrt(np.where(tail > bulk, tail, bulk))
+    larger = np.where(tail > bulk, tail, bulk)
+    return np.where(np.isnan(draws).any(axis=_ALL), np.nan, np.sqrt(larger))
 
 
 def bulk_ess(draws: Floats) -> Floats:
@@ -27,6 +28,7 @@ def bulk_ess(draws: Floats) -> Floats:
     return _effective_size(_normal_scores(split(draws)))
 
 
+@np.errstate(all="ignore")
 def tail_ess(draws: Floats) -> Floats:
     """Give the smaller effective sample size of the 5% and the 95% quantile (section 4.3)."""
     ends = np.quantile(draws, [0.05, 0.95], axis=_ALL, keepdims=True)
