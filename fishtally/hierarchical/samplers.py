@@ -26,6 +26,7 @@ if TYPE_CHECKING:
 
 CHAINS = 4
 _MANY = 25_000_000  # More numbers are held in single precision.
+_FIXED = {"chains", "num_chains", "num_draws", "save_warmup", "return_raw_trace", "blocking"}
 _ABOUT_SPEED = ".*(Cannot cache|object mode|BLAS|contiguous|Loop fusion)"
 _STATISTICS = ["diverging", "energy", "logp", "step_size", "depth", "n_steps", "mean_tree_accept"]
 
@@ -65,6 +66,11 @@ def sampler_for(model: Any, progress: bool, options: dict[str, Any]) -> Sampler:
             "chose the step methods. They mix slowly"
         )
         return _public(model, options, reason)
+    if fixed := sorted(_FIXED & options.keys()):
+        raise InputError(
+            f"The sampler's {listing(fixed)} cannot be set, so leave that out. A fit runs {CHAINS} "
+            "chains, and `draws` says how many draws they keep in all."
+        )
     options = {"progress_bar": progress, "cores": min(CHAINS, os.cpu_count() or 1)} | options
     try:
         from fishtally.hierarchical.compiler import compiled
@@ -105,7 +111,7 @@ def _run_tape(
     chains = _for_nutpie(program, given, room)
     # One Arrow table for each chain, with its tuning steps first.
     trace = _run_nutpie(chains, draws, return_raw_trace=True, **options)
-    found, records = ([pa.record_batch(x) for x in tables] for tables in trace.get_arrow_trace())
+    found, records = ([_columns(x) for x in tables] for tables in trace.get_arrow_trace())
     if [table["tuning"].false_count for table in records] != [draws] * CHAINS:
         raise KeyboardInterrupt  # nutpie answers Ctrl-C by returning what it has.
     points: Any = np.empty((CHAINS, draws, room))
@@ -118,10 +124,15 @@ def _run_tape(
     statistics = {
         name: ([*steps], [table[name][-draws:].to_numpy(False) for table in records])
         for name in _STATISTICS
-        if name in records[0].column_names
+        if name in records[0]
     }
     flat = {"point": ([*steps, "element"], points)}
     return xr.Dataset(flat, steps), xr.Dataset(statistics, steps)
+
+
+def _columns(table: Any) -> dict[str, Any]:
+    batch = pa.record_batch(table)
+    return dict(zip(batch.column_names, batch.columns, strict=True))  # A name may come twice.
 
 
 def _by_seed(program: "Program", starts: Floats, seed: int) -> dict[int, Floats]:

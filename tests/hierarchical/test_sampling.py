@@ -8,6 +8,7 @@ import pytest
 from scipy import stats
 
 from fishtally._compat import arviz, nutpie, pm
+from fishtally.errors import InputError
 from fishtally.hierarchical.convergence import diagnose
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling import sample
@@ -67,6 +68,12 @@ def test_a_run_that_is_cut_short_gives_no_result(monkeypatch):
         sample(normal_mean(), draws=40, retry=False, **QUICK)
 
 
+@pytest.mark.parametrize("option", ["chains", "num_draws", "blocking"])
+def test_an_option_that_the_fit_sets_itself_is_refused(option):
+    with pytest.raises(InputError, match=f"{option} cannot be set"):
+        sample(normal_mean(), **QUICK, **{option: 2})
+
+
 def test_a_discrete_unknown_gets_its_own_step_method():
     with pm.Model() as model, uncompiled():
         pm.Binomial("seen", pm.Poisson("fish", 6), 0.5, observed=2)
@@ -86,11 +93,14 @@ def test_a_fit_that_falls_short_draws_more():
     assert_mean(long.values("mean"), 1.0, long.diagnostics.ess)
 
 
+@pytest.mark.parametrize("form", [np.positive, lambda x: np.exp(3 * x)])
 @pytest.mark.parametrize(("shift", "stretch"), [(1, 1), (0, 4)])
-def test_one_bad_parameter_is_found_among_many(shift, stretch):
+def test_one_bad_parameter_is_found_among_many(shift, stretch, form):
     draws, calm = np.random.default_rng(1).normal(size=(4, 200, 3000)), np.zeros((4, 200), bool)
     assert diagnose([], [draws], calm).other_r_hat < 1.05
     draws[0, :, 2777] = shift + stretch * draws[0, :, 2777]
+    draws[1, 3, 2777] = 100
+    draws = form(draws)
     found = diagnose([], [draws], calm).other_r_hat
     assert found > 1.05
     assert found == pytest.approx(arviz.rhat(draws[..., 2777]))
@@ -126,6 +136,10 @@ def test_each_check_can_fail():
         ([sticky], [], calm),
         ([0 * good], [], calm),
         ([good, np.where(good > 3, np.nan, good)], [], calm),
+        ([good], [np.insert(good, 500, np.nan, axis=1)], calm),
+        ([good], [np.inf * np.array([[1], [1], [1], [-1]]) + good], calm),
+        ([good[:, :1]], [good[:, :1]], calm[:, :1]),
+        ([good[:1, :3]], [good[:1, :3]], calm[:1, :3]),
         ([good], [], good > 2),
     ]
     assert not any(diagnose(*fault).passed for fault in faults)
