@@ -118,8 +118,11 @@ def _settings(survey: HarvestSurvey, terms: Terms, own: bool) -> tuple[int, dict
         return 2000, {"target_accept": 0.85}
     if effects > 4000:  # Long paths do the work of thinning, so that the draws fit in memory.
         return 2000, {"target_accept": 0.7, "tune": 80, "mindepth": 6, "maxdepth": 6, "pilot": True}
-    if not own and (effects > 1000 or (effects > 200 and survey.recovered.sum() > 1000)):
+    if effects > 1000:
         return 3000, {"target_accept": 0.8, "tune": 200}
+    if not own and effects > 200 and survey.recovered.sum() > 1000:
+        # Here a path has 15 steps whatever their length, so longer ones mix better at no cost.
+        return 2400, {"target_accept": 0.7, "tune": 200}
     # A small survey leaves the terms' sizes open, which needs short steps; and it can afford them.
     return 4000, {"target_accept": 0.95}
 
