@@ -295,7 +295,8 @@ def test_what_pymc_cannot_list_points_to_the_default_fit():
 @pytest.mark.nuts
 def test_unsampled_weeks_are_estimated_and_groups_add_up(data, tmp_path):
     weeks = ft.read_escapement(data / "escapement" / "snake-chinook", keep_weeks=True)
-    estimate = ft.estimate(weeks, "hierarchical", **QUICK)
+    # The default draws: here the levels' own scales take some 10,000 to fill their tails.
+    estimate = ft.estimate(weeks, "hierarchical", seed=1, progress=False)
     assert estimate.diagnostics.passed
     assert_adds_up(estimate, "BY", "GenStock", 132_432)
     assert estimate.summary("stratum").set_index("stratum").loc["27", "lower"] > 0
