@@ -11,6 +11,8 @@ import fishtally as ft
 from fishtally._compat import pm, pt
 from fishtally.hierarchical.compiler import compiled
 from fishtally.hierarchical.tape import arithmetic
+from fishtally.hierarchical.tape.linker import link
+from fishtally.hierarchical.tape.recorder import Recorder
 
 pytestmark = pytest.mark.nuts
 POINTS = np.random.default_rng(1).normal(size=(5, 24))
@@ -97,6 +99,20 @@ def test_a_tape_gives_numpys_values_and_their_slopes(name):
         slopes = approx_fprime(point, lambda at: np.sin(plain(at)).sum(), 1e-8)
         expected = [np.sin(plain(point)).sum(), *slopes]
         np.testing.assert_allclose(program.density(point), expected, rtol=1e-3, atol=1e-3)
+
+
+@pytest.mark.parametrize("function", [np.exp, np.log, np.log1p])
+def test_the_tapes_own_loops_give_numpys_values_for_any_double(function):
+    rng, limits = np.random.default_rng(1), np.finfo(float)
+    edges = np.array([0, 1, np.inf, np.nan, limits.max, limits.tiny, limits.smallest_subnormal])
+    any_bits = np.frombuffer(rng.bytes(800_000))
+    usual = rng.uniform(-1, 1, (4, 50_000)) * [[1e-8], [1], [3], [760]]
+    x = np.concatenate([edges, -edges, any_bits, *usual, 1 + usual[0], limits.tiny * usual[1]])
+    recorder = Recorder(len(x))
+    found = link(recorder, recorder.apply(function, recorder.point))(x)
+    with np.errstate(all="ignore"):
+        expected = function(x)
+    np.testing.assert_allclose(found, expected, rtol=4 * limits.eps, atol=limits.smallest_subnormal)
 
 
 def test_a_tape_gives_scipys_densities():

@@ -16,8 +16,11 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
+from fishtally.hierarchical.tape import elementary
+
 ADD, MULTIPLY, DIVIDE, SCALE, SHRINK, GREATER, EQUAL = range(7)
-SELECT, GATHER, SCATTER, RUNS, TOTAL, LOOP = range(7, 13)
+SELECT, GATHER, SCATTER, RUNS, TOTAL, EXP, LOG, LOG1P, LOOP = range(7, 16)
+OWN: dict[Any, int] = {np.exp: EXP, np.log: LOG, np.log1p: LOG1P}  # In place of NumPy's loops.
 INDIRECT = (GATHER, SCATTER, RUNS)  # Their first input is an array of addresses.
 CODE, CALL, ADDRESSES, LENGTHS, STRIDES, WIDTH = 0, 1, 4, 8, 12, 21  # The columns of a step.
 POOL, POOLED = 4, 4  # The first such column of the first row, and their number.
@@ -164,6 +167,12 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
                 d[k] = total
         elif code == TOTAL:
             c[0] = _total(n, a, b)
+        elif code == EXP:
+            elementary.exp(n, a, b)
+        elif code == LOG:
+            elementary.log(n, a, b)
+        elif code == LOG1P:
+            elementary.log1p(n, a, b)
         else:
             _call(
                 step[CALL],

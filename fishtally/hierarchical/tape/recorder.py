@@ -40,7 +40,7 @@ class Recorder:
 
     def apply(self, code: int | np.ufunc, *arguments: Any, extra: bytes | None = None) -> Cells:
         """Apply one of the interpreter's codes, or a ufunc, to each element."""
-        arrays = broadcast(*arguments)
+        code, arrays = codes.OWN.get(code, code), broadcast(*arguments)
         if not arrays[0].size:
             return arrays[0]
         if code == codes.SELECT and not arrays[0].imag.any():
