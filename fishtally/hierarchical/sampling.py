@@ -23,6 +23,7 @@ __all__ = ["Fit", "sample"]
 Watch = Callable[["xr.Dataset"], Iterable[Floats]]
 
 _ROUNDS = 3
+_NEAR = 300  # An effective sample size from which twice the draws are likely to pass.
 _STUCK = 1.1  # An R-hat that more of the same draws will not mend.
 _FEWEST_KEPT = 2000  # Thinning to fewer would make the effective sample size hard to reach.
 
@@ -75,8 +76,9 @@ def sample(
     target_accept : float
         Higher values take smaller steps, and diverge less.
     retry : bool
-        If a check fails, triple the draws, at most twice. After divergences or a stuck chain,
-        start again with smaller steps. The result is thinned to `draws`, but not below 2,000.
+        If a check fails, go on to three times the draws (twice, after a near miss), and then to
+        nine times. After divergences or a stuck chain, start again with smaller steps. The result
+        is thinned to `draws`, but not below 2,000.
     pilot : bool
         Run short chains first, to learn how the effects follow the hyperparameters. That pays with
         thousands of effects, and changes only the speed. It is ignored if the model is compiled.
@@ -98,9 +100,9 @@ def sample(
         sampler = sampler.piloted(seed)
     length = max(-(-draws // CHAINS), 4)
     runs: list[tuple[xr.Dataset, xr.Dataset]] = []
-    most_kept = max(length, _FEWEST_KEPT // CHAINS)
+    most_kept, times = max(length, _FEWEST_KEPT // CHAINS), 1
     for attempt in range(_ROUNDS):
-        missing = length * 3**attempt - sum(run.sizes["draw"] for run, _ in runs)
+        missing = length * times - sum(run.sizes["draw"] for run, _ in runs)
         steps = {"tune": tune, "target_accept": target_accept}
         runs.append(sampler.run(missing, seed=(seed + attempt * 2**40) % 2**63, **steps))
         kept, statistics = (_joined(parts, most_kept) for parts in zip(*runs, strict=True))
@@ -108,7 +110,8 @@ def sample(
         free = [posterior[variable.name].to_numpy() for variable in model.free_RVs]
         strict, others = (watch(posterior), free) if watch else (free, [])
         found = diagnose(strict, others, statistics["diverging"].to_numpy())
-        if found.passed or not retry or draws * 3 ** (attempt + 1) * sampler.size > limits.NUMBERS:
+        times = 2 if not attempt and found.least_ess >= _NEAR else 3 ** (attempt + 1)
+        if found.passed or not retry or draws * times * sampler.size > limits.NUMBERS:
             break
         if found.diverged or not max(found.r_hat, found.other_r_hat or 1) < _STUCK:
             runs, tune, target_accept = [], 2 * tune, max(1 - (1 - target_accept) / 4, 0.97)

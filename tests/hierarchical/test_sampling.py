@@ -12,6 +12,7 @@ from fishtally.errors import InputError
 from fishtally.hierarchical.convergence import diagnose
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling import sample
+from fishtally.results.diagnostics import Diagnostics
 from tests.support.moments import assert_mean, assert_variance
 
 pytestmark = pytest.mark.nuts
@@ -91,6 +92,20 @@ def test_a_fit_that_falls_short_draws_more():
     assert not short.diagnostics.passed
     assert long.diagnostics.passed and long.diagnostics.draws in (900, 2700)
     assert_mean(long.values("mean"), 1.0, long.diagnostics.ess)
+
+
+@pytest.mark.parametrize(
+    ("sizes", "kept"),
+    [([399, 400], 200), ([299, 400], 300), ([399, 399, 399], 900), ([np.nan, 400], 300)],
+)
+def test_a_near_miss_first_tries_twice_the_draws(sizes, kept, monkeypatch):
+    found = iter(sizes)
+
+    def scripted(_strict, _others, diverging):
+        return Diagnostics(r_hat=1.0, ess=next(found), divergences=0, draws=diverging.size)
+
+    monkeypatch.setattr("fishtally.hierarchical.convergence.diagnose", scripted)
+    assert len(sample(normal_mean(), draws=100, **QUICK).values("mean")) == kept
 
 
 @pytest.mark.parametrize("form", [np.positive, lambda x: np.exp(3 * x)])
