@@ -14,9 +14,11 @@ import numpy as np
 from scipy.sparse import csr_array
 from scipy.sparse.linalg import LinearOperator, cg
 
-from fishtally._arrays import Flags, Floats, Ints
-from fishtally._compat import pt
+from fishtally._arrays import Flags, Floats, Ints, ratio
+from fishtally._compat import pm, pt
 from fishtally._threads import in_threads
+from fishtally.hierarchical.tape.translation import evaluate
+from fishtally.hierarchical.transforms import Tapered
 
 Density = Callable[[Floats], Floats]  # From rows of points to log p, followed by its gradient.
 
@@ -24,6 +26,8 @@ _MOST = 30  # Hyperparameters.
 _AVERAGED = 4  # The draws over which the curvature is averaged.
 _ITERATIONS = 30  # Of conjugate gradients. A solution that is cut short still helps.
 _NEGLIGIBLE = 0.02  # How much the responses that are left out may add to a precision.
+_STEP = 1e-4  # Of a finite difference.
+_UNDONE = (pm.distributions.transforms.log, Tapered())
 
 
 @dataclass(frozen=True)
@@ -34,16 +38,17 @@ class Shear:
     ----------
     few : array of int
         Where the hyperparameters are.
-    logs : array of bool
-        Which of them are logs. Effects respond in proportion to an sd, not to its log.
+    scales : dict
+        Which of them are sampled on each scale that is undone. Effects respond in proportion to an
+        sd, not to its log.
     centre : array
-        The hyperparameters at which nothing moves, with the logs undone.
+        The hyperparameters at which nothing moves, with those scales undone.
     response : sparse array
         Hyperparameters by parameters.
     """
 
     few: Ints
-    logs: Flags
+    scales: dict[Any, Flags]
     centre: Floats
     response: csr_array
 
@@ -54,8 +59,11 @@ class Shear:
         order = np.argsort(counts, kind="stable")[:-1]
         small = np.isin(np.arange(len(counts)), order[counts[order].cumsum() <= _MOST])
         few = np.flatnonzero(np.repeat(small, counts))
-        logs = np.repeat([name.endswith("_log__") for name in sizes], counts)[few]
-        return cls(few, logs, np.zeros(len(few)), csr_array((len(few), counts.sum())))
+        scales = {
+            scale: np.repeat([name.endswith(f"_{scale.name}__") for name in sizes], counts)[few]
+            for scale in _UNDONE
+        }
+        return cls(few, scales, np.zeros(len(few)), csr_array((len(few), counts.sum())))
 
     def offset(self, points: Floats) -> Floats:
         """Give what to add to sheared points for the model's own. It is the same from either."""
@@ -63,8 +71,7 @@ class Shear:
 
     def applied(self, point: Any) -> Any:
         """Add that offset to a PyTensor vector."""
-        values, entries = point[self.few], self.response.tocoo()
-        change = pt.where(self.logs, pt.exp(values * self.logs), values) - self.centre
+        change, entries = self._undone(point[self.few]) - self.centre, self.response.tocoo()
         return point[entries.col].inc(change[entries.row] * entries.data)
 
     def fitted(self, density: Density, draws: Floats) -> "Shear":
@@ -78,7 +85,7 @@ class Shear:
         gradient = density(points)[:, 1:].mean(axis=0)
 
         def curvature(direction: Floats) -> Floats:
-            step = 1e-4 / (np.abs(direction).max() or 1)
+            step = _STEP / (np.abs(direction).max() or 1)
             return (gradient - density(points + step * direction)[:, 1:].mean(axis=0)) / step
 
         size = len(scale)
@@ -96,14 +103,17 @@ class Shear:
 
         response = np.array(in_threads(respond, self.few))
         values = points[:, self.few]
+        slopes = (self._natural(values + _STEP) - self._natural(values)) / _STEP
         return replace(
             self,
             centre=self._natural(values).mean(axis=0),
-            response=csr_array(response / self._slopes(values).mean(axis=0)[:, None]),
+            response=csr_array(ratio(response, slopes.mean(axis=0)[:, None], 0.0)),
         )
 
-    def _natural(self, values: Floats) -> Floats:
-        return np.where(self.logs, self._slopes(values), values)
+    def _undone(self, values: Any) -> Any:
+        for scale, flags in self.scales.items():
+            values = pt.where(flags, scale.backward(values * flags), values)
+        return values
 
-    def _slopes(self, values: Floats) -> Floats:
-        return np.exp(values * self.logs)
+    def _natural(self, values: Floats) -> Floats:
+        return evaluate([self._undone(pt.as_tensor(values))], {})[0]

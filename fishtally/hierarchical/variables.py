@@ -20,17 +20,11 @@ def normal(name: str, mean: Any, sd: Prior, dims: Any = None) -> Any:
     return pm.Normal(name, mean, setting(f"{name}_width", sd), dims=dims)
 
 
-def half_normal(name: str, scale: Prior, dims: Any = None) -> Any:
+def half_normal(name: str, scale: Prior, dims: Any = None, **options: Any) -> Any:
     """Add ``pm.HalfNormal(name, scale)``, or the distribution that the user gave instead."""
     if is_distribution(scale):
         return _from_preliz(name, scale, dims)
-    return pm.HalfNormal(name, scale, dims=dims)
-
-
-class Softplus(pm.distributions.transforms.LogExpM1):
-    """PyMC's own, renamed: ``pm.compute_log_likelihood`` fails on a name with underscores."""
-
-    name = "softplus"
+    return pm.HalfNormal(name, scale, dims=dims, **options)
 
 
 def setting(name: str, value: Prior) -> Any:

@@ -4,22 +4,24 @@ from dataclasses import replace
 
 import numpy as np
 import pytest
+from scipy import stats
 
 from fishtally._compat import pm
 from fishtally.hierarchical.compiler import compiled
 from fishtally.hierarchical.samplers import _run_tape
 from fishtally.hierarchical.sampling import sample
 from fishtally.hierarchical.shear import Shear
+from fishtally.hierarchical.transforms import Tapered
 from tests.support.moments import assert_mean, assert_variance
 
 pytestmark = pytest.mark.nuts
 SEEN = np.random.default_rng(1).normal(1, 1.2, 201)
 
 
-def random_effects(sd=None, noise=0.5):
+def random_effects(sd=None, noise=0.5, **for_sd):
     with pm.Model() as model:
         raw = pm.Normal("raw", shape=len(SEEN))
-        mean = pm.Normal("mean") + (sd or pm.HalfNormal("sd")) * raw
+        mean = pm.Normal("mean") + (sd or pm.HalfNormal("sd", **for_sd)) * raw
         pm.Normal("seen", pm.Deterministic("level", mean), noise, observed=SEEN)
     return model
 
@@ -39,12 +41,15 @@ def test_in_a_normal_model_the_response_is_the_regression():
     assert shear.response[0, len(SEEN)] == 0
 
 
-def test_a_sheared_program_is_the_plain_one_at_another_point_and_keeps_volumes():
-    model = random_effects()
+@pytest.mark.parametrize("scale", [pm.distributions.transforms.log, Tapered()])
+def test_a_sheared_program_is_the_plain_one_at_another_point_and_keeps_volumes(scale):
+    model = random_effects(default_transform=scale)
     plain = compiled(model)
     shear, draws = fitted(plain)
     sheared, moved = compiled(model, shear.applied), draws + shear.offset(draws)
-    assert shear.logs.tolist() == [False, True] and np.abs(moved - draws).max() > 0.1
+    hyperparameters = np.transpose([plain.variables(draws)[name] for name in ("mean", "sd")])
+    np.testing.assert_allclose(moved - draws, (hyperparameters - shear.centre) @ shear.response)
+    assert np.abs(moved - draws).max() > 0.1
     np.testing.assert_allclose(sheared.density(draws)[:, 0], plain.density(moved)[:, 0])
     np.testing.assert_allclose(sheared.variables(draws)["level"], plain.variables(moved)["level"])
     near = draws[0] + 1e-6 * np.eye(draws.shape[1])
@@ -69,6 +74,18 @@ def test_a_piloted_fit_has_the_exact_posterior_whatever_its_shear(wrong, monkeyp
         centre, ess = np.average(grid, weights=weight), run.diagnostics.least_ess
         assert_mean(run.values(name), centre, ess)
         assert_variance(run.values(name), np.average((grid - centre) ** 2, weights=weight), ess)
+
+
+def test_a_piloted_fit_is_exact_for_effects_that_are_far_from_normal():
+    """Its steps may be made for normal ones."""
+    with pm.Model() as model:
+        pm.Gamma("rate", 2, 1 / pm.Gamma("scale", 50, 50), shape=100)
+    steps = {"tune": 200, "target_accept": 0.7, "mindepth": 5, "maxdepth": 5}
+    run = sample(model, seed=1, progress=False, pilot=True, **steps)
+    ranks = stats.gamma(2).cdf(run.values("rate") / run.values("scale")[:, None])
+    assert_mean(run.values("scale"), 1, run.diagnostics.least_ess)
+    for share in (0.02, 0.5, 0.98):
+        assert_mean((ranks < share).mean(axis=1), share, run.diagnostics.least_ess)
 
 
 def test_a_pilot_gives_more_effective_draws_for_each_gradient():

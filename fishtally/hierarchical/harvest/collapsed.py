@@ -17,6 +17,7 @@ from fishtally.hierarchical.harvest.coordinates import crossed_effects, slope_sh
 from fishtally.hierarchical.harvest.effects import Structure, Terms
 from fishtally.hierarchical.harvest.pooled import coordinates, hyperparameters, log_parts
 from fishtally.hierarchical.harvest.priors import Priors
+from fishtally.hierarchical.transforms import Tapered
 from fishtally.surveys.harvest import HarvestSurvey
 
 _FEW = 20
@@ -27,7 +28,7 @@ def twin(survey: HarvestSurvey, terms: Terms, priors: Priors) -> pm.Model:
     structure = terms.structure
     with pm.Model(coords=coordinates(survey, terms), check_bounds=False) as model:
         intercept, slope, log_clumping, sd = hyperparameters(
-            terms, priors, slope_shear(survey, structure)
+            terms, priors, slope_shear(survey, structure), default_transform=Tapered()
         )
         effect, sampled = crossed_effects(survey, structure, terms.effects, sd, intercept, slope)
         stratum_part, cohort_part = log_parts(terms, priors, intercept, slope, effect)

@@ -13,14 +13,8 @@ from fishtally.hierarchical.harvest.cells import Cells
 from fishtally.hierarchical.harvest.effects import Terms, build
 from fishtally.hierarchical.harvest.priors import Priors
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.variables import (
-    Softplus,
-    half_normal,
-    normal,
-    regression,
-    setting,
-    unseen_fish,
-)
+from fishtally.hierarchical.transforms import Softplus
+from fishtally.hierarchical.variables import half_normal, normal, regression, setting, unseen_fish
 from fishtally.results.cells import By
 from fishtally.surveys.harvest import HarvestSurvey
 
@@ -84,8 +78,13 @@ def coordinates(survey: HarvestSurvey, terms: Terms) -> dict[str, Any]:
     }
 
 
-def hyperparameters(terms: Terms, priors: Priors, shear: Any = None) -> tuple[Any, Any, Any, Any]:
-    """Add what all strata and cohorts share. A `shear` changes only how ``slope`` is sampled."""
+def hyperparameters(
+    terms: Terms, priors: Priors, shear: Any = None, **for_sd: Any
+) -> tuple[Any, Any, Any, Any]:
+    """Add what all strata and cohorts share.
+
+    A `shear` changes only how ``slope`` is sampled, and `for_sd` how ``sd`` is.
+    """
     intercept = normal("intercept", priors.intercept_mean, priors.intercept_sd)
     third = scarcity(terms, priors)
     usual = np.array([1.0, 0.0])  # Tags in proportion to the tagged release, and no more.
@@ -98,7 +97,7 @@ def hyperparameters(terms: Terms, priors: Priors, shear: Any = None) -> tuple[An
         intercept,
         pt.concatenate([slope, third[None]]),
         normal("log_clumping", priors.clumping_mean, priors.clumping_sd),
-        half_normal("sd", priors.effect_sd, dims="term"),
+        half_normal("sd", priors.effect_sd, dims="term", **for_sd),
     )
 
 
