@@ -22,7 +22,7 @@ __all__ = ["Fit", "sample"]
 
 Watch = Callable[["xr.Dataset"], Iterable[Floats]]
 
-_ROUNDS = 3
+_ATTEMPTS = 3
 _NEAR = 300  # An effective sample size from which twice the draws are likely to pass.
 _STUCK = 1.1  # An R-hat that more of the same draws will not mend.
 _FEWEST_KEPT = 2000  # Thinning to fewer would make the effective sample size hard to reach.
@@ -100,23 +100,32 @@ def sample(
         sampler = sampler.piloted(seed)
     length = max(-(-draws // CHAINS), 4)
     runs: list[tuple[xr.Dataset, xr.Dataset]] = []
-    most_kept, times = max(length, _FEWEST_KEPT // CHAINS), 1
-    for attempt in range(_ROUNDS):
-        missing = length * times - sum(run.sizes["draw"] for run, _ in runs)
-        steps = {"tune": tune, "target_accept": target_accept}
-        runs.append(sampler.run(missing, seed=(seed + attempt * 2**40) % 2**63, **steps))
+    most_kept = max(length, _FEWEST_KEPT // CHAINS)
+
+    def checked() -> Fit:
         kept, statistics = (_joined(parts, most_kept) for parts in zip(*runs, strict=True))
         posterior = sampler.expand(kept)
+        del kept
         free = [posterior[variable.name].to_numpy() for variable in model.free_RVs]
         strict, others = (watch(posterior), free) if watch else (free, [])
         found = diagnose(strict, others, statistics["diverging"].to_numpy())
-        times = 2 if not attempt and found.least_ess >= _NEAR else 3 ** (attempt + 1)
-        if found.passed or not retry or draws * times * sampler.size > limits.NUMBERS:
-            break
+        groups = {"posterior": posterior, "sample_stats": statistics}
+        return Fit(groups=groups, diagnostics=found, seed=seed, notes=sampler.notes)
+
+    attempt, times = 0, 1
+    while True:
+        missing = length * times - sum(run.sizes["draw"] for run, _ in runs)
+        steps = {"tune": tune, "target_accept": target_accept}
+        runs.append(sampler.run(missing, seed=(seed + attempt * 2**40) % 2**63, **steps))
+        fit = checked()
+        found, attempt = fit.diagnostics, attempt + 1
+        times = 2 if attempt == 1 and found.least_ess >= _NEAR else 3**attempt
+        room = draws * times * sampler.size <= limits.NUMBERS
+        if found.passed or not (retry and attempt < _ATTEMPTS and room):
+            return fit
+        del fit  # A large model has no room for two posteriors.
         if found.diverged or not max(found.r_hat, found.other_r_hat or 1) < _STUCK:
             runs, tune, target_accept = [], 2 * tune, max(1 - (1 - target_accept) / 4, 0.97)
-    groups = {"posterior": posterior, "sample_stats": statistics}
-    return Fit(groups=groups, diagnostics=found, seed=seed, notes=sampler.notes)
 
 
 def _joined(runs: "Sequence[xr.Dataset]", most: int) -> "xr.Dataset":

@@ -55,19 +55,19 @@ def infer(
     doubts = () if model is None else user_models.check_model(model, recipe, usual)
     if trace is not None:
         doubts = user_models.check_trace(trace, recipe, usual, model) or doubts
-    checked: list[xr.Dataset] = []
+    last: dict[str, xr.Dataset] = {}  # What `watch` added to the last posterior that it saw.
     departures: list[str] = []
 
     def watch(posterior: xr.Dataset) -> list[Floats]:
         if own:
             posterior = user_models.with_needs(posterior, recipe, usual, model, trace)
+            last["with needs"] = posterior
         reported = recipe.estimand(posterior, seed)
         departures[:] = user_models.other_estimands(posterior, reported) if own else ()
         strict = [
             x for name, x in posterior.items() if x.ndim == 2 or name in recipe.hyperparameters
         ]
-        absent = [name for name in reported if name not in posterior]
-        checked[:] = [posterior.merge(reported[absent], join="left") if absent else posterior]
+        last["estimands"] = reported[[name for name in reported if name not in posterior]]
         return [item.to_numpy() for item in (*strict, *reported.values())]
 
     if trace is None:
@@ -78,17 +78,19 @@ def infer(
         posterior = _renamed(group(trace, "posterior").drop_attrs(), _reversed(recipe.renamed))
         statistics = statistics_of(trace)
         strict = watch(posterior)
-        needs = (checked[0][name].to_numpy() for name in recipe.needs)
+        needs = (last["with needs"][name].to_numpy() for name in recipe.needs)
         found = diagnose(strict, needs, statistics["diverging"].to_numpy())
         run = Fit(
             groups={"posterior": posterior, "sample_stats": statistics},
             diagnostics=found,
             seed=seed,
         )
-    groups, notes = {**run.groups, "posterior": checked[0]}, (*run.notes, *doubts, *departures)
+    whole = last.get("with needs", run.groups["posterior"])
+    whole = whole.merge(last["estimands"], join="left") if last["estimands"] else whole
+    groups, notes = {**run.groups, "posterior": whole}, (*run.notes, *doubts, *departures)
     if model is not None:
         free = user_models.free_draws(model, run.groups["posterior"])
-        if not user_models.has_usual_likelihood(model, free, checked[0], recipe, usual):
+        if not user_models.has_usual_likelihood(model, free, whole, recipe, usual):
             # A saved result cannot hold the model, so its predictions are made now.
             groups |= evaluation.predictions(model, _thinned(free, model, None), seed)
             notes += (_OTHER_LIKELIHOOD.format(listing(recipe.needs)),) * recipe.completes
