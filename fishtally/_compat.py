@@ -1,6 +1,7 @@
 """Import the sampling stack late, and bridge PyMC 5 with ArviZ 0.23 and PyMC 6 with ArviZ 1."""
 
 import inspect
+import re
 import sys
 import warnings
 from collections.abc import Iterator, Mapping
@@ -86,6 +87,12 @@ def pointwise_loo(groups: Mapping[str, xr.Dataset]) -> tuple[Any, Any]:
         warnings.filterwarnings("ignore", "Estimated shape parameter")
         loo = __getattr__("arviz").loo(to_trace(groups), pointwise=True)
     return (loo.elpd_i if _DATA_TREE else loo.loo_i).to_numpy(), loo.pareto_k.to_numpy()
+
+
+def exact_for_normals() -> dict[str, Any]:
+    """Give nutpie's option for steps that follow a normal posterior exactly, if it has one."""
+    release = tuple(map(int, re.findall(r"\d+", version("nutpie"))[:3]))
+    return {"exact_normal_trajectory": True} if release >= (0, 16, 11) else {}
 
 
 def low_rank() -> dict[str, Any]:

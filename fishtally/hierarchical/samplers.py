@@ -14,7 +14,7 @@ import pyarrow as pa
 import xarray as xr
 
 from fishtally._arrays import Floats
-from fishtally._compat import group, nutpie, pm
+from fishtally._compat import exact_for_normals, group, nutpie, pm
 from fishtally._garbage import give_back, uncollected
 from fishtally._notes import Routine
 from fishtally.errors import InputError, listing
@@ -87,8 +87,11 @@ def sampler_for(model: Any, progress: bool, options: dict[str, Any]) -> Sampler:
     def piloted(seed: int) -> Sampler:
         from fishtally.hierarchical.pilot import sheared
 
-        found = sheared(model, program, partial(_run_tape, **options), seed)
-        return _on_tape(model, options, *found)
+        moved, starts = sheared(model, program, partial(_run_tape, **options), seed)
+        if starts is None:
+            return plain
+        # Sheared effects are close to independent normals, so steps made for those can be longer.
+        return _on_tape(model, exact_for_normals() | options, moved, starts)
 
     return replace(plain, piloted=piloted)
 

@@ -52,7 +52,7 @@ def fit(
         Your own model to sample, or your own draws. Either needs the variables ``stratum_part``,
         ``cohort_part``, ``effect`` and ``log_clumping``.
     draws : int, optional
-        Posterior draws over all chains: from 4,000 for a small survey to 2,000 for a huge one.
+        Posterior draws over all chains: 4,000 for a small survey, else 2,000 or 3,000.
     seed, progress, sampler
         For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
 
@@ -117,12 +117,12 @@ def _settings(survey: HarvestSurvey, terms: Terms, own: bool) -> tuple[int, dict
     if own and effects > 1000:
         return 2000, {"target_accept": 0.85}
     if effects > 4000:  # Long paths do the work of thinning, so that the draws fit in memory.
-        return 2000, {"target_accept": 0.7, "tune": 80, "mindepth": 6, "maxdepth": 6, "pilot": True}
+        return 2000, {"target_accept": 0.7, "tune": 80, "mindepth": 5, "maxdepth": 5, "pilot": True}
     if effects > 1000:
         return 3000, {"target_accept": 0.8, "tune": 200}
     if not own and effects > 200 and survey.recovered.sum() > 1000:
         # Here a path has 15 steps whatever their length, so longer ones mix better at no cost.
-        return 2400, {"target_accept": 0.7, "tune": 200}
+        return 2000, {"target_accept": 0.7, "tune": 150}
     # A small survey leaves the terms' sizes open, which needs short steps; and it can afford them.
     return 4000, {"target_accept": 0.95}
 
