@@ -218,12 +218,13 @@ class StagedRun(Run):
         found, draws = set(super().levels(trait)), self.stock_draws
         if draws is not None and trait == draws.trait:
             own = draws.level[self._codes("origin")[draws.rows(self.fish)] == self.chosen]
-            found |= set(
-                self.fish[trait].array.categories[np.flatnonzero(np.bincount(own.ravel()))]
-            )
+            drawn = np.flatnonzero(np.bincount(own.ravel()))
+            found.update(self.fish[trait].array.categories[drawn].tolist())
         if trait == RELEASE and self.reserved and self.fish[RELEASE].iloc[self._own].isna().any():
             found.add(UNASSIGNED)
-        return sorted(found, key=natural_key)
+        # The fish's own levels are in order already, and sorting very many would take seconds.
+        known = [level for level in self.fish[trait].array.categories.tolist() if level in found]
+        return known if len(known) == len(found) else sorted(found, key=natural_key)
 
     def _kinds(self, traits: Sequence[str], everyone: bool) -> tuple[Ints, pd.DataFrame, Floats]:
         """Describe the hatchery fish where release groups are asked for, as wild fish have none."""

@@ -14,7 +14,7 @@ from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun
-from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check_cells
+from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.stage_draws import Releases, StagedDraws, tagged
 from fishtally.hierarchical.escapement.terms import Terms
@@ -72,9 +72,8 @@ def fit(
     from fishtally.hierarchical import workflow
 
     settings = Priors.given(priors)
-    terms = Terms.of(survey, origin, traits, covariates, parentage)
+    terms = Terms.of(survey, origin, traits, covariates, parentage, draws)
     run, tuning = terms.run, {"tune": 150, **(sampler or {})}
-    check_cells(run, terms.traits, draws)
     limits.check_draws(draws, Releases.of(run).counts.size)
     checked: list[RunDraws | StagedDraws] = []
     plan = _recipe(survey, settings, terms, checked)

@@ -34,13 +34,14 @@ class Terms:
         traits: By,
         covariates: By,
         parentage: str = "accounting",
+        draws: int = 2,
     ) -> "Terms":
-        """Settle a model's options."""
+        """Settle a model's options, unless there is no room for so many `draws` of it."""
         run = run_of(survey, origin, parentage)
         chosen = tuple(name for name in main_traits(run, traits) if name not in run.reserved)
         if isinstance(run, StagedRun) and run.reserved and run.chosen != run.wild:
             chosen = ()  # Prior fish would need parents, so hatchery fish's traits are not pooled.
-        check_cells(run, chosen, 2)
+        check_cells(run, chosen, draws)
         columns = Covariates.of(covariates, counts=survey.counts)
         pairs = Interactions.of(run, chosen)
         return cls(run, chosen, build(run, chosen, pairs), pairs, samples(run, chosen), columns)
