@@ -120,6 +120,16 @@ def test_too_many_rows_are_refused_before_sampling(cli, monkeypatch, words):
     assert "Rows in the summary" in result.err
 
 
+def test_too_many_draws_of_the_effects_are_refused_before_the_model_is_built(cli, monkeypatch):
+    monkeypatch.setattr(workflow, "infer", None)
+    monkeypatch.setattr(limits, "NUMBERS", 5000)
+    result = cli(
+        "harvest", "--example", "chinook-1989", "--method", "hierarchical", "--draws", "999"
+    )
+    assert result.status == 2
+    assert "Ask for fewer draws" in result.err
+
+
 def test_thin_strata_join_the_next_and_the_last_the_one_before():
     into = neighbours(list("abcdefg"), np.array([0, 1, 1, 5, 2, 0, 1]), lambda fish: fish < 2)
     assert into == ["a to c"] * 3 + ["d"] + ["e to g"] * 3

@@ -68,6 +68,8 @@ def fit(
     settings, terms = Priors.given(priors), build(survey, pool_strata, pool_cohorts, covariates)
     usual_draws, usual_tuning = _settings(survey, terms, own=model is not None)
     draws = usual_draws if draws is None else draws
+    if model is None and trace is None:  # The sampler checks too, but only after it has compiled.
+        limits.check_draws(draws, len(terms.effects.labels))
     tuning = {**usual_tuning, **(sampler or {})}
     plan = _recipe(survey, settings, terms)
     run = workflow.infer(
