@@ -20,6 +20,8 @@ from fishtally.hierarchical.tape.linker import Tape, link
 from fishtally.hierarchical.tape.recorder import Recorder
 from fishtally.hierarchical.tape.translation import evaluate
 
+_SDS = ("sd_log__", "sd_tapered__", "_width_log__")  # How their value variables' names end.
+
 
 @dataclass(frozen=True)
 class Program:
@@ -64,14 +66,14 @@ def compiled(
     """Record a model's tapes, and make sure that they give what PyTensor gives.
 
     A `change` takes a flat tensor of other coordinates to the model's, and must keep volumes.
-    The check is made near `start`, by default PyMC's.
+    The check is made near `start`, by default PyMC's, but with no large standard deviation.
 
     Raises NotImplementedError if they cannot be recorded, or do not.
     """
     with uncompiled(), uncollected():
         initial = model.initial_point(random_seed=0)
         values = [np.asarray(initial[item.name], float) for item in model.value_vars]
-        start = _joined(values) if start is None else start
+        start = _moderate(model.value_vars, values) if start is None else start
         density = pm.pytensorf.rewrite_pregrad(_bounded(model))
         named = model.free_RVs + model.deterministics
         variables = model.replace_rvs_by_values(named)
@@ -99,6 +101,12 @@ def compiled(
     like = {item.name: np.asarray(x) for item, x in zip(named, expected[1], strict=True)}
     sizes = {item.name: x.size for item, x in zip(model.value_vars, values, strict=True)}
     return Program(start, sizes, tapes[0], tapes[1], like)
+
+
+def _moderate(variables: list[Any], values: list[Floats]) -> Floats:
+    """PyMC starts an sd at its prior's scale. From a wide one, a chain may never find the data."""
+    pairs = zip(variables, values, strict=True)
+    return _joined(np.minimum(x, 1) if item.name.endswith(_SDS) else x for item, x in pairs)
 
 
 def _bounded(model: Any) -> Any:

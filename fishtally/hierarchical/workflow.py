@@ -62,7 +62,7 @@ def infer(
         if own:
             posterior = user_models.with_needs(posterior, recipe, usual, model, trace)
             last["with needs"] = posterior
-        reported = recipe.estimand(posterior, seed)
+        reported = _estimand(recipe, posterior, seed)
         departures[:] = user_models.other_estimands(posterior, reported) if own else ()
         strict = [
             x for name, x in posterior.items() if x.ndim == 2 or name in recipe.hyperparameters
@@ -176,6 +176,19 @@ def _thinned(posterior: xr.Dataset, model: Any, draws: int | None) -> xr.Dataset
         stacklevel=4,
     )
     return kept
+
+
+def _estimand(recipe: Recipe, posterior: xr.Dataset, seed: int) -> xr.Dataset:
+    try:
+        return recipe.estimand(posterior, seed)
+    except ValueError as error:
+        if "too large" not in str(error):  # NumPy's words for a count that would overflow.
+            raise
+        raise InputError(
+            "Some draws expect more fish than can be counted, as the data do not hold the model "
+            "to a sensible size. Give narrower priors: the effects are on a log scale, where an sd "
+            "of 3 is already wide."
+        ) from error
 
 
 def _renamed(data: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:

@@ -165,3 +165,19 @@ def test_covariates_are_read_or_refused(values, outcome):
             Covariates.of("flow", strata=table)
     else:
         assert Covariates.of("flow", strata=table).centred["strata"][:, 0].tolist() == outcome
+
+
+@pytest.mark.parametrize("wide", [100, pz.Exponential(0.01)])
+def test_chains_find_the_data_under_a_very_wide_prior(wide):
+    troll = ft.datasets.load("coho-troll")
+    found = ft.estimate(troll, "hierarchical", priors={"effect_sd": wide}, seed=1, progress=False)
+    classical = ft.estimate(troll, "closed-form").summary()
+    assert found.diagnostics.passed
+    assert found.summary()["estimate"].between(classical["lower"], classical["upper"]).all()
+
+
+def test_draws_of_too_many_fish_to_count_are_refused(survey, edited):
+    posterior = group(edited.trace, "posterior")
+    huge = posterior.assign(stratum_part=posterior["stratum_part"] + 60)
+    with pytest.raises(ft.InputError, match="narrower priors"):
+        ft.estimate(survey, "hierarchical", trace=to_trace({"posterior": huge}), seed=1)
