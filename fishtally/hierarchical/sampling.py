@@ -76,9 +76,9 @@ def sample(
     target_accept : float
         Higher values take smaller steps, and diverge less.
     retry : bool
-        If a check fails, go on to three times the draws (twice, after a near miss), and then to
-        nine times. After divergences or a stuck chain, start again with smaller steps. The result
-        is thinned to `draws`, but not below 2,000.
+        If a check fails, go on to three times the draws (twice, if 300 were effective), and then to
+        nine times, as far as the limit on memory allows. After divergences or a stuck chain, start
+        again with smaller steps. The result is thinned to about `draws`, but not below 2,000.
     pilot : bool
         Run short chains first, to learn how the effects follow the hyperparameters. That pays with
         thousands of effects, and changes only the speed. It is ignored if the model is compiled.
@@ -112,16 +112,17 @@ def sample(
         groups = {"posterior": posterior, "sample_stats": statistics}
         return Fit(groups=groups, diagnostics=found, seed=seed, notes=sampler.notes)
 
-    attempt, times = 0, 1
+    attempt, times, room = 0, 1, limits.NUMBERS // (draws * sampler.size)
     while True:
         missing = length * times - sum(run.sizes["draw"] for run, _ in runs)
         steps = {"tune": tune, "target_accept": target_accept}
         runs.append(sampler.run(missing, seed=(seed + attempt * 2**40) % 2**63, **steps))
         fit = checked()
         found, attempt = fit.diagnostics, attempt + 1
-        times = 2 if attempt == 1 and found.least_ess >= _NEAR else 3**attempt
-        room = draws * times * sampler.size <= limits.NUMBERS
-        if found.passed or not (retry and attempt < _ATTEMPTS and room):
+        # If there is room for three times the draws but not nine, this attempt is the last.
+        near = attempt == 1 and found.least_ess >= _NEAR and not 3 <= room < 9
+        times = 2 if near else 3**attempt
+        if found.passed or not (retry and attempt < _ATTEMPTS and times <= room):
             return fit
         del fit  # A large model has no room for two posteriors.
         if found.diverged or not max(found.r_hat, found.other_r_hat or 1) < _STUCK:

@@ -95,10 +95,19 @@ def test_a_fit_that_falls_short_draws_more():
 
 
 @pytest.mark.parametrize(
-    ("sizes", "kept"),
-    [([399, 400], 200), ([299, 400], 300), ([399, 399, 399], 900), ([np.nan, 400], 300)],
+    ("sizes", "room", "kept"),
+    [
+        ([399, 400], 900, 200),
+        ([299, 400], 900, 300),
+        ([399, 399, 399], 900, 900),
+        ([np.nan, 400], 900, 300),
+        ([399, 399], 899, 300),
+        ([399, 399], 299, 200),
+        ([399], 199, 100),
+    ],
 )
-def test_a_near_miss_first_tries_twice_the_draws(sizes, kept, monkeypatch):
+def test_a_near_miss_first_tries_twice_the_draws(sizes, room, kept, monkeypatch):
+    monkeypatch.setattr("fishtally.limits.NUMBERS", room)
     found = iter(sizes)
 
     def scripted(_strict, _others, diverging):
