@@ -48,7 +48,8 @@ def _ratio(row):
     if pd.isna(row.beside_seconds):
         return ""
     times = row.seconds / row.beside_seconds
-    return f"{_rounded(times)} times" if times > 0.2 else f"{_rounded(1 / times)} times faster"
+    faster = "faster" in row.target or times < 0.01  # So that it reads as its target does.
+    return f"{_rounded(1 / times)} times faster" if faster else f"{_rounded(times)} times"
 
 
 def table():
