@@ -119,7 +119,7 @@ def sample(
         runs.append(sampler.run(missing, seed=(seed + attempt * 2**40) % 2**63, **steps))
         fit = checked()
         found, attempt = fit.diagnostics, attempt + 1
-        # If there is room for three times the draws but not nine, this attempt is the last.
+        # With room for three times the draws but not nine, the one retry left takes all three.
         near = attempt == 1 and found.least_ess >= _NEAR and not 3 <= room < 9
         times = 2 if near else 3**attempt
         if found.passed or not (retry and attempt < _ATTEMPTS and times <= room):
