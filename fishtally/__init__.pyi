@@ -3,6 +3,7 @@ from . import frequentist as frequentist
 from . import hierarchical as hierarchical
 from . import report as report
 from . import validation as validation
+from ._notes import Note as Note
 from ._version import __version__ as __version__
 from .designs import estimate as estimate
 from .errors import FishtallyWarning as FishtallyWarning

@@ -1,6 +1,7 @@
 """The command line. It parses arguments, calls the library and prints."""
 
 import atexit
+import errno
 import gc
 import os
 import sys
@@ -35,7 +36,10 @@ def main(arguments: Sequence[str] | None = None) -> None:
             warnings.simplefilter("ignore", FishtallyWarning)  # They are printed as notes.
             warnings.filterwarnings("ignore", r"\s*ArviZ is undergoing", FutureWarning)
             words = list(sys.argv[1:] if arguments is None else arguments)
-            app(words, prog_name="fishtally", obj=list(words))
+            try:
+                app(words, prog_name="fishtally", obj=list(words))
+            finally:
+                sys.stdout.flush()
     except InputError as error:
         from fishtally.cli.output import say
 
@@ -47,4 +51,15 @@ def main(arguments: Sequence[str] | None = None) -> None:
     except KeyboardInterrupt:
         sys.exit(130)
     except BrokenPipeError:  # As in `fishtally ... | head`.
-        os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())
+        _discard_output()
+    except OSError as error:
+        if error.errno not in (errno.ENOSPC, errno.EDQUOT, errno.EFBIG):
+            raise
+        _discard_output()
+        print(f"Error: cannot write the output: {error.strerror}. Make room.", file=sys.stderr)
+        sys.exit(2)
+
+
+def _discard_output() -> None:
+    """Keep Python from trying once more, at exit, to write what standard output would not take."""
+    os.dup2(os.open(os.devnull, os.O_WRONLY), sys.stdout.fileno())

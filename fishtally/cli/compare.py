@@ -15,6 +15,7 @@ def compare(
     folds: Annotated[int, Option(help="The most refits of each model.")] = 5,
     style: o.Format = o.Style.table,
     out: o.TableOut = None,
+    overwrite: o.Overwrite = False,
 ) -> None:
     """Rank complete, partial and no pooling by how well they predict what is left out.
 
@@ -22,17 +23,15 @@ def compare(
     """
     from fishtally.cli import output
     from fishtally.storage.tables import write_tables
-    from fishtally.surveys.survey import describe_left_out
     from fishtally.validation import compare_models
 
-    output.check_destinations(job.inputs.files, {"--out": out})
+    output.check_destinations(job.inputs.files, {"--out": out}, overwrite)
     survey = job.read()
     result = compare_models(survey, seed=seed, draws=draws, folds=folds, **job.options)
     if out:
         write_tables({"models": result.table, "pointwise": result.pointwise.reset_index()}, out)
     output.show(result.table, style)
-    about_input = [*describe_left_out(survey.left_out), *survey.notes]
-    output.notes([*about_input, *result.notes, *output.seed_notes(result.seed)])
+    output.notes([*survey.all_notes(), *result.notes, *output.seed_notes(result.seed)])
     output.say(result.conclusion)
     if not result.reliable:
         raise Exit(1)

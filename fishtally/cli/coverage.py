@@ -33,6 +33,7 @@ def coverage(
     ] = None,
     style: o.Format = o.Style.table,
     out: o.TableOut = None,
+    overwrite: o.Overwrite = False,
 ) -> None:
     """Score methods on surveys simulated from a population, or from one fitted to your survey."""
     from fishtally import validation
@@ -40,7 +41,7 @@ def coverage(
     from fishtally.storage.tables import write_tables
     from fishtally.surveys.survey import Survey
 
-    output.check_destinations(job.inputs.files, {"--out": out})
+    output.check_destinations(job.inputs.files, {"--out": out}, overwrite)
     source = job.read(kinds=("survey", "population"))
     implied = job.implied(source, o.names(by)) if isinstance(source, Survey) else {}
     result = validation.coverage(

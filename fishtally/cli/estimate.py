@@ -1,7 +1,7 @@
 """``fishtally DESIGN``: estimate by one or more methods."""
 
 import shlex
-from collections.abc import Callable
+from collections.abc import Callable, Sequence
 from dataclasses import replace
 from pathlib import Path
 from typing import Annotated, Any
@@ -10,6 +10,7 @@ from typer import Exit, Option
 
 from fishtally import designs
 from fishtally._garbage import uncollected
+from fishtally._notes import Note
 from fishtally.cli import options as o
 from fishtally.cli.inputs import Job, Outcome
 from fishtally.errors import InputError
@@ -46,6 +47,7 @@ def estimate(
         o.Checks,
         Option(case_sensitive=False, help="Which agreement checks an .html report runs."),
     ] = o.Checks.quick,
+    overwrite: o.Overwrite = False,
 ) -> None:
     """Estimate by one or more methods."""
     from fishtally import limits
@@ -62,9 +64,11 @@ def estimate(
             raise InputError(
                 "A comparison of formulas takes no methods, groups, intervals or covariates."
             )
+        output.check_destinations(job.inputs.files, {"--out": out}, overwrite)
         _tabulate(job, job.setup.instead, style, out, seed=seed, draws=draws or 4000)
         return
-    output.check_destinations(job.inputs.files, {"--out": out, "--left-out": left_out}, whole=True)
+    destinations = {"--out": out, "--left-out": left_out}
+    output.check_destinations(job.inputs.files, destinations, overwrite, whole=True)
     survey, groups = job.read(), o.names(by)
     methods = o.names(method) or [survey.default_method]
     designs.check_options(job.design, methods, job.options)
@@ -90,18 +94,32 @@ def estimate(
     )
     outcome = job.setup.finish(outcome) if job.setup.finish else outcome
 
+    failed = []
     if out:
         random = seed is None and any(item.seed is not None for item in estimates)
-        words = [*job.words, *["--seed", str(settings["seed"])] * random]
+        words = _without_folders(job.words, [*job.inputs.files, out, left_out])
+        words += ["--seed", str(settings["seed"])] * random
         failed = output.write_outcome(outcome, out, shlex.join(["fishtally", *words]), checks)
-        outcome = replace(outcome, notes=[*failed, *outcome.notes])
+    notes = [*failed, *outcome.notes]
     if left_out:
         write_tables({"left out": survey.left_out}, left_out)
-    output.show_outcome(outcome, style, job.setup.writers)
-    if len(survey.left_out) and not left_out:
-        output.say("Add --left-out FILE.csv to list the rows that were left out.")
-    if any(item.diagnostics and not item.diagnostics.passed for item in estimates):
+    elif len(survey.left_out):
+        hint = "Add --left-out FILE.csv to list the rows that were left out."
+        notes.append(Note.routine("hint", hint))
+    output.show_outcome(replace(outcome, notes=notes), style, job.setup.writers)
+    if failed or any(item.diagnostics and not item.diagnostics.passed for item in estimates):
         raise Exit(1)
+
+
+def _without_folders(words: Sequence[str], paths: Sequence[Path | None]) -> list[str]:
+    """Cut each path in a command down to its last name, as the report will be passed on."""
+
+    def cut(word: str) -> str:
+        option, equals, value = word.partition("=") if word.startswith("--") else ("", "", word)
+        named = value and Path(value) in paths
+        return f"{option}{equals}{Path(value).name or '.'}" if named else word
+
+    return list(map(cut, words))
 
 
 def _tabulate(
@@ -110,14 +128,12 @@ def _tabulate(
     """Print the table that a design makes in place of estimates."""
     from fishtally.cli import output
     from fishtally.storage.tables import write_tables
-    from fishtally.surveys.survey import describe_left_out
 
-    output.check_destinations(job.inputs.files, {"--out": out})
     survey = job.read()
     table = make(survey, **options)
     if out:
         write_tables({"models": table}, out)
     output.show(table, style)
-    output.notes([*describe_left_out(survey.left_out), *survey.notes, *table.attrs["notes"]])
+    output.notes([*survey.all_notes(), *table.attrs["notes"]])
     if "converged" in table and not table["converged"].all():
         raise Exit(1)

@@ -57,6 +57,9 @@ Format = Annotated[Style, Option("--format", case_sensitive=False, help="How to 
 TableOut = Annotated[
     Path | None, Option(metavar="FILE", help="Also write the table to .csv, .json or .xlsx.")
 ]
+Overwrite = Annotated[
+    bool, Option("--overwrite", help="Replace a file even if it is not a fishtally result.")
+]
 
 
 def names(values: list[str] | None) -> list[str] | None:

@@ -8,13 +8,13 @@ from shutil import get_terminal_size
 
 import pandas as pd
 
-from fishtally._notes import Doubt, Routine, Scope, ordered
+from fishtally._notes import Note, lines
 from fishtally.cli import terminal
 from fishtally.cli.inputs import Outcome
 from fishtally.cli.options import Style
 from fishtally.errors import InputError
-from fishtally.storage.files import check_writable
-from fishtally.storage.tables import SUFFIXES, to_csv, to_json, write_results
+from fishtally.storage.files import check_destination
+from fishtally.storage.tables import SUFFIXES, stacked, to_csv, to_json, write_results
 
 
 def say(text: str) -> None:
@@ -31,13 +31,14 @@ def say(text: str) -> None:
 
 def notes(texts: Iterable[str]) -> None:
     """Print each note once: what the figures cover, then what could make them wrong."""
-    for text in ordered(texts):
-        say(f"{'Warning' if isinstance(text, Doubt) else 'Note'}: {text}")
+    for line in lines(texts):
+        say(line)
 
 
 def seed_notes(*seeds: int | None) -> list[str]:
     """Say how to repeat each result that was random."""
-    return [Routine(f"--seed {seed} repeats this result.") for seed in seeds if seed is not None]
+    drawn = (seed for seed in seeds if seed is not None)
+    return [Note.routine("seed", f"--seed {seed} repeats this result.") for seed in drawn]
 
 
 def show(table: pd.DataFrame, style: Style) -> None:
@@ -61,45 +62,41 @@ def show_outcome(
         for title, table in outcome.extras.items():
             print(f"\n{terminal.printable(title)}\n{terminal.plain(table)}", end="")
     else:
-        show(pd.concat(outcome.summaries, ignore_index=True), style)
+        show(stacked(outcome.estimates, outcome.summaries), style)
         if titles := "; ".join(outcome.extras):
-            more.append(Routine(f"--format table and --out FILE.xlsx also give: {titles}."))
+            hint = f"--format table and --out FILE.xlsx also give: {titles}."
+            more.append(Note.routine("hint", hint))
     notes([*_notes(outcome), *more])
 
 
 def _notes(outcome: Outcome) -> list[str]:
-    found: list[str] = [Scope(f"Read {outcome.survey.describe()}.")]
+    found: list[str] = [Note.scope("survey", f"Read {outcome.survey.describe()}.")]
     found += [note for item in outcome.estimates for note in item.notes]
+    found += outcome.survey.notes  # Only the survey has those that name other files.
     found += [note for table in outcome.summaries for note in table.attrs.get("notes", ())]
-    found += [Routine(f"{x.method}: {x.diagnostics}") for x in outcome.estimates if x.diagnostics]
-    found += [*outcome.notes, *seed_notes(*(item.seed for item in outcome.estimates))]
-    return ordered(found)
+    for item in outcome.estimates:
+        if item.diagnostics:
+            found.append(Note.routine("diagnostics", f"{item.method}: {item.diagnostics}"))
+    return [*found, *outcome.notes, *seed_notes(*(item.seed for item in outcome.estimates))]
 
 
 def check_destinations(
-    inputs: Sequence[Path], outputs: Mapping[str, Path | None], *, whole: bool = False
+    inputs: Sequence[Path],
+    outputs: Mapping[str, Path | None],
+    overwrite: bool,
+    *,
+    whole: bool = False,
 ) -> None:
-    """Refuse to write where it cannot be done, or over an input. `whole` allows a full result."""
+    """Refuse to write where it cannot or must not be done. `whole` allows a full result."""
     chosen = {option: path for option, path in outputs.items() if path is not None}
     if len({path.resolve() for path in chosen.values()}) < len(chosen):
         raise InputError(f"{' and '.join(chosen)} name the same file. Give each its own.")
     for option, path in chosen.items():
         more = [".nc", ".html"] if whole and option == "--out" else []
-        path = check_writable(path, SUFFIXES + more)
-        if path.exists() and any(_is_input(path, item) for item in inputs if item.exists()):
-            raise InputError(
-                f"{option} {path} would overwrite an input. Choose another name or folder."
-            )
+        check_destination(path, SUFFIXES + more, inputs, overwrite)
 
 
-def _is_input(path: Path, given: Path) -> bool:
-    if not given.is_dir():
-        return path.samefile(given)
-    is_table = path.suffix.lower() in (".csv", ".xlsx")
-    return is_table and any(item.exists() and path.samefile(item) for item in given.iterdir())
-
-
-def write_outcome(outcome: Outcome, path: Path, command: str, checks: str) -> list[str]:
+def write_outcome(outcome: Outcome, path: Path, command: str, checks: str) -> list[Note]:
     """Write an outcome in the format that the file's name asks for. Give any failed checks."""
     path = path.expanduser()
     if path.suffix.lower() == ".nc":
@@ -110,9 +107,8 @@ def write_outcome(outcome: Outcome, path: Path, command: str, checks: str) -> li
         from fishtally.report.page import write_page
 
         parts = outcome.survey, outcome.estimates, outcome.summaries, outcome.extras
-        failed = write_page(path, *parts, outcome.notes, command, checks, outcome.interval)
-        return [Doubt(text) for text in failed]
+        return write_page(path, *parts, outcome.notes, command, checks, outcome.interval)
     else:
-        left_out = outcome.survey.left_out
-        write_results(outcome.summaries, outcome.extras, _notes(outcome), left_out, path)
+        table = stacked(outcome.estimates, outcome.summaries)
+        write_results(table, outcome.extras, _notes(outcome), outcome.survey.left_out, path)
     return []

@@ -50,6 +50,7 @@ def plan(
     seed: o.Seed = None,
     style: o.Format = o.Style.table,
     out: o.TableOut = None,
+    overwrite: o.Overwrite = False,
 ) -> None:
     """How precise will a carcass survey be, and which fish should be genotyped?
 
@@ -63,7 +64,7 @@ def plan(
     from fishtally.storage.tables import write_tables
 
     inputs = gather([file] if file else None, example, column)
-    output.check_destinations(inputs.files, {"--out": out})
+    output.check_destinations(inputs.files, {"--out": out}, overwrite)
     if example:
         check_example(example, "hatchery", ["plan"])
     files = [datasets.folder(example)] if example else inputs.files

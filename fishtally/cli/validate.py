@@ -19,6 +19,7 @@ def validate(
     ] = True,
     style: o.Format = o.Style.table,
     out: o.TableOut = None,
+    overwrite: o.Overwrite = False,
 ) -> None:
     """Check the analytic estimates and standard errors.
 
@@ -29,7 +30,7 @@ def validate(
     from fishtally.storage.tables import write_tables
     from fishtally.validation import agreement
 
-    output.check_destinations(job.inputs.files, {"--out": out})
+    output.check_destinations(job.inputs.files, {"--out": out}, overwrite)
     settings = {
         "seed": seed,
         "draws": draws,

@@ -16,7 +16,7 @@ import xarray as xr
 from fishtally._arrays import Floats
 from fishtally._compat import exact_for_normals, group, nutpie, pm
 from fishtally._garbage import give_back, uncollected
-from fishtally._notes import Routine
+from fishtally._notes import Note
 from fishtally.errors import InputError, listing
 from fishtally.hierarchical.evaluation import deterministics, labelled, uncompiled
 from fishtally.hierarchical.recipes import stacked
@@ -194,8 +194,9 @@ def _compiled_by_nutpie(model: Any, options: dict[str, Any], why: Exception) -> 
         free = labelled(model, {name: stacked(draws, name) for name in names}, draws)
         return free.merge(deterministics(model, free))  # nutpie cannot do those that are random.
 
-    note = Routine(
-        f"This model had to be compiled, as {why}. That takes longer, and gives the same posterior."
+    note = Note.routine(
+        "compiled",
+        f"This model had to be compiled, as {why}. That takes longer; the posterior is the same.",
     )
     return Sampler(run, expand, chains.n_dim, (note,))
 
@@ -228,7 +229,8 @@ def _public(model: Any, options: dict[str, Any], reason: str) -> Sampler:
 
     unused = f", and nutpie's options ({listing(options)}) were not used" if options else ""
     size = sum(np.size(value) for value in model.initial_point(random_seed=0).values())
-    return Sampler(run, lambda posterior: posterior, size, (f"{reason}{unused}.",))
+    note = Note.warning("discrete-unknowns", f"{reason}{unused}.")
+    return Sampler(run, lambda posterior: posterior, size, (note,))
 
 
 def statistics_of(trace: Any) -> xr.Dataset:

@@ -6,6 +6,7 @@ import numpy as np
 import xarray as xr
 
 from fishtally._compat import group, pm
+from fishtally._notes import Note
 from fishtally.errors import InputError, did_you_mean, listing
 from fishtally.hierarchical import evaluation
 from fishtally.hierarchical.evaluation import labelled
@@ -67,7 +68,7 @@ def check_trace(trace: Any, recipe: Recipe, usual: Any, model: Any) -> tuple[str
 
 def _doubts(observed: dict[str, Any], usual: Any, what: str) -> tuple[str, ...]:
     seen = any(rv.name in observed for rv in usual.observed_RVs)
-    return () if seen else (_UNCHECKED.format(what),)
+    return () if seen else (Note.warning("unchecked-model", _UNCHECKED.format(what)),)
 
 
 def _check_used(names: list[str], fixed: list[str], recipe: Recipe, usual: Any, what: str) -> None:
@@ -95,11 +96,12 @@ def other_estimands(posterior: xr.Dataset, reported: xr.Dataset) -> tuple[str, .
             theirs, mean = posterior[name], ours.mean(steps)
             room = np.sqrt(theirs.var(steps) + ours.var(steps)) + 1e-3 * abs(mean).max()
             if (abs(theirs.mean(steps) - mean) > room).any():
-                notes.append(
+                text = (
                     f"Your draws of {name!r} differ from these results, which fit works out from "
                     "your parameters and this survey. If you changed how the model gives "
                     f"{name!r}, report your own draws of it instead."
                 )
+                notes.append(Note.warning("other-estimand", text))
     return tuple(notes)
 
 

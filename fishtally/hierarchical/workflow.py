@@ -10,6 +10,7 @@ import xarray as xr
 
 from fishtally._arrays import Floats
 from fishtally._compat import group, to_trace
+from fishtally._notes import Note
 from fishtally._random import settle_seed
 from fishtally.errors import FishtallyWarning, InputError, listing
 from fishtally.hierarchical import evaluation, user_models
@@ -93,7 +94,8 @@ def infer(
         if not user_models.has_usual_likelihood(model, free, whole, recipe, usual):
             # A saved result cannot hold the model, so its predictions are made now.
             groups |= evaluation.predictions(model, _thinned(free, model, None), seed)
-            notes += (_OTHER_LIKELIHOOD.format(listing(recipe.needs)),) * recipe.completes
+            text = _OTHER_LIKELIHOOD.format(listing(recipe.needs))
+            notes += (Note.warning("other-likelihood", text),) * recipe.completes
     return replace(run, groups=groups, notes=notes)
 
 

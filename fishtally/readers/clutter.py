@@ -6,6 +6,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted
 from fishtally.surveys import numerals
 
@@ -17,16 +18,18 @@ def tidy(
     body: pd.DataFrame, names: Sequence[str], headers: Sequence[str], source: str
 ) -> tuple[pd.DataFrame, list[str]]:
     """Name the columns of `body`, without blank rows, blank columns and repeats of the header."""
-    notes = []
+    notes: list[str] = []
     body = body[~_rows_equal(body, [""] * len(names))]
     repeats = _rows_equal(body, headers)
     if repeats.any():
-        notes.append(f"{source}: skipped {counted(repeats.sum(), 'repeat')} of the header.")
+        text = f"{source}: skipped {counted(repeats.sum(), 'repeat')} of the header."
+        notes.append(Note.routine("layout", text))
         body = body[~repeats]
     unnamed = [place for place in body.columns if not names[place]]
     for place in unnamed:
         if (body[place].str.strip() != "").any():
-            notes.append(f"{source}: passed over column {place + 1}, which has no header.")
+            text = f"{source}: passed over column {place + 1}, which has no header."
+            notes.append(Note.routine("layout", text))
     _refuse_totals(body, source)
     body = body.drop(columns=unnamed)
     return body.set_axis([names[place] for place in body.columns], axis=1), notes

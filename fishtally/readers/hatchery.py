@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally.errors import InputError, did_you_mean, listing
-from fishtally.readers.tables import Input, Tables
+from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.hatchery.plan import PLAN, HatcheryPlan
 from fishtally.surveys.hatchery.survey import (
@@ -33,6 +33,7 @@ _ANSWERS = dict.fromkeys(["yes", "y", "true", "1"], "yes") | dict.fromkeys(
 _UNASSIGNED = ("", "none", "unassigned", "wild")
 
 
+@reader
 def read_hatchery(
     *inputs: Input | Iterable[Input], columns: Mapping[str, str] | None = None
 ) -> HatcherySurvey:

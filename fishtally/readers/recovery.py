@@ -10,7 +10,7 @@ from fishtally import limits
 from fishtally.errors import InputError, choose, did_you_mean, fold, listing
 from fishtally.readers import harvest
 from fishtally.readers.harvest.rmis_notes import SELECTIVE
-from fishtally.readers.tables import Input, Tables
+from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys import labels
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.recovery import RecoverySurvey
@@ -20,6 +20,7 @@ from fishtally.surveys.survey import left_out_rows
 __all__ = ["read_recovery"]
 
 
+@reader
 def read_recovery(
     *inputs: Input | Iterable[Input] | HarvestSurvey,
     columns: Mapping[str, str] | None = None,

@@ -30,7 +30,7 @@ class Source:
     Attributes
     ----------
     name : str
-        How messages refer to it.
+        How messages refer to it. It has no folder, as notes are saved and passed on.
     stem : str
         The name of its file or sheet, without suffixes.
     chosen : bool
@@ -58,9 +58,9 @@ def sources(path: str | os.PathLike[str]) -> Iterator[Source]:
         if path.is_dir():
             for item in sorted(path.iterdir()):
                 if item.is_file() and _may_hold_tables(item.name):
-                    yield from _unpack(str(item), partial(_open, item), chosen=False)
+                    yield from _unpack(item.name, partial(_open, item), chosen=False)
         elif path.exists():
-            yield from _unpack(str(path), partial(_open, path), chosen=True)
+            yield from _unpack(path.name, partial(_open, path), chosen=True)
         else:
             nearby = [item.name for item in path.parent.iterdir()] if path.parent.is_dir() else []
             hint = did_you_mean(path.name, nearby)
@@ -157,7 +157,7 @@ def _read_archive(name: str, opener: Opener, limit: int) -> bytes:
 def _members(name: str, opener: Opener) -> Iterator[Source]:
     archive = zipfile.ZipFile(io.BytesIO(_read_archive(name, opener, limits.UNPACKED_BYTES)))
     for member in sorted(archive.namelist()):
-        inner = f"{name}/{member}"
+        inner = f"{name}/{Path(member).name}"
         if member.lower().endswith(".zip"):
             raise InputError(f"{inner} is an archive inside an archive. Unpack the outer one.")
         if _may_hold_tables(member):

@@ -8,7 +8,7 @@ import pandas as pd
 
 from fishtally.errors import choose, listing
 from fishtally.readers.harvest import rmis_catches, rmis_expansions, rmis_notes, rmis_releases
-from fishtally.readers.tables import Input, Tables
+from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.labels import BLANK
 from fishtally.surveys.survival import SurvivalSurvey
 from fishtally.surveys.survival.broods import COMPLETE
@@ -19,6 +19,7 @@ _SCHEMAS = (rmis_releases.RELEASES, rmis_expansions.RECOVERIES, rmis_catches.CAT
 _REGULAR_YEARS = 3
 
 
+@reader
 def read_survival(
     *inputs: Input | Iterable[Input],
     columns: Mapping[str, str] | None = None,

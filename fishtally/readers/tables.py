@@ -1,19 +1,46 @@
 """The table reader under every format: recognise each input by its header, and read it as text."""
 
 import os
-from collections.abc import Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass
-from typing import TypeAlias
+from collections import Counter
+from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
+from dataclasses import dataclass, replace
+from functools import wraps
+from pathlib import Path
+from typing import Any, ParamSpec, TypeAlias, TypeVar
 
 import pandas as pd
 
-from fishtally._notes import Doubt, Routine
+from fishtally._notes import PASSED_OVER, Note
 from fishtally.errors import InputError, did_you_mean, fold, listing
 from fishtally.readers import clutter, text
 from fishtally.readers.sources import Source, sources
 from fishtally.surveys.schema import Schema
+from fishtally.surveys.survey import Survey
 
 Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame
+
+_Options = ParamSpec("_Options")
+_Read = TypeVar("_Read")
+
+
+def reader(read: Callable[_Options, _Read]) -> Callable[_Options, _Read]:
+    """Make a reader's survey remember its files, so that no result is saved over them."""
+
+    @wraps(read)
+    def remembering(*inputs: _Options.args, **options: _Options.kwargs) -> _Read:
+        survey = read(*inputs, **options)
+        vars(survey)["_files"] = tuple(_paths(inputs))
+        return survey
+
+    return remembering
+
+
+def _paths(inputs: Iterable[Any]) -> Iterator[Path]:
+    for item in _flatten(inputs):
+        if isinstance(item, str | os.PathLike):
+            yield Path(item).expanduser().resolve()
+        elif isinstance(item, Survey):
+            yield from item._files
 
 
 @dataclass(frozen=True)
@@ -79,7 +106,7 @@ class Tables:
         self._columns = _roles(columns or {}, schemas)
         self._candidates = [
             candidate
-            for source in _flatten(inputs)
+            for source in _sources(inputs)
             if (candidate := self._recognise(source, schemas)) is not None
         ]
         if not self._candidates:
@@ -128,35 +155,25 @@ class Tables:
                     raise _unrecognised(meant)
 
     def one(self, schema: Schema) -> pd.DataFrame:
-        """Read the only table of a kind. In a folder, the file named after the table wins."""
+        """Read the only table of a kind.
+
+        In a folder, the file named after the table wins over one that merely has its columns too.
+        It does not win over one with the very same header, which may hold more of its rows.
+        """
         found = self._find(schema)
-        if not any(item.chosen for item in found):
-            found = [item for item in found if item.named_after_table] or found
+        found = [item for item in found if item.chosen] or found
+        named = [item for item in found if item.named_after_table and not item.chosen]
+        if len(named) == 1:
+            found = [*named, *(item for item in found if _is_sequel(item, named[0]))]
         if len(found) > 1:
             raise InputError(
                 f"{listing(item.name for item in found)} all look like the {schema.name} table. "
-                f"Give only one, or call the right one {schema.name}.csv in its folder."
+                "Put their rows into one file, or name the files to use instead of their folder."
             )
         return self._read(found[0])
 
-    def several(self, schema: Schema) -> list[pd.DataFrame]:
-        """Read every table of a kind, such as one download per year, unless one has its name."""
-        found = self._find(schema)
-        named = [item for item in found if item.named_after_table or item.chosen]
-        for item in found if named else ():
-            if not (item.named_after_table or item.chosen):
-                self._used.add(id(item))
-                self._notes.append(
-                    Doubt(
-                        f"None of {item.name} was used, although it also looks like the "
-                        f"{schema.name} table. To add its rows to those of {named[0].name}, name "
-                        "each file instead of the folder."
-                    )
-                )
-        return [self._read(item) for item in named or found]
-
     def every(self, schema: Schema) -> list[pd.DataFrame]:
-        """Read every table of a kind, whatever its name."""
+        """Read every table of a kind, such as one download per year, whatever its name."""
         return [self._read(item) for item in self._find(schema)]
 
     def notes(self) -> list[str]:
@@ -165,8 +182,11 @@ class Tables:
         for item in unused:
             if item.chosen and not item.fits:
                 raise _unrecognised(item)
-        passed = [Routine(f"Passed over {item.name}, which is not needed.") for item in unused]
-        return self._notes + passed + [f"Passed over: {reason}" for reason in self._unreadable]
+        passed = [Note.caution(PASSED_OVER, f"Passed over: {why}") for why in self._unreadable]
+        if unused:
+            names = listing((item.name for item in unused), 20)
+            passed.append(Note.routine(PASSED_OVER, f"Passed over {names}, as not needed."))
+        return [*self._notes, *passed]
 
     def _find(self, schema: Schema) -> list[_Candidate]:
         own = [item for item in self._candidates if item.schema is schema]
@@ -178,7 +198,7 @@ class Tables:
             ):
                 raise _unrecognised(item)
         if found := [item for item in own if item.fits]:
-            return [item for item in found if item.chosen] or found
+            return found
         spare = [item for item in self._candidates if not item.fits and item.chosen]
         if own or spare:
             nearest = max(own or spare, key=lambda item: item.rank)
@@ -228,12 +248,21 @@ class Tables:
         self._notes += notes + more + last
         above = text.first_rows(data, item.delimiter, item.row)
         if any(cell.strip() for row in above for cell in row):
-            self._notes.append(
-                f"{item.name}: skipped the title above the header in row {item.row + 1}."
-            )
+            title = f"{item.name}: skipped the title above the header in row {item.row + 1}."
+            self._notes.append(Note.routine("layout", title))
         headers = {item.names[place]: item.headers[place] for place in roles}
         frame.attrs = {"source": item.name, "delimiter": item.delimiter, "headers": headers}
         return frame
+
+
+def _is_sequel(item: _Candidate, first: _Candidate) -> bool:
+    """Tell whether a file has the columns of another, and is not just a copy of it."""
+    return (
+        isinstance(item.source, Source)
+        and isinstance(first.source, Source)
+        and set(map(fold, item.names)) == set(map(fold, first.names))
+        and item.source.decoded[0] != first.source.decoded[0]
+    )
 
 
 def _unrecognised(item: _Candidate) -> InputError:
@@ -252,16 +281,24 @@ def _roles(columns: Mapping[str, str], schemas: Sequence[Schema]) -> dict[str, s
     return {known[fold(role)]: header for role, header in columns.items()}
 
 
-def _flatten(inputs: Iterable[Input | Iterable[Input]]) -> Iterator[Source | pd.DataFrame]:
-    for item in inputs:
+def _sources(inputs: Iterable[Any]) -> Iterator[Source | pd.DataFrame]:
+    """List the tables. Files of one name in several folders are numbered, to tell them apart."""
+    uses: Counter[str] = Counter()
+    for item in _flatten(inputs):
         if isinstance(item, pd.DataFrame):
             yield item
-        elif isinstance(item, str | os.PathLike):
-            yield from sources(item)
-        elif isinstance(item, list | tuple):
-            yield from _flatten(item)
-        else:
+            continue
+        if not isinstance(item, str | os.PathLike):
             raise InputError(f"Cannot read a {type(item).__name__}. Give paths or DataFrames.")
+        for source in sources(item):
+            uses[source.name] += 1
+            number = uses[source.name]
+            yield source if number == 1 else replace(source, name=f"{source.name} (no. {number})")
+
+
+def _flatten(inputs: Iterable[Any]) -> Iterator[Any]:
+    for item in inputs:
+        yield from _flatten(item) if isinstance(item, list | tuple) else [item]
 
 
 def _possible_headers(source: Source | pd.DataFrame) -> Iterator[tuple[str, int, list[str]]]:

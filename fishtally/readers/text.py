@@ -9,6 +9,7 @@ from itertools import islice
 import pandas as pd
 
 from fishtally import limits
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
 
 DELIMITERS = ",;\t|"
@@ -40,9 +41,10 @@ def to_utf8(data: bytes, name: str) -> tuple[bytes, list[str]]:
     except UnicodeDecodeError as error:
         if encoding:
             raise unreadable from error
-    note = (
+    note = Note.routine(
+        "encoding",
         f"{name} is not UTF-8, and was read as Windows-1252. Numbers are unaffected; "
-        'if a label looks wrong, save the file as "CSV UTF-8".'
+        'if a label looks wrong, save the file as "CSV UTF-8".',
     )
     try:
         return data.decode("cp1252").encode(), [note]
@@ -128,9 +130,11 @@ def read_body(
             short.append(number)
         row[:] = row[:width] + [""] * (width - len(row))
     frame = pd.DataFrame(rows, index=numbers, columns=range(width), dtype=str)
-    note = (
+    note = Note.at_stake(
+        "short-rows",
         f"{name}: {counted(len(short), 'row')} ({listing(short, 3)}) had fewer cells than the "
-        "header, and the last cells were read as blank. Check that the file is complete."
+        "header, and the last cells were read as blank. Check that the file is complete.",
+        len(short) / max(len(rows), 1),
     )
     return frame if wanted is None else frame[list(wanted)], [note] if short else []
 

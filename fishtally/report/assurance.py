@@ -8,6 +8,7 @@ from typing import Any
 import pandas as pd
 
 from fishtally import designs
+from fishtally._notes import ordered
 from fishtally.errors import FishtallyWarning, InputError
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.survey import Survey
@@ -60,7 +61,7 @@ def _agreement(survey: Survey, first: Estimate, by: Sequence[str], depth: str) -
         how = "without the PyMC models, which --checks pymc adds"
     table = result.table.assign(_agrees=result.table["verdict"] != DIFFERS)
     table = table.sort_values(["_agrees", "n"], ascending=[True, False]).head(_SHOWN)
-    reasons = [note for note in result.notes if " differs: " in note][:_SHOWN]
+    reasons = [note for note in ordered(result.notes) if note.code == DIFFERS][:_SHOWN]
     errors = [name for name in table if name.endswith("_se")]
     return Finding(
         f"Agreement: the analytic estimates and standard errors were set beside other methods and "

@@ -8,7 +8,6 @@ from html import escape
 
 from matplotlib.figure import Figure
 
-from fishtally._notes import kind_of
 from fishtally.report.style import Panel
 from fishtally.results.rounding import Column
 
@@ -20,7 +19,7 @@ def paragraphs(texts: Sequence[str], style: str = "") -> str:
 
 def bullets(items: Sequence[str]) -> str:
     """List notes, each styled by its kind."""
-    rows = (f'<li class="{kind_of(x)}">{escape(x)}</li>' for x in dict.fromkeys(items))
+    rows = (f'<li class="{getattr(x, "severity", "")}">{escape(x)}</li>' for x in items)
     return f"<ul>{''.join(rows)}</ul>" if items else ""
 
 

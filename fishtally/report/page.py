@@ -2,6 +2,7 @@
 
 import os
 import re
+import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
@@ -11,8 +12,8 @@ from string import Template
 
 import pandas as pd
 
-from fishtally._notes import KINDS, Doubt, kind_of, ordered
-from fishtally.errors import InputError, choose
+from fishtally._notes import Note, Severity, shareable
+from fishtally.errors import FishtallyWarning, InputError, choose
 from fishtally.report import age, assurance, escapement, harvest, hatchery, recovery, survival
 from fishtally.report.intervals import NAMED, figure_size, plot_summaries
 from fishtally.report.markup import bullets, paragraphs, picture, table, titled
@@ -22,7 +23,7 @@ from fishtally.results.cells import By
 from fishtally.results.comparison import align, group_columns, summaries_of
 from fishtally.results.estimate import Estimate
 from fishtally.results.rounding import plain_columns, summary_columns
-from fishtally.storage.files import atomic, check_writable
+from fishtally.storage.files import check_destination, write
 from fishtally.surveys.survey import Survey
 
 _DESIGNS = {
@@ -47,6 +48,7 @@ def write_html(
     level: float = 0.95,
     joint: bool = False,
     checks: str = "quick",
+    overwrite: bool = False,
 ) -> None:
     """Write a report that needs no network: the answer, what could make it wrong, and checks.
 
@@ -62,16 +64,20 @@ def write_html(
     checks : {"quick", "pymc", "none"}
         How to run `agreement`: in NumPy, or through the PyMC models. The latter takes a minute or
         more, and adds the `predictive_check` of a hierarchical fit.
+    overwrite : bool
+        Replace an existing file even if it is not a fishtally report.
     """
     if not estimates or any(item.input_hash != survey.fingerprint() for item in estimates):
         raise InputError("Give the survey, and then one or more estimates that were made from it.")
     extras = {name: table for item in estimates for name, table in item.tables.items()}
     summaries = summaries_of(estimates, by, level, joint)
-    write_page(path, survey, estimates, summaries, extras, checks=checks)
+    target = check_destination(path, [".html"], survey._files, overwrite)
+    for failure in write_page(target, survey, estimates, summaries, extras, checks=checks):
+        warnings.warn(failure, FishtallyWarning, stacklevel=2)
 
 
 def write_page(
-    path: str | os.PathLike[str],
+    path: Path,
     survey: Survey,
     estimates: Sequence[Estimate],
     summaries: Sequence[pd.DataFrame],
@@ -80,18 +86,18 @@ def write_page(
     command: str = "",
     checks: str = "quick",
     interval: str | None = None,
-) -> list[str]:
+) -> list[Note]:
     """Write the report for summaries that are already made. Give the checks that failed."""
-    target, design, first = check_writable(path, [".html"]), _DESIGNS[survey.design], estimates[0]
+    design, first = _DESIGNS[survey.design], estimates[0]
     quantity = summaries[0].attrs.get("quantity", first.quantity)
     level, by = float(summaries[0]["level"].iloc[0]), group_columns(summaries[0])
     depth = choose(checks, assurance.DEPTHS, "kind of checks called")
     found = assurance.findings(survey, estimates, [x for x in by if x in first.labels], depth)
-    failed = [item.text for item in found if item.failed]
+    failed = [Note.warning("check-failed", item.text) for item in found if item.failed]
     said = [note for item in estimates for note in item.notes]
     said += [note for item in summaries for note in item.attrs.get("notes", ())]
-    said = ordered([*map(Doubt, failed), *said, *notes])
-    kinds = {kind: [note for note in said if kind_of(note) == kind] for kind in KINDS}
+    listed = shareable([*failed, *said, *notes])
+    kinds = {kind.value: [note for note in listed if note.severity == kind] for kind in Severity}
     problems = [p for item in estimates if item.diagnostics for p in item.diagnostics.problems]
     if "quantity" in summaries[0].attrs:
         answer, covers = recovery.contrast_headline(summaries[0])
@@ -115,7 +121,7 @@ def write_page(
         covers=escape(" ".join([covers, *kinds["scope"]])),
         data=escape(f"Data: {survey.describe()}. Method: {first.method}. {date.today()}."),
         alarm=paragraphs(problems, "alarm"),
-        cautions=bullets([*kinds["doubt"], *kinds["caution"], _ALWAYS]),
+        cautions=bullets([*kinds["warning"], *kinds["caution"], _ALWAYS]),
         heading=escape(heading),
         estimates=table(summary_columns(leading)) + picture(intervals),
         checks="".join(map(_finding, found)),
@@ -127,8 +133,7 @@ def write_page(
         command=f"<pre>{escape(command)}</pre>" if command else "",
         provenance=bullets(list(_provenance(estimates))),
     )
-    with atomic(target) as scratch:
-        scratch.write_text(page, encoding="utf-8")
+    write(path, page.encode())
     return failed
 
 
@@ -152,7 +157,7 @@ def _leading(whole: Sequence[pd.DataFrame]) -> tuple[str, Sequence[pd.DataFrame]
 
 
 def _finding(found: assurance.Finding) -> str:
-    text = paragraphs([found.text], "doubt" * found.failed)
+    text = paragraphs([found.text], "warning" * found.failed)
     return text + (table(plain_columns(found.table)) if len(found.table) else "")
 
 

@@ -2,6 +2,8 @@
 
 from dataclasses import dataclass
 
+from fishtally._notes import Note
+
 MAX_R_HAT = 1.01
 MIN_ESS = 400
 MAX_OTHER_R_HAT = 1.05  # Among thousands of effects, some pass 1.01 by chance.
@@ -41,7 +43,7 @@ class Diagnostics:
         return self.divergences > MAX_DIVERGENT * self.draws
 
     @property
-    def problems(self) -> list[str]:
+    def problems(self) -> list[Note]:
         """What failed, and what to do about it."""
         rules = [(self.r_hat, MAX_R_HAT), (self.other_r_hat or 1.0, MAX_OTHER_R_HAT)]
         problems = [
@@ -60,7 +62,7 @@ class Diagnostics:
                 f"{self.divergences:,} of {self.draws:,} draws diverged, so part of the posterior "
                 "may be missed. Raise target_accept, narrow the priors, or use method posterior."
             )
-        return problems
+        return [Note.warning("not-converged", text) for text in problems]
 
     @property
     def passed(self) -> bool:

@@ -4,6 +4,8 @@ from html import escape
 
 import pandas as pd
 
+from fishtally._notes import lines
+
 _LAYOUT = {"index": False, "max_rows": 20, "float_format": "{:.6g}".format}
 
 
@@ -15,9 +17,9 @@ class Displayed:
 
     def __repr__(self) -> str:
         heading, table, notes = self._shown()
-        return "\n".join([heading, table.to_string(**_LAYOUT), *(f"Note: {n}" for n in notes)])
+        return "\n".join([heading, table.to_string(**_LAYOUT), *lines(notes)])
 
     def _repr_html_(self) -> str:
         heading, table, notes = self._shown()
-        items = "".join(f"<li>{escape(note)}</li>" for note in notes)
+        items = "".join(f"<li>{escape(note)}</li>" for note in lines(notes))
         return f"<div><b>{escape(heading)}</b>{table.to_html(**_LAYOUT)}<ul>{items}</ul></div>"

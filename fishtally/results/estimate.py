@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Callable, Mapping, Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from importlib import metadata
@@ -12,16 +12,17 @@ import numpy as np
 import pandas as pd
 
 from fishtally._backends import backend
-from fishtally._notes import Doubt, ordered
+from fishtally._notes import Doubt, Note, Severity, shareable
 from fishtally._version import __version__
 from fishtally.errors import FishtallyWarning, InputError
-from fishtally.results import summary
 from fishtally.results.cells import By, Grouping, Layout, resolve
+from fishtally.results.default_limits import default_limits, within_bounds
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.display import Displayed
-from fishtally.results.distributions import Distribution, Tally
-from fishtally.results.small_samples import SMALL_SAMPLE, Phantom
-from fishtally.surveys.survey import Survey, describe_left_out
+from fishtally.results.distributions import Distribution, Limits, Tally
+from fishtally.results.small_samples import SMALL_SAMPLE, Phantom, Rows, small_sample
+from fishtally.results.summary import Rule, scaled, summarise
+from fishtally.surveys.survey import Survey
 
 if TYPE_CHECKING:
     import xarray as xr
@@ -50,8 +51,8 @@ class Estimate(Displayed):
         The seed that reproduces a random method's result.
     options : mapping
         The method's settings.
-    notes : tuple of str
-        What a reader should know about the input and the fit.
+    notes : tuple of Note
+        What a reader should know about the input and the fit, the weightiest first.
     left_out : DataFrame
         The input rows that were not used.
     tables : mapping of DataFrame
@@ -70,7 +71,7 @@ class Estimate(Displayed):
     quantity: str
     seed: int | None = None
     options: Mapping[str, Any] = field(default_factory=dict)
-    notes: tuple[str, ...] = ()
+    notes: tuple[Note, ...] = ()
     left_out: pd.DataFrame = field(default_factory=pd.DataFrame)
     tables: Mapping[str, pd.DataFrame] = field(default_factory=dict)
     diagnostics: Diagnostics | None = None
@@ -108,10 +109,9 @@ class Estimate(Displayed):
         joint : bool
             Make the intervals hold for all rows at once.
         interval : str, optional
-            Another kind than the method's default, such as ``small-sample`` for a closed form or
-            ``hdi`` for a posterior. By default a group with no fish in the sample gets the
-            small-sample upper limit, and a hatchery or age share with fewer than 10 effective fish
-            is widened to the small-sample limits; a kind that you name is given for every row.
+            A kind to give in every row, such as the paper's ``normal`` or ``percentile``, or
+            ``hdi`` for a posterior. By default the method's interval is widened where there are
+            few fish or none, and no limit is impossible.
 
         Returns
         -------
@@ -127,8 +127,8 @@ class Estimate(Displayed):
         kind = interval or self.intervals[0]
         grouping, tally = self._tally(by)
         phantom = self._phantom(grouping) if interval in (None, SMALL_SAMPLE) else None
-        shares = getattr(self.layout, "shares", False)
-        return summary.summarise(grouping, tally, self.method, kind, level, joint, phantom, shares)
+        rule = self._rule(interval, phantom)
+        return summarise(grouping, tally, self.method, kind, level, joint, rule)
 
     def draws(self, by: By = None) -> "xr.DataArray":
         """Give the bootstrap replicates or posterior draws for each group.
@@ -192,7 +192,14 @@ class Estimate(Displayed):
         """Plot each group's estimate and interval, on the given matplotlib axes or on new ones."""
         return backend("plot intervals")(self, by=by, level=level, joint=joint, ax=ax)
 
-    def save(self, path: str | os.PathLike[str], by: By = None, level: float = 0.95) -> None:
+    def save(
+        self,
+        path: str | os.PathLike[str],
+        by: By = None,
+        level: float = 0.95,
+        *,
+        overwrite: bool = False,
+    ) -> None:
         """Write the result, so that `fishtally.load` reads it back.
 
         Parameters
@@ -202,23 +209,33 @@ class Estimate(Displayed):
             ``.json`` or ``.xlsx`` file holds one summary.
         by, level
             Which summary a table holds.
+        overwrite : bool
+            Replace an existing file even if it is not a fishtally result. The survey's own input
+            is never replaced.
         """
-        backend("save")(self, path, by, level)
+        backend("save")(self, path, by, level, overwrite)
 
     def _tally(self, by: By) -> tuple[Grouping, Tally]:
         names = tuple(self.default_by if by is None else resolve(by, self.labels))
         # Only the last grouping is kept: it is the one asked for again, and draws are large.
         if self.__dict__.get("_last", (None,))[0] != names:
             grouping = self.layout.group(names)
-            tally = summary.scaled(self.distribution.tally(grouping), grouping)
+            tally = scaled(self.distribution.tally(grouping), grouping)
             self.__dict__["_last"] = (names, grouping, tally)
         return self.__dict__["_last"][1:]
 
-    def _phantom(self, grouping: Grouping) -> Callable[[], Phantom] | None:
-        """Put off working out the phantom fish, which most summaries never need."""
+    def _phantom(self, grouping: Grouping) -> Phantom | None:
         if self.survey is None or not hasattr(self.layout, "phantom"):
             return None
-        return cache(partial(self.layout.phantom, self, grouping))
+        return self.layout.phantom(self, grouping)
+
+    def _rule(self, interval: str | None, phantom: Phantom | None) -> Rule | None:
+        if phantom is None:
+            return None
+        return partial(_small_sample_limits if interval else self._default_limits, phantom=phantom)
+
+    def _default_limits(self, usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
+        return default_limits(usual, rows, phantom)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in ("_last", "trace")}
@@ -226,8 +243,12 @@ class Estimate(Displayed):
     def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
         seed = "" if self.seed is None else f", seed {self.seed}"
         table = self.summary()
-        notes = ordered([*self.notes, *table.attrs["notes"]])
+        notes = [*self.notes, *table.attrs["notes"]]
         return f"Estimate of {self.quantity}: {self.method}{seed}", table, notes
+
+
+def _small_sample_limits(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
+    return within_bounds(small_sample(usual, rows, phantom), rows, phantom)
 
 
 def estimate_from(
@@ -240,13 +261,16 @@ def estimate_from(
 ) -> Estimate:
     """Make an `Estimate` that carries its survey's notes, its hash and the library versions.
 
-    The design's `doubts` and the sampler's `cautions` are notes that also raise a
-    `FishtallyWarning`, as failed diagnostics do.
+    `notes` are the method's, and `cautions` the sampler's. Each warning among them, the survey's
+    and the diagnostics' also raises a `FishtallyWarning`.
     """
     diagnostics = fields.get("diagnostics")
-    doubts = [*doubts, *cautions, *(diagnostics.problems if diagnostics else ())]
-    for doubt in doubts:
-        warnings.warn(doubt, FishtallyWarning, stacklevel=3)
+    problems = diagnostics.problems if diagnostics else []
+    notes = [*notes, *(x if isinstance(x, Note) else Doubt(x) for x in doubts)]  # TEMPORARY
+    found = shareable([*problems, *survey.all_notes(), *notes, *cautions])
+    for note in found:
+        if note.severity == Severity.WARNING:
+            warnings.warn(note, FishtallyWarning, stacklevel=3)
     libraries = (
         "numpy",
         "pandas",
@@ -254,7 +278,7 @@ def estimate_from(
     )
     return Estimate(
         design=survey.design,
-        notes=(*describe_left_out(survey.left_out), *survey.notes, *notes, *map(Doubt, doubts)),
+        notes=tuple(found),
         left_out=survey.left_out,
         survey=survey,
         input_hash=survey.fingerprint(),

@@ -7,16 +7,65 @@ distribution, matched by its moments. That is near Korn and Graubard's (1998) in
 half a count its upper limit for an empty group is lower.
 """
 
-from dataclasses import dataclass, replace
+from dataclasses import dataclass
 
 import numpy as np
 
-from fishtally._arrays import Flags, Floats, ratio
-from fishtally.errors import InputError
+from fishtally._arrays import Floats, Ints, ratio
 from fishtally.results.distributions import Limits
+from fishtally.results.intervals import normal_tail
 
 SMALL_SAMPLE = "small-sample"
 FEW = 10  # The usual condition for a normal interval on a share: np and n(1 - p) of 10 or more.
+
+
+@dataclass(frozen=True, kw_only=True)
+class Rows:
+    """A summary's rows, before their limits are settled.
+
+    Attributes
+    ----------
+    point, se, n : array
+    df : array or float
+        The degrees of freedom of the standard errors.
+    kind : str
+        The kind of interval that the method gives.
+    tail : float
+        The chance that each limit may leave beyond it; for `joint` intervals, Bonferroni's.
+    posterior, pooled : bool
+        Whether the rows are of a posterior, and of one in which groups inform each other.
+    """
+
+    point: Floats
+    se: Floats
+    n: Floats
+    df: Floats | float
+    kind: str
+    tail: float
+    joint: bool
+    posterior: bool
+    pooled: bool
+
+
+@dataclass(frozen=True, kw_only=True)
+class ThinStrata:
+    """Shares that a handful of fish put at 0 or 1. There is an entry for each stratum and kind.
+
+    Attributes
+    ----------
+    group : array of int
+        The row of the summary that the entry is a part of.
+    fish, share : array
+        The fish that the share is of, and the share as sampled.
+    alpha, beta : array
+        The beta distribution of the true share.
+    """
+
+    group: Ints
+    fish: Floats
+    share: Floats
+    alpha: Floats
+    beta: Floats
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -41,6 +90,11 @@ class Phantom:
         Whether the groups divide the same fish among them, so that one's gain is another's loss.
     misassigned : bool
         Whether a fish that was seen in a group may belong to another.
+    ceiling : array or float
+        The most that a group can hold, where it is not a share.
+    in_hand : array or float, optional
+        For an expected rate, the rate of the tags in hand. The true one may be below it.
+    thin : ThinStrata, optional
     """
 
     weight: Floats
@@ -50,95 +104,36 @@ class Phantom:
     least: Floats | float = 0.0
     rivalled: bool = False
     misassigned: bool = False
+    ceiling: Floats | float = np.inf
+    in_hand: Floats | float | None = None
+    thin: ThinStrata | None = None
+
+    def seen(self, n: Floats) -> Floats:
+        """Give the part of each group that is certain, as its `n` fish were seen."""
+        return n * self.fish * (not self.misassigned)
 
 
-def small_sample(
-    usual: Limits, point: Floats, se: Floats, n: Floats, phantom: Phantom, tail: Floats | float
-) -> Limits:
+def small_sample(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
     """Give every row the small-sample interval, but for those that have a special one."""
-    if phantom.misassigned and n.any():
-        raise InputError(
-            "The small-sample interval takes the fish seen in a group as certain, and with a "
-            "confusion table they are not. Use --interval normal, or method hierarchical."
-        )
-    variance = np.where(point == 0, np.nan_to_num(se**2), se**2)
-    weight, seen = phantom.weight, n * phantom.fish
+    point = rows.point
+    # A row with no variance has no degrees of freedom to allow for.
+    tail = np.where(rows.se > 0, normal_tail(rows.tail, rows.df), rows.tail)
+    variance = np.where(point == 0, np.nan_to_num(rows.se**2), rows.se**2)
+    weight, seen = phantom.weight, np.minimum(phantom.seen(rows.n), point)
     if phantom.modelled:
         weight = np.where(point > 0, _own_weight(point, variance, phantom), weight)
-        seen = np.minimum(seen, point)
     if phantom.whole is None:
         lower, upper = _gamma_limits(point, variance, seen, weight, phantom.fish, tail)
-        exact = (variance == 0) & (n > 0)
-        lower, upper = np.where(exact, point, lower), np.where(exact, point, upper)
     else:
         whole = phantom.whole
         limits = _beta_limits(point / whole, variance / whole**2, weight / whole, tail)
-        lower, upper = (np.maximum(limit * whole, np.minimum(seen, point)) for limit in limits)
+        lower, upper = (np.maximum(limit * whole, seen) for limit in limits)
     plain = (usual.kind == SMALL_SAMPLE) | (point == 0)
     upper = np.where(usual.kind == SMALL_SAMPLE, upper, np.fmax(upper, usual.upper))
     return Limits(
         np.where(plain, lower, usual.lower),
         np.where(plain, upper, usual.upper),
         np.where(plain, SMALL_SAMPLE, usual.kind),
-    )
-
-
-def where_few(
-    usual: Limits,
-    kind: str,
-    point: Floats,
-    se: Floats,
-    n: Floats,
-    phantom: Phantom,
-    tail: Floats | float,
-) -> Limits:
-    """Widen to the small-sample limits the shares with few fish in the group, or outside it.
-
-    The fish are counted in a simple random sample of the same precision, of size p (1 - p) / v.
-    An empty group has few too. No limit moves inwards, so one below zero stays the paper's.
-    """
-    if phantom.whole is None or not phantom.rivalled:
-        return usual
-    smaller = np.minimum(point, phantom.whole - point)
-    fish = smaller / phantom.whole * ratio(point * (phantom.whole - point), se**2, 0.0)
-    few = (usual.kind == kind) & (smaller > 0) & (se > 0) & (np.minimum(fish, n) < FEW)
-    marked = replace(usual, kind=np.where(few, SMALL_SAMPLE, usual.kind))
-    small = small_sample(marked, point, se, n, phantom, tail)
-    lower, upper = np.minimum(small.lower, usual.lower), np.maximum(small.upper, usual.upper)
-    return Limits(np.where(few, lower, small.lower), np.where(few, upper, small.upper), small.kind)
-
-
-def suspect(usual: Limits, point: Floats, n: Floats) -> Flags:
-    """Flag the rows that may be falsely certain: with no fish, or with an interval of no width."""
-    return (n == 0) | (point == 0) | (usual.upper - usual.lower <= 1e-9 * np.abs(point))
-
-
-def without_false_certainty(
-    usual: Limits, kind: str, point: Floats, n: Floats, phantom: Phantom, tail: float, pooled: bool
-) -> Limits:
-    """Give an empty group the phantom's upper limit, and take it off a group that has every fish.
-
-    A share with no spread, as from identical hauls, gets its part of that room on either side.
-    A `pooled` posterior knows better than the phantom, so it is only kept from a limit of 0.
-    """
-    nothing = np.zeros(len(point))
-    blank = Limits(nothing, nothing, np.full(len(point), SMALL_SAMPLE, dtype=object))
-    room = small_sample(blank, nothing, nothing, nothing, phantom, tail).upper
-    empty = (usual.upper <= 1e-6 * room) if pooled or phantom.modelled else n == 0
-    if pooled and phantom.whole is None:
-        room = np.minimum(room, np.where(phantom.fish, phantom.fish, np.inf))
-    plain = usual.kind == kind
-    raised = plain & empty & (room > usual.upper)
-    certain = usual.upper - usual.lower <= 1e-9 * np.abs(point)
-    certain &= plain & phantom.rivalled & (point > 0)
-    share = 1.0 if phantom.whole is None else ratio(point, np.asarray(phantom.whole), 1.0)
-    lower = np.maximum(point - room * share, n * phantom.fish)
-    lowered = certain & (lower < point * (1 - 1e-9))
-    upper = np.where(raised, room, usual.upper + np.where(lowered, room * (1 - share), 0.0))
-    return Limits(
-        np.where(lowered, lower, usual.lower),
-        upper,
-        np.where(raised | lowered, SMALL_SAMPLE, usual.kind),
     )
 
 

@@ -41,6 +41,7 @@ from fishtally.hierarchical.survival.reference import GammaDraws
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Draws, Moments, RankOne
 from fishtally.results.estimate import Estimate
+from fishtally.storage.older.estimate import OlderEstimate
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.assignments import Assignments
@@ -49,7 +50,7 @@ from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.recovery import RecoverySurvey
 from fishtally.surveys.survival import SurvivalSurvey
 
-FORMAT_VERSION = 3
+FORMAT_VERSION = 4
 
 KINDS: dict[str, tuple[type, str]] = {
     "results.diagnostics:diagnostics": (
@@ -168,6 +169,8 @@ KINDS: dict[str, tuple[type, str]] = {
     ),
 }
 
+KINDS["older:estimate"] = (OlderEstimate, KINDS["results.estimate:estimate"][1])
+
 # The fields that each version added to an older kind, and the value that they take in older files.
 ADDED: dict[int, dict[str, dict[str, Any]]] = {
     2: {
@@ -186,4 +189,11 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
         },
     },
     3: {"hierarchical.escapement:run-draws": {"threaded": False}},
+    4: {
+        # harvest, recovery and survival
+        #
+        # age and hatchery
+        #
+        # escapement
+    },
 }

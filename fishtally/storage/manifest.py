@@ -24,8 +24,8 @@ def encode(value: Any, arrays: Arrays, name: str = "result") -> Any:
 
     if isinstance(value, np.generic):
         value = value.item()
-    if isinstance(value, str) and _notes.kind_of(value) != "caution":
-        return {"note": str(value), "of kind": _notes.kind_of(value)}
+    if isinstance(value, _notes.Note):
+        return {"note": [str(value), value.code, value.severity, value.share]}
     if value is None or isinstance(value, str | int | float):
         return value
     if isinstance(value, np.ndarray):
@@ -48,6 +48,8 @@ def encode(value: Any, arrays: Arrays, name: str = "result") -> Any:
     for kind, (cls, names) in KINDS.items():
         if type(value) is cls:
             items = {key: child(getattr(value, key), key) for key in names.split()}
+            if isinstance(value, Survey):
+                items["notes"] = child(_notes.shareable(value.notes), "notes")
             return {"kind": kind, "fields": items}
     if isinstance(value, Mapping):
         return {"mapping": [[key, child(item, key)] for key, item in value.items()]}
@@ -87,7 +89,9 @@ def decode(node: Any, arrays: Arrays) -> Any:
         case list():
             return tuple(decode(item, arrays) for item in node)
         case {"note": text, "of kind": kind}:
-            return _notes.KINDS[kind](text)
+            return _notes.Note(text, "other", "warning" if kind == "doubt" else kind)
+        case {"note": fields}:
+            return _notes.Note(*fields)
         case {"array": key, "dtype": dtype, "shape": shape}:
             return arrays[key].astype(dtype, copy=False).reshape(shape)
         case {"objects": items, "shape": shape}:
@@ -113,6 +117,10 @@ def decode(node: Any, arrays: Arrays) -> Any:
             if set(items) != set(names.split()):
                 raise KeyError(f"{kind} with the fields {', '.join(items)}")
             values = {key: decode(item, arrays) for key, item in items.items()}
+            if "left_out" in values and "matters" not in values["left_out"]:
+                values["left_out"]["matters"] = True
+            if "notes" in values:
+                values["notes"] = tuple(_notes.ordered(values["notes"]))
             return cls._unchecked(values) if issubclass(cls, Survey) else cls(**values)
         case {"mapping": pairs}:
             return {key: decode(item, arrays) for key, item in pairs}
@@ -129,4 +137,6 @@ def upgraded(node: Any, version: int) -> Any:
     if node.keys() == {"kind", "fields"}:
         for since, added in ADDED.items():
             node["fields"] |= added.get(node["kind"], {}) if version < since else {}
+        if version < 4 and node["kind"] == "results.estimate:estimate":
+            node["kind"] = "older:estimate"
     return node

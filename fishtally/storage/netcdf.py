@@ -1,6 +1,7 @@
 """Save whole results as netCDF, and load them. docs/files.md describes the format."""
 
 import hashlib
+import io
 import json
 import os
 from collections.abc import Sequence
@@ -13,15 +14,13 @@ import numpy as np
 from fishtally.errors import InputError
 from fishtally.results.cells import By
 from fishtally.results.estimate import Estimate
-from fishtally.storage import summaries, tables
-from fishtally.storage.files import atomic, check_writable
+from fishtally.storage import files, summaries, tables
 from fishtally.storage.kinds import FORMAT_VERSION
 from fishtally.storage.manifest import Arrays, decode, encode, upgraded
 
 
-def save(estimates: Sequence[Estimate], path: str | os.PathLike[str]) -> None:
+def save(estimates: Sequence[Estimate], path: Path) -> None:
     """Write estimates to one netCDF file."""
-    path = check_writable(path, [".nc"])
     if any(isinstance(item, summaries.SavedTable) for item in estimates):
         raise InputError("A result that was opened from a table can only be saved as a table.")
     arrays: Arrays = {}
@@ -30,7 +29,8 @@ def save(estimates: Sequence[Estimate], path: str | os.PathLike[str]) -> None:
         name: item.view("i1") if item.dtype == bool else item for name, item in arrays.items()
     }
     arrays["manifest"] = np.frombuffer(manifest.encode(), "u1")
-    with atomic(path) as scratch, h5netcdf.File(scratch, "w") as file:
+    content = io.BytesIO()  # HDF5 itself would crash on a full disk.
+    with h5netcdf.File(content, "w") as file:
         file.attrs.update(_header(estimates) | {"checksum": _checksum(arrays)})
         for length in {length for item in arrays.values() for length in item.shape}:
             file.dimensions[f"length_{length}"] = length
@@ -40,6 +40,7 @@ def save(estimates: Sequence[Estimate], path: str | os.PathLike[str]) -> None:
             file.create_variable(
                 name, dims, item.dtype, data=item if item.size else None, **packing
             )
+    files.write(path, content.getbuffer())
 
 
 def _header(estimates: Sequence[Estimate]) -> dict[str, Any]:
@@ -118,12 +119,16 @@ def _read(path: Path) -> list[Estimate]:
         ) from error
 
 
-def save_estimate(estimate: Estimate, path: str | os.PathLike[str], by: By, level: float) -> None:
+def save_estimate(
+    estimate: Estimate, path: str | os.PathLike[str], by: By, level: float, overwrite: bool
+) -> None:
     """Write one result in the format that the file's name asks for."""
-    target = check_writable(path, [".nc", *tables.SUFFIXES])
+    inputs = estimate.survey._files if estimate.survey else ()
+    target = files.check_destination(path, [".nc", *tables.SUFFIXES], inputs, overwrite)
     if target.suffix.lower() == ".nc":
         save([estimate], target)
     else:
         table = estimate.summary(by, level)
         notes = [*estimate.notes, *table.attrs.get("notes", ())]
-        tables.write_results([table], estimate.tables, notes, estimate.left_out, target)
+        table = tables.stacked([estimate], [table])
+        tables.write_results(table, estimate.tables, notes, estimate.left_out, target)

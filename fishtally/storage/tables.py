@@ -1,5 +1,6 @@
 """Write tables as CSV, JSON or a workbook, with users' labels kept as text."""
 
+import io
 import json
 import re
 from collections.abc import Mapping, Sequence
@@ -10,7 +11,9 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally.storage.files import atomic
+from fishtally._notes import shareable
+from fishtally.results.estimate import Estimate
+from fishtally.storage import files
 
 SUFFIXES = [".csv", ".json", ".xlsx"]
 
@@ -42,32 +45,45 @@ def to_json(table: pd.DataFrame) -> str:
     return json.dumps(records, indent=1, allow_nan=False) + "\n"
 
 
+def stacked(estimates: Sequence[Estimate], summaries: Sequence[pd.DataFrame]) -> pd.DataFrame:
+    """Put summaries one under another. If a fit did not converge, a column marks its rows."""
+    converged = [item.diagnostics is None or item.diagnostics.passed for item in estimates]
+    if not all(converged):
+        summaries = [x.assign(converged=ok) for x, ok in zip(summaries, converged, strict=True)]
+    return pd.concat(summaries, ignore_index=True)
+
+
 def write_results(
-    summaries: Sequence[pd.DataFrame],
+    summaries: pd.DataFrame,
     extras: Mapping[str, pd.DataFrame],
     notes: Sequence[str],
     left_out: pd.DataFrame,
     path: Path,
 ) -> None:
-    """Write summaries, one under another. A workbook has a sheet for each of the rest too."""
-    sheets = {"estimates": pd.concat(summaries, ignore_index=True), **extras}
-    write_tables(sheets | {"notes": pd.DataFrame({"note": notes}), "left out": left_out}, path)
+    """Write the summaries. A workbook has a sheet for each of the rest too."""
+    rows = [(str(note), str(note.severity), note.code) for note in shareable(notes)]
+    listed = pd.DataFrame(rows, columns=["note", "severity", "code"])
+    write_tables({"estimates": summaries, **extras, "notes": listed, "left out": left_out}, path)
 
 
 def write_tables(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
     """Write every table to a workbook, or the first alone to CSV or JSON."""
+    path = path.expanduser()
     suffix, first = path.suffix.lower(), next(iter(sheets.values()))
-    with atomic(path) as scratch:
-        if suffix == ".xlsx":
-            _write_workbook(sheets, scratch)
-        elif suffix == ".json":
-            scratch.write_text(to_json(first), encoding="utf-8")
-        else:
-            text = to_csv(first)  # Excel needs the byte-order mark to read anything but ASCII.
-            scratch.write_text(text, encoding="utf-8" if text.isascii() else "utf-8-sig")
+    if suffix == ".xlsx":
+        try:
+            content = _workbook(sheets)
+        except OSError as error:  # openpyxl keeps each sheet in a temporary file.
+            raise files.unwritable(path, error) from error
+    elif suffix == ".json":
+        content = to_json(first).encode()
+    else:
+        text = to_csv(first)  # Excel needs the byte-order mark to read anything but ASCII.
+        content = text.encode("utf-8" if text.isascii() else "utf-8-sig")
+    files.write(path, content)
 
 
-def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
+def _workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
     from openpyxl import Workbook
     from openpyxl.cell import WriteOnlyCell
     from openpyxl.cell.cell import ILLEGAL_CHARACTERS_RE
@@ -87,4 +103,7 @@ def _write_workbook(sheets: Mapping[str, pd.DataFrame], path: Path) -> None:
         sheet.freeze_panes = "A2"
         for row in [tuple(table.columns), *table.itertuples(index=False, name=None)]:
             sheet.append([cell(sheet, value) for value in row])
-    book.save(path)
+    book.properties.description = files.workbook_mark(book.sheetnames)
+    content = io.BytesIO()
+    book.save(content)
+    return content.getvalue()

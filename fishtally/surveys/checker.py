@@ -9,6 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags, Floats, Ints
+from fishtally._notes import Note
 from fishtally.errors import InputError, closest, counted, did_you_mean, fold, listing
 from fishtally.surveys import labels, numerals
 from fishtally.surveys.schema import Schema, column_option
@@ -129,7 +130,8 @@ class Checker:
         if changed := sorted(
             {f"{a!r} as {b!r}" for a, b in zip(texts, unified, strict=True) if a != b}
         ):
-            self.notes.append(f"{self.source}, column {column!r}: read {listing(changed, 3)}.")
+            text = f"{self.source}, column {column!r}: read {listing(changed, 3)}."
+            self.notes.append(Note.routine("spelling", text))
         if default is None:
             self._refuse_blanks(column, codes, texts)
         return np.array([text or default or "" for text in unified], dtype=object)[codes]
@@ -189,10 +191,11 @@ class Checker:
             places, repaired = labels.match_within(texts, groups, keys, within[1])
         if repaired:
             found = listing((f"{text!r} to {key!r}" for text, key in repaired), 3)
-            self.notes.append(
+            text = (
                 f"{self.source}, column {column!r}: matched {counted(len(repaired), 'value')} "
                 f"despite leading zeros, letter case or spacing ({found})."
             )
+            self.notes.append(Note.routine("spelling", text))
         problem = "fits several codes. Restore its leading zeros and letter case, as text."
         self.refuse((places == labels.AMBIGUOUS)[codes], column, problem)
         if table is not None:
@@ -212,11 +215,12 @@ class Checker:
         """
         absent = [role for role in self.schema.optional if role not in self]
         if absent and (numeric := [name for name in self._spare if self._may_measure(name)]):
-            self.notes.append(
+            text = (
                 f"{self.source}: the numbers in {listing(numeric)} serve only as labels, or as "
                 "covariates if you name them. It has no "
                 f"column {listing(absent, 8)}; if one of those is meant, pass --column ROLE=HEADER."
             )
+            self.notes.append(Note.caution("numbers-as-labels", text))
         return {name: self.label(name, blank) for name in self._spare}
 
     def _may_measure(self, column: str) -> bool:
@@ -308,7 +312,8 @@ class Checker:
         if self._mark is not None or (kind == "count" and delimiter == ","):
             mark = self._mark or "."
             value = numerals.parse(doubtful[0], mark)
-            self.notes.append(f"{self.source}, column {column!r}: read {doubtful[0]} as {value:g}.")
+            text = f"{self.source}, column {column!r}: read {doubtful[0]} as {value:g}."
+            self.notes.append(Note.routine("thousands", text))
             return mark
         if seen == "." and delimiter == "\t" and not kind:
             return seen

@@ -1,42 +1,56 @@
 """What the surveys of all designs have in common."""
 
 import hashlib
-from collections.abc import Iterable
+from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
 from html import escape
+from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
-from fishtally._notes import Routine
+from fishtally._notes import Note, lines, ordered
 from fishtally.errors import counted
 
 
-def left_out_rows(table: str, rows: Any, ids: Any, reason: Any, fish: Any = 0.0) -> pd.DataFrame:
-    """Record rows of an input table that are not used, and the catch that goes with them."""
+def left_out_rows(
+    table: str, rows: Any, ids: Any, reason: Any, fish: Any = 0.0, matters: Any = True
+) -> pd.DataFrame:
+    """Record rows of an input table that are not used, and the catch that goes with them.
+
+    A row `matters` unless the answer would be the same with it, as for a copy or another species.
+    """
     record = {"table": table, "row": rows, "id": ids, "reason": reason, "fish": fish}
-    return pd.DataFrame(record, index=pd.RangeIndex(len(rows))).astype(
-        {"table": str, "row": int, "id": str, "reason": str, "fish": float}
+    return pd.DataFrame(record | {"matters": matters}, index=pd.RangeIndex(len(rows))).astype(
+        {"table": str, "row": int, "id": str, "reason": str, "fish": float, "matters": bool}
     )
 
 
 _NOTHING_LEFT_OUT = left_out_rows("", [], [], "")
 
 
-def describe_left_out(left_out: pd.DataFrame) -> list[str]:
-    """Count the rows that were left out: a sentence per table and reason, most fish first."""
+def describe_left_out(
+    left_out: pd.DataFrame, share: Callable[[pd.DataFrame], float] = lambda rows: 1.0
+) -> list[Note]:
+    """Count the rows that were left out: a note for each reason that matters, and one for the rest.
+
+    `share` tells how much of the answer some rows could move.
+    """
     if left_out.empty:
         return []
-    groups = sorted(left_out.groupby(["table", "reason"]), key=lambda x: -x[1]["fish"].sum())
-    notes = []
-    for (table, reason), rows in groups:
-        text, fish = (
-            f"Left out {counted(len(rows), 'row')} of {table}: {reason}",
-            rows["fish"].sum(),
-        )
-        notes.append(f"{text} ({fish:,.0f} fish)." if fish else Routine(f"{text}."))
-    return notes
+    notes, harmless = [], []
+    for (matters, table, reason), rows in left_out.groupby(["matters", "table", "reason"]):
+        which, fish = f"{counted(len(rows), 'row')} of {table}", rows["fish"].sum()
+        if matters:
+            text = f"Left out {which}: {reason}{f' ({fish:,.0f} fish)' if fish else ''}."
+            notes.append(Note.at_stake("left-out", text, share(rows)))
+        else:
+            harmless.append(f"{which}: {reason}")
+    if harmless:
+        text = f"Left out, with no effect on the answer, {'; '.join(harmless)}."
+        notes.append(Note.routine("not-needed", text))
+    return ordered(notes)
 
 
 def _content(column: pd.Series) -> bytes:
@@ -53,13 +67,15 @@ class Survey:
 
     Attributes
     ----------
-    notes : tuple of str
+    notes : tuple of Note
         What a reader of the results should know about the input.
     left_out : DataFrame
-        Every input row that is not used: ``table, row, id, reason, fish``.
+        Every input row that is not used: ``table, row, id, reason, fish``, and whether it
+        ``matters``, which is whether it could have moved the answer.
     """
 
     design: ClassVar[str]
+    _files: ClassVar[tuple[Path, ...]] = ()  # What it was read from. They are never saved.
 
     notes: tuple[str, ...] = ()
     left_out: pd.DataFrame = field(default_factory=_NOTHING_LEFT_OUT.copy)
@@ -78,6 +94,20 @@ class Survey:
         """Say in one line what the survey holds."""
         raise NotImplementedError
 
+    @property
+    def sample_size(self) -> float:
+        """The tags or fish that the estimate rests on."""
+        raise NotImplementedError
+
+    def all_notes(self) -> list[Note]:
+        """Give the notes together with those on the rows that were left out."""
+        return ordered([*describe_left_out(self.left_out, self._share_left_out), *self.notes])
+
+    def _share_left_out(self, rows: pd.DataFrame) -> float:
+        """Tell how much of the answer could move, taking the rows for a part of the sample."""
+        lost = rows["fish"].sum() or len(rows)
+        return lost / (lost + self.sample_size)
+
     def fingerprint(self) -> str:
         """Hash the observations, so that a result can be tied to its input."""
         digest = hashlib.sha256(self.design.encode())
@@ -95,7 +125,7 @@ class Survey:
 
     def _settle(self, notes: Iterable[str] = (), **values: Any) -> None:
         """Replace the given fields with their validated form. Only for ``__post_init__``."""
-        values["notes"] = tuple(dict.fromkeys([*self.notes, *notes]))
+        values["notes"] = tuple(ordered([*self.notes, *notes]))
         for name, value in values.items():
             object.__setattr__(self, name, value)
 
@@ -117,7 +147,7 @@ class Survey:
 
     def _lines(self) -> list[str]:
         heading = f"{type(self).__name__}: {self.describe()}"
-        return [heading, *describe_left_out(self.left_out), *self.notes]
+        return [heading, *lines(self.all_notes())]
 
     def __repr__(self) -> str:
         return "\n  ".join(self._lines())

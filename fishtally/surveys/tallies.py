@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally.errors import counted, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.numerals import MISSING_LABELS
@@ -76,11 +77,12 @@ def _check_ids(check: Checker) -> None:
             again = known & ids.duplicated().to_numpy()
             # Numbers that start again in each haul or day recur far more often than this.
             if again.any() and ids[known].nunique() >= max(10, known.sum() / 3):
-                check.notes.append(
+                text = (
                     f"{check.source}: {counted(again.sum(), 'row')} ({listing(check.rows[again])}) "
                     f"repeat the {name!r} of an earlier one. They count as different fish; if they "
                     "are not, remove them, or the intervals will be too narrow."
                 )
+                check.notes.append(Note.at_stake("repeated-ids", text, again.mean()))
                 return
 
 
@@ -100,10 +102,10 @@ def _check_copies(check: Checker) -> bool:
                     again, name, "is the id of an earlier, identical row. List each fish once."
                 )
             elif again.any():
-                check.notes.append(
-                    f"{check.source}: rows {listing(check.rows[again])} repeat earlier ones, "
-                    f"down to "
-                    f"their {name!r}. They count as different fish; remove them if they are not."
+                text = (
+                    f"{check.source}: rows {listing(check.rows[again])} repeat earlier ones, down "
+                    f"to their {name!r}. They count as different fish; remove them if they are not."
                 )
+                check.notes.append(Note.at_stake("repeated-ids", text, again.mean()))
             return bool(again.any())
     return False

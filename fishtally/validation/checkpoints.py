@@ -16,7 +16,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally.errors import InputError
-from fishtally.storage.files import atomic, check_writable
+from fishtally.storage.files import check_writable, write
 
 _FORMAT = {"format": "fishtally study", "format_version": 1}
 _ADDRESS = re.compile(r" at 0x[0-9a-fA-F]+")
@@ -48,9 +48,8 @@ def resume(path: Path, settings: Mapping[str, Any]) -> list[dict[str, Any]]:
             f"{path} holds another study: it differs in {', '.join(changed)}. "
             "Restore those settings, or name another file."
         )
-    with atomic(path) as scratch:
-        lines = [_FORMAT | {"settings": settings}, *replicates]
-        scratch.write_text("".join(json.dumps(line) + "\n" for line in lines), encoding="utf-8")
+    lines = [_FORMAT | {"settings": settings}, *replicates]
+    write(path, "".join(json.dumps(line) + "\n" for line in lines).encode())
     return replicates
 
 

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, ratio
+from fishtally._notes import Note
 from fishtally.errors import counted
 from fishtally.results.comparison import group_columns, places
 from fishtally.validation.parts import Checks
@@ -114,7 +115,7 @@ def by_group(reference: pd.DataFrame, details: pd.DataFrame, plan: Checks) -> pd
 def explain(table: pd.DataFrame, details: pd.DataFrame, by: list[str], plan: Checks) -> list[str]:
     """Say which check faults a group, and why a group of many fish may go unjudged."""
     faults = details[details["verdict"] == DIFFERS]
-    notes = [
+    texts = [
         f"For {', '.join(f'{name} {row[name]}' for name in by) or 'the total'}, the check "
         f"{row['check']!r} differs: its estimate is {row['shift']:+.2f} standard errors away "
         f"(allowed: {row['shift_tolerance']:.2f}), and its standard error is "
@@ -122,6 +123,7 @@ def explain(table: pd.DataFrame, details: pd.DataFrame, by: list[str], plan: Che
         f"{np.exp(-row['se_tolerance']):.2f} to {np.exp(row['se_tolerance']):.2f})."
         for row in faults.head(_EXPLAINED).to_dict("records")
     ]
+    notes: list[str] = [Note.warning(DIFFERS, text) for text in texts]
     if len(faults) > _EXPLAINED:
         notes.append(f"The details list {len(faults) - _EXPLAINED:,} more differences.")
     few_clusters = f", or from {plan.clusters:g} clusters" * (plan.clusters < FEWEST)

@@ -9,7 +9,7 @@ import fishtally as ft
 from fishtally.storage import netcdf
 from tests.support.harvest import harvest_survey
 
-OLDER = sorted(Path(__file__).parent.glob("version-*/**/*.nc"))
+OLDER = sorted(Path(__file__).parent.glob("version-*/**/*.csv"))
 HOSTILE = ["=1+1", "+cmd", "-2+3", "@SUM(A1)", "[red]x[/red]", "'=quoted", "007", "Bjørn/ø"]
 
 
@@ -29,13 +29,14 @@ def test_netcdf_keeps_everything(labelled, method, tmp_path):
         assert getattr(loaded, name) == getattr(result, name)
 
 
-@pytest.mark.parametrize("path", OLDER, ids=lambda path: f"{path.parent.name}-{path.stem}")
-def test_files_of_older_versions_still_open(path):
+@pytest.mark.parametrize("table", OLDER, ids=lambda path: f"{path.parent.name}-{path.stem}")
+def test_files_of_older_versions_still_open(table):
     """These files and their tables are never rewritten."""
-    expected = pd.read_csv(path.with_suffix(".csv"), dtype=str)
+    expected = pd.read_csv(table, dtype=str)
     by = list(expected.columns[: expected.columns.get_loc("estimate")])
+    path = table.with_name(f"{table.stem.removesuffix('-finer')}.nc")
     for method, rows in expected.groupby("method"):
-        found = ft.load(path, method).summary(by)
+        found = ft.load(path, method).summary(by, float(rows["level"].iloc[0]))
         assert found[by].astype(str).to_numpy().tolist() == rows[by].to_numpy().tolist()
         for column in ("estimate", "se", "lower", "upper", "n"):
             assert found[column].tolist() == pytest.approx(

@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass, replace
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -42,7 +42,6 @@ class Composition:
     numbers: bool = False
     unmodelled: tuple[str, ...] = ()
     each: tuple[str, ...] = ()
-    shares: ClassVar[bool] = True
 
     @classmethod
     def of(cls, survey: AgeSurvey, numbers: bool, ages: Ints | None = None) -> "Composition":

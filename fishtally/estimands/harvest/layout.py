@@ -145,7 +145,12 @@ class Grid:
         each *= ratio(total(catch * expansion, ratio(np.ones(1), theta, 0.0)), expanded, 0.0)
         weight = np.empty(len(grouping))
         weight[grouping.place] = each[..., None]
-        return Phantom(weight=weight, fish=1.0)
+        # No cohort can outnumber a catch that was counted.
+        counted = survey.known_catches & (survey.strata["catch_cv"] == 0).to_numpy()
+        most = sum_by(np.where(counted, catch, np.inf), grouping.stratum_group, strata)
+        ceiling = np.empty(len(grouping))
+        ceiling[grouping.place] = most[:, None, None]
+        return Phantom(weight=weight, fish=1.0, ceiling=ceiling)
 
     def _of_kin(self, grouping: GridGrouping, brood: Ints, value: Floats) -> Floats:
         """Add up a value of the strata over the tags of a cohort's kin, and average over cohorts.

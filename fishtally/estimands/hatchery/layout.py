@@ -2,7 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import Any, ClassVar
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -34,7 +34,6 @@ class Shares:
     sample: Ints
     carcasses: Floats
     pooled: Flags
-    shares: ClassVar[bool] = True
 
     @classmethod
     def of(cls, survey: HatcherySurvey) -> "Shares":

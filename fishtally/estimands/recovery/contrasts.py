@@ -1,22 +1,20 @@
 """Compare recovery rates: their ratios, their differences, and which is likely to be higher."""
 
-from collections.abc import Callable
 from dataclasses import replace
-from functools import partial
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally._notes import Scope
+from fishtally._notes import Scope, ordered
 from fishtally.errors import InputError, counted, did_you_mean
 from fishtally.estimands.recovery.layout import Rates
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.results.small_samples import SMALL_SAMPLE, Phantom
-from fishtally.results.summary import summarise
+from fishtally.results.summary import NEGATIVE_LIMIT, summarise
 from fishtally.surveys.labels import match
 
 
@@ -81,9 +79,11 @@ def contrast(
     phantom = (
         None if difference or interval not in (None, SMALL_SAMPLE) else estimate._phantom(grouping)
     )
-    relative = phantom and partial(_relative, phantom, tally, base)
-    table = summarise(rows, found, estimate.method, kind, level, joint, relative)
-    notes = [n for n in table.attrs["notes"] if not (difference and "below zero" in n)]
+    rule = estimate._rule(interval, phantom and _relative(phantom, tally, base))
+    table = summarise(rows, found, estimate.method, kind, level, joint, rule)
+    notes = [
+        n for n in ordered(table.attrs["notes"]) if not (difference and n.code == NEGATIVE_LIMIT)
+    ]
     what = "difference of recovery rates from" if difference else "ratio of recovery rates to"
     table = table.assign(**extra)
     table.attrs = {
@@ -167,9 +167,8 @@ def log_or_blank(values: Floats) -> Floats:
     return np.log(np.where(values > 0, values, np.nan))
 
 
-def _relative(phantom: Callable[[], Phantom], tally: Tally, base: int) -> Phantom:
+def _relative(own: Phantom, tally: Tally, base: int) -> Phantom:
     """Put the other levels' phantoms on the scale of ratios to the reference."""
     rates = tally.point if tally.point is not None else np.mean(np.asarray(tally.draws), axis=0)
-    own = phantom()
     weight, fish = (np.delete(item, base) / rates[base] for item in (own.weight, own.fish))
-    return replace(own, weight=weight, fish=fish)
+    return replace(own, weight=weight, fish=fish, in_hand=0.0, ceiling=np.inf)

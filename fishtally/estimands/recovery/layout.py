@@ -77,7 +77,13 @@ class Rates:
         each = ratio(
             grouping.add(typical), grouping.add(typical * estimate.survey.fraction), np.nan
         )
-        return Phantom(weight=each * _dispersion(estimate) * fish, fish=fish, modelled=True)
+        return Phantom(
+            weight=each * _dispersion(estimate) * fish,
+            fish=fish,
+            modelled=True,
+            ceiling=1.0,
+            in_hand=grouping.n * fish,
+        )
 
 
 def _dispersion(estimate: Any) -> float:

@@ -99,7 +99,8 @@ class Returns:
         weight[grouping.place[rows]] = ratio(each, tagged[:, None], 0.0)[rows]
         # The codes of a row with no tags may have been poor ones.
         weight *= 1 + np.mean(estimate.distribution.cv**2) * grouping.concentration
-        return Phantom(weight=weight, modelled=True)
+        in_hand = ratio(grouping.n, tagged[grouping.row_set], 0.0)
+        return Phantom(weight=weight, modelled=True, ceiling=1.0, in_hand=in_hand)
 
 
 def _incomplete(survey: SurvivalSurvey) -> Flags:

@@ -6,7 +6,8 @@ from fishtally._arrays import Flags, Floats
 from fishtally.errors import counted, listing
 from fishtally.estimands.harvest.estimate import harvest_estimate
 from fishtally.results.distributions import Moments, RankOne
-from fishtally.results.estimate import NORMAL, Estimate
+from fishtally.results.estimate import Estimate
+from fishtally.results.small_samples import SMALL_SAMPLE
 from fishtally.surveys.harvest import HarvestSurvey
 
 
@@ -74,7 +75,7 @@ def closed_form(
         notes,
         method="closed-form",
         distribution=Moments(point=harvest, diagonal=own, terms=terms),
-        intervals=NORMAL,
+        intervals=(SMALL_SAMPLE, "normal", "log-normal"),
         options={"unbiased": unbiased, "independent_strata": independent_strata},
     )
 

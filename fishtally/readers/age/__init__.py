@@ -5,12 +5,12 @@ from typing import Any
 
 import pandas as pd
 
-from fishtally._notes import Routine
+from fishtally._notes import PASSED_OVER, Routine, ordered
 from fishtally.errors import InputError, choose, fold
 from fishtally.readers.age import datras, datras_records, leftovers, wide
 from fishtally.readers.age.exchange import split_exchange_files
 from fishtally.readers.age.species import one_species
-from fishtally.readers.tables import Input, Tables
+from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.columns import AGEING_ERROR, CLUSTERS, FISH, LENGTHS, STRATA, WHOLE
 from fishtally.surveys.labels import distinct
@@ -21,6 +21,7 @@ __all__ = ["read_age"]
 _FURTHER = (STRATA, CLUSTERS, AGEING_ERROR)
 
 
+@reader
 def read_age(
     *inputs: Input | Iterable[Input],
     columns: Mapping[str, str] | None = None,
@@ -103,7 +104,7 @@ def read_age(
         found |= {schema.name: tables.one(schema) for schema in _FURTHER if tables.has(schema)}
         tables.refuse_near_misses((LENGTHS, *_FURTHER))
         read_as = tables.notes()
-        if any(note.startswith("Passed over") for note in read_as):
+        if any(note.code == PASSED_OVER for note in ordered(read_as)):
             read_as += leftovers.about_catches(given, columns, found)
         found, notes = _without(found, ignore)
         options |= one_species(found, species, each) | {"notes": (*read_as, *notes)}
@@ -119,7 +120,7 @@ def read_age(
 
 def _fish(tables: Tables) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    frames = tables.several(FISH)
+    frames = tables.every(FISH)
     unaged = [frame for frame in frames if _has_no_ages(frame)]
     if len(frames) == 2 and len(unaged) == 1 and not tables.has(LENGTHS):
         # One table split in two, as FSA's manual does it.

@@ -46,7 +46,7 @@ class Choices:
 
 def read(tables: Tables, schemas: Sequence[Schema], choices: Choices) -> dict[str, Any]:
     """Give the arguments of `AgeSurvey`: lengths in cm, raised to the haul, from valid hauls."""
-    hauls, *frames = (joined(tables.several(schema), schema) for schema in schemas)
+    hauls, *frames = (joined(tables.every(schema), schema) for schema in schemas)
     notes = tables.notes()
     frames, left_out = one_species(frames, choices.species)
     hh, hl, ca = map(Checker, (hauls, *frames), schemas)

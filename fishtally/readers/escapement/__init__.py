@@ -7,7 +7,7 @@ import pandas as pd
 
 from fishtally.errors import fold
 from fishtally.readers.escapement import escapelgd
-from fishtally.readers.tables import Input, Tables
+from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.assignments import STOCK_DRAWS
 from fishtally.surveys.escapement.columns import CONFUSION, COUNTS, FISH
@@ -23,6 +23,7 @@ _UNWATCHED = (
 )
 
 
+@reader
 def read_escapement(
     *inputs: Input | Iterable[Input],
     columns: Mapping[str, str] | None = None,

@@ -44,7 +44,7 @@ def translate(tables: Tables, found: dict[str, Any]) -> tuple[dict[str, Any], li
     if all(re.fullmatch(r"\d{4}_\d+", week) for week in weeks):
         order = sorted(range(len(weeks)), key=lambda row: natural_key(weeks[row]))
         window, weeks = window.iloc[order], [weeks[row] for row in order]
-    strata, notes = _strata(tables.several(STRATA) if tables.has(STRATA) else [], found)
+    strata, notes = _strata(tables.every(STRATA) if tables.has(STRATA) else [], found)
     fish = _fish(tables.one(TRAP))
     shared = [name for name in window.columns if fold(name) in map(fold, fish.columns)]
     counts = _renamed(window.drop(columns=shared), {"sWeek": "stratum", "wc": "count"})
@@ -71,7 +71,7 @@ def translate(tables: Tables, found: dict[str, Any]) -> tuple[dict[str, Any], li
             made[schema.name] = tags.assign(period=_periods(strata[schema.name], weeks, groups))
     for schema in (SPILLWAY, SPLITS):
         if tables.has(schema):
-            tables.several(schema)
+            tables.every(schema)
             notes.append(_UNUSED[schema.name])
     if "tag_rates" not in found:
         notes.append("Without tag rates, the untagged siblings of hatchery fish count as wild.")

@@ -10,7 +10,7 @@ from fishtally.readers.harvest import (
     rmis_expansions,
     rmis_releases,
 )
-from fishtally.readers.tables import Input, Tables
+from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
 
@@ -22,6 +22,7 @@ _WITHOUT_CATCHES = (rmis_releases.RELEASES, rmis_expansions.RECOVERIES)
 RMIS = (*_WITH_CATCHES, rmis_expansions.RECOVERIES)
 
 
+@reader
 def read_harvest(
     *inputs: Input | Iterable[Input],
     columns: Mapping[str, str] | None = None,

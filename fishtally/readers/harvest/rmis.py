@@ -48,7 +48,7 @@ def read(
     `failed_broods` keeps the broods with no tags, if they were of an age to be in the catches.
     """
     release_checks, catch_checks, tag_checks = (
-        [Checker(frame, schema) for frame in tables.several(schema)]
+        [Checker(frame, schema) for frame in tables.every(schema)]
         for schema in (RELEASES, rmis_catches.CATCHES, RECOVERIES)
     )
     checks = release_checks + catch_checks + tag_checks

@@ -73,7 +73,7 @@ class Downloads:
 def read(tables: Tables) -> Downloads:
     """Join the recoveries to their releases."""
     release_checks, checks = (
-        [Checker(frame, schema) for frame in tables.several(schema)]
+        [Checker(frame, schema) for frame in tables.every(schema)]
         for schema in (RELEASES, RECOVERIES)
     )
     releases, copies, notes = read_downloads(release_checks)

@@ -146,6 +146,11 @@ class AgeSurvey(Survey):
         """The columns that results can be grouped by."""
         return ["age", *self.strata_labels.columns, *self._fish_labels]
 
+    @property
+    def sample_size(self) -> float:
+        """The aged fish that the estimate rests on."""
+        return float(self.aged["fish"].sum())
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         text = f"{self.measured['fish'].sum():,.0f} fish, {self.aged['fish'].sum():,.0f} aged"

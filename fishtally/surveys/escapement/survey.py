@@ -172,6 +172,11 @@ class EscapementSurvey(Survey):
         known = fold(self.origin_header) in map(fold, names)
         return names if known else [*names, self.origin_header]
 
+    @property
+    def sample_size(self) -> float:
+        """The trapped fish that the estimate rests on."""
+        return float(self.fish["fish"].sum())
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         return (

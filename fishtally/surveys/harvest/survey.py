@@ -82,6 +82,11 @@ class HarvestSurvey(Survey):
         roles = {*STRATA.roles, *COHORTS.roles, *RECOVERIES.roles}
         return ["cohort", "stratum", "detection", *(name for name in names if name not in roles)]
 
+    @property
+    def sample_size(self) -> float:
+        """The tags that the estimate rests on."""
+        return float(self.recovered.sum())
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         catch = f"a catch of {self.strata['catch'].sum():,.0f}"

@@ -86,6 +86,11 @@ class HatcherySurvey(Survey):
         """The columns that results can be grouped by."""
         return self.sample_labels + self.hatchery_labels
 
+    @property
+    def sample_size(self) -> float:
+        """The carcasses that the estimate rests on."""
+        return float(self.samples["carcasses"].sum())
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         genotyped = self.samples[list(COUNTS[2:])].to_numpy().sum()

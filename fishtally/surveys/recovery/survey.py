@@ -77,6 +77,11 @@ class RecoverySurvey(Survey):
         """The columns that results can be grouped by."""
         return [name for name in self.recoveries.columns if name not in COUNTS]
 
+    @property
+    def sample_size(self) -> float:
+        """The tags that the estimate rests on."""
+        return float(self.recovered.sum())
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         return (

@@ -101,6 +101,11 @@ class SurvivalSurvey(Survey):
         names = dict.fromkeys([*self.releases, *self.recoveries])
         return [name for name in names if name not in _AMOUNTS]
 
+    @property
+    def sample_size(self) -> float:
+        """The tags that the estimate rests on."""
+        return float(self.recovered.sum())
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         years = "-".join(map(str, dict.fromkeys([self.first_year, self.last_year])))

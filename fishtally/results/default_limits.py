@@ -1,0 +1,141 @@
+"""The default interval: the method's own, widened where it covers too little, and never impossible.
+
+Each step takes the limits so far and gives new ones. A row that a step widens is renamed
+``small-sample``.
+"""
+
+from dataclasses import replace
+
+import numpy as np
+
+from fishtally._arrays import Flags, Floats, ratio, sum_by
+from fishtally.results.distributions import Limits
+from fishtally.results.small_samples import FEW, SMALL_SAMPLE, Phantom, Rows, small_sample
+
+_SYMMETRIC = ("normal", "t", "percentile")  # With few fish, these miss the skew of the error.
+_ROUNDING = 1e-9
+
+
+def default_limits(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
+    """Give the limits of a summary for which no kind of interval was named."""
+    limits = usual
+    if rows.kind == SMALL_SAMPLE:
+        limits = small_sample(limits, rows, phantom)
+    elif rows.kind in _SYMMETRIC:
+        limits = _where_few(limits, rows, phantom)
+    if not rows.posterior:
+        limits = _with_thin_strata(limits, rows, phantom)
+    limits = _without_false_certainty(limits, rows, phantom)
+    return within_bounds(limits, rows, phantom)
+
+
+def within_bounds(limits: Limits, rows: Rows, phantom: Phantom) -> Limits:
+    """Keep the limits between the fish that were seen and all the fish that there are."""
+    floor, ceiling = _bounds(rows, phantom)
+    in_hand = phantom.seen(rows.n) if phantom.in_hand is None else phantom.in_hand
+    upper = np.maximum(limits.upper, in_hand)
+    return Limits(
+        np.clip(limits.lower, floor, ceiling), np.clip(upper, floor, ceiling), limits.kind
+    )
+
+
+def _bounds(rows: Rows, phantom: Phantom) -> tuple[Floats, Floats]:
+    """Give the least and the most that is possible. A bound that the estimate passes is void."""
+    point = rows.point
+    seen = phantom.seen(rows.n) if phantom.in_hand is None else np.zeros(len(point))
+    ceiling = phantom.ceiling if phantom.whole is None else phantom.whole
+    return (
+        np.where(seen <= point * (1 + _ROUNDING), seen, 0.0),
+        np.where(point <= ceiling * (1 + _ROUNDING), ceiling, np.inf),
+    )
+
+
+def _where_few(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
+    """Widen to the small-sample limits the rows with few fish, and all rows of a joint interval.
+
+    A joint interval reaches so far into the tails that every row's skew matters.
+    """
+    if phantom.whole is not None and not phantom.rivalled:
+        return usual
+    floor, ceiling = _bounds(rows, phantom)
+    too_low, too_high = usual.lower <= floor, usual.upper >= ceiling
+    few = rows.joint | too_low | too_high | (_effective_fish(rows, phantom) < FEW)
+    few &= (usual.kind == rows.kind) & (rows.se > _ROUNDING * rows.point) & (rows.point > 0)
+    marked = replace(usual, kind=np.where(few, SMALL_SAMPLE, usual.kind))
+    small = small_sample(marked, rows, phantom)
+    lower = np.where(usual.lower < floor, small.lower, np.minimum(small.lower, usual.lower))
+    upper = np.where(usual.upper > ceiling, small.upper, np.maximum(small.upper, usual.upper))
+    empty = (rows.point == 0) & (phantom.whole is not None)  # A share of 0 has few fish too.
+    return Limits(
+        np.where(few, lower, usual.lower),
+        np.where(few | empty, np.where(few, upper, small.upper), usual.upper),
+        np.where(few | empty, SMALL_SAMPLE, usual.kind),
+    )
+
+
+def _effective_fish(rows: Rows, phantom: Phantom) -> Floats:
+    """Count the fish of a simple random sample that is as precise: in the group, or outside it."""
+    point, whole = rows.point, phantom.whole
+    if whole is None:
+        return np.minimum(ratio(point**2, rows.se**2, 0.0), rows.n)
+    size = ratio(point * (whole - point), rows.se**2, 0.0)
+    return np.minimum(size * np.minimum(point, whole - point) / whole, rows.n)
+
+
+def _with_thin_strata(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
+    """Add the error of shares that were sampled as 0 or 1, which no variance formula sees.
+
+    The distances to the limits add as squares (Zou and Donner 2008).
+    """
+    from scipy.special import betaincinv
+
+    if (thin := phantom.thin) is None:
+        return usual
+    lowest, highest = (betaincinv(thin.alpha, thin.beta, p) for p in (rows.tail, 1 - rows.tail))
+    below, above = (
+        sum_by((thin.fish * np.maximum(distance, 0)) ** 2, thin.group, len(rows.point))
+        for distance in (thin.share - lowest, highest - thin.share)
+    )
+    point = rows.point
+    lower = point - np.sqrt((point - usual.lower) ** 2 + below)
+    upper = point + np.sqrt((usual.upper - point) ** 2 + above)
+    return _widened(usual, below > 1, lower, above > 1, upper)  # Less than a fish is no change.
+
+
+def _without_false_certainty(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
+    """Leave room for the fish that nobody saw: as much as a group that had no fish would get.
+
+    A pooled posterior knows better than that, so it is only kept from having no width.
+    """
+    point, room = rows.point, room_for_unseen(rows, phantom)
+    if rows.pooled and phantom.whole is None:
+        room = np.minimum(room, np.where(phantom.fish, phantom.fish, np.inf))
+    certain = usual.upper - usual.lower <= np.maximum(_ROUNDING * point, 1e-6 * room)
+    certain &= phantom.rivalled or phantom.whole is None
+    share = 0.0 if phantom.whole is None else ratio(point, np.asarray(phantom.whole), 1.0)
+
+    # A fish in hand cannot make the upper limit lower than it would be with none.
+    own_fish = not (rows.pooled or phantom.modelled)
+    upper = np.where(certain, point + room * (1 - share), phantom.seen(rows.n) + room)
+    raised = (certain | own_fish) & (upper > usual.upper) & (room > 0)
+
+    lower = point - room * (1.0 if phantom.whole is None else share)
+    has_all = (share >= 1 - _ROUNDING) & (not rows.posterior)
+    lowered = (certain | has_all) & phantom.rivalled & (point > 0) & (lower < usual.lower)
+    return _widened(usual, lowered & (room > 0), lower, raised, upper)
+
+
+def room_for_unseen(rows: Rows, phantom: Phantom) -> Floats:
+    """Give the small-sample upper limit that each group would have with no fish."""
+    nothing = np.zeros(len(rows.point))
+    blank = Limits(nothing, nothing, np.full(len(nothing), SMALL_SAMPLE, dtype=object))
+    empty = replace(rows, point=nothing, se=nothing, n=nothing)
+    return small_sample(blank, empty, phantom).upper
+
+
+def _widened(usual: Limits, lowered: Flags, lower: Floats, raised: Flags, upper: Floats) -> Limits:
+    return Limits(
+        np.where(lowered, lower, usual.lower),
+        np.where(raised, upper, usual.upper),
+        np.where(lowered | raised, SMALL_SAMPLE, usual.kind),
+    )

@@ -1,0 +1,1 @@
+"""Open the results that were saved in formats 1 to 3."""
