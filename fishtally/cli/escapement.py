@@ -6,7 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from fishtally._notes import Routine
+from fishtally._notes import Note
 from fishtally.cli.inputs import Outcome, Setup
 from fishtally.cli.options import names
 
@@ -55,6 +55,14 @@ def setup(
     stocks_as_given: Annotated[
         bool, Option("--stocks-as-given", help="Pass over a table of stock draws.")
     ] = False,
+    species: Annotated[
+        str | None,
+        Option(metavar="NAME|all", help="The species that was counted, where there are several."),
+    ] = None,
+    missing: Annotated[
+        list[str] | None,
+        Option(metavar="CODE[,CODE...]", help="Codes that mean not known in any trait."),
+    ] = None,
 ) -> Setup:
     """How many wild fish passed the dam, by sex, age and stock?
 
@@ -65,6 +73,8 @@ def setup(
             "keep_weeks": keep_weeks or None,
             "watched": watched,
             "stocks_as_given": stocks_as_given or None,
+            "species": species,
+            "missing": names(missing),
         },
         estimating={
             "origin": origin,
@@ -105,4 +115,4 @@ def _add_tables(outcome: Outcome) -> Outcome:
         if (stages := item.tables.get("stages")) is not None
     }
     extras = {**outcome.extras, **stages, "Half-widths against the goals": table}
-    return replace(outcome, extras=extras, notes=[*outcome.notes, Routine(goals)])
+    return replace(outcome, extras=extras, notes=[*outcome.notes, Note.routine("goals", goals)])

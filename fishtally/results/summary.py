@@ -16,6 +16,7 @@ from fishtally.results.small_samples import SMALL_SAMPLE, Rows
 
 COLUMNS = ["estimate", "se", "lower", "upper", "level", "method", "interval", "n"]
 NEGATIVE_LIMIT = "negative-limit"
+_FEW_DRAWS = "few-draws"
 
 Rule = Callable[[Limits, Rows], Limits]  # From a method's own limits to those to report.
 
@@ -66,6 +67,8 @@ def summarise(
             pooled=method == "hierarchical",
         )
         limits = rule(limits, rows)
+        if not rows.posterior:  # Those limits reach beyond the draws where they must.
+            notes = [note for note in notes if note.code != _FEW_DRAWS]
     notes += _cautions(limits, point, kind, rule is not None)
     if joint:
         limits = replace(limits, kind=limits.kind + " joint")
@@ -120,7 +123,7 @@ def _from_draws(
                 f"{len(draws):,} draws are too few for joint intervals by rank on this many "
                 "groups: they span every draw, and may still cover too little. Ask for more draws."
             )
-            notes.append(Note.caution("few-draws", text))
+            notes.append(Note.caution(_FEW_DRAWS, text))
     elif known.any():
         rule = intervals.highest_density if kind == "hdi" else intervals.equal_tailed
         lower[known], upper[known] = rule(usable, level)
@@ -137,10 +140,7 @@ def _cautions(limits: Limits, point: Floats, kind: str, ruled: bool) -> list[Not
         )
         notes.append(Note.warning(NEGATIVE_LIMIT, text))
     if kind != SMALL_SAMPLE and (widened := int((limits.kind == SMALL_SAMPLE).sum())):
-        text = (
-            f"In {counted(widened, 'row')} the fish are too few for the {kind} interval, so "
-            f"small-sample limits are given. --interval {kind} gives it in every row."
-        )
+        text = f"Small-sample limits replace --interval {kind} in {counted(widened, 'row')}."
         notes.append(Note.routine("small-sample", text))
     if ruled and (empty := int(((point == 0) & (limits.upper > 0)).sum())):
         text = f"An estimate of 0, as in {counted(empty, 'row')}, does not show absence."

@@ -41,6 +41,7 @@ from fishtally.hierarchical.survival.reference import GammaDraws
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Draws, Moments, RankOne
 from fishtally.results.estimate import Estimate
+from fishtally.storage.older.escapement import UnboundedRun
 from fishtally.storage.older.estimate import OlderEstimate
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.escapement import EscapementSurvey
@@ -104,7 +105,7 @@ KINDS: dict[str, tuple[type, str]] = {
     "results.escapement:staged-run": (
         StagedRun,
         "counts fish confusion labels origin weeks watched night fallback fallback_groups "
-        "tag_rates stock_draws parentage",
+        "tag_rates stock_draws parentage release_header",
     ),
     "frequentist.escapement:linearised": (Linearised, ""),
     "frequentist.escapement:staged-replicates": (StagedReplicates, "seed draws"),
@@ -154,7 +155,7 @@ KINDS: dict[str, tuple[type, str]] = {
     "surveys.escapement:survey": (
         EscapementSurvey,
         "notes left_out counts fish confusion origin_header watched night fallback "
-        "fallback_groups tag_rates stock_draws weeks",
+        "fallback_groups tag_rates stock_draws release_header weeks",
     ),
     "surveys.hatchery:survey": (HatcherySurvey, "notes left_out samples hatcheries"),
     "surveys.age:survey": (
@@ -170,6 +171,7 @@ KINDS: dict[str, tuple[type, str]] = {
 }
 
 KINDS["older:estimate"] = (OlderEstimate, KINDS["results.estimate:estimate"][1])
+KINDS["older:run"] = (UnboundedRun, KINDS["results.escapement:run"][1])
 
 # The fields that each version added to an older kind, and the value that they take in older files.
 ADDED: dict[int, dict[str, dict[str, Any]]] = {
@@ -195,5 +197,7 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
         # age and hatchery
         #
         # escapement
+        "results.escapement:staged-run": {"release_header": None},
+        "surveys.escapement:survey": {"release_header": None},
     },
 }

@@ -139,4 +139,6 @@ def upgraded(node: Any, version: int) -> Any:
             node["fields"] |= added.get(node["kind"], {}) if version < since else {}
         if version < 4 and node["kind"] == "results.estimate:estimate":
             node["kind"] = "older:estimate"
+        if version < 4 and node["kind"] == "results.escapement:run":
+            node["kind"] = "older:run"
     return node

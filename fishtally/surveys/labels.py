@@ -17,6 +17,7 @@ UNKNOWN = -1
 ROUNDED_REMEDY = "Go back to the original file, and import this column as text."
 
 _ROUNDED = re.compile(r"\d(?:[.,]\d+)?E\+\d+", re.IGNORECASE)
+_DECIMAL = re.compile(r"0*(\d*)[.,](\d+)")
 _FROM_R = re.compile(r"[1-9]e\+0[5-9]")  # R writes an id of exactly 400000 as 4e+05.
 
 
@@ -94,6 +95,8 @@ def _without_zeros(text: str) -> str:
     digits = (text if text.isascii() else loosely(text)).removesuffix(".0")
     if digits.isdecimal():
         return digits.lstrip("0") or "0"
+    if decimal := _DECIMAL.fullmatch(digits):  # Its last zeros stay: the age 1.10 is not 1.1.
+        return f"{decimal[1]}.{decimal[2]}"
     return loosely(text.rstrip(".,;") or text)
 
 

@@ -13,7 +13,7 @@ def test_scobis_files_by_stock_and_age(cli, data):
     assert (run.status, len(table), set(table["interval"])) == (
         0,
         50,
-        {"percentile joint", "small-sample joint"},
+        {"small-sample joint"},
     )
     assert table["estimate"].sum() == pytest.approx(45_789.42, abs=0.01)
 

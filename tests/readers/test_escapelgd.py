@@ -31,10 +31,6 @@ def test_an_id_as_r_writes_it_and_remarks_in_two_tables(tmp_path):
     assert stocks(read(tmp_path, tables)) == pytest.approx(expected)
 
 
-def test_a_missing_share_of_the_day_is_pointed_out(tmp_path):
-    assert "--watched 5/6" in " ".join(ft.read_escapement(written(tmp_path, escapelgd())).notes)
-
-
 def titled(text):
     return "Steelhead at the dam\n\n" + text.replace("\n", "\n\n", 2) + "\n"
 
@@ -126,7 +122,7 @@ def test_a_file_named_after_a_stage_is_never_passed_over(tmp_path):
     draws = draws.iloc[:, :5]
     with pytest.raises(ft.InputError, match="draw_1"):
         read(tmp_path, tables | {"stock_draws": draws})
-    survey = ft.read_escapement(tmp_path, columns={"draw_1": "run_1"})
+    survey = ft.read_escapement(tmp_path, columns={"draw_1": "run_1"}, watched=1)
     assert survey.stock_draws.level.shape[1] == 4
 
 
@@ -184,4 +180,4 @@ def test_what_does_not_add_up_is_pointed_out(tmp_path):
     notes = " ".join(read(tmp_path, tables).notes)
     assert "leaves no wild fish there" in notes and "than counted in stratum 2." in notes
     (tmp_path / "stratComp.csv").write_text("sWeek\n2020_51\n")
-    assert "each week is a stratum" in " ".join(ft.read_escapement(tmp_path).notes)
+    assert "each week is a stratum" in " ".join(ft.read_escapement(tmp_path, watched=1).notes)

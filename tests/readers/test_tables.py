@@ -178,10 +178,17 @@ def test_what_cannot_be_read_safely_is_refused(tmp_path, strata, message):
         ft.read_harvest(save(tmp_path, strata=strata))
 
 
-def test_in_a_folder_the_named_file_wins_and_others_are_noted(tmp_path, clean):
-    save(tmp_path, old=TABLES["recoveries"][:2], notes=[["weather"], ["rain"]])
+def test_in_a_folder_a_copy_and_other_tables_are_passed_over(tmp_path, clean):
+    save(tmp_path, copy=TABLES["recoveries"], notes=[["weather"], ["rain"]])
     assert answer(tmp_path) == clean
-    assert sum("Passed over" in note for note in ft.read_harvest(tmp_path).notes) == 2
+    (note,) = (note for note in ft.read_harvest(tmp_path).notes if note.code == "passed-over")
+    assert "copy.csv, notes.csv" in note
+
+
+def test_a_second_file_with_a_tables_header_is_not_passed_over(tmp_path):
+    save(tmp_path, more=TABLES["recoveries"][:2])
+    with pytest.raises(ft.InputError, match=r"recoveries\.csv, more\.csv all look like"):
+        ft.read_harvest(tmp_path)
 
 
 @pytest.mark.parametrize("limit", ["FILE_BYTES", "UNPACKED_BYTES"])

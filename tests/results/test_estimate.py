@@ -11,16 +11,17 @@ from tests.support.moments import Z, assert_mean
 
 
 def test_summary_has_the_documented_shape(chinook):
-    table = ft.estimate(chinook).summary(["Fishery", "cohort"], level=0.9)
+    table = ft.estimate(chinook).summary(["Fishery", "cohort"], level=0.9, interval="normal")
     assert " ".join(table) == "fishery cohort estimate se lower upper level method interval n"
     np.testing.assert_allclose(table["upper"], stats.norm.ppf(0.95, table["estimate"], table["se"]))
     assert table["n"].tolist() == [6, 13, 17, 25]
 
 
-def test_a_negative_limit_is_kept_with_a_note():
-    table = ft.estimate(harvest_survey([1])).summary()
-    assert table["lower"][0] < 0
-    assert "posterior" in table.attrs["notes"][0]
+def test_a_negative_limit_is_given_only_by_name():
+    result = ft.estimate(harvest_survey([1]))
+    table = result.summary(interval="normal")
+    assert table["lower"][0] < 0 and table.attrs["notes"][0].code == "negative-limit"
+    assert result.summary()["lower"][0] >= 1
 
 
 def test_a_drawn_seed_is_recorded(chinook):
@@ -43,7 +44,7 @@ def test_compare(chinook):
         (lambda s: ft.estimate(s, creel=True), "belongs to bootstrap"),
         (lambda s: ft.estimate(s).summary("cohrt"), "Did you mean 'cohort'"),
         (lambda s: ft.estimate(s).summary(level=95), "such as 0.95"),
-        (lambda s: ft.estimate(s).summary(interval="hdi"), "Choose from normal"),
+        (lambda s: ft.estimate(s).summary(interval="hdi"), "Choose from small-sample, normal"),
         (lambda s: ft.estimate(s).draws(), "no draws"),
         (lambda s: ft.estimate(s, "bootstrap", draws=10**9), "limit"),
         (lambda s: ft.estimate(s, "bootstrap", seed=-1), "0 or more"),

@@ -7,7 +7,7 @@ from scipy import stats
 
 import fishtally as ft
 from fishtally.results.distributions import Limits
-from fishtally.results.small_samples import Phantom, small_sample
+from fishtally.results.small_samples import Phantom, Rows, small_sample
 from tests.support import hatchery as h
 from tests.support.age import census
 from tests.support.harvest import harvest_survey
@@ -55,7 +55,8 @@ def test_an_empty_group_has_an_upper_limit_and_no_estimate_moves(design, place, 
     if papers["upper"].iloc[-1] == 0:
         assert table["interval"].iloc[-1].startswith("small-sample")
     pd.testing.assert_frame_equal(table[["estimate", "se"]], papers[["estimate", "se"]])
-    if (design, result.method) != ("age", "jackknife"):  # Its first row has few effective fish.
+    # The first row has many fish, but in the jackknife few effective ones.
+    if not joint and (design, result.method) != ("age", "jackknife"):
         pd.testing.assert_frame_equal(table[:1], papers[:1])
 
 
@@ -104,7 +105,7 @@ def test_it_covers_rare_cohorts_and_never_denies_the_fish_seen():
     ]
     assert covered[1] < 0.9 - Z * np.sqrt(0.09 / 3000) < covered[0]
     assert (small["lower"] >= small["n"]).all()
-    assert "small-sample" in normal.attrs["notes"][0]
+    assert normal.attrs["notes"][0].code == "negative-limit"
 
 
 def test_a_group_that_can_hold_no_fish_stays_at_zero():
@@ -149,8 +150,8 @@ def test_misassigned_fish_are_not_taken_as_seen():
     )
     result = ft.estimate(survey, "closed-form")
     assert result.summary("stock")["estimate"].iloc[1] == pytest.approx(12.5)
-    with pytest.raises(ft.InputError, match="confusion table"):
-        result.summary("stock", interval="small-sample")
+    for kind in (None, "small-sample"):  # 21 fish were assigned to B, and all may be of A.
+        assert 0 <= result.summary("stock", interval=kind)["lower"].iloc[1] < 1
 
 
 def test_identical_hauls_leave_room_on_both_sides():
@@ -176,16 +177,18 @@ def test_the_default_is_widened_below_ten_fish_in_a_share_or_outside_it(fish, fe
     small["lower"] = np.minimum(small["lower"], normal["lower"])
     small["upper"] = np.maximum(small["upper"], normal["upper"])
     pd.testing.assert_frame_equal(default, small.where(pd.Series(few), normal, axis=0))
-    assert "fewer than 10 effective fish" in default.attrs["notes"][-1]
+    assert default.attrs["notes"][-1].code == "small-sample"
     assert set(normal["interval"]) == {"normal"} and not normal.attrs["notes"]
     pd.testing.assert_frame_equal(replace(result, survey=None).summary(), normal)
     assert result.summary([]).iloc[0][["lower", "upper"]].tolist() == pytest.approx([1, 1])
 
 
-def test_the_default_keeps_a_lower_limit_below_zero_and_names_the_remedy():
-    table = simple_ages([1, 199]).summary()
-    assert table["lower"][0] == pytest.approx(0.005 - 1.96 * table["se"][0], rel=1e-3)
-    assert table["lower"][0] < 0 and "--interval small-sample" in table.attrs["notes"][0]
+def test_a_limit_outside_0_to_1_gives_way_to_the_small_sample_one():
+    result = simple_ages([1, 199])
+    table, normal = result.summary(), result.summary(interval="normal")
+    assert normal["lower"][0] < 0 and normal["upper"][1] > 1
+    assert table["lower"][0] == pytest.approx(stats.beta.ppf(0.025, 1, 200), rel=0.1)
+    assert table["upper"][1] == pytest.approx(1 - table["lower"][0])
 
 
 def test_fish_that_come_in_schools_count_for_few():
@@ -233,7 +236,9 @@ def test_a_share_that_is_barely_above_zero_has_no_huge_phantom():
     point, se = np.array([1e-4]), np.array([0.02])
     blank = Limits(point, point, np.array(["small-sample"], dtype=object))
     phantom = Phantom(weight=se, whole=1.0, modelled=True)
-    assert 0.033 < small_sample(blank, point, se, np.ones(1), phantom, 0.05).upper[0] < 0.08
+    flags = dict.fromkeys(["joint", "posterior", "pooled"], False)
+    rows = Rows(point=point, se=se, n=np.ones(1), df=np.inf, kind="normal", tail=0.05, **flags)
+    assert 0.033 < small_sample(blank, rows, phantom).upper[0] < 0.08
 
 
 def test_an_empty_cohort_is_looked_for_where_its_kin_were_found():

@@ -98,7 +98,7 @@ def test_an_interrupted_write_leaves_the_old_file(cli, tmp_path, monkeypatch):
     path = tmp_path / "result.nc"
     path.write_text("old")
     monkeypatch.setattr(h5netcdf.Group, "create_variable", interrupt)
-    run = cli("harvest", "--example", "coho-1989", "--out", path)
+    run = cli("harvest", "--example", "coho-1989", "--out", path, "--overwrite")
     assert run.status == 130
     assert "Traceback" not in run.err
     assert [item.read_text() for item in tmp_path.iterdir()] == ["old"]

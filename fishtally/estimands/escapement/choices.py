@@ -7,6 +7,7 @@ from functools import partial
 import numpy as np
 
 from fishtally._arrays import Flags, Floats
+from fishtally._notes import Note
 from fishtally.errors import InputError, choose, counted, did_you_mean, fold, listing
 from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.estimands.escapement.stages import StagedRun
@@ -121,13 +122,12 @@ def prepared(
     parentage: str = "accounting",
 ) -> tuple[Run, list[str]]:
     """Tabulate a survey for a method that does not pool, merging thin strata if asked."""
-    run, notes = run_of(survey, origin, parentage), []
+    run, notes = run_of(survey, origin, parentage), list[str]()
     wanted = main_traits(run, traits) if collapse or traits is not None else ()
     if collapse and (into := _proposal(run, wanted)):
         run = run_of(survey.collapse(into), origin, parentage)
-        notes.append(
-            f"Merged strata {listing(dict.fromkeys(into.values()), 30)}, for want of fish."
-        )
+        text = f"Merged strata {listing(dict.fromkeys(into.values()), 30)}, for want of fish."
+        notes.append(Note.caution("merged", text))
     require_fish(run, fewest=fewest)
     if isinstance(run, StagedRun):
         run, more = run.with_tags(collapse)

@@ -5,15 +5,18 @@ from dataclasses import dataclass
 from functools import cached_property
 from itertools import product
 from math import prod
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
-from fishtally._notes import Scope
+from fishtally._notes import Note
 from fishtally._random import error_factors
 from fishtally.errors import InputError, listing
+from fishtally.estimands.escapement.thin_strata import SamplingStage, thin_strata
+from fishtally.estimands.misclassification import likeliest, through
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.small_samples import Phantom
 from fishtally.surveys.escapement.columns import confusion_matrix
@@ -188,12 +191,17 @@ class Run:
         """
         if not self.confused(traits):
             return assigned
-        values = assigned.reshape(-1, *self.shape(traits))
-        for axis, trait in enumerate(traits, 1):
-            if (matrix := self.matrix(trait)) is not None:
-                inverse = np.linalg.inv(matrix.to_numpy()) ** power
-                values = np.moveaxis(np.moveaxis(values, axis, -1) @ inverse, -1, axis)
-        return values.reshape(assigned.shape)
+        errors = self._errors(traits)
+        inverses = [e if isinstance(e, int) else np.linalg.inv(e) ** power for e in errors]
+        return through(assigned, inverses)
+
+    def constrained(self, fish: Floats, traits: Sequence[str]) -> Floats:
+        """Where `corrected` left a group below 0, give the likeliest fish with none below."""
+        return likeliest(fish, self._errors(traits)) if self.confused(traits) else fish
+
+    def _errors(self, traits: Sequence[str]) -> list[Floats | int]:
+        matrices = zip(map(self.matrix, traits), self.shape(traits), strict=True)
+        return [levels if matrix is None else matrix.to_numpy() for matrix, levels in matrices]
 
     def group(self, by: Sequence[str]) -> Selection:
         """Gather the fish. Only a grouping by origin and no trait describes every origin."""
@@ -215,7 +223,7 @@ class Run:
         keys, member = combinations(cells, by)
         n = sum_by(sum_by(seen.T, block, len(first)).T.ravel(), member, len(keys))
         names = " and ".join(repr(self.origins[place]) for place in origins)
-        whose = Scope(f"These rows describe the fish of origin {names} only.")
+        whose = Note.scope("origin", f"These rows describe the fish of origin {names} only.")
         return Selection(
             keys=keys,
             member=member,
@@ -236,26 +244,47 @@ class Run:
         rows = product([self.origins[place] for place in origins], *map(self.levels, traits))
         return origins, pd.DataFrame(rows, columns=["origin", *traits]), seen
 
-    def phantom(self, estimate: object, grouping: Selection) -> Phantom:
+    @property
+    def passing(self) -> Floats:
+        """The fish that each stratum's trap sample stands for."""
+        return self.count
+
+    @property
+    def most(self) -> Floats:
+        """The most fish that a stratum can have had, which only an exact count tells."""
+        return np.where(self.count_cv > 0, np.inf, self.count)
+
+    def phantom(self, estimate: Any, grouping: Selection) -> Phantom:
         """Average the fish that a sampled one stands for, over the fish of each group's strata."""
-        trapped = self.trapped.sum(axis=1)
-        fish, each = self.count, self.count / np.maximum(trapped, 1)
-        if grouping.traits:
+        trapped, traits = self.trapped.sum(axis=1), grouping.traits
+        group = grouping.member.reshape(-1, len(grouping.kinds))[grouping.block]
+        by_origin = self.trapped[:, pd.Index(self.origins).get_indexer(grouping.kinds["origin"])]
+        fish = self.passing
+        each: Floats = fish / np.maximum(trapped, 1)
+        season: Floats = np.ones(1)
+        stages = []
+        if traits:
+            own = self.trapped[:, grouping.origins].sum(axis=1)
+            seen = self._kinds(traits, False)[2]
+            season = ratio(seen.sum(axis=0), np.sum(seen, keepdims=True)[0], 0.0)
+            if not estimate.options.get("pooled"):
+                stages.append(SamplingStage(seen.sum(axis=1), each * own, seen, np.ones(1)))
             # Half a fish keeps a stratum in play in which none of this origin was trapped.
-            own = self.trapped[:, self.chosen]
             fish = each * np.maximum(own, 0.5)
-            each = (
-                each
-                * np.maximum(own, 1)
-                / np.maximum(self.examined(grouping.traits).sum(axis=1), 1)
-            )
-        weight = ratio(grouping.by_block(fish * each), grouping.by_block(fish), 0.0)
-        kinds = len(grouping) // len(weight)
-        rivals = kinds if grouping.traits else len(self.origins)
-        weights = grouping.arrange(np.repeat(weight[:, None], kinds, axis=1))
+            each = each * np.maximum(own, 1) / np.maximum(seen.sum(axis=1), 1)
+        if len(self.origins) > 1:
+            stages.append(SamplingStage(trapped, self.passing, by_origin, season))
+
+        def by_group(blocks: Floats) -> Floats:
+            values = np.empty(len(grouping))
+            values[group] = blocks[grouping.block, None]
+            return values
+
         return Phantom(
-            weight=weights,
+            weight=by_group(ratio(grouping.by_block(fish * each), grouping.by_block(fish), 0.0)),
             fish=1.0,
-            rivalled=rivals > 1,
-            misassigned=self.confused(grouping.traits),
+            rivalled=bool(traits) or len(self.origins) > 1,
+            misassigned=self.confused(traits),
+            ceiling=by_group(grouping.by_block(self.most)),
+            thin=thin_strata(stages, group) if stages else None,
         )

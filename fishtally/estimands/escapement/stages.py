@@ -10,9 +10,9 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.escapement.layout import Run, Selection
-from fishtally.results.small_samples import Phantom
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.assignments import Assignments
 from fishtally.surveys.escapement.parentage import MARKED, RELEASE, UNASSIGNED, wild_origin
@@ -102,6 +102,7 @@ class StagedRun(Run):
     tag_rates: pd.DataFrame | None
     stock_draws: Assignments | None
     parentage: str
+    release_header: str | None
 
     @classmethod
     def of(cls, run: Run, survey: EscapementSurvey, parentage: str) -> Self:
@@ -175,7 +176,7 @@ class StagedRun(Run):
     def with_tags(self, collapse: bool) -> tuple[Self, list[str]]:
         """Refuse periods whose rate is needed and has no tags, or merge them with a neighbour."""
         merged: dict[str, Any] = {}
-        notes = []
+        notes: list[str] = []
         for name, tags in self.tags.items():
             if (table := getattr(self, name)) is None:
                 continue
@@ -195,7 +196,8 @@ class StagedRun(Run):
                     "method hierarchical."
                 )
             merged[name] = table.assign(period=into[tags.period.ravel()])
-            notes.append(f"Merged {periods} with neighbours, for want of {what}.")
+            text = f"Merged {periods} with neighbours, for want of {what}."
+            notes.append(Note.caution("merged", text))
         return replace(self, **merged), notes
 
     def _needed(self, name: str) -> Flags:
@@ -235,24 +237,26 @@ class StagedRun(Run):
         origins, kinds, seen = zip(*parts, strict=True)
         return np.concatenate(origins), pd.concat(kinds, ignore_index=True), np.hstack(seen)
 
-    def phantom(self, estimate: object, grouping: Selection) -> Phantom:
-        """Average the ascents that a sampled fish stands for, over each group's strata."""
-        fish = np.abs(self.count) / self.watched
+    def group(self, by: Sequence[str]) -> Selection:
+        """Gather the fish. The release group may go by its header in the user's file."""
+        if self.release_header not in by:
+            return super().group(by)
+        names = [RELEASE if name == self.release_header else name for name in by]
+        found = super().group(list(dict.fromkeys(names)))
+        return replace(found, keys=found.keys[names].set_axis(list(by), axis=1))
+
+    @property
+    def passing(self) -> Floats:
+        """The ascents that each stratum's trap sample stands for."""
         if (self.tags["night"].rate < 1).all():
-            fish = np.abs(self.observed.ascents[0])
-        each = fish / np.maximum(self.trapped.sum(axis=1), 1)
-        if grouping.traits:
-            own = self.trapped[:, grouping.origins].sum(axis=1)
-            seen = self._kinds(grouping.traits, False)[2].sum(axis=1)
-            fish, each = (
-                each * np.maximum(own, 0.5),
-                each * np.maximum(own, 1) / np.maximum(seen, 1),
-            )
-        weight = ratio(grouping.by_block(fish * each), grouping.by_block(fish), 0.0)
-        ones = np.ones((len(weight), len(grouping.kinds)))
-        rivals = len(grouping.kinds) if grouping.traits else len(self.origins)
-        mean = grouping.arrange(weight[:, None] * ones) / grouping.arrange(ones)
-        return Phantom(weight=mean, fish=1.0, rivalled=rivals > 1)
+            return np.abs(self.observed.ascents[0])
+        return np.abs(self.count) / self.watched
+
+    @property
+    def most(self) -> Floats:
+        """The most fish that a stratum can have had. Only a complete count tells."""
+        complete = self.watched == 1 and self.night is None and (self.weeks["count"] >= 0).all()
+        return super().most if complete else np.full(len(self.count), np.inf)
 
 
 def _merged(tags: Tags, useful: Floats) -> Any:

@@ -108,6 +108,7 @@ class Expansion:
             if grouping.traits:
                 total = _product(total, self._composition(grouping, total[0]))
             point, variance = map(grouping.by_block, total)
+        point = run.constrained(point, grouping.traits)
         return Tally(
             point=grouping.arrange(point), variance=grouping.arrange(variance), notes=notes
         )

@@ -8,7 +8,6 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import settle_seed
-from fishtally.errors import counted, listing
 from fishtally.estimands.escapement.choices import prepared
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run, Selection
@@ -55,7 +54,7 @@ def bootstrap(
     return escapement_estimate(
         survey,
         run,
-        notes=[*notes, *_lone_fish(run, run.trapped, "was trapped")],
+        notes=notes,
         method="bootstrap",
         distribution=Replicates(seed=seed, draws=draws, pooled=pooled, nested=nested)
         if survey.weeks is None
@@ -64,16 +63,6 @@ def bootstrap(
         seed=seed,
         options={"origin": run.origin, "collapse": collapse, **choices},
     )
-
-
-def _lone_fish(run: Run, counts: Floats, verb: str) -> tuple[str, ...]:
-    lone = np.flatnonzero((np.round(counts.sum(axis=1)) == 1) & (run.count > 1))
-    note = (
-        f"Only one fish {verb} in {counted(len(lone), 'stratum', 'strata')} "
-        f"({listing(run.strata[s] for s in lone)}). Resampling it shows no variance, so the "
-        "intervals are too narrow. Use the option collapse, or method hierarchical."
-    )
-    return (note,) if len(lone) else ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -107,12 +96,9 @@ class Replicates:
                 season = self._redraw(rng, counts[0])
                 strata = (fish * season for fish in strata)
             else:
-                notes = _lone_fish(run, counts, "has these traits")
                 strata = (self._redraw(rng, *pair) for pair in zip(counts, strata, strict=True))
-        point, draws = (
-            grouping.arrange(run.corrected(grouping.by_block(values), traits))
-            for values in (point, strata)
-        )
+        blocks = (run.corrected(grouping.by_block(values), traits) for values in (point, strata))
+        point, draws = (grouping.arrange(run.constrained(fish, traits)) for fish in blocks)
         return Tally(point=point, draws=draws, notes=notes)
 
     def _redraw(self, rng: np.random.Generator, counts: Floats, fish: Floats | float = 1) -> Floats:

@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishtally._arrays import Flags, Floats, ratio
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted
 from fishtally.estimands.escapement.choices import require_fish
 from fishtally.estimands.escapement.layout import Run, Selection
@@ -90,17 +91,22 @@ class Nesting:
 
     def notes(self, grouping: Selection) -> tuple[str, ...]:
         """Say what was nested in what, and where the sample was too thin for it."""
-        notes = [f"The other traits were estimated within each level of {grouping.primary}."]
+        text = f"The other traits were estimated within each level of {grouping.primary}."
+        notes, sampled = [Note.routine("nested", text)], self.first.sum()
         if cases := self.borrowed.sum():
-            notes.append(
+            text = (
                 f"In {counted(cases, 'case')}, a stratum's fish of one {grouping.primary} all lack "
                 "the other traits, and were given the season's shares."
             )
-        if cases := (np.round(self.second.sum(axis=2)) == 1).sum():
-            notes.append(
-                f"In {counted(cases, 'case')}, those shares rest on one fish and show no variance, "
-                "so the intervals are somewhat narrow."
+            share = float(self.first[self.borrowed].sum() / sampled)
+            notes.append(Note.at_stake("borrowed-shares", text, share))
+        if (lone := np.round(self.second.sum(axis=2)) == 1).any():
+            text = (
+                f"In {counted(lone.sum(), 'case')}, those shares rest on one fish and show no "
+                "variance, so the intervals are somewhat narrow. Crossed traits have no such fault."
             )
+            share = float(self.first[lone].sum() / sampled)
+            notes.append(Note.at_stake("lone-fish", text, share))
         return tuple(notes)
 
 
@@ -121,4 +127,4 @@ def pooling_notes(grouping: Selection, pooled: bool) -> tuple[str, ...]:
         "The composition is pooled over the season, which is biased unless the sampling rate or "
         "the composition is constant through the run."
     )
-    return (caution,) if pooled and grouping.traits else ()
+    return (Note.warning("pooled", caution),) if pooled and grouping.traits else ()

@@ -7,6 +7,7 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._notes import Note
 from fishtally._random import error_factors
 from fishtally.errors import listing
 from fishtally.estimands.escapement.choices import FEWEST, require_traits
@@ -28,13 +29,17 @@ def _observed(records: Records) -> Iterator[Sample]:
 
 
 def _few_tags(run: StagedRun) -> tuple[str, ...]:
-    return tuple(
-        f"The {name} rate rests on fewer than {_FEW_TAGS} tags in period "
-        f"{listing(np.array(tags.names)[few])}, so the intervals may be too narrow. Give such "
-        "weeks a longer period, or use method hierarchical."
-        for name, tags in run.tags.items()
-        if (few := (tags.passed > 0) & (tags.passed < _FEW_TAGS)).any()
-    )
+    notes, fish = [], np.abs(run.daytime)
+    for name, tags in run.tags.items():
+        if (few := (tags.passed > 0) & (tags.passed < _FEW_TAGS)).any():
+            text = (
+                f"The {name} rate rests on fewer than {_FEW_TAGS} tags in period "
+                f"{listing(np.array(tags.names)[few])}, so its error is itself poorly known. Give "
+                "such weeks a longer period, or use method hierarchical."
+            )
+            share = (few[tags.period] * fish).mean(axis=0).sum() / max(fish.sum(), 1)
+            notes.append(Note.at_stake("few-tags", text, share))
+    return tuple(notes)
 
 
 @dataclass(frozen=True)

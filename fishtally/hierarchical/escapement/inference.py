@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally._threads import in_threads
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.escapement.estimate import escapement_estimate
@@ -249,9 +250,13 @@ def _borrowed(run: Run, traits: Sequence[str]) -> list[str]:
     for name, table in tables.items():
         if empty := tuple(np.flatnonzero((run.count > 0) & ~table.any(axis=1)).tolist()):
             gaps.setdefault(empty, []).append(name)
-    return [
-        f"No fish gives the {' or '.join(names)} in {counted(len(empty), 'stratum', 'strata')} "
-        f"({listing(run.strata[s] for s in empty)}), where {run.count[list(empty)].sum():,.0f} "
-        "fish were counted. Their shares come from the trend through the other strata."
-        for empty, names in gaps.items()
-    ]
+    notes: list[str] = []
+    for empty, names in gaps.items():
+        fish = run.count[list(empty)].sum()
+        text = (
+            f"No fish gives the {' or '.join(names)} in {counted(len(empty), 'stratum', 'strata')} "
+            f"({listing(run.strata[s] for s in empty)}), where {fish:,.0f} fish were counted. "
+            "Their shares come from the trend through the other strata."
+        )
+        notes.append(Note.at_stake("unsampled-strata", text, fish / np.abs(run.count).sum()))
+    return notes

@@ -102,7 +102,7 @@ class RunDraws:
         table = self._table(run, traits).reshape(-1, self.draws, *run.shape(traits))
         blocks = grouping.by_block(table.sum(axis=others).reshape(len(table), self.draws, -1))
         if self.trends is None:
-            blocks = run.corrected(blocks, wanted)
+            blocks = run.constrained(run.corrected(blocks, wanted), wanted)
         return Tally(draws=grouping.arrange(blocks))
 
     def totals(self, run: Run) -> Iterator[Floats]:

@@ -52,11 +52,6 @@ def posterior(
     limits.check_draws(draws)
     run, notes = prepared(survey, origin, traits, collapse, parentage=parentage)
     seed, chosen = settle_seed(seed), main_traits(run, traits)
-    if survey.confusion is not None:
-        notes.append(
-            "Draws were corrected by the inverse of the confusion matrix, so a small group can "
-            "fall below zero. Method hierarchical has the matrix in its likelihood, and cannot."
-        )
     return escapement_estimate(
         survey,
         run,

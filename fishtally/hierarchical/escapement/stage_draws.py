@@ -8,6 +8,7 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally._notes import Note
 from fishtally._random import dirichlet_weights, error_factors
 from fishtally.estimands.escapement.choices import require_traits
 from fishtally.estimands.escapement.layout import Run, Selection
@@ -94,7 +95,8 @@ class StagedDraws:
         if not pooled:
             require_traits(grouping)
         if self.trends is not None and not pooled:
-            notes = ["This fit has no trend for these groups, so each stratum's fish speak alone."]
+            text = "This fit has no trend for these groups, so each stratum's fish speak alone."
+            notes = [Note.routine("no-trend", text)]
         draws = grouping.arrange(grouping.by_block(self._strata(grouping)))
         return Tally(draws=draws, notes=tuple(notes))
 

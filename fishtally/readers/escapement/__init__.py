@@ -1,26 +1,33 @@
 """Read an escapement survey from plain tables, or from those of SCOBI or escapeLGD."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
+import numpy as np
 import pandas as pd
 
-from fishtally.errors import fold
+from fishtally._notes import Note
+from fishtally.errors import InputError, counted, fold, listing
 from fishtally.readers.escapement import escapelgd
+from fishtally.readers.species import of_species, species_column, species_in
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.assignments import STOCK_DRAWS
 from fishtally.surveys.escapement.columns import CONFUSION, COUNTS, FISH
-from fishtally.surveys.escapement.parentage import RELEASE, TAG_RATES
+from fishtally.surveys.escapement.parentage import RELEASE, TAG_RATES, UNASSIGNED
 from fishtally.surveys.escapement.passage import FALLBACK, GROUPS, NIGHT
+from fishtally.surveys.labels import as_text, distinct, loosely
+from fishtally.surveys.schema import column_option
 
 __all__ = ["read_escapement"]
 
 _OPTIONAL = (CONFUSION, NIGHT, FALLBACK, TAG_RATES, STOCK_DRAWS)
 _UNWATCHED = (
-    "The counts are taken to cover the whole daytime. escapeLGD's usually cover 5/6 of it: if "
-    "these do, the results are a sixth too low, and need the option watched (--watched 5/6)."
+    "escapeLGD's window counts usually cover 5/6 of the daytime, and its files do not say. Give "
+    "the share that was watched: --watched 5/6, or --watched 1 if the counts are complete (in "
+    'Python, watched="5/6").'
 )
+_ALL_SPECIES = "all"
 
 
 @reader
@@ -30,6 +37,8 @@ def read_escapement(
     keep_weeks: bool = False,
     watched: float | str | None = None,
     stocks_as_given: bool = False,
+    species: str | int | None = None,
+    missing: Sequence[str | float] | str | float = (),
 ) -> EscapementSurvey:
     """Read the counts and fish tables, and any other table of `EscapementSurvey`.
 
@@ -43,9 +52,15 @@ def read_escapement(
     keep_weeks : bool
         Ignore the ``collapse`` column, so that every row of counts is a stratum.
     watched : float or str, optional
-        The share of the daytime in which fish were counted, such as ``"5/6"``.
+        The share of the daytime in which fish were counted, such as ``"5/6"``. escapeLGD's files
+        need it.
     stocks_as_given : bool
         Pass over a table of stock draws, and take each fish's stock as certain.
+    species : str or int, optional
+        The species that was counted, where the tables hold several. With ``"all"``, the counts
+        are of every species together, and the species is a trait.
+    missing : list, optional
+        Further codes that mean "not known" in any trait.
     """
     tables = Tables(inputs, (FISH, COUNTS, *_OPTIONAL, GROUPS, *escapelgd.SCHEMAS), columns)
     tables.refuse_near_misses((NIGHT, FALLBACK, TAG_RATES, STOCK_DRAWS))
@@ -61,23 +76,77 @@ def read_escapement(
     if not plain and (tables.has(escapelgd.WINDOW) or tables.has(escapelgd.TRAP)):
         found, notes = escapelgd.translate(tables, found)
         if watched is None:
-            watched, notes = 1.0, [*notes, _UNWATCHED]
+            raise InputError(_UNWATCHED)
     else:
-        found |= {"counts": tables.one(COUNTS), "fish": _with_release(tables.one(FISH), columns)}
+        found |= {"counts": tables.one(COUNTS), "fish": tables.one(FISH)}
+        found |= _with_release(found, columns)
+    found |= _one_species(found, species)
+    found["fish"], blanked = _blanked(found["fish"], missing)
     if keep_weeks:
         found["counts"] = _without_collapse(found["counts"])
     return EscapementSurvey(
         **found,
         watched=watched,
         origin_header=found["fish"].attrs.get("headers", {}).get("origin", "origin"),
-        notes=(*tables.notes(), *notes),
+        notes=(*tables.notes(), *notes, *blanked),
     )
 
 
-def _with_release(fish: pd.DataFrame, columns: Mapping[str, str] | None) -> pd.DataFrame:
-    """Apply the user's header for the release group, which is otherwise a trait like any other."""
-    own = [fold(header) for role, header in (columns or {}).items() if fold(role) == fold(RELEASE)]
-    return fish.rename(columns=lambda name: RELEASE if fold(name) in own else name)
+def _with_release(found: dict[str, Any], columns: Mapping[str, str] | None) -> dict[str, Any]:
+    """Find the fish's release group: by the user's header, or by the groups that have tag rates."""
+    fish, rates = found["fish"], found.get(TAG_RATES.name)
+    named = [fold(own) for role, own in (columns or {}).items() if fold(role) == fold(RELEASE)]
+    headers = [name for name in fish if fold(name) in named]
+    if not headers and rates is not None and fold(RELEASE) not in map(fold, fish):
+        groups = set(map(loosely, distinct(rates[RELEASE])[1])) - {loosely(UNASSIGNED), ""}
+        traits = (name for name in fish if name not in FISH.roles)
+        headers = [x for x in traits if groups & set(map(loosely, distinct(fish[x])[1]))]
+    if len(headers) > 1:
+        raise InputError(
+            f"The fish's {listing(headers)} all have groups of the tag rates. Name the one that "
+            f"parentage gave, as in {column_option(RELEASE, headers[0])}."
+        )
+    if not headers:
+        return {}
+    alias = {} if rates is None else {"release_header": headers[0]}
+    return {"fish": fish.rename(columns={headers[0]: RELEASE}), **alias}
+
+
+def _one_species(found: dict[str, Any], species: str | int | None) -> dict[str, Any]:
+    """Cut the counts and the fish down to the species that was counted."""
+    columns = {x: name for x in (COUNTS.name, FISH.name) if (name := species_column(found[x]))}
+    if species is None:
+        named = {kind for name, x in columns.items() for kind in species_in(found[name][x])}
+        if len(named) > 1:
+            raise InputError(
+                f"The tables hold {len(named):,} species ({listing(sorted(named), 12)}). Name the "
+                "one that was counted with --species NAME, or pass --species all if the counts "
+                "are of them all."
+            )
+    elif not columns:
+        raise InputError("No table has a column 'species' to choose from. Leave out --species.")
+    kept = {name: found[name] for name in columns}
+    if species is not None and loosely(str(species)) != _ALL_SPECIES:
+        schemas = (schema for schema in (COUNTS, FISH) if schema.name in columns)
+        parts = {x.name: of_species(found[x.name], x, columns[x.name], species) for x in schemas}
+        kept = {name: rows for name, (rows, _) in parts.items()}
+        kept["left_out"] = pd.concat([rest for _, rest in parts.values()], ignore_index=True)
+    if len(columns) == 2:  # A label may stand in one table only.
+        kept["counts"] = kept["counts"].drop(columns=columns["counts"])
+    return kept
+
+
+def _blanked(fish: pd.DataFrame, missing: Any) -> tuple[pd.DataFrame, list[Note]]:
+    """Blank the user's codes for unknown."""
+    codes = {loosely(as_text(code)) for code in np.atleast_1d(np.array(missing, dtype=object))}
+    fish, notes = fish.copy(), []
+    for name in fish.columns.difference(["stratum", "fish"]) if codes else ():
+        places, texts = distinct(fish[name])
+        if (hit := np.array([loosely(text) in codes for text in texts])[places]).any():
+            fish[name] = fish[name].astype(object).mask(hit, "")
+            text = f"Read {name!r} as not known in {counted(hit.sum(), 'row')}, as asked."
+            notes.append(Note.routine("unknown-code", text))
+    return fish, notes
 
 
 def _without_collapse(counts: pd.DataFrame) -> pd.DataFrame:

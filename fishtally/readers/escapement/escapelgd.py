@@ -7,12 +7,13 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishtally._notes import Note
 from fishtally.errors import InputError, fold, listing
 from fishtally.readers.tables import Tables
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.escapement.columns import known
 from fishtally.surveys.escapement.parentage import MARKED, RELEASE, UNCLIPPED, YES_NO, unassigned
 from fishtally.surveys.escapement.passage import FALLBACK, GROUP, NIGHT, read_tags
+from fishtally.surveys.escapement.traits import known
 from fishtally.surveys.labels import natural_key
 from fishtally.surveys.schema import Schema
 
@@ -52,12 +53,14 @@ def translate(tables: Tables, found: dict[str, Any]) -> tuple[dict[str, Any], li
         counts["collapse"] = _periods(strata["composition"], weeks, ["all"])
         listed = Checker(strata["composition"], STRATA)
         if (uncounted := listed.lookup("sWeek", weeks, None) < 0).any():
-            notes.append(
+            text = (
                 f"{check.source} has no count for week {listing(listed.code('sWeek')[uncounted])}, "
                 "so no fish is taken to have passed then."
             )
+            notes.append(Note.scope("uncounted-weeks", text))
     else:
-        notes.append("No table of sWeek and stratum is for composition, so each week is a stratum.")
+        text = "No table of sWeek and stratum is for composition, so each week is a stratum."
+        notes.append(Note.routine("weekly-strata", text))
     made = {"counts": counts, "fish": fish}
     for schema in (NIGHT, FALLBACK):
         if schema.name in strata and schema.name not in found:
@@ -66,16 +69,31 @@ def translate(tables: Tables, found: dict[str, Any]) -> tuple[dict[str, Any], li
                 f"from. Add it, or leave {_name(strata[schema.name])} out."
             )
         if schema.name in strata:
-            tags = read_tags(Checker(found[schema.name], schema), weeks)
-            groups = tags[GROUP].unique().tolist()
-            made[schema.name] = tags.assign(period=_periods(strata[schema.name], weeks, groups))
+            made[schema.name] = _with_periods(
+                found[schema.name], schema, strata[schema.name], weeks
+            )
     for schema in (SPILLWAY, SPLITS):
         if tables.has(schema):
             tables.every(schema)
-            notes.append(_UNUSED[schema.name])
+            notes.append(Note.caution("unused-table", _UNUSED[schema.name]))
     if "tag_rates" not in found:
-        notes.append("Without tag rates, the untagged siblings of hatchery fish count as wild.")
+        text = "Without tag rates, the untagged siblings of hatchery fish count as wild."
+        notes.append(Note.warning("no-tag-rates", text))
     return found | made, notes
+
+
+def _with_periods(
+    table: pd.DataFrame, schema: Schema, strata: pd.DataFrame, weeks: list[str]
+) -> pd.DataFrame:
+    """Give tags their periods. escapeLGD pools them by period alone, in uncounted weeks too."""
+    check, listed = Checker(table, schema), Checker(strata, STRATA).code("sWeek").tolist()
+    uncounted = (check.lookup("stratum", weeks, None) < 0) & (check.count("passed") > 0)
+    uncounted &= check.lookup("stratum", list(dict.fromkeys(listed)), None) >= 0
+    weeks = [*weeks, *dict.fromkeys(check.code("stratum")[uncounted])]
+    tags = read_tags(Checker(table, schema), weeks)
+    tags = tags.assign(period=_periods(strata, weeks, tags[GROUP].unique().tolist()))
+    tags.attrs = {"source": check.source}
+    return tags
 
 
 def _name(table: pd.DataFrame) -> str:
@@ -116,7 +134,8 @@ def _strata(
             f"It is not clear what the strata in {listing(map(_name, unnamed))} are for. Put "
             "'night' or 'comp' in each file's name, or in a DataFrame's attrs['source']."
         )
-    note = f"Took {_name(unnamed[0])} for the {' and '.join(left)} strata."
+    text = f"Took {_name(unnamed[0])} for the {' and '.join(left)} strata."
+    note = Note.caution("unnamed-strata", text)
     return placed | dict.fromkeys(left, unnamed[0]), [note]
 
 

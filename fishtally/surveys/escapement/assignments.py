@@ -9,12 +9,13 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints
-from fishtally._notes import Routine
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys import labels, numerals
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.escapement.columns import categories, unknown_codes
+from fishtally.surveys.escapement.columns import categories
 from fishtally.surveys.escapement.passage import trait_like
+from fishtally.surveys.escapement.traits import unknown_codes
 from fishtally.surveys.schema import Schema
 
 _FIRST = ("boot_1", "iter_1", "iteration_1", "sim_1", "rep_1", "gsi_1", "V1", "X1")
@@ -84,7 +85,8 @@ def read_assignments(
     ids = check.lookup(header, fish[identifier].array.categories.tolist(), None)
     level, texts = _levels(check.frame[headers])
     if others := _not_draws(headers, level, shared):
-        check.notes.append(f"{check.source}: passed over {listing(others)}, as not being draws.")
+        text = f"{check.source}: passed over {listing(others)}, as not being draws."
+        check.notes.append(Note.routine("layout", text))
         if len(headers := [name for name in headers if name not in others]) < 2:
             raise InputError(
                 f"{check.source} needs two or more draws, and {listing(others)} are not draws: "
@@ -119,16 +121,18 @@ def read_assignments(
     found = Assignments(trait=trait, identifier=identifier, fish=ids[order], level=level)
     codes, rows = coded.codes[: len(fish)].copy(), found.rows(fish)
     codes[rows] = np.where(codes[rows] < 0, level[:, 0], codes[rows])
-    note: str = Routine(
+    text = (
         f"The {trait} of {len(rows):,} fish is averaged over {len(headers):,} draws, whose spread "
         "is part of every interval."
     )
-    if fixed := int((codes >= 0).sum()) - len(rows):
-        note += f" {fixed:,} fish have no draws, and keep the one that they were given."
     if spare := int((drawn & ~used).sum()):
-        note += f" {counted(spare, 'row')} of {check.source} matched no trapped fish."
+        text += f" {counted(spare, 'row')} of {check.source} matched no trapped fish."
+    check.notes.append(Note.routine("stock-draws", text))
+    if fixed := int((codes >= 0).sum()) - len(rows):
+        text = f"{fixed:,} fish have no draws, and keep the {trait} that they were given."
+        check.notes.append(Note.caution("no-stock-draws", text))
     column = pd.Categorical.from_codes(codes, coded.categories)
-    return found, fish.assign(**{trait: column}), [*check.notes, note]
+    return found, fish.assign(**{trait: column}), check.notes
 
 
 def _as_id(column: pd.Series) -> tuple[int, bool]:

@@ -1,15 +1,16 @@
 """Read and check the tables of an escapement survey."""
 
-from collections.abc import Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Flags, Floats
-from fishtally.errors import InputError, closest, counted, listing
+from fishtally._arrays import Floats
+from fishtally._notes import Note
+from fishtally.errors import InputError, closest, listing
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.escapement.traits import known, read_traits
 from fishtally.surveys.labels import natural_key
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.tallies import read_tally
@@ -29,7 +30,6 @@ FISH = Schema(
 )
 CONFUSION = Schema("confusion", ("trait", "actual", "assigned", "probability"))
 
-_UNKNOWN = ("ng", "u", "unk", "unknown")  # NG is "not genotyped".
 _ROUNDING = 0.02  # How far printed probabilities may add up to other than 1.
 _WORST_CONDITION = 1e3
 
@@ -43,10 +43,12 @@ def read_counts(check: Checker, signed: bool = False) -> pd.DataFrame:
     table["count"] = check.number("count", signed=signed, kind="count")
     if (down := table["count"] < 0).any():
         cases = map("{} ({:,.0f})".format, table["stratum"][down], table["count"][down])
-        check.notes.append(
+        text = (
             f"The count is negative in {listing(cases)}, and is used as it is: more fish went down "
             "than up. If it is a code for unknown, correct it."
         )
+        size = np.abs(table["count"])
+        check.notes.append(Note.at_stake("negative-count", text, size[down].sum() / size.sum()))
     table["count_cv"] = check.cv("count_cv")
     if "collapse" in check:
         table["collapse"] = check.label("collapse")
@@ -62,39 +64,25 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
         "fish": read_tally(check, "fish"),
     }
     uncertain: dict[str, dict[str, str]] = {}
+    certain = []
     for name in spare:
         trait, _, level = (part.strip() for part in name.partition(":"))
         if trait and level and trait not in FISH.roles:
             uncertain.setdefault(trait, {})[level] = name
         else:
-            table[name] = known(check, name)
+            certain.append(name)
+    table |= read_traits(check, certain, table["fish"])
     _refuse_misspelt_origins(check, table["origin"])
     fish = pd.DataFrame(table)
     for trait, headers in uncertain.items():
         chances = _probabilities(check, list(headers.values()))
         fish = _divide(fish, trait, list(headers), chances[fish.index])
-        check.notes.append(
-            f"Fish were divided among the levels of {trait!r} by their assignment probabilities."
+        text = (
+            f"Fish were divided among the levels of {trait!r} by their assignment probabilities, "
+            "whose own error is not in the intervals."
         )
+        check.notes.append(Note.caution("assignment-probabilities", text))
     return fish
-
-
-def unknown_codes(levels: Sequence[str]) -> Flags:
-    """Flag the trap's codes for unknown. Among levels that are lettered in order, U is a level."""
-    lettered = any(level.upper() in ("T", "V") for level in levels)
-    codes = set(_UNKNOWN) - {"u"} if lettered else _UNKNOWN
-    return np.array([level.lower().rstrip(".") in codes for level in levels], dtype=bool)
-
-
-def known(check: Checker, column: str) -> Any:
-    """Read a label, with the trap's codes for unknown as blanks."""
-    codes, levels = pd.factorize(check.label(column, ""))
-    if (unknown := unknown_codes(levels)).any():
-        check.notes.append(
-            f"{check.source}, column {column!r}: read {listing(levels[unknown])} as not known, in "
-            f"{counted(unknown[codes].sum(), 'row')}. If that is a level, rename it."
-        )
-    return np.where(unknown, "", levels)[codes]
 
 
 def _refuse_misspelt_origins(check: Checker, origins: Any) -> None:

@@ -1,13 +1,14 @@
 """Read tag rates, and settle which fish would pass for wild if their parents were not known."""
 
 import re
-from collections.abc import Iterable
+from collections.abc import Iterable, Mapping, Sequence
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, did_you_mean, fold, listing
 from fishtally.surveys import labels
 from fishtally.surveys.checker import Checker
@@ -19,7 +20,23 @@ WILD = ("wild", "w", "natural", "natural origin", "natural-origin", "nor")
 YES_NO = dict.fromkeys(("yes", "true", "t", "y", "1"), "yes") | dict.fromkeys(
     ("no", "false", "f", "n", "0"), "no"
 )
-TAG_RATES = Schema("tag_rates", (RELEASE, "tag_rate"), aliases={"group": RELEASE})
+
+
+class _Rates(Schema):
+    """Takes two columns, of which the second is a rate, by their position, as SCOBI does."""
+
+    def rename(
+        self, headers: Sequence[object], columns: Mapping[str, str] | None = None
+    ) -> list[str]:
+        names = super().rename(headers, columns)
+        named = [place for place, name in enumerate(names) if name]  # R adds a nameless column.
+        if len(named) == 2 and _RATE.fullmatch(fold(names[named[1]])):
+            names[named[0]], names[named[1]] = self.required
+        return names
+
+
+_RATE = re.compile(r"(pbt|tag|tagging|pbttag)rates?")
+TAG_RATES = _Rates("tag_rates", (RELEASE, "tag_rate"), aliases={"group": RELEASE})
 
 _NO_CLIP = re.compile(r"\bhnc\b|unclip|no.?clip|unmark", re.IGNORECASE)
 
@@ -36,7 +53,7 @@ def unassigned(groups: Any) -> Flags:
     return words.isin(["unassigned", "none"]).to_numpy()
 
 
-def with_parentage(fish: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
+def with_parentage(fish: pd.DataFrame) -> tuple[pd.DataFrame, list[Note]]:
     """Give every fish a ``release_group`` and ``marked``, and no wild fish any parents."""
     roles = {fold(role): role for role in (RELEASE, MARKED)}
     fish = fish.rename(columns=lambda name: roles.get(fold(name), name))
@@ -51,13 +68,15 @@ def with_parentage(fish: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
     assigned, notes = (group != "") & (group != UNASSIGNED), []
     if not (group[origin == wild] == UNASSIGNED).any():
         group[(origin == wild) & ~assigned] = UNASSIGNED
-        notes.append(f"No wild fish is {UNASSIGNED!r}, so a blank {RELEASE} is taken to mean that.")
+        text = f"No wild fish is {UNASSIGNED!r}, so a blank {RELEASE} is taken to mean that."
+        notes.append(Note.routine("blank-release", text))
     unclipped = [name for name in origins if _NO_CLIP.search(name)]
     if (found := assigned & (origin == wild)).any():
         unclipped = unclipped or [UNCLIPPED]
         origin[found] = unclipped[0]
         size = fish["fish"][found].sum()
-        notes.append(f"{size:,.0f} wild fish have hatchery parents, and count as {unclipped[0]!r}.")
+        text = f"{size:,.0f} wild fish have hatchery parents, and count as {unclipped[0]!r}."
+        notes.append(Note.routine("hatchery-parents", text))
     if MARKED in fish:
         marked = fish[MARKED].str.lower().map(YES_NO).to_numpy(object)
         if (unclear := assigned & ~found & pd.isna(marked)).any():
@@ -70,12 +89,13 @@ def with_parentage(fish: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
         # A hatchery fish with no parents found must have had a mark, and then so had its like.
         plain = unclipped or set(origins) - set(origin[group == UNASSIGNED])
         hidden = assigned & pd.Series(origin).isin(plain).to_numpy()
-        notes.append(
+        text = (
             f"The fish have no column {MARKED!r}. Assigned fish of origin "
             f"{listing(sorted(set(origin[hidden]))) or '(none)'} are taken as unmarked, with their "
             "untagged siblings among the wild fish, and all other hatchery fish as marked. If "
             "that is wrong, add the column, with yes or no."
         )
+        notes.append(Note.caution("marks-inferred", text))
     marks = np.where(hidden | (origin == wild), "no", "yes")
     return fish.assign(origin=origin, **{RELEASE: group, MARKED: marks}), notes
 
@@ -107,14 +127,19 @@ def shortfalls(fish: pd.DataFrame, rates: pd.DataFrame) -> list[str]:
     each = group.map(1 / rates.set_index(RELEASE)["tag_rate"] - 1).astype(float).fillna(0.0)
     excess = (fish["fish"] * (each - (group == UNASSIGNED))).groupby(alike, observed=True).sum()
     typed = group.notna().groupby(alike, observed=True).any()
-    return [
-        f"No {name} fish was genotyped in stratum {listing(s for _, s in rows.index)}, so all "
-        f"count as {UNASSIGNED!r} there. Merge it with a neighbour to avoid that."
-        for name, rows in typed[~typed].groupby(level=0)
-    ] + [
-        f"In stratum {listing(s for _, s in rows.index)}, the tag rates imply more untagged "
-        f"siblings than there are unassigned {name} fish, so they are scaled down to those."
-        + " That leaves no wild fish there: check the rates."
-        * (name == "unmarked")
-        for name, rows in excess[excess > 1e-9].groupby(level=0)
-    ]
+    share = fish["fish"].groupby(alike, observed=True).sum() / fish["fish"].sum()
+    notes: list[str] = []
+    for name, rows in share[~typed].groupby(level=0):
+        text = (
+            f"No {name} fish was genotyped in stratum {listing(s for _, s in rows.index)}, so all "
+            f"count as {UNASSIGNED!r} there. Merge it with a neighbour to avoid that."
+        )
+        notes.append(Note.at_stake("not-genotyped", text, rows.sum()))
+    for name, rows in excess[excess > 1e-9].groupby(level=0):
+        text = (
+            f"In stratum {listing(s for _, s in rows.index)}, the tag rates imply more untagged "
+            f"siblings than there are unassigned {name} fish, so they are scaled down to those."
+        )
+        text += " That leaves no wild fish there: check the rates." * (name == "unmarked")
+        notes.append(Note.at_stake("siblings-scaled", text, rows.sum() / fish["fish"].sum()))
+    return notes

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys import labels
 from fishtally.surveys.checker import Checker
@@ -45,7 +46,10 @@ def read_watched(watched: float | str) -> float:
 
 
 def read_tags(check: Checker, weeks: Sequence[str]) -> pd.DataFrame:
-    """Read tagged ascents, as one row for every fallback group and row of the counts."""
+    """Read tagged ascents, as one row for every fallback group and row of the counts.
+
+    Tags from a week with no count still tell of their period's rate, so they join its first row.
+    """
     event = check.schema.required[1]
     table = pd.DataFrame(
         {
@@ -59,8 +63,9 @@ def read_tags(check: Checker, weeks: Sequence[str]) -> pd.DataFrame:
     problem = "is more than all the tagged ascents, which include these. Correct one of the two."
     check.refuse((table[event] > table["passed"]).to_numpy(), event, problem)
     outside = table["stratum"].to_numpy() < 0
-    problem = "has tags, but is not in the counts table. Correct it, or add it there."
-    check.refuse(outside & (table["passed"] > 0).to_numpy(), "stratum", problem)
+    uncounted = outside & (table["passed"] > 0).to_numpy()
+    problem = "has tags, but is not in the counts table. Correct it, add it, or give it a period."
+    check.refuse(uncounted & (table["period"] == "").to_numpy(), "stratum", problem)
     twice = ~outside & table.duplicated([GROUP, "stratum"]).to_numpy()
     check.refuse(twice, "stratum", "occurs in an earlier row too. Add the two rows up.")
     check.finish()
@@ -71,8 +76,18 @@ def read_tags(check: Checker, weeks: Sequence[str]) -> pd.DataFrame:
     what = f"Fallback groups times weeks in {check.source}"
     limits.check_size(len(groups) * len(weeks), limits.ROWS, what, "Merge some of either.")
     grid = pd.MultiIndex.from_product([groups, range(len(weeks))], names=[GROUP, "stratum"])
+    spare = table[uncounted].groupby([GROUP, "period"])[[event, "passed"]].sum()
     table = table[~outside].set_index(grid.names).reindex(grid).reset_index()
     table = table.fillna({"period": "", event: 0.0, "passed": 0.0})
+    if len(spare):
+        first = table.drop_duplicates([GROUP, "period"])
+        added = spare.reindex(pd.MultiIndex.from_frame(first[[GROUP, "period"]]), fill_value=0)
+        table.loc[first.index, [event, "passed"]] += added.to_numpy()
+        text = (
+            f"{check.source}: {counted(uncounted.sum(), 'row')} had no count. Such tags count "
+            "towards the rate of their period, if fish were counted in it."
+        )
+        check.notes.append(Note.routine("uncounted-tags", text))
     table["stratum"] = np.array(weeks, dtype=object)[table["stratum"]]
     # Brackets keep a row that has no period apart from a period of the same name.
     alone = "(" + table["stratum"] + ")" if "period" in check else table["stratum"]
@@ -120,7 +135,9 @@ def read_groups(
         rows = [
             (trait, x, known[place]) for x, place in zip(levels, places, strict=True) if place >= 0
         ]
-        notes += [f"The fish's {trait!r} is taken for their fallback group."] * (trait != GROUP)
+        if trait != GROUP:
+            text = f"The fish's {trait!r} is taken for their fallback group."
+            notes.append(Note.routine("fallback-group", text))
     found = pd.DataFrame(sorted(set(rows)), columns=["trait", "level", GROUP])
     if len(twice := found[found.duplicated(["trait", "level"])]):
         raise InputError(f"{listing(twice['level'])}: in two fallback groups. Keep one for each.")
@@ -159,25 +176,28 @@ def grouping_trait(groups: pd.DataFrame, wild: bool) -> str | None:
 
 def _ungrouped(groups: pd.DataFrame, fish: pd.DataFrame, known: Sequence[str]) -> list[str]:
     """Say which fish have no fallback group, and what is done about them."""
-    notes, wild = [], wild_origin(fish["origin"].array.categories)
+    notes: list[str] = []
+    wild = wild_origin(fish["origin"].array.categories)
     for origin, own in fish.groupby("origin", observed=True):
         trait = grouping_trait(groups, origin == wild)
         lost = own[~own[trait].isin(groups["level"][groups["trait"] == trait])] if trait else own
         if len(lost) == len(own):
-            notes.append(
+            text = (
                 f"No {origin!r} fish has a fallback group, so they are divided among "
                 f"{listing(known)} as the season's tagged ascents are. A table of a trait and "
                 f"its {GROUP} would do better."
             )
+            notes.append(Note.caution("no-fallback-group", text))
         elif len(lost):
             sizes = lost.groupby(trait, observed=True, dropna=False)["fish"].sum()
             which = (
                 f"{size:,.0f} with no {trait}" if pd.isna(level) else f"{size:,.0f} of {level}"
                 for level, size in sizes.items()
             )
-            notes.append(
+            text = (
                 f"{counted(lost['fish'].sum(), f'{origin!r} fish', f'{origin!r} fish')} had no "
                 f"fallback group with tags ({listing(known)}): {listing(which, 12)}. They are "
                 "divided among the groups as the other such fish of their stratum are."
             )
+            notes.append(Note.caution("no-fallback-group", text))
     return notes

@@ -10,7 +10,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Ints, sum_by
-from fishtally._notes import Routine
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.escapement import columns, parentage, passage
@@ -61,11 +61,13 @@ class EscapementSurvey(Survey):
         tag shows that they are hatchery fish.
     stock_draws : DataFrame, optional
         An identifier that the fish have too, and a column for each posterior draw of their stock.
+    release_header : str, optional
+        Another name by which results can be grouped by release group, such as ``PbtStock``.
 
     Attributes
     ----------
     weeks : DataFrame or None
-        With any of the last six, the counts before merging: ``week, stratum, count, count_cv``.
+        With any of those stages, the counts before merging: ``week, stratum, count, count_cv``.
     """
 
     design: ClassVar[str] = "escapement"
@@ -80,6 +82,7 @@ class EscapementSurvey(Survey):
     fallback_groups: pd.DataFrame | Sequence[pd.DataFrame] | None = None
     tag_rates: pd.DataFrame | None = None
     stock_draws: pd.DataFrame | Assignments | None = None
+    release_header: str | None = None
     weeks: pd.DataFrame | None = field(default=None, init=False)
 
     def __post_init__(self) -> None:
@@ -97,7 +100,8 @@ class EscapementSurvey(Survey):
             fish["stratum"] = member[fish["stratum"]]
             if len(counts) < len(into):
                 merged = counted(len(counts), "stratum", "strata")
-                notes.append(Routine(f"Collapsed the {len(into):,} rows of counts into {merged}."))
+                text = f"Collapsed the {len(into):,} rows of counts into {merged}."
+                notes.append(Note.routine("collapsed", text))
         unknown = fish[fish["origin"] == ""].groupby(level=0)["fish"].sum()
         rows = checks[1].rows[unknown.index.to_numpy(int)]
         left_out = left_out_rows("fish", rows, "", NO_ORIGIN, unknown.to_numpy())
@@ -132,7 +136,9 @@ class EscapementSurvey(Survey):
             )
         trapped = self.fish.groupby("stratum", observed=False)["fish"].sum()
         over = trapped.index[(trapped > 0) & (trapped > self.counts["count"].to_numpy())]
-        note = f"More fish were trapped than counted in stratum {listing(over)}. Check the count."
+        text = f"More fish were trapped than counted in stratum {listing(over)}. Check the count."
+        excess = (trapped - self.counts["count"].to_numpy())[over].sum()
+        note = Note.at_stake("trapped-above-count", text, excess / self.counts["count"].abs().sum())
         self._settle([note] * bool(len(over)), weeks=weeks)
         for schema in (passage.NIGHT, passage.FALLBACK):
             if (table := getattr(self, schema.name)) is not None:
@@ -169,8 +175,8 @@ class EscapementSurvey(Survey):
     def labels(self) -> list[str]:
         """The columns that results can be grouped by."""
         names = ["origin", "stratum", *self.counts.columns[3:], *self.traits]
-        known = fold(self.origin_header) in map(fold, names)
-        return names if known else [*names, self.origin_header]
+        others = (self.origin_header, self.release_header)
+        return names + [name for name in others if name and fold(name) not in map(fold, names)]
 
     @property
     def sample_size(self) -> float:
@@ -219,6 +225,7 @@ class EscapementSurvey(Survey):
     def _observations(self) -> dict[str, Any]:
         """Leave out the stages that are absent, so that they play no part in the hash."""
         absent = [name for name in (*_STAGES, "weeks") if getattr(self, name) is None]
+        absent += ["release_header"] * (self.release_header is None)
         return {name: x for name, x in super()._observations().items() if name not in absent}
 
 
