@@ -2,19 +2,13 @@
 
 import inspect
 import re
-import sys
 import warnings
-from collections.abc import Iterator, Mapping
-from contextlib import contextmanager, nullcontext
+from collections.abc import Mapping
 from importlib import import_module
 from importlib.metadata import version
-from types import ModuleType
 from typing import Any
 
-import numpy as np
 import xarray as xr
-
-from fishtally._garbage import uncollected
 
 _MODULES = {"pm": "pymc", "pt": "pytensor.tensor", "arviz": "arviz", "nutpie": "nutpie"}
 _DATA_TREE = not version("arviz").startswith("0.")
@@ -24,56 +18,16 @@ def __getattr__(name: str) -> Any:
     """Import ``pm``, ``pt``, ``arviz`` or ``nutpie`` on first use."""
     if name not in _MODULES:
         raise AttributeError(name)
-    with uncollected(), warnings.catch_warnings():
+    with warnings.catch_warnings():
         warnings.simplefilter("ignore", FutureWarning)  # ArviZ 0.23 announces version 1 on import.
-        # nutpie imports ArviZ, and so Matplotlib, though a fit on a tape uses neither.
-        with _deferred("arviz") if name == "nutpie" else nullcontext():
-            return import_module(_MODULES[name])
-
-
-@contextmanager
-def _deferred(name: str) -> Iterator[None]:
-    """Answer ``import name`` with a stand-in, which loads the module when it is first used."""
-
-    def withdraw() -> None:
-        if sys.modules.get(name) is stand_in:
-            del sys.modules[name]
-
-    def forward(attribute: str) -> Any:
-        withdraw()
-        return getattr(import_module(name), attribute)
-
-    stand_in = ModuleType(name)
-    vars(stand_in)["__getattr__"] = forward
-    sys.modules.setdefault(name, stand_in)
-    try:
-        yield
-    finally:
-        withdraw()
+        return import_module(_MODULES[name])
 
 
 def to_trace(groups: Mapping[str, xr.Dataset]) -> Any:
     """Wrap groups as a DataTree, or as InferenceData on the older stack."""
-    if "log_likelihood" in groups:
-        groups = {**groups, "log_likelihood": groups["log_likelihood"].map(_with_a_tail)}
     if _DATA_TREE:
         return xr.DataTree.from_dict(dict(groups))
     return __getattr__("arviz").InferenceData(**groups)
-
-
-def _with_a_tail(terms: xr.DataArray) -> xr.DataArray:
-    """Move a log-likelihood that is the same in every draw, by a billionth at most.
-
-    A cell that is fitted as zero has one. In ``az.loo``, ArviZ 1 would stop at it, and 0.23 would
-    give it an infinite Pareto k.
-    """
-    steps = ("chain", "draw")
-    constant = terms.max(steps) == terms.min(steps)
-    if not constant.any():
-        return terms
-    shape = [terms.sizes[dim] for dim in steps]
-    ramp = xr.DataArray(np.linspace(0, 1e-9, shape[0] * shape[1]).reshape(shape), dims=steps)
-    return terms - constant * ramp
 
 
 def group(trace: Any, name: str) -> xr.Dataset:

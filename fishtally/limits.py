@@ -6,6 +6,7 @@ from fishtally.errors import InputError
 
 FILE_BYTES = 8 * 2**30  # Ten million RMIS recoveries are about 2 GB.
 UNPACKED_BYTES = 8 * 2**30
+GZIP_BYTES = 900 * 10**6  # It is unpacked to learn its size. Ten coastwide years are 0.7 GB.
 WORKBOOK_BYTES = 2 * 2**30
 ROWS = 20_000_000
 CELLS = 5_000_000  # Of a table that is held whole.

@@ -7,20 +7,17 @@ from collections import Counter
 from contextlib import contextmanager, redirect_stdout, suppress
 from unittest.mock import patch
 
-from fishtally._garbage import uncollected
-
 
 @contextmanager
 def phases():
     """Count the seconds in each phase of the fits made inside the block."""
     seconds, start = Counter(), time.perf_counter()
-    with uncollected():
-        from fishtally.hierarchical import convergence, samplers
+    from fishtally.hierarchical.sampling import convergence, samplers  # noqa: F401
 
-        seconds["imports"] = time.perf_counter() - start
-        from fishtally.hierarchical import compiler
+    seconds["imports"] = time.perf_counter() - start
+    from fishtally.hierarchical.sampling import _accelerator
 
-        seconds["machine code"] = time.perf_counter() - start - seconds.total()
+    seconds["machine code"] = time.perf_counter() - start - seconds.total()
 
     def timed(module, name, phase):
         function = getattr(module, name)
@@ -34,8 +31,9 @@ def phases():
         return patch.object(module, name, wrapper)
 
     with (
-        timed(compiler, "compiled", "recording the model"),
-        timed(samplers, "_run_nutpie", "NUTS"),
+        timed(_accelerator, "recorded", "recording the model"),
+        timed(_accelerator, "verifier", "PyMC's own functions"),
+        timed(_accelerator.chains, "run_nutpie", "NUTS"),
         timed(convergence, "diagnose", "diagnostics"),
     ):
         yield seconds

@@ -1,8 +1,6 @@
 """The command line. It parses arguments, calls the library and prints."""
 
-import atexit
 import errno
-import gc
 import os
 import sys
 import warnings
@@ -27,7 +25,6 @@ def main(arguments: Sequence[str] | None = None) -> None:
     from fishtally.cli.app import app
 
     _spare_address_space()
-    atexit.register(gc.freeze)  # Python would spend a second on tidying PyMC's objects away.
     for stream in (sys.stdout, sys.stderr):
         if hasattr(stream, "reconfigure"):  # A Windows code page cannot show every label.
             stream.reconfigure(errors="backslashreplace")

@@ -9,7 +9,6 @@ from typing import Annotated, Any
 from typer import Exit, Option
 
 from fishtally import designs
-from fishtally._garbage import uncollected
 from fishtally._notes import Note
 from fishtally.cli import options as o
 from fishtally.cli.inputs import Job, Outcome
@@ -75,8 +74,7 @@ def estimate(
     functions = [designs.estimator(job.design, name) for name in methods]
     implied = job.implied(survey, groups)
     settings = {"seed": settle_seed(seed), "draws": draws, **implied, **job.options}
-    with uncollected():
-        estimates = [fit(survey, **designs.accepted(fit, settings)) for fit in functions]
+    estimates = [fit(survey, **designs.accepted(fit, settings)) for fit in functions]
     if interval and not any(interval in item.intervals for item in estimates):
         offered = dict.fromkeys(kind for item in estimates for kind in item.intervals)
         raise InputError(

@@ -9,10 +9,13 @@ from typing import Any
 import numpy as np
 import pytensor
 import xarray as xr
+from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 
 from fishtally._compat import pm, pt
 
+# PyMC's own rewrites against overflow, without those that only serve compiled code.
+_INTERPRETED = Mode("py", "stabilize").excluding("fusion", "inplace", "BlasOpt")
 _lock = threading.RLock()  # PyTensor's settings are global, and Dask runs tasks in threads.
 
 
@@ -21,7 +24,7 @@ def uncompiled() -> Iterator[None]:
     """Interpret the graphs that run only once: that saves seconds, and needs no C compiler."""
     with (
         _lock,
-        pytensor.config.change_flags(mode="FAST_COMPILE", cxx=""),
+        pytensor.config.change_flags(mode=_INTERPRETED, cxx=""),
         warnings.catch_warnings(),
     ):
         warnings.filterwarnings("ignore", message=".*(Cannot cache|object mode|BLAS)")

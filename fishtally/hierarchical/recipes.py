@@ -6,8 +6,6 @@ from typing import TYPE_CHECKING, Any
 
 import pandas as pd
 
-from fishtally._arrays import Floats
-
 if TYPE_CHECKING:
     import xarray as xr
 
@@ -57,22 +55,3 @@ class Recipe:
     redrawn: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
     renamed: Mapping[str, str] = field(default_factory=dict)
-
-
-def stacked(posterior: "xr.Dataset", name: str, exact: bool = True) -> Floats:
-    """Give a variable's draws, with the chains end to end.
-
-    Very many draws are held in single precision. For `exact` arithmetic they are copied to double.
-    """
-    draws = posterior[name].to_numpy()
-    draws = draws.astype(float) if exact and draws.dtype == "float32" else draws
-    return draws.reshape(draws.shape[0] * draws.shape[1], *draws.shape[2:])
-
-
-def by_chain(posterior: "xr.Dataset", name: str, values: Floats, /, **coords: Any) -> "xr.Dataset":
-    """Undo `stacked`, for values whose further dimensions have the given coordinates."""
-    import xarray as xr
-
-    steps = {dim: posterior[dim].to_numpy() for dim in ("chain", "draw")}
-    shaped = values.reshape(*map(len, steps.values()), *values.shape[1:])
-    return xr.Dataset({name: ([*steps, *coords], shaped)}, steps | coords)

@@ -14,12 +14,12 @@ from fishtally._notes import Note
 from fishtally._random import settle_seed
 from fishtally.errors import FishtallyWarning, InputError, listing
 from fishtally.hierarchical import evaluation, user_models
-from fishtally.hierarchical.convergence import diagnose
 from fishtally.hierarchical.covariates import effects_table
 from fishtally.hierarchical.priors import PriorScales, written
 from fishtally.hierarchical.recipes import Recipe
-from fishtally.hierarchical.samplers import statistics_of
 from fishtally.hierarchical.sampling import Fit, sample
+from fishtally.hierarchical.sampling.convergence import diagnose
+from fishtally.hierarchical.sampling.samplers import statistics_of
 from fishtally.results.estimate import POSTERIOR, Estimate
 
 _PREDICTED = 40_000_000  # The most numbers in a predictive group.

@@ -1,5 +1,6 @@
 """Find the tables in files, folders, archives and workbooks."""
 
+import gzip
 import io
 import os
 import zipfile
@@ -18,6 +19,7 @@ from fishtally.surveys.labels import as_text
 
 _TABLE_SUFFIXES = {".csv", ".tsv", ".txt", ".tab", ".dat", ".gz", ".zip", ".xlsx", ".xlsm", ".xls"}
 _SPLIT = "Split it by year or agency, or leave out what the estimate does not need."
+_UNZIP = "Unpack it first, or split it by year or agency."
 _DAMAGE = (zipfile.BadZipFile, zlib.error, EOFError, RuntimeError, NotImplementedError)
 
 Opener = Callable[[], AbstractContextManager[Any]]  # Gives a stream of bytes.
@@ -109,20 +111,16 @@ def _unpack(name: str, opener: Opener, *, chosen: bool) -> Iterator[Source]:
 
 
 def _inflate(name: str, opener: Opener) -> bytes:
-    from zlib_ng import gzip_ng, zlib_ng  # Python's own gzip takes several times as long to refuse.
-
-    what = f"Bytes in {name} once unpacked"
-    with opener() as packed, gzip_ng.GzipFile(fileobj=packed) as stream:
+    unpacked = io.BytesIO()
+    with opener() as packed, gzip.open(packed) as stream:
         try:
-            # A gzip file does not state its true size, so it is measured before any of it is kept.
-            size = 0
-            while block := stream.read(2**20):
-                size += len(block)
-                limits.check_size(size, limits.UNPACKED_BYTES, what, _SPLIT)
-            stream.seek(0)
-            return stream.read()
-        except (OSError, EOFError, zlib_ng.error) as error:  # type: ignore[misc]
+            while block := stream.read(2**20):  # A gzip file does not state its true size.
+                size = unpacked.tell() + len(block)
+                limits.check_size(size, limits.GZIP_BYTES, f"Bytes in {name} once unpacked", _UNZIP)
+                unpacked.write(block)
+        except (OSError, *_DAMAGE) as error:
             raise _damaged(name, error) from error
+    return unpacked.getvalue()
 
 
 @contextmanager

@@ -1,12 +1,13 @@
 """Decode delimited text and split it into cells."""
 
-import codecs
 import csv
 import io
 from collections.abc import Iterable, Sequence
 from itertools import islice
+from math import inf
 
 import pandas as pd
+from charset_normalizer import from_bytes
 
 from fishtally import limits
 from fishtally._notes import Note
@@ -14,42 +15,27 @@ from fishtally.errors import InputError, counted, listing
 
 DELIMITERS = ",;\t|"
 
-_MARKS = [
-    (codecs.BOM_UTF32_LE, "utf-32"),
-    (codecs.BOM_UTF32_BE, "utf-32"),
-    (codecs.BOM_UTF16_LE, "utf-16"),
-    (codecs.BOM_UTF16_BE, "utf-16"),
-]
+# Text that is valid as UTF-8 is UTF-8, however odd its letters look, so each has a rank.
+_RANKS = {"utf_32": 0, "utf_16": 0, "ascii": 1, "utf_8": 1, "cp1252": 2, "latin_1": 2}
+_RANKS |= {"utf_16_le": 3, "utf_16_be": 3}
 _BINARY = (b"\xd0\xcf\x11\xe0", b"PK\x03\x04", b"\x1f\x8b", b"\x89HDF", b"%PDF")
 _LARGE = 1_000_000  # Bytes from which Arrow's parser pays for its import.
 
 
 def to_utf8(data: bytes, name: str) -> tuple[bytes, list[str]]:
     """Recode a file as UTF-8, with a note if its encoding had to be assumed."""
-    encoding = next((encoding for mark, encoding in _MARKS if data.startswith(mark)), None)
-    start = data[:200]
-    if encoding is None and start.count(0) > len(start) / 3:
-        encoding = "utf-16-le" if start[1::2].count(0) > start[::2].count(0) else "utf-16-be"
-    unreadable = InputError(f"{name} is not a text table. Save it as CSV or as .xlsx.")
-    if data.startswith(_BINARY) or (encoding is None and 0 in data[:4096]):
-        raise unreadable
-    data = data.removeprefix(codecs.BOM_UTF8).removesuffix(b"\x1a")
-    if encoding is None and data.isascii():
-        return data, []
-    try:
-        return data.decode(encoding or "utf-8").encode(), []
-    except UnicodeDecodeError as error:
-        if encoding:
-            raise unreadable from error
+    readings = from_bytes(data, threshold=inf, cp_isolation=[*_RANKS], preemptive_behaviour=False)
+    texts = [item for item in readings if "\0" not in str(item)[:4096]]
+    found = min(texts, key=lambda item: _RANKS[item.encoding], default=None)
+    if found is None or data.startswith(_BINARY):
+        raise InputError(f'{name} is not a text table. Save it as "CSV UTF-8" or as .xlsx.')
     note = Note.routine(
         "encoding",
         f"{name} is not UTF-8, and was read as Windows-1252. Numbers are unaffected; "
         'if a label looks wrong, save the file as "CSV UTF-8".',
     )
-    try:
-        return data.decode("cp1252").encode(), [note]
-    except UnicodeDecodeError:  # Latin-1 has the five bytes that Windows-1252 lacks.
-        return data.decode("latin-1").encode(), [note]
+    text = str(found).removeprefix("\ufeff").removesuffix("\x1a")
+    return text.encode(), [note] if _RANKS[found.encoding] == _RANKS["cp1252"] else []
 
 
 def check_extent(rows: int, width: int, name: str) -> None:

@@ -1,22 +1,24 @@
 """One self-contained HTML page to hand in."""
 
+import base64
+import io
 import os
 import re
 import warnings
 from collections.abc import Iterator, Mapping, Sequence
 from datetime import date
 from functools import partial
-from html import escape
 from pathlib import Path
-from string import Template
+from typing import Any
 
 import pandas as pd
+from jinja2 import Environment, PackageLoader, StrictUndefined
+from matplotlib.figure import Figure
 
 from fishtally._notes import Note, Severity, shareable
 from fishtally.errors import FishtallyWarning, InputError, choose
 from fishtally.report import age, assurance, escapement, harvest, hatchery, recovery, survival
 from fishtally.report.intervals import NAMED, figure_size, plot_summaries
-from fishtally.report.markup import bullets, paragraphs, picture, table, titled
 from fishtally.report.sentences import methods
 from fishtally.report.style import Panel
 from fishtally.results.cells import By
@@ -34,7 +36,6 @@ _DESIGNS = {
     "recovery": recovery,
     "survival": survival,
 }
-_ALWAYS = "The sampling is taken to have been random. No check here can show that it was."
 _LISTED = 500  # Left-out rows that the page lists one by one.
 _LARGEST = 20  # Groups that lead the page, where there are many.
 _IN_ORDER = re.compile(r"(year|month|week|quarter|period|age|stratum|sample|^by)$", re.IGNORECASE)
@@ -115,23 +116,26 @@ def write_page(
     )
     further = {"all groups": summary_columns(whole)} if leading is not whole else {}
     further |= {title: plain_columns(item) for title, item in extras.items()}
-    page = Template(Path(__file__).with_name("page.html").read_text("utf-8")).substitute(
-        title=escape(f"Estimates of {quantity}"),
-        answer=escape(answer),
-        covers=escape(" ".join([covers, *kinds["scope"]])),
-        data=escape(f"Data: {survey.describe()}. Method: {first.method}. {date.today()}."),
-        alarm=paragraphs(problems, "alarm"),
-        cautions=bullets([*kinds["warning"], *kinds["caution"], _ALWAYS]),
-        heading=escape(heading),
-        estimates=table(summary_columns(leading)) + picture(intervals),
-        checks="".join(map(_finding, found)),
-        methods=escape(paragraph),
-        citations=bullets(citations),
-        figures="".join(map(picture, design.panels(survey, estimates, level))),
-        further="".join(titled(title, table(columns)) for title, columns in further.items()),
-        routine=bullets(kinds["routine"]) + _left_out(survey.left_out),
-        command=f"<pre>{escape(command)}</pre>" if command else "",
-        provenance=bullets(list(_provenance(estimates))),
+    page = _template().render(
+        title=f"Estimates of {quantity}",
+        survey=survey,
+        method=first.method,
+        today=date.today(),
+        answer=answer,
+        covers=covers,
+        problems=problems,
+        notes=kinds,
+        heading=heading,
+        estimates=summary_columns(leading),
+        intervals=intervals,
+        findings=found,
+        methods=paragraph,
+        citations=citations,
+        panels=list(design.panels(survey, estimates, level)),
+        further=further,
+        listed=_LISTED,
+        command=command,
+        provenance=list(dict.fromkeys(_provenance(estimates))),
     )
     write(path, page.encode())
     return failed
@@ -156,21 +160,25 @@ def _leading(whole: Sequence[pd.DataFrame]) -> tuple[str, Sequence[pd.DataFrame]
     return f"The {len(rows)} largest of {count:,} groups{grouped}", largest
 
 
-def _finding(found: assurance.Finding) -> str:
-    text = paragraphs([found.text], "warning" * found.failed)
-    return text + (table(plain_columns(found.table)) if len(found.table) else "")
+def _template() -> Any:
+    environment = Environment(
+        loader=PackageLoader("fishtally.report", "."),
+        autoescape=True,
+        trim_blocks=True,
+        undefined=StrictUndefined,
+    )
+    environment.globals |= {"png": _png, "plain_columns": plain_columns}
+    return environment.get_template("page.html")
 
 
-def _left_out(left_out: pd.DataFrame) -> str:
-    if left_out.empty:
-        return paragraphs(["Every row of the input was used."])
-    label = "The rows that were left out"
-    if len(left_out) > _LISTED:
-        label = (
-            f"The first {_LISTED} of {len(left_out):,} rows left out (--left-out lists them all)"
-        )
-    rows = table(plain_columns(left_out.head(_LISTED)))
-    return f"<details><summary>{label}</summary>{rows}</details>"
+def _png(panel: Panel) -> str:
+    """Draw a panel, as text that can stand in the page itself."""
+    figure, buffer = Figure(figsize=panel.size, layout="constrained"), io.BytesIO()
+    with warnings.catch_warnings():
+        warnings.filterwarnings("ignore", "Glyph .* missing")  # The table has the label in full.
+        panel.draw(figure.add_subplot())
+        figure.savefig(buffer, format="png", dpi=150, metadata={"Software": None})
+    return base64.b64encode(buffer.getvalue()).decode()
 
 
 def _provenance(estimates: Sequence[Estimate]) -> Iterator[str]:

@@ -12,13 +12,13 @@ import numpy as np
 import pandas as pd
 
 from fishtally._backends import backend
+from fishtally._display import Displayed
 from fishtally._notes import Doubt, Note, Severity, shareable
 from fishtally._version import __version__
 from fishtally.errors import FishtallyWarning, InputError
 from fishtally.results.cells import By, Grouping, Layout, resolve
 from fishtally.results.default_limits import default_limits, within_bounds
 from fishtally.results.diagnostics import Diagnostics
-from fishtally.results.display import Displayed
 from fishtally.results.distributions import Distribution, Limits, Tally
 from fishtally.results.small_samples import SMALL_SAMPLE, Phantom, Rows, small_sample
 from fishtally.results.summary import Rule, scaled, summarise

@@ -3,13 +3,13 @@
 import hashlib
 from collections.abc import Callable, Iterable
 from dataclasses import dataclass, field, fields
-from html import escape
 from pathlib import Path
 from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
 
+from fishtally._display import notebook_view
 from fishtally._notes import Note, lines, ordered
 from fishtally.errors import counted
 
@@ -145,20 +145,14 @@ class Survey:
         vars(survey).update(values)
         return survey
 
-    def _lines(self) -> list[str]:
-        heading = f"{type(self).__name__}: {self.describe()}"
-        return [heading, *lines(self.all_notes())]
-
     def __repr__(self) -> str:
-        return "\n  ".join(self._lines())
+        return "\n  ".join([f"{type(self).__name__}: {self.describe()}", *lines(self.all_notes())])
 
     def _repr_html_(self) -> str:
-        heading, *notes = map(escape, self._lines())
-        tables = [
-            f"<details><summary>{name} ({counted(len(value), 'row')})</summary>"
-            f"{value.to_html(max_rows=10, index=False)}</details>"
+        tables = {
+            f"{name} ({counted(len(value), 'row')})": value
             for name, value in self._observations().items()
             if isinstance(value, pd.DataFrame)
-        ]
-        items = "".join(f"<li>{note}</li>" for note in notes)
-        return f"<div><b>{heading}</b><ul>{items}</ul>{''.join(tables)}</div>"
+        }
+        heading = f"{type(self).__name__}: {self.describe()}"
+        return notebook_view(heading, self.all_notes(), folded=tables)

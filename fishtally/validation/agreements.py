@@ -11,11 +11,11 @@ import pandas as pd
 from fishtally import designs, limits
 from fishtally._arrays import Floats, ratio
 from fishtally._backends import backend
+from fishtally._display import Displayed
 from fishtally._random import settle_seed
 from fishtally.errors import FishtallyWarning, InputError, counted
 from fishtally.results.cells import By
 from fishtally.results.comparison import group_columns
-from fishtally.results.display import Displayed
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.survey import Survey
 from fishtally.validation.parts import Population, Sampled, Unavailable

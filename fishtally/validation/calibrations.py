@@ -11,10 +11,10 @@ import pandas as pd
 from fishtally import designs, limits
 from fishtally._arrays import Floats, Ints
 from fishtally._backends import backend
+from fishtally._display import Displayed
 from fishtally._progress import track
 from fishtally._random import settle_seed
 from fishtally.errors import InputError, choose, counted, listing
-from fishtally.results.display import Displayed
 from fishtally.validation.parts import PriorCase
 from fishtally.validation.populations import design_module
 from fishtally.validation.workers import run_each

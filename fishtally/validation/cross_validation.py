@@ -10,7 +10,8 @@ from scipy.special import logsumexp
 from fishtally._arrays import Flags, Floats, Ints, sum_by
 from fishtally._compat import pm, pointwise_loo
 from fishtally.hierarchical import evaluation
-from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
+from fishtally.hierarchical.draws import by_chain, stacked
+from fishtally.hierarchical.recipes import Recipe
 from fishtally.hierarchical.sampling import sample
 
 _HELD_OUT = "units_held_out"

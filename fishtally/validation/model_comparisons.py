@@ -10,12 +10,12 @@ import pandas as pd
 from fishtally import designs, limits
 from fishtally._arrays import Floats
 from fishtally._backends import backend
+from fishtally._display import Displayed
 from fishtally._progress import track
 from fishtally._random import settle_seed
 from fishtally.errors import InputError, counted, listing
 from fishtally.hierarchical.recipes import Recipe
 from fishtally.results.cells import By
-from fishtally.results.display import Displayed
 from fishtally.surveys.survey import Survey
 
 if TYPE_CHECKING:

@@ -9,8 +9,8 @@ import pandas as pd
 
 from fishtally._arrays import Floats, ratio, sum_by
 from fishtally._backends import backend
+from fishtally._display import Displayed
 from fishtally.errors import InputError
-from fishtally.results.display import Displayed
 from fishtally.results.estimate import Estimate
 from fishtally.results.intervals import equal_tailed
 

@@ -9,11 +9,11 @@ import pandas as pd
 from fishtally import designs
 from fishtally._arrays import Floats, ratio
 from fishtally._backends import backend
+from fishtally._display import Displayed
 from fishtally._random import settle_seed
 from fishtally.errors import InputError, counted
 from fishtally.results.cells import By
 from fishtally.results.comparison import align, group_columns
-from fishtally.results.display import Displayed
 from fishtally.surveys.survey import Survey
 
 if TYPE_CHECKING:

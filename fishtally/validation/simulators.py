@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally.hierarchical.recipes import stacked
+from fishtally.hierarchical.draws import stacked
 from fishtally.hierarchical.sampling import sample
 from fishtally.surveys.survey import Survey
 from fishtally.validation.parts import Sampled, Unavailable

@@ -14,13 +14,13 @@ import pandas as pd
 
 from fishtally import designs, limits
 from fishtally._backends import backend
+from fishtally._display import Displayed
 from fishtally._progress import track
 from fishtally._random import settle_seed
 from fishtally._version import __version__
 from fishtally.errors import FishtallyWarning, InputError, counted, fold, listing
 from fishtally.results.cells import By, resolve
 from fishtally.results.comparison import VALUES
-from fishtally.results.display import Displayed
 from fishtally.results.intervals import check_level
 from fishtally.surveys.survey import Survey
 from fishtally.validation import checkpoints, populations, scores

@@ -238,17 +238,6 @@ def test_trace_works_with_arviz_and_survives_saving(pooled, tmp_path):
     pd.testing.assert_frame_equal(loaded.summary("period"), pooled.summary("period"))
 
 
-@pytest.mark.nuts
-@pytest.mark.filterwarnings("ignore:Estimated shape parameter")
-def test_draws_in_single_precision_give_the_same_answer(pooled, chinook, monkeypatch, tmp_path):
-    monkeypatch.setattr("fishtally.hierarchical.samplers._MANY", 0)
-    harvest.fit(chinook, seed=pooled.seed, progress=False).save(tmp_path / "single.nc")
-    single = ft.load(tmp_path / "single.nc")
-    assert group(single.trace, "posterior")["effect"].dtype == "float32"
-    assert_same_moments(single.draws("cohort"), pooled.draws("cohort"))
-    assert elpd(single.trace) == pytest.approx(elpd(pooled.trace), abs=1e-3)
-
-
 @pytest.mark.parametrize(("year", "possible"), [(1985, False), (1989, True), (89, True)])
 def test_only_a_full_year_rules_out_an_unborn_cohort(year, possible):
     survey = harvest_survey([[3, 0]], {"year": year}, {"brood_year": [1982, 1986]})

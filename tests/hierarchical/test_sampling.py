@@ -7,13 +7,15 @@ import numpy as np
 import pytest
 from scipy import stats
 
+import fishtally as ft
 from fishtally._compat import arviz, nutpie, pm
 from fishtally.errors import InputError
-from fishtally.hierarchical.convergence import diagnose
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling import sample
+from fishtally.hierarchical.sampling.convergence import diagnose
 from fishtally.results.diagnostics import Diagnostics
 from tests.support.moments import assert_mean, assert_variance
+from tests.support.workflow import assert_same_posterior, chains
 
 pytestmark = pytest.mark.nuts
 QUICK = {"seed": 1, "progress": False, "tune": 200}
@@ -25,14 +27,14 @@ def normal_mean(seen=2.0, sd=1.0, **options):
     return model
 
 
-@pytest.mark.parametrize("why", ["a private part is gone", "a random variable"])
+@pytest.mark.parametrize("why", ["the accelerator is gone", "a random variable"])
 def test_a_model_that_has_no_tape_is_compiled(why, monkeypatch):
     with normal_mean() as model:
         if why == "a random variable":
             pm.Deterministic("next", pm.Normal.dist(model["mean"], 3))
             pm.Deterministic("residual", model["seen"] - model["mean"])
         else:
-            monkeypatch.setitem(sys.modules, "fishtally.hierarchical.compiler", None)
+            monkeypatch.setitem(sys.modules, "fishtally.hierarchical.sampling._accelerator", None)
     run = sample(model, draws=400, retry=False, **QUICK)
     assert "had to be compiled" in run.notes[0]
     assert_mean(run.values("mean"), 1.0, run.diagnostics.ess)
@@ -41,25 +43,40 @@ def test_a_model_that_has_no_tape_is_compiled(why, monkeypatch):
         assert_variance(run.values("next") - run.values("mean"), 9.0)
 
 
-@pytest.mark.parametrize("size", [1, 2, 5])
-def test_packed_draws_are_the_same_draws_rounded(size, monkeypatch):
-    with pm.Model() as model:
-        pm.Normal("x", shape=size)
-    exact = sample(model, draws=40, retry=False, **QUICK).values("x")
-    monkeypatch.setattr("fishtally.hierarchical.samplers._MANY", 0)
-    packed = sample(model, draws=40, retry=False, **QUICK).values("x")
-    np.testing.assert_array_equal(packed, exact.astype(np.float32) if size > 1 else exact)
+def test_a_design_can_be_fitted_by_the_public_route_alone(monkeypatch):
+    survey, settings = ft.datasets.load("hanford-2010"), {"seed": 1, "progress": False}
+    quick = ft.estimate(survey, "hierarchical", **settings)
+    monkeypatch.setitem(sys.modules, "fishtally.hierarchical.sampling._accelerator", None)
+    public = ft.estimate(survey, "hierarchical", sampler={"accelerate": False}, **settings)
+    assert public.diagnostics.passed and "compiled" not in [note.code for note in public.notes]
+    assert_same_posterior(chains(quick), chains(public))
 
 
-@pytest.mark.skipif(pm.__version__.startswith("5."), reason="PyMC 5 imports ArviZ itself")
-def test_a_fit_does_not_wait_for_arviz_and_leaves_it_usable():
+def test_a_fit_leaves_the_process_as_it_was():
     code = """
-import sys, fishtally as ft
-ft.estimate(ft.datasets.load("chinook-1989"), "hierarchical", seed=1, progress=False).summary()
-assert not {"arviz", "matplotlib"} & set(sys.modules)
-assert sys.modules["nutpie.sample"].arviz.from_dict is sys.modules["arviz"].from_dict
+import gc, sys, fishtally as ft
+ft.estimate(ft.datasets.load("coho-1989"), "hierarchical", seed=1, progress=False).summary()
+assert gc.isenabled() and gc.get_freeze_count() < 1000
+assert not any("fishtally" in type(finder).__module__ for finder in sys.meta_path)
+assert sys.modules["arviz"].__file__
 """
     subprocess.run([sys.executable, "-c", code], check=True)
+
+
+def bounded(**start):
+    with pm.Model() as model:
+        sd = pm.HalfNormal("sd", 2, **start)
+        pm.Uniform("seen", -sd, sd, observed=[-30, 25])
+    return model
+
+
+def test_a_starting_value_is_kept():
+    assert sample(bounded(initval=80), draws=40, retry=False, **QUICK).values("sd").min() >= 30
+
+
+def test_a_start_with_no_density_names_the_variable():
+    with pytest.raises(InputError, match=r"'seen' has no density.*initval"):
+        sample(bounded(), **QUICK)
 
 
 def test_a_run_that_is_cut_short_gives_no_result(monkeypatch):
@@ -113,7 +130,7 @@ def test_a_near_miss_first_tries_twice_the_draws(sizes, room, kept, monkeypatch)
     def scripted(_strict, _others, diverging):
         return Diagnostics(r_hat=1.0, ess=next(found), divergences=0, draws=diverging.size)
 
-    monkeypatch.setattr("fishtally.hierarchical.convergence.diagnose", scripted)
+    monkeypatch.setattr("fishtally.hierarchical.sampling.convergence.diagnose", scripted)
     assert len(sample(normal_mean(), draws=100, **QUICK).values("mean")) == kept
 
 

@@ -7,10 +7,10 @@ import pytest
 from scipy import stats
 
 from fishtally._compat import pm
-from fishtally.hierarchical.compiler import compiled
-from fishtally.hierarchical.samplers import _run_tape
 from fishtally.hierarchical.sampling import sample
-from fishtally.hierarchical.shear import Shear
+from fishtally.hierarchical.sampling._accelerator import chains
+from fishtally.hierarchical.sampling._accelerator.program import recorded
+from fishtally.hierarchical.sampling._accelerator.shear import Shear
 from fishtally.hierarchical.transforms import Tapered
 from tests.support.moments import assert_mean, assert_variance
 
@@ -28,11 +28,11 @@ def random_effects(sd=None, noise=0.5, **for_sd):
 
 def fitted(program):
     draws = np.random.default_rng(2).normal(0, 0.5, (20, len(program.start)))
-    return Shear.none(program.sizes).fitted(program.density, draws), draws
+    return Shear.none(program.initial).fitted(program.density, draws), draws
 
 
 def test_in_a_normal_model_the_response_is_the_regression():
-    shear, _ = fitted(compiled(random_effects(sd=2.0)))
+    shear, _ = fitted(recorded(random_effects(sd=2.0)))
     assert shear.few.tolist() == [len(SEEN)]
     # Given the mean, each raw effect is 2 (seen - mean) / (2^2 + 0.5^2) on average.
     expected = np.append(np.full(len(SEEN), -2 / 4.25), 0)
@@ -44,9 +44,9 @@ def test_in_a_normal_model_the_response_is_the_regression():
 @pytest.mark.parametrize("scale", [pm.distributions.transforms.log, Tapered()])
 def test_a_sheared_program_is_the_plain_one_at_another_point_and_keeps_volumes(scale):
     model = random_effects(default_transform=scale)
-    plain = compiled(model)
+    plain = recorded(model)
     shear, draws = fitted(plain)
-    sheared, moved = compiled(model, shear.applied), draws + shear.offset(draws)
+    sheared, moved = recorded(model, shear), draws + shear.offset(draws)
     hyperparameters = np.transpose([plain.variables(draws)[name] for name in ("mean", "sd")])
     np.testing.assert_allclose(moved - draws, (hyperparameters - shear.centre) @ shear.response)
     assert np.abs(moved - draws).max() > 0.1
@@ -101,7 +101,7 @@ def test_each_chain_goes_on_from_its_own_pilot(seed):
     with pm.Model() as model:
         pm.Potential("wells", 200 * pm.math.cos(2 * np.pi * pm.Normal("x", 0, 10)))
     starts = np.arange(4)[:, None] + 0.01
-    found, _ = _run_tape(compiled(model), starts, 5, seed=seed, tune=20, progress_bar=False)
+    found, _ = chains.run(recorded(model), starts, 5, seed=seed, tune=20, progress_bar=False)
     assert sorted(found["point"][:, -1, 0].round()) == [0, 1, 2, 3]
 
 

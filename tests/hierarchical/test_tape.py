@@ -4,15 +4,15 @@ from concurrent.futures import ThreadPoolExecutor
 
 import numpy as np
 import pytest
+from pytensor.scalar import sin
 from scipy import special, stats
 from scipy.optimize import approx_fprime
 
 import fishtally as ft
 from fishtally._compat import pm, pt
-from fishtally.hierarchical.compiler import compiled
-from fishtally.hierarchical.tape import arithmetic
-from fishtally.hierarchical.tape.linker import link
-from fishtally.hierarchical.tape.recorder import Recorder
+from fishtally.hierarchical.sampling import sample
+from fishtally.hierarchical.sampling._accelerator import arithmetic, chains
+from fishtally.hierarchical.sampling._accelerator.program import recorded
 
 pytestmark = pytest.mark.nuts
 POINTS = np.random.default_rng(1).normal(size=(5, 24))
@@ -83,7 +83,7 @@ def program_of(graph):
     with pm.Model() as model:
         y = pm.Deterministic("y", graph(pm.Flat("x", shape=(2, 3, 4))))
         pm.Potential("density", pt.sin(y).sum())
-    return compiled(model)
+    return recorded(model)
 
 
 @pytest.mark.parametrize("name", GRAPHS)
@@ -101,20 +101,6 @@ def test_a_tape_gives_numpys_values_and_their_slopes(name):
         np.testing.assert_allclose(program.density(point), expected, rtol=1e-3, atol=1e-3)
 
 
-@pytest.mark.parametrize("function", [np.exp, np.log, np.log1p])
-def test_the_tapes_own_loops_give_numpys_values_for_any_double(function):
-    rng, limits = np.random.default_rng(1), np.finfo(float)
-    edges = np.array([0, 1, np.inf, np.nan, limits.max, limits.tiny, limits.smallest_subnormal])
-    any_bits = np.frombuffer(rng.bytes(800_000))
-    usual = rng.uniform(-1, 1, (4, 50_000)) * [[1e-8], [1], [3], [760]]
-    x = np.concatenate([edges, -edges, any_bits, *usual, 1 + usual[0], limits.tiny * usual[1]])
-    recorder = Recorder(len(x))
-    found = link(recorder, recorder.apply(function, recorder.point))(x)
-    with np.errstate(all="ignore"):
-        expected = function(x)
-    np.testing.assert_allclose(found, expected, rtol=4 * limits.eps, atol=limits.smallest_subnormal)
-
-
 def test_a_tape_gives_scipys_densities():
     counts = np.array([0, 3, 7])
     with pm.Model() as model:
@@ -125,7 +111,7 @@ def test_a_tape_gives_scipys_densities():
         pm.BetaBinomial("c", n=7, alpha=mean, beta=2, observed=counts)
         pm.DirichletMultinomial("d", 10, mean, observed=counts)
         pm.StudentT("e", nu=mean, mu=x, sigma=chance, observed=counts)
-    program = compiled(model)
+    program = recorded(model)
     for x in POINTS[:, :3]:
         mean, chance = np.exp(x), special.expit(x)
         terms = stats.nbinom.logpmf(counts, mean, chance) + stats.binom.logpmf(counts, 7, chance)
@@ -139,34 +125,65 @@ def test_a_tape_gives_scipys_densities():
 def test_a_parameter_out_of_bounds_is_impossible():
     with pm.Model() as model:
         pm.Bernoulli("seen", pm.Normal("chance", 0.5), observed=1)
-    density = compiled(model).density
+    density = recorded(model).density
     assert density(np.array([1.5]))[0] == -np.inf
     assert density(np.array([0.5]))[0] == pytest.approx(np.log(0.5) + stats.norm.logpdf(0))
 
 
-def test_a_wrong_tape_is_refused(monkeypatch):
-    monkeypatch.setattr(arithmetic, "_ufunc", lambda _: np.cos)
-    with pytest.raises(NotImplementedError, match="other numbers than PyTensor"):
-        program_of(lambda x: x)
+@pytest.mark.parametrize("wrong", ["log-density", "wave"])
+def test_a_tape_that_is_wrong_only_in_the_posterior_is_given_up(wrong, monkeypatch):
+    right = arithmetic.Arithmetic.rule
+
+    def rule(self, op):  # Right near the start, at 0, but not where the data lead.
+        sine = right(self, op)
+        return (lambda x: sine(self.recorder.apply(np.minimum, x, 3))) if op == sin else sine
+
+    with pm.Model() as model:
+        x = pm.Normal("x", 0, 100)
+        wave = pt.sin(x) if wrong == "log-density" else 0
+        pm.Normal("seen", x + wave, 0.1, observed=20)
+        pm.Deterministic("wave", pt.sin(x))
+    monkeypatch.setattr(arithmetic.Arithmetic, "rule", rule)
+    run = sample(model, draws=200, seed=1, retry=False, progress=False)
+    assert f"another {wrong} than PyMC" in run.notes[0]
+    np.testing.assert_allclose(run.values("wave"), np.sin(run.values("x")))
+
+
+def test_derived_variables_do_not_overflow():
+    with pm.Model() as model:
+        terms = pm.Normal("x") - np.array([2000.0, 2001.0])
+        pm.Deterministic("by_hand", pt.log(pt.exp(terms).sum()))
+        pm.Deterministic("chance", pt.exp(terms - pm.math.logsumexp(terms)))
+    run = sample(model, draws=40, seed=1, retry=False, progress=False)
+    assert not run.notes
+    np.testing.assert_allclose(run.values("by_hand"), run.values("x") + np.logaddexp(-2000, -2001))
+    np.testing.assert_allclose(run.values("chance")[:, 0], special.expit(1))
+
+
+def test_a_nutpie_with_other_insides_compiles_the_model(monkeypatch):
+    monkeypatch.setattr(chains.interpreter, "copy", None)
+    with pm.Model() as model:
+        pm.Normal("x")
+    assert "cannot play a tape" in sample(model, draws=40, retry=False, seed=1).notes[0]
 
 
 def test_a_random_draw_is_not_taken_for_a_constant():
     with pm.Model() as model:
         pm.Deterministic("noisy", pm.Normal("x") + pm.Normal.dist())
     with pytest.raises(NotImplementedError, match="random numbers"):
-        compiled(model)
+        recorded(model)
 
 
 def test_a_complex_number_is_not_taken_for_an_address():
     with pm.Model() as model:
         pm.Deterministic("modulus", abs(pm.Normal("x") + 1e9j))
     with pytest.raises(NotImplementedError, match="complex numbers"):
-        compiled(model)
+        recorded(model)
 
 
 @pytest.mark.parametrize("large", [0, 10**9])
 def test_chains_can_play_one_tape_at_once(large, monkeypatch):
-    monkeypatch.setattr("fishtally.hierarchical.tape.linker._LARGE", large)
+    monkeypatch.setattr("fishtally.hierarchical.sampling._accelerator.linker._LARGE", large)
     density, points = program_of(GRAPHS["stacks"][0]).density, np.tile(POINTS, (2000, 1))
     with ThreadPoolExecutor(4) as pool:
         found = list(pool.map(density, points))
@@ -186,5 +203,5 @@ def test_chains_can_play_one_tape_at_once(large, monkeypatch):
 )
 def test_the_readable_models_need_no_compiling(example):
     survey = ft.datasets.load(example)
-    program = compiled(getattr(ft.hierarchical, survey.design).model(survey))
+    program = recorded(getattr(ft.hierarchical, survey.design).model(survey))
     assert np.isfinite(program.density(program.start)).all()

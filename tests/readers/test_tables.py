@@ -191,7 +191,7 @@ def test_a_second_file_with_a_tables_header_is_not_passed_over(tmp_path):
         ft.read_harvest(tmp_path)
 
 
-@pytest.mark.parametrize("limit", ["FILE_BYTES", "UNPACKED_BYTES"])
+@pytest.mark.parametrize("limit", ["FILE_BYTES", "GZIP_BYTES"])
 def test_limits_refuse_at_once(tmp_path, monkeypatch, limit):
     monkeypatch.setattr(limits, limit, 20)
     with pytest.raises(ft.InputError, match="more than the limit of 20"):

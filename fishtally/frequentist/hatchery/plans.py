@@ -7,13 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
+from fishtally._display import Displayed
 from fishtally._random import settle_seed
 from fishtally.errors import InputError, listing
 from fishtally.frequentist.hatchery.allocation import Spawners
 from fishtally.frequentist.hatchery.effort import Effort
 from fishtally.readers.hatchery import read_plan
 from fishtally.readers.tables import Input
-from fishtally.results.display import Displayed
 from fishtally.results.intervals import check_level
 from fishtally.surveys.hatchery import HatcheryPlan
 

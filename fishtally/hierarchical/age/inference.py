@@ -17,8 +17,9 @@ from fishtally.estimands.age.layout import Composition
 from fishtally.hierarchical.age.effects import Structure, build
 from fishtally.hierarchical.age.prediction import CatchDraws, Key, composition
 from fishtally.hierarchical.age.priors import Priors
+from fishtally.hierarchical.draws import by_chain, stacked
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
+from fishtally.hierarchical.recipes import Recipe
 from fishtally.results.cells import By
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import Estimate

@@ -15,12 +15,13 @@ from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun
+from fishtally.hierarchical.draws import by_chain, stacked
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.stage_draws import Releases, StagedDraws, tagged
 from fishtally.hierarchical.escapement.terms import Terms
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
+from fishtally.hierarchical.recipes import Recipe
 from fishtally.results.cells import By
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.escapement import EscapementSurvey

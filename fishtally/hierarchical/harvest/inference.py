@@ -10,13 +10,14 @@ from fishtally import limits
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.harvest.estimate import harvest_estimate
 from fishtally.estimands.harvest.layout import Grid
+from fishtally.hierarchical.draws import by_chain, stacked
 from fishtally.hierarchical.harvest.cells import Cells, non_empty_cells
 from fishtally.hierarchical.harvest.effects import Terms, build
 from fishtally.hierarchical.harvest.input_errors import InputErrors, pinned_notes
 from fishtally.hierarchical.harvest.prediction import PooledDraws
 from fishtally.hierarchical.harvest.priors import Priors
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
+from fishtally.hierarchical.recipes import Recipe
 from fishtally.results.cells import By
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.harvest import HarvestSurvey
@@ -187,7 +188,7 @@ def _pooled_draws(
 ) -> PooledDraws:
     """Take each stratum's and cohort's whole part for its one effect, whatever it is made of."""
     of_blocks, place = np.unique(terms.structure.block_effects, return_inverse=True)
-    parts = [stacked(posterior, name, exact=False) for name in ("stratum_part", "cohort_part")]
+    parts = [stacked(posterior, name) for name in ("stratum_part", "cohort_part")]
     strata, cohorts = (part.shape[1] for part in parts)
     structure = replace(
         terms.structure,
@@ -199,7 +200,7 @@ def _pooled_draws(
     )
     return PooledDraws(
         structure=structure,
-        effect=np.hstack([*parts, stacked(posterior, "effect", exact=False)[:, of_blocks]]),
+        effect=np.hstack([*parts, stacked(posterior, "effect")[:, of_blocks]]),
         intercept=np.zeros(len(parts[0])),
         slope=np.zeros((len(parts[0]), 0)),
         clumping=np.exp(stacked(posterior, "log_clumping")),

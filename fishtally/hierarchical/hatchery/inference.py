@@ -9,11 +9,12 @@ from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally.errors import InputError
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
+from fishtally.hierarchical.draws import by_chain, stacked
 from fishtally.hierarchical.hatchery.counts import SAMPLE, Counts
 from fishtally.hierarchical.hatchery.priors import Priors
 from fishtally.hierarchical.hatchery.terms import Terms
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
+from fishtally.hierarchical.recipes import Recipe
 from fishtally.results.cells import By
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import Estimate

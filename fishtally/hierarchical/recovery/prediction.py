@@ -9,7 +9,7 @@ from fishtally._arrays import batches
 from fishtally.estimands.recovery.contrasts import chance_of_beating as chance_of_beating
 from fishtally.estimands.recovery.contrasts import contrast as contrast
 from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
-from fishtally.hierarchical.recipes import by_chain
+from fishtally.hierarchical.draws import by_chain
 from fishtally.hierarchical.sampling import Fit
 from fishtally.surveys.recovery import RecoverySurvey
 

@@ -10,8 +10,8 @@ from fishtally.estimands.recovery.estimate import recovery_estimate
 from fishtally.estimands.recovery.formulas import parse, written
 from fishtally.estimands.recovery.layout import CoefficientDraws
 from fishtally.estimands.recovery.matrices import ModelMatrix
+from fishtally.hierarchical.draws import stacked
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import stacked
 from fishtally.hierarchical.recovery.effects import FixedEffects, check_request
 from fishtally.hierarchical.recovery.prediction import check_room, group_rates, trace_groups
 from fishtally.hierarchical.recovery.priors import Priors

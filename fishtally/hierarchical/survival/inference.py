@@ -9,8 +9,9 @@ from fishtally import limits
 from fishtally.estimands.survival.estimate import FIXED, survival_estimate
 from fishtally.estimands.survival.layout import Returns
 from fishtally.estimands.survival.replicates import LARGEST_CV, Widened
+from fishtally.hierarchical.draws import by_chain, stacked
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import Recipe, by_chain, stacked
+from fishtally.hierarchical.recipes import Recipe
 from fishtally.hierarchical.survival.effects import Codes
 from fishtally.hierarchical.survival.prediction import SharedOut
 from fishtally.hierarchical.survival.priors import Priors

@@ -17,7 +17,7 @@ from scipy.sparse.linalg import LinearOperator, cg
 from fishtally._arrays import Flags, Floats, Ints, ratio
 from fishtally._compat import pm, pt
 from fishtally._threads import in_threads
-from fishtally.hierarchical.tape.translation import evaluate
+from fishtally.hierarchical.sampling._accelerator.translation import evaluate
 from fishtally.hierarchical.transforms import Tapered
 
 Density = Callable[[Floats], Floats]  # From rows of points to log p, followed by its gradient.
@@ -53,14 +53,14 @@ class Shear:
     response: csr_array
 
     @classmethod
-    def none(cls, sizes: dict[str, int]) -> "Shear":
+    def none(cls, values: dict[str, Floats]) -> "Shear":
         """Move nothing. The smallest variables are the hyperparameters, but never the largest."""
-        counts = np.array([*sizes.values()])
+        counts = np.array([item.size for item in values.values()])
         order = np.argsort(counts, kind="stable")[:-1]
         small = np.isin(np.arange(len(counts)), order[counts[order].cumsum() <= _MOST])
         few = np.flatnonzero(np.repeat(small, counts))
         scales = {
-            scale: np.repeat([name.endswith(f"_{scale.name}__") for name in sizes], counts)[few]
+            scale: np.repeat([name.endswith(f"_{scale.name}__") for name in values], counts)[few]
             for scale in _UNDONE
         }
         return cls(few, scales, np.zeros(len(few)), csr_array((len(few), counts.sum())))
@@ -68,6 +68,10 @@ class Shear:
     def offset(self, points: Floats) -> Floats:
         """Give what to add to sheared points for the model's own. It is the same from either."""
         return (self._natural(points[:, self.few]) - self.centre) @ self.response
+
+    def undone(self, points: Floats) -> Floats:
+        """Give the model's own point for a sheared one, or for each row."""
+        return points + self.offset(np.atleast_2d(points)).reshape(points.shape)
 
     def applied(self, point: Any) -> Any:
         """Add that offset to a PyTensor vector."""

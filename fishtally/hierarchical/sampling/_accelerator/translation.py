@@ -15,8 +15,8 @@ from pytensor.graph.traversal import toposort
 from pytensor.tensor.elemwise import CAReduce, Elemwise
 from pytensor.tensor.subtensor import indices_from_subtensor
 
-from fishtally.hierarchical.tape.arithmetic import Arithmetic
-from fishtally.hierarchical.tape.recorder import Cells, Recorder
+from fishtally.hierarchical.sampling._accelerator.arithmetic import Arithmetic
+from fishtally.hierarchical.sampling._accelerator.recorder import Cells, Recorder
 
 # These only look at their first input's shape, or move it about, and so can take cells as they are.
 _MOVING = {

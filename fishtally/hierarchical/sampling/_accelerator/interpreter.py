@@ -1,8 +1,8 @@
 """The one function that Numba compiles: it plays a tape, and nutpie calls it directly.
 
 A tape is a table of whole numbers. Its first row says how many steps follow, how much memory they
-work in, and where and how many the results are. A step has a code, a loop of NumPy's if the code is
-`LOOP`, the addresses of its inputs and then of its output, its lengths, and its strides in bytes.
+work in, and where and how many the results are. A step has a code, SciPy's function if it calls
+one, the addresses of its inputs and then of its output, its lengths, and its strides in bytes.
 A negative address is the complement of an offset in the working memory, which is each call's own.
 A large one would be mapped afresh for every call, so the first row then lends some from its `POOL`.
 """
@@ -16,13 +16,29 @@ from llvmlite import ir
 from numba import types
 from numba.extending import intrinsic
 
-from fishtally.hierarchical.tape import elementary
-
-ADD, MULTIPLY, DIVIDE, SCALE, SHRINK, GREATER, EQUAL = range(7)
-SELECT, GATHER, SCATTER, RUNS, TOTAL, EXP, LOG, LOG1P, LOOP = range(7, 16)
-OWN: dict[Any, int] = {np.exp: EXP, np.log: LOG, np.log1p: LOG1P}  # In place of NumPy's loops.
+ADD, MULTIPLY, DIVIDE, SCALE, SHRINK, GREATER, EQUAL, MAXIMUM, MINIMUM, POWER = range(10)
+SELECT, GATHER, SCATTER, RUNS, TOTAL, PRODUCT, SPECIAL = range(10, 17)
+EXP, LOG, LOG1P, EXPM1, SQRT, ABS, SIGN, FLOOR, TRUNC, RINT, SIN, COS, TANH = range(17, 30)
+UFUNCS: dict[Any, int] = {
+    np.maximum: MAXIMUM,
+    np.minimum: MINIMUM,
+    np.power: POWER,
+    np.exp: EXP,
+    np.log: LOG,
+    np.log1p: LOG1P,
+    np.expm1: EXPM1,
+    np.sqrt: SQRT,
+    np.abs: ABS,
+    np.sign: SIGN,
+    np.floor: FLOOR,
+    np.trunc: TRUNC,
+    np.rint: RINT,
+    np.sin: SIN,
+    np.cos: COS,
+    np.tanh: TANH,
+}
 INDIRECT = (GATHER, SCATTER, RUNS)  # Their first input is an array of addresses.
-CODE, CALL, ADDRESSES, LENGTHS, STRIDES, WIDTH = 0, 1, 4, 8, 12, 21  # The columns of a step.
+CODE, CALL, ADDRESSES, LENGTHS, STRIDES, WIDTH = 0, 1, 2, 6, 8, 12  # The columns of a step.
 POOL, POOLED = 4, 4  # The first such column of the first row, and their number.
 SPARE = 12  # Numbers in a working memory beyond its room.
 
@@ -41,22 +57,30 @@ def _pointer(kind: Any) -> Any:
 
 
 _floats, _words, _indices = map(_pointer, (_FLOATS, _WORDS, _INDICES))
-_singles = _pointer(types.CPointer(types.float32))
 
 
 @intrinsic
-def _call(
-    _: Any, loop: Any, context: Any, arrays: Any, lengths: Any, strides: Any, extra: Any
-) -> Any:
-    """Call a strided loop of NumPy's. Every argument is an address."""
+def _special(_: Any, function: Any, x: Any) -> Any:
+    """Call a function of ``scipy.special.cython_special``, whose last argument is Cython's own."""
+
+    def call(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
+        kind = ir.FunctionType(ir.DoubleType(), [ir.DoubleType(), ir.IntType(32)]).as_pointer()
+        return builder.call(builder.inttoptr(values[0], kind), [values[1], ir.IntType(32)(0)])
+
+    return types.float64(types.int64, types.float64), call
+
+
+@intrinsic
+def _gemm(_: Any, function: Any, arguments: Any) -> Any:
+    """Call BLAS's dgemm, whose thirteen arguments are all addresses."""
 
     def call(_context: Any, builder: Any, _signature: Any, values: Any) -> Any:
         address = ir.IntType(8).as_pointer()
-        kind = ir.FunctionType(ir.IntType(32), [address] * 5).as_pointer()
-        arguments = [builder.inttoptr(value, address) for value in values[1:]]
-        return builder.call(builder.inttoptr(values[0], kind), arguments)
+        kind = ir.FunctionType(ir.VoidType(), [address] * 13).as_pointer()
+        given = [builder.inttoptr(builder.extract_value(values[1], k), address) for k in range(13)]
+        builder.call(builder.inttoptr(values[0], kind), given)
 
-    return types.int32(*[types.int64] * 6), call
+    return types.void(types.int64, types.UniTuple(types.int64, 13)), call
 
 
 @intrinsic
@@ -91,12 +115,13 @@ def _pairwise(rule: Callable[[Any, Any, Any], Any]) -> Any:
     return _jit(loop)
 
 
-# These are too short to be worth a call of NumPy, or have no loop there from floats to floats.
 _add = _pairwise(lambda x, y, weights: weights[0] * x + weights[1] * y)
 _multiply = _pairwise(lambda x, y, _: x * y)
 _divide = _pairwise(lambda x, y, _: x / y)
 _greater = _pairwise(lambda x, y, _: 1.0 * (x > y))
 _equal = _pairwise(lambda x, y, _: 1.0 * (x == y))
+_maximum = _pairwise(lambda x, y, _: np.maximum(x, y))
+_minimum = _pairwise(lambda x, y, _: np.minimum(x, y))
 # In a gradient, a branch that was not taken weighs 0 even where its own slope is infinite.
 _scale = _pairwise(lambda x, y, _: 0.0 if (x == 0) | (y == 0) else x * y)
 _shrink = _pairwise(lambda x, y, _: 0.0 if x == 0 else x / y)
@@ -108,6 +133,34 @@ def _total(n: int, values: Any, weights: Any) -> float:
     for i in range(n):
         total += values[i] * weights[i] if weights[i] else 0.0
     return total
+
+
+@_jit
+def _rare(code: int, x: float) -> float:
+    """Apply a function of one number that is too rare to have a loop of its own."""
+    if code == ABS:
+        return abs(x)
+    if code == SIGN:
+        return np.sign(x)
+    if code == EXPM1:
+        return np.expm1(x)
+    if code == FLOOR:
+        return np.floor(x)
+    if code == TRUNC:
+        return np.trunc(x)
+    if code == RINT:
+        return np.rint(x)
+    return np.sin(x) if code == SIN else np.cos(x) if code == COS else np.tanh(x)
+
+
+@_jit
+def _product(step: Any, at: Any) -> None:
+    """Multiply a stack of matrices. The third input has BLAS's settings, each in 8 bytes."""
+    flag_a, flag_b, m, n, k = at[2], at[2] + 8, at[2] + 16, at[2] + 24, at[2] + 32
+    lda, ldb, one, zero = at[2] + 40, at[2] + 48, at[2] + 56, at[2] + 64
+    for i in range(step[LENGTHS]):
+        a, b, c = at[0] + i * step[STRIDES], at[1] + i * step[STRIDES + 1], i * step[STRIDES + 2]
+        _gemm(step[CALL], (flag_a, flag_b, m, n, k, one, a, lda, b, ldb, zero, at[3] + c, m))
 
 
 def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
@@ -167,21 +220,33 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
                 d[k] = total
         elif code == TOTAL:
             c[0] = _total(n, a, b)
+        elif code == PRODUCT:
+            _product(step, at)
+        elif code == MAXIMUM:
+            _maximum(step, a, b, c, 0)
+        elif code == MINIMUM:
+            _minimum(step, a, b, c, 0)
+        elif code == POWER:
+            for i in range(n):
+                c[i] = a[i * da] ** b[i * db]
         elif code == EXP:
-            elementary.exp(n, a, b)
+            for i in range(n):
+                b[i] = np.exp(a[i])
         elif code == LOG:
-            elementary.log(n, a, b)
+            for i in range(n):
+                b[i] = np.log(a[i])
         elif code == LOG1P:
-            elementary.log1p(n, a, b)
+            for i in range(n):
+                b[i] = np.log1p(a[i])
+        elif code == SQRT:
+            for i in range(n):
+                b[i] = np.sqrt(a[i])
+        elif code == SPECIAL:
+            for i in range(n):
+                b[i] = _special(step[CALL], a[i])
         else:
-            _call(
-                step[CALL],
-                step[CALL + 1],
-                arrays,
-                row + 8 * LENGTHS,
-                row + 8 * STRIDES,
-                step[CALL + 2],
-            )
+            for i in range(n):
+                b[i] = _rare(code, a[i])
     first[0] = work[start]
     for i in range(1, count):
         rest[i - 1] = work[start + i]
@@ -191,13 +256,10 @@ def _play(size: int, point: Any, rest: Any, first: Any, table: int) -> int:
     return 0 if squares - squares == 0 else _DIVERGED  # Not so if any of them is infinite.
 
 
-def _copy(size: int, room: int, point: Any, kept: int, _table: int) -> int:
-    """Record a draw. With room for only half of it, do so in single precision."""
+def _copy(size: int, _room: int, point: Any, kept: Any, _table: int) -> int:
+    """Record a draw."""
     for i in range(size):
-        if room < size:
-            _singles(kept)[i] = point[i]
-        else:
-            _floats(kept)[i] = point[i]
+        kept[i] = point[i]
     return 0
 
 
@@ -210,4 +272,4 @@ def _compiled(function: Any, *arguments: Any) -> Any:
 
 
 play = _compiled(_play, _FLOATS, _FLOATS, _FLOATS)
-copy = _compiled(_copy, types.int64, _FLOATS, types.int64)
+copy = _compiled(_copy, types.int64, _FLOATS, _FLOATS)

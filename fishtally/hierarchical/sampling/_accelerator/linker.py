@@ -2,17 +2,20 @@
 
 import ctypes
 from collections import defaultdict
+from contextlib import suppress
 from dataclasses import dataclass
-from functools import cache
 from typing import Any
 
 import numpy as np
+from numba.extending import get_cython_function_address
+from scipy import LowLevelCallable
+from scipy.special import cython_special
 
 from fishtally._arrays import Floats, Ints
-from fishtally.hierarchical.tape import interpreter as codes
-from fishtally.hierarchical.tape.recorder import Cells, Recorder, Step
+from fishtally.hierarchical.sampling._accelerator import interpreter as codes
+from fishtally.hierarchical.sampling._accelerator.recorder import Cells, Recorder, Step
 
-_CALL_INFO = b"numpy_1.24_ufunc_call_info"  # NumPy changes this name if it changes the layout.
+_OF_ONE_NUMBER = "double (double, int __pyx_skip_dispatch)"
 _LARGE = 500_000  # Numbers of working memory.
 _PLAY = ctypes.CFUNCTYPE(ctypes.c_int64, *[ctypes.c_int64] * 5)(codes.play.address)
 
@@ -105,9 +108,7 @@ def _owners(addresses: Any, starts: Ints) -> Any:
 def _row(step: Step, addresses: list[int]) -> Ints:
     row = np.zeros(codes.WIDTH, np.int64)
     parts = {
-        codes.CODE: [step.code]
-        if isinstance(step.code, int)
-        else [codes.LOOP, *_loop(step.code)[0]],
+        codes.CODE: _instruction(step.code),
         codes.ADDRESSES: addresses,
         codes.LENGTHS: step.lengths,
         codes.STRIDES: [8 * stride for stride in step.strides],
@@ -117,14 +118,15 @@ def _row(step: Step, addresses: list[int]) -> Ints:
     return row
 
 
-@cache
-def _loop(function: Any) -> tuple[list[int], Any]:
-    """Find a ufunc's machine code for floats, with what keeps it alive."""
-    kinds = (np.dtype(float),) * function.nargs
-    _, capsule = function._resolve_dtypes_and_context(kinds)
-    function._get_strided_loop(capsule)
-    prototype = ctypes.PYFUNCTYPE(ctypes.c_void_p, ctypes.py_object, ctypes.c_char_p)
-    address = prototype(("PyCapsule_GetPointer", ctypes.pythonapi))(capsule, _CALL_INFO)
-    if ctypes.c_bool.from_address(address + 24).value:
-        raise NotImplementedError(f"{function.__name__} needs Python")
-    return list((ctypes.c_int64 * 3).from_address(address)), capsule
+def _instruction(code: int | np.ufunc) -> list[int]:
+    """Give a step's code, with the address of SciPy's function if it calls one."""
+    if code == codes.PRODUCT:
+        return [codes.PRODUCT, get_cython_function_address("scipy.linalg.cython_blas", "dgemm")]
+    if isinstance(code, int):
+        return [code]
+    # Cython numbers the versions of a function that takes several types.
+    for name in (code.__name__, *(f"__pyx_fuse_{k}{code.__name__}" for k in range(2))):
+        with suppress(ValueError):
+            if LowLevelCallable.from_cython(cython_special, name).signature == _OF_ONE_NUMBER:
+                return [codes.SPECIAL, get_cython_function_address(cython_special.__name__, name)]
+    raise NotImplementedError(f"it has the function {code.__name__}")

@@ -6,13 +6,14 @@ if there is no address. So NumPy itself slices, joins, reshapes and broadcasts c
 costs a step, and nor does multiplying by data.
 """
 
+import struct
 from typing import Any, NamedTuple
 
 import numpy as np
 from numpy.typing import NDArray
 
 from fishtally._arrays import Floats, Ints, sum_by
-from fishtally.hierarchical.tape import interpreter as codes
+from fishtally.hierarchical.sampling._accelerator import interpreter as codes
 
 Cells = NDArray[Any]
 
@@ -40,7 +41,7 @@ class Recorder:
 
     def apply(self, code: int | np.ufunc, *arguments: Any, extra: bytes | None = None) -> Cells:
         """Apply one of the interpreter's codes, or a ufunc, to each element."""
-        code, arrays = codes.OWN.get(code, code), broadcast(*arguments)
+        code, arrays = codes.UFUNCS.get(code, code), broadcast(*arguments)
         if not arrays[0].size:
             return arrays[0]
         if code == codes.SELECT and not arrays[0].imag.any():
@@ -102,17 +103,19 @@ class Recorder:
         (n, k), m, count = left.shape[-2:], right.shape[-1], int(np.prod(stack))
         if not count * n * k * m:
             return np.zeros((*stack, n, m), complex)
-        inputs, outer, inner = [], [], []
-        for x in (left, right):
+        # BLAS goes by columns, so it is given the transposes, in the other order.
+        inputs, strides, flags, leads = [], [], [], []
+        for x in (right, left):
             rows, columns = x.shape[-2:]
             shared = x.size == rows * columns
             x = x if shared else np.broadcast_to(x, (*stack, rows, columns))
             turned = _in_order(x.mT.ravel())
             inputs.append(self._line(x.mT if turned else x))
-            outer.append(0 if shared else rows * columns)
-            inner += [1, rows] if turned else [columns, 1]
-        strides = (*outer, n * m, *inner, m, 1)
-        step = Step(np.matmul, tuple(inputs), count * n * m, (count, n, k, m), strides)
+            strides.append(0 if shared else rows * columns)
+            flags.append(b"T" if turned else b"N")
+            leads.append(rows if turned else columns)
+        settings = struct.pack("=" + "c7x" * 2 + "i4x" * 5 + "dd", *flags, m, n, k, *leads, 1, 0)
+        step = Step(codes.PRODUCT, (*inputs, settings), count * n * m, (count,), (*strides, n * m))
         return self._record(step).reshape(*stack, n, m)
 
     def collect(self, cells: Cells) -> Cells:

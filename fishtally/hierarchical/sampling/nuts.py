@@ -1,27 +1,30 @@
-"""Run NUTS on any of the package's models, and check the result."""
+"""Sample a model, and draw more until its chains converge."""
 
+import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally._random import settle_seed
-from fishtally.errors import InputError
-from fishtally.hierarchical.recipes import by_chain, stacked
+from fishtally.errors import InputError, listing
+from fishtally.hierarchical.draws import by_chain, stacked
 from fishtally.results.diagnostics import Diagnostics
 
 if TYPE_CHECKING:
     import pymc as pm
     import xarray as xr
 
-
-__all__ = ["Fit", "sample"]
+    from fishtally.hierarchical.sampling.samplers import Sampler
 
 Watch = Callable[["xr.Dataset"], Iterable[Floats]]
 
+_FIXED = {"chains", "num_chains", "num_draws", "save_warmup", "return_raw_trace", "blocking"}
 _ATTEMPTS = 3
 _NEAR = 300  # An effective sample size from which twice the draws are likely to pass.
 _STUCK = 1.1  # An R-hat that more of the same draws will not mend.
@@ -55,6 +58,7 @@ def sample(
     tune: int = 500,
     target_accept: float = 0.85,
     retry: bool = True,
+    accelerate: bool = True,
     pilot: bool = False,
     watch: Watch | None = None,
     **nutpie_options: Any,
@@ -79,6 +83,9 @@ def sample(
         If a check fails, go on to three times the draws (twice, if 300 were effective), and then to
         nine times, as far as the limit on memory allows. After divergences or a stuck chain, start
         again with smaller steps. The result is thinned to about `draws`, but not below 2,000.
+    accelerate : bool
+        Start within a second, by fishtally's own evaluation of the model, which is checked against
+        PyMC's at the draws. With False, or if that fails, nutpie compiles the model instead.
     pilot : bool
         Run short chains first, to learn how the effects follow the hyperparameters. That pays with
         thousands of effects, and changes only the speed. It is ignored if the model is compiled.
@@ -88,13 +95,62 @@ def sample(
     **nutpie_options
         Passed to ``nutpie.sample``.
     """
-    from fishtally.hierarchical.convergence import diagnose
-    from fishtally.hierarchical.samplers import CHAINS, sampler_for
+    from fishtally.hierarchical.sampling.samplers import CHAINS, by_pymc, compiled_by_nutpie
 
     limits.check_draws(draws)
     if not 0 < target_accept < 1 or tune < 1:
         raise InputError("Give a target_accept between 0 and 1, and at least one tuning step.")
-    seed, sampler = settle_seed(seed), sampler_for(model, progress, nutpie_options)
+    if not model.free_RVs:
+        raise InputError("The model has no unknown variable, so there is nothing to sample.")
+    steps: dict[str, Any] = {
+        "tune": tune,
+        "target_accept": target_accept,
+        "retry": retry,
+        "pilot": pilot,
+    }
+    converge: Callable[[Sampler], Fit] = partial(
+        _converged, model, draws, settle_seed(seed), watch, **steps
+    )
+    if model.discrete_value_vars:
+        return converge(by_pymc(model, nutpie_options))
+    if fixed := sorted(_FIXED & nutpie_options.keys()):
+        raise InputError(
+            f"The sampler's {listing(fixed)} cannot be set, so leave that out. A fit runs {CHAINS} "
+            "chains, and `draws` says how many draws they keep in all."
+        )
+    options = {"progress_bar": progress, "cores": min(CHAINS, os.cpu_count() or 1)} | nutpie_options
+    notes: tuple[Note, ...] = ()
+    if accelerate:
+        try:
+            from fishtally.hierarchical.sampling._accelerator import accelerated
+
+            return converge(accelerated(model, options))
+        except (ImportError, NotImplementedError) as why:
+            text = f"This model had to be compiled, which takes longer: {_plainly(why)}."
+            notes = (Note.routine("compiled", text),)
+    return converge(compiled_by_nutpie(model, options, notes))
+
+
+def _plainly(why: Exception) -> str:
+    """An ImportError's own words would name a folder, and notes are saved."""
+    return "the accelerator cannot be loaded" if isinstance(why, ImportError) else str(why)
+
+
+def _converged(
+    model: "pm.Model",
+    draws: int,
+    seed: int,
+    watch: Watch | None,
+    sampler: "Sampler",
+    tune: int,
+    target_accept: float,
+    retry: bool,
+    pilot: bool,
+) -> Fit:
+    """Run chains until they pass their checks, or the attempts are spent."""
+    from fishtally.hierarchical.sampling.convergence import diagnose
+    from fishtally.hierarchical.sampling.samplers import CHAINS
+
     limits.check_draws(draws, sampler.size)
     if pilot and sampler.piloted:
         sampler = sampler.piloted(seed)

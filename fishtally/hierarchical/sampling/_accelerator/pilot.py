@@ -7,9 +7,9 @@ import numpy as np
 from threadpoolctl import threadpool_limits
 
 from fishtally._arrays import Floats
-from fishtally.hierarchical.compiler import Program, compiled
-from fishtally.hierarchical.recipes import stacked
-from fishtally.hierarchical.shear import Shear
+from fishtally.hierarchical.draws import stacked
+from fishtally.hierarchical.sampling._accelerator.program import Program, recorded
+from fishtally.hierarchical.sampling._accelerator.shear import Shear
 
 # The first round seldom reaches the posterior, but its shear lets the next one do so.
 _TUNING = (60, 40, 40)
@@ -23,15 +23,15 @@ def sheared(
 
     `run` takes a program, its chains' starting points and nutpie's options.
     """
-    program, shear, starts = plain, Shear.none(plain.sizes), None
+    program, shear, starts = plain, Shear.none(plain.initial), None
     if not len(shear.few):
         return program, starts
     for tune, rng in zip(_TUNING, np.random.default_rng(seed).spawn(len(_TUNING)), strict=True):
         found, _ = run(program, starts, tune=tune, seed=int(rng.integers(2**63)), **_SHORT)
         draws = stacked(found, "point")
-        draws = draws + shear.offset(draws)
+        draws = shear.undone(draws)
         with threadpool_limits(1, "blas"):  # Or a seed's draws would depend on the cores.
             shear = shear.fitted(plain.density, draws)
         starts = (draws - shear.offset(draws)).reshape(found["point"].shape)[:, -1]
-        program = compiled(model, shear.applied, starts[-1])
+        program = recorded(model, shear)
     return program, starts

@@ -7,8 +7,8 @@ from typing import Any
 
 import numpy as np
 
-from fishtally.hierarchical.tape import interpreter as codes
-from fishtally.hierarchical.tape.recorder import Cells, Recorder, broadcast
+from fishtally.hierarchical.sampling._accelerator import interpreter as codes
+from fishtally.hierarchical.sampling._accelerator.recorder import Cells, Recorder, broadcast
 
 
 @dataclass(frozen=True)
@@ -32,6 +32,8 @@ class Arithmetic:
             "Reciprocal": partial(over, 1),
             "Sqr": lambda x: times(x, x),
             "Pow": self._power,
+            "Ceil": lambda x: times(-1, do(np.floor, times(-1, x))),
+            "RoundHalfToEven": partial(do, np.rint),
             "Cast": partial(self._cast, op),
             "Identity": lambda x: x,
             "Second": lambda x, y: broadcast(x, y)[1],
@@ -65,7 +67,7 @@ class Arithmetic:
         return self.recorder.multiply(codes.SHRINK if self.gradient else codes.DIVIDE, x, y)
 
     def _power(self, x: Any, y: Any) -> Cells:
-        """Multiply out the small powers, for which NumPy's loop is slow."""
+        """Multiply out the small powers, as a general power is slow."""
         x, y = broadcast(x, y)
         do, exponent = self.recorder.apply, y.flat[0] if y.size else np.nan
         if (y == exponent).all():
@@ -101,10 +103,10 @@ class Arithmetic:
         return do(codes.SELECT, do(codes.GREATER, x, -np.log(2)), near, far)
 
 
-def _ufunc(op: Any) -> np.ufunc:
+def _ufunc(op: Any) -> Any:
     """Find the function of NumPy's or SciPy's that PyTensor itself would call."""
     module, _, name = (getattr(op, "nfunc_spec", None) or ("",))[0].rpartition(".")
     found = getattr(import_module(module or "numpy"), name, None)
-    if isinstance(found, np.ufunc) and found.nin <= 3 and f"{'d' * found.nin}->d" in found.types:
+    if found in codes.UFUNCS or (module == "scipy.special" and getattr(found, "nin", 0) == 1):
         return found
     raise NotImplementedError(f"it has the operation {op}")
