@@ -23,7 +23,7 @@ LEVEL, REPLICATES = 0.9, 200
 
 
 def few_coho():
-    fitted = ft.validation.population(ft.datasets.load("coho-troll"))
+    fitted = ft.validation.population(ft.datasets.load("coho-troll"), formula="stratum + group")
     return replace(fitted, rate=fitted.rate / 30)
 
 

@@ -36,12 +36,16 @@ def setup(
         bool, Option("--creel", help="bootstrap: redraw catches from the paper's creel survey.")
     ] = False,
     include_escapement: Annotated[
-        bool, Option("--include-escapement", help="RMIS: also use fisheries 50 to 59.")
+        bool, Option("--include-escapement", help="RMIS: also use hatchery and river returns.")
     ] = False,
     catch_cv: Annotated[
         list[str] | None,
         Option(metavar="FISHERY=CV", help="RMIS: the CV of a fishery's catch, as in sport=0.15."),
     ] = None,
+    ignore_selective: Annotated[
+        bool,
+        Option("--ignore-selective", help="RMIS: treat mark-selective fisheries like any other."),
+    ] = False,
 ) -> Setup:
     """How many fish of each tagged cohort were caught?
 
@@ -52,6 +56,7 @@ def setup(
     return Setup(
         reading={
             "include_escapement": include_escapement,
+            "ignore_selective": ignore_selective,
             "catch_cv": {fishery: number(cv, "--catch-cv") for fishery, cv in cvs.items()},
         },
         estimating={

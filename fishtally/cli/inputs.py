@@ -121,7 +121,11 @@ class Job:
             if labels and method in map(fold, self.methods):
                 # A grouping that is too large would otherwise be refused only after the draws.
                 limits.check_draws(self.draws or _FEWEST_DRAWS, len(layout(survey).group(labels)))
-        return self.setup.defaults(survey, labels) if self.setup.defaults else {}
+        if not self.setup.defaults:
+            return {}
+        found = self.setup.defaults(survey, labels)
+        fits = [designs.estimator(self.design, x) for x in self.methods or [survey.default_method]]
+        return {name: x for fit in fits for name, x in designs.accepted(fit, found).items()}
 
     @property
     def unchecked(self) -> list[str]:

@@ -6,6 +6,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
+from fishtally._notes import Note
 from fishtally.cli.inputs import Outcome, Setup
 from fishtally.cli.options import names
 from fishtally.errors import InputError, fold
@@ -17,8 +18,8 @@ def setup(
     formula: Annotated[
         list[str] | None,
         Option(
-            help="The terms of the log rate. Default: stratum + group, with interactions for "
-            "escapement and for broods of several years. Repeat it to compare models."
+            help="The terms of the log rate. The paper's is 'stratum + group'; with none, tags are "
+            "expanded directly. Repeat it to compare models."
         ),
     ] = None,
     likelihood: Annotated[
@@ -55,7 +56,7 @@ def setup(
         Option(metavar="LABEL", help="RMIS: the label of the groups. Default: hatchery."),
     ] = None,
     include_escapement: Annotated[
-        bool, Option("--include-escapement", help="RMIS: also use fisheries 50 to 59.")
+        bool, Option("--include-escapement", help="RMIS: also use hatchery and river returns.")
     ] = False,
 ) -> Setup:
     """Did one release group return better than another?
@@ -88,7 +89,7 @@ def setup(
         reading=reading,
         estimating=estimating,
         finish=partial(_finish, contrast, reference),
-        defaults=_formula_for,
+        defaults=partial(_formula_for, estimating),
         layouts={"bootstrap": _layout},
         labels=[contrast] if contrast else [],
     )
@@ -100,13 +101,15 @@ def _layout(survey: Any) -> Any:
     return Rates.of(survey, None)
 
 
-def _formula_for(survey: Any, labels: list[str]) -> dict[str, Any]:
-    """Add to the default formula any label that was asked for and that it lacks."""
-    from fishtally.estimands.recovery.formulas import Variable, parse, unmodelled, written
+def _formula_for(options: dict[str, Any], survey: Any, labels: list[str]) -> dict[str, Any]:
+    """Let any model that is fitted tell apart the labels that were asked for."""
+    from fishtally.estimands.recovery.formulas import unmixed
+    from fishtally.estimands.recovery.layout import DIRECT
 
-    terms = parse(None, survey)
-    lacking = [name for name in labels if name in unmodelled(survey, terms)]
-    return {"formula": written(terms + [frozenset([Variable(name)]) for name in lacking])}
+    direct = fold(options["likelihood"] or DIRECT[0]) in map(fold, DIRECT)
+    if direct and not options["release_slope"]:
+        return {"factors": labels or None}
+    return {"formula": unmixed(survey, labels)}
 
 
 def _compare(
@@ -141,5 +144,6 @@ def _finish(column: str | None, reference: str | None, outcome: Outcome) -> Outc
         for name in group_columns(outcome.summaries[0])
         if fold(name) not in (fold(column), "group")
     ]
-    notes = ["The ratios ignore --by, which only the table of recovery rates follows."]
+    text = "The ratios ignore --by, which only the table of recovery rates follows."
+    notes = [Note.scope("contrast-by", text)]
     return replace(outcome, summaries=summaries, extras=extras, notes=notes if others else [])

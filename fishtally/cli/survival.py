@@ -14,7 +14,7 @@ EXAMPLE = "--example sacramento-winter --by brood_year"
 def setup(
     unexpanded: Annotated[
         int, Option(metavar="0|1", help="The fish that a tag with no expansion stands for.")
-    ] = 0,
+    ] = 1,
     production: Annotated[
         bool, Option("--production", help="The survival of all fish released, tagged or not.")
     ] = False,

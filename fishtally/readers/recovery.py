@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
+from fishtally._notes import ordered
 from fishtally.errors import InputError, choose, did_you_mean, fold, listing
 from fishtally.readers import harvest
 from fishtally.readers.harvest.rmis_notes import SELECTIVE
@@ -44,7 +45,7 @@ def read_recovery(
     catch_factors : list of str, optional
         Plain table only: the factors whose combinations are the strata.
     include_escapement : bool
-        RMIS only: also count the returns to hatcheries and spawning grounds (fisheries 50 to 59).
+        RMIS only: also count the returns to hatcheries and spawning grounds.
     """
     given: Any = inputs
     if len(inputs) == 1 and isinstance(inputs[0], HarvestSurvey):
@@ -106,7 +107,7 @@ def _from_harvest(
         catch_factors=of_catch,
         fill_zeros=False,
         # These rates are of tagged fish, so no expansion to the untagged ones bears on them.
-        notes=tuple(note for note in survey.notes if not note.startswith(SELECTIVE)),
+        notes=tuple(note for note in ordered(survey.notes) if note.code != SELECTIVE),
         left_out=pd.concat([survey.left_out, left_out], ignore_index=True),
     )
 

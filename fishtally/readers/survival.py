@@ -6,6 +6,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishtally._notes import Note
 from fishtally.errors import choose, listing
 from fishtally.readers.harvest import rmis_catches, rmis_expansions, rmis_notes, rmis_releases
 from fishtally.readers.tables import Input, Tables, reader
@@ -17,13 +18,14 @@ __all__ = ["read_survival"]
 
 _SCHEMAS = (rmis_releases.RELEASES, rmis_expansions.RECOVERIES, rmis_catches.CATCHES)
 _REGULAR_YEARS = 3
+_DEAD_FISH_SURVEY = "65"
 
 
 @reader
 def read_survival(
     *inputs: Input | Iterable[Input],
     columns: Mapping[str, str] | None = None,
-    unexpanded: int = 0,
+    unexpanded: int = 1,
     production: bool = False,
     home: Sequence[str] | None = None,
     first_year: int | None = None,
@@ -38,7 +40,7 @@ def read_survival(
     columns : mapping, optional
         Your header for a role, as in ``{"estimated_number": "Expansion"}``.
     unexpanded : int
-        What a tag with no expansion stands for: 0 fish, or 1.
+        What a tag with no expansion stands for: 1 fish, which is a minimum, or 0.
     production : bool
         Estimate the survival of all fish released with these codes, tagged or not.
     home : list of str, optional
@@ -98,11 +100,12 @@ def _late_agencies(used: pd.DataFrame, last_year: int) -> list[str]:
     share = fish.sum()[late.index[late]].sum() / max(recent["estimate"].sum(), 1)
     if share < 1 - COMPLETE:
         return []
-    return [
+    text = (
         f"Run year {last_year} has no tag from {listing(late.index[late])}, which gave {share:.0%} "
         f"of the fish in the {_REGULAR_YEARS} years before. Agencies report late, so the broods "
         f"that returned in {last_year} may be too low, even if they are marked complete."
-    ]
+    )
+    return [Note.at_stake("late-agency", text, share)]
 
 
 def _fates(used: pd.DataFrame, home: Sequence[str] | None) -> Any:
@@ -112,5 +115,7 @@ def _fates(used: pd.DataFrame, home: Sequence[str] | None) -> Any:
     known = sorted(used["site"][escaped].unique())
     wanted = [home] if isinstance(home, str) else home
     sites = [choose(name, known, "escapement site") for name in wanted]
-    cases = [~escaped, used["site"].isin(sites), used["site"] == BLANK]
+    # A fish that was found dead on the way may have been going home.
+    untold = (used["site"] == BLANK) | (used["fishery"] == _DEAD_FISH_SURVEY)
+    cases = [~escaped, used["site"].isin(sites), untold]
     return np.select(cases, ["harvest", "home", "escapement"], "stray")

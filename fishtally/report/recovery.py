@@ -22,18 +22,18 @@ CITATION = (
     "catches. Canadian Journal of Fisheries and Aquatic Sciences 49: 1816-1825."
 )
 ESTIMATOR = (
-    "Recovery rates were fitted by a generalised linear model that allows for the fish released "
-    "and the sampling fraction (Cormack and Skalski 1992)."
+    "Recovery rates allow for the fish released and for the sampling fraction (Cormack and "
+    "Skalski 1992)."
 )
 METHODS = {
     "closed-form": "Sums and ratios of rates have standard errors by the delta method.",
     "bootstrap": (
-        "Intervals are percentiles of a parametric bootstrap, which draws counts with the means "
-        "and variances of the log-linear model (Cormack and Skalski 1992) and fits it again."
+        "Intervals are percentiles of a parametric bootstrap, which draws counts with the "
+        "estimated means and variances (Cormack and Skalski 1992) and estimates again."
     ),
     "posterior": (
-        "The log-linear model of Cormack and Skalski (1992) was given vague normal priors, and a "
-        "distribution for the counts with the variance of the chosen likelihood."
+        "The log rates of Cormack and Skalski (1992) were given vague priors, and the counts the "
+        "variance of the chosen likelihood."
     ),
     "hierarchical": (
         "Tag counts were modelled with a log-linear mean that has random effects for tag code, "

@@ -3,9 +3,11 @@
 from collections.abc import Iterator, Sequence
 from functools import partial
 
+import pandas as pd
 from matplotlib.axes import Axes
 from matplotlib.ticker import MaxNLocator
 
+from fishtally.estimands.survival.layout import MINIMUM
 from fishtally.report.recovery import CITATION as CITATION
 from fishtally.report.sentences import Summary, figure
 from fishtally.report.style import Panel, axes, series
@@ -46,14 +48,23 @@ def plot_codes(survey: SurvivalSurvey, ax: Axes | None = None) -> Axes:
 def headline(survey: SurvivalSurvey, estimate: Estimate, summary: Summary) -> tuple[str, str]:
     """Give the answer in a sentence, and what it covers."""
     table = summary("returns")
-    complete = table[table["returns"] == COMPLETE]
-    row = complete.iloc[0] if len(complete) else summary([]).iloc[0]
-    which = "of the complete broods" if len(complete) else "so far, with no brood complete,"
+    table = table[table["estimate"].notna()]
+    species = table.groupby("species") if "species" in table else [("", table)]
+    answer = " ".join(_answer(str(name), rows) for name, rows in species)
     whose = "fish" if survey.production else "tagged fish"
-    return f"The survival {which} was {figure(row, '%')}.", (
+    return answer, (
         f"That is the adults that were caught or returned, as the agencies expanded their tags, "
         f"per {whose} released. Adults that went where nobody sampled are not in it."
     )
+
+
+def _answer(species: str, rows: pd.DataFrame) -> str:
+    complete = rows[rows["returns"] == COMPLETE]
+    row = (complete if len(complete) else rows).iloc[0]
+    which = "of the complete broods" if len(complete) else "so far, with no brood complete,"
+    subject = f"For {species}, the" if species else "The"
+    least = "at least " if row.get("expansion") == MINIMUM else ""
+    return f"{subject} survival {which} was {least}{figure(row, '%')}."
 
 
 def particulars(survey: SurvivalSurvey, estimate: Estimate) -> Iterator[str]:

@@ -12,6 +12,7 @@ from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.estimands.hatchery.layout import Shares
+from fishtally.estimands.recovery.expansions import Expansions
 from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
 from fishtally.estimands.recovery.matrices import ModelMatrix
 from fishtally.estimands.survival.layout import Returns
@@ -25,6 +26,8 @@ from fishtally.frequentist.harvest.resampling import Replicates as HarvestReplic
 from fishtally.frequentist.harvest.simulation import Catches
 from fishtally.frequentist.hatchery.profile import Maxima, Maximum
 from fishtally.frequentist.recovery.delta_method import DeltaMethod
+from fishtally.frequentist.recovery.direct import Direct
+from fishtally.frequentist.recovery.direct import Replicates as RecoveryReplicates
 from fishtally.frequentist.survival.analytic import Expanded
 from fishtally.frequentist.survival.resampling import Replicates as SurvivalReplicates
 from fishtally.hierarchical.age.prediction import CatchDraws
@@ -36,6 +39,7 @@ from fishtally.hierarchical.harvest.effects import Structure as HarvestStructure
 from fishtally.hierarchical.harvest.input_errors import InputErrors
 from fishtally.hierarchical.harvest.prediction import PooledDraws
 from fishtally.hierarchical.harvest.reference import ReferenceDraws
+from fishtally.hierarchical.recovery.direct import GammaRates
 from fishtally.hierarchical.survival.prediction import SharedOut
 from fishtally.hierarchical.survival.reference import GammaDraws
 from fishtally.results.diagnostics import Diagnostics
@@ -135,9 +139,13 @@ KINDS: dict[str, tuple[type, str]] = {
         DeltaMethod,
         "catch slope matrix covariance dispersion typical fraction",
     ),
+    "results.recovery:expansions": (Expansions, "tags pools pool weight"),
+    "frequentist.recovery:direct": (Direct, "expansions dispersion typical fraction"),
+    "frequentist.recovery:replicates": (RecoveryReplicates, "expansions dispersion seed draws"),
+    "hierarchical.recovery:gamma": (GammaRates, "expansions dispersion seed"),
     "results.recovery:matrix": (ModelMatrix, "coefficient loading size"),
-    "results.recovery:rates": (Rates, "codes strata released recovered unmodelled"),
-    "results.survival:returns": (Returns, "survey"),
+    "results.recovery:rates": (Rates, "codes strata released recovered unmodelled apart"),
+    "results.survival:returns": (Returns, "survey apart"),
     "results.survival:spread": (CodeSpread, "cv plausible df"),
     "results.survival:widened": (Widened, "own cv seed"),
     "frequentist.survival:expanded": (Expanded, "fish variance spread"),
@@ -193,6 +201,8 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
     3: {"hierarchical.escapement:run-draws": {"threaded": False}},
     4: {
         # harvest, recovery and survival
+        "results.survival:returns": {"apart": False},
+        "results.recovery:rates": {"apart": False},
         #
         # age and hatchery
         #

@@ -6,6 +6,7 @@ from collections import Counter
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from importlib import metadata
+from itertools import takewhile
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
@@ -144,6 +145,8 @@ def coverage(
     names = _default_by(source, seed, options) if by is None else resolve(by, survey.labels)
     names = list(dict.fromkeys([*getattr(survey, "each", ()), *names]))  # Never pooled.
     truth = first.truth(names)
+    # A design may split the rows further, as survival does by species.
+    names = list(dict.fromkeys([*names, *takewhile(lambda name: name != "truth", truth)]))
     limits.check_draws(replicates, len(truth) * len(named) * 8, "replicates")
     if draws is not None:
         limits.check_draws(draws)

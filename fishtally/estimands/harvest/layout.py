@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally._notes import Note
 from fishtally.estimands.harvest.presence import can_meet, catch_traits, crossed, release_traits
 from fishtally.results.cells import Grouping, combinations, ranks
 from fishtally.results.small_samples import Phantom
@@ -63,8 +64,8 @@ class Grid:
         """Lay out the cells of a harvest survey."""
         return cls(
             strata=survey.strata.drop(columns=[r for r in STRATA.roles[1:] if r != "detection"]),
-            cohorts=survey.cohorts.drop(columns=list(COHORTS.roles[1:])),
-            tags=survey.recoveries.drop(columns=list(RECOVERIES.roles)),
+            cohorts=survey.cohorts.drop(columns=list(COHORTS.roles[1:]), errors="ignore"),
+            tags=survey.recoveries.drop(columns=list(RECOVERIES.roles), errors="ignore"),
             stratum=survey.cell_stratum,
             cohort=survey.cell_cohort,
             n=survey.recovered,
@@ -113,21 +114,20 @@ class Grid:
         )
 
     def phantom(self, estimate: Any, grouping: GridGrouping) -> Phantom:
-        """Average 1/q over each group's cells, weighting each stratum by the fish it may hold.
+        """Average 1/q over each group's cells, weighting each stratum by the fish it may hide.
 
         Those are told by the tags of the group's kin. One more tag is spread over the strata as
         their catch is, and is all that there is to go by where the kin left none.
         """
         survey = estimate.survey
         catches, row = combinations(
-            catch_traits(self.strata).assign(visual=self.visual), ["year", "species", "visual"]
+            catch_traits(self.strata).assign(regime=survey.regime), ["year", "species", "regime"]
         )
         releases, column = combinations(release_traits(self.cohorts), ["year", "species"])
         seen = np.zeros((len(catches), len(releases)), bool)
         seen[row[self.stratum], column[self.cohort]] = True
         meet = can_meet(crossed(catches, releases), seen.ravel()).reshape(seen.shape)[:, column]
-        fractions = survey.cohorts[["tagged_fraction", "visible_fraction"]].to_numpy().T
-        theta = fractions[catches["visual"].to_numpy(int)] * meet
+        theta = survey.fractions[catches["regime"].to_numpy(int)] * meet
         strata, cohorts, _ = grouping.place.shape
 
         def total(by_stratum: Floats, by_cohort: Floats) -> Floats:
@@ -140,7 +140,8 @@ class Grid:
         expansion = 1 / survey.recovery_chance
         expanded = total(catch * expansion, np.sign(theta))
         usual = ratio(expanded, total(catch, np.sign(theta)), 0.0)
-        fish, squares = (self._of_kin(grouping, column, expansion**power) for power in (1, 2))
+        unseen = expansion - 1  # A tag from a census says nothing about the fish that were missed.
+        fish, squares = (self._of_kin(grouping, column, x) for x in (unseen, unseen * expansion))
         each = ratio(squares + usual**2, fish + usual, 0.0)
         each *= ratio(total(catch * expansion, ratio(np.ones(1), theta, 0.0)), expanded, 0.0)
         weight = np.empty(len(grouping))
@@ -176,4 +177,4 @@ def _blind_notes(wholly: int, partly: int) -> tuple[str, ...]:
         f"{reason} {wholly:,} of the rows cannot be estimated.": wholly,
         f"{reason} it is missing from {partly:,} of the rows.": partly,
     }
-    return tuple(note for note, count in notes.items() if count)
+    return tuple(Note.warning("unclipped-unseen", note) for note, count in notes.items() if count)

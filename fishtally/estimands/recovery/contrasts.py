@@ -7,9 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally._notes import Scope, ordered
+from fishtally._notes import Note, ordered
 from fishtally.errors import InputError, counted, did_you_mean
-from fishtally.estimands.recovery.layout import Rates
+from fishtally.estimands.recovery.layout import UNMODELLED, Rates
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate
@@ -87,7 +87,7 @@ def contrast(
     what = "difference of recovery rates from" if difference else "ratio of recovery rates to"
     table = table.assign(**extra)
     table.attrs = {
-        "notes": (Scope(f"Each row is a {what} {names[base]}."), *notes),
+        "notes": (Note.scope("contrast", f"Each row is a {what} {names[base]}."), *notes),
         "quantity": f"{what} {names[base]}",
     }
     return table
@@ -112,8 +112,14 @@ def _rates(estimate: Estimate, by: str) -> tuple[Grouping, Tally]:
     if not isinstance(getattr(estimate, "layout", None), Rates) or not isinstance(by, str):
         raise InputError("Give an estimate of a recovery survey, and one factor to compare.")
     grouping, tally = estimate._tally(by)
-    if grouping.notes:  # The model has no term for this factor.
-        raise InputError(grouping.notes[0])
+    for note in ordered(grouping.notes):
+        if note.code == UNMODELLED:
+            raise InputError(note)
+    if len(grouping.keys.columns) > 1:
+        raise InputError(
+            f"A level of {by!r} has several species, so it has no one rate. Compare by group, or "
+            "keep the codes of one species (for RMIS files, with --codes)."
+        )
     if len(grouping) < 2:
         raise InputError(f"{by!r} has only one level. Name a factor with several.")
     return grouping, tally
@@ -133,7 +139,8 @@ def _from_draws(tally: Tally, base: int, difference: bool) -> tuple[Tally, dict[
     compare = np.subtract if difference else np.divide
     others = np.arange(tally.draws.shape[1]) != base
     rates, first = tally.draws[:, others], tally.draws[:, [base]]
-    draws = compare(rates, first)
+    with np.errstate(divide="ignore", invalid="ignore"):  # An empty reference is refused below.
+        draws = compare(rates, first)
     point = None if tally.point is None else compare(tally.point[others], tally.point[base])
     extra: dict[str, Any] = {}
     notes = tally.notes
@@ -155,7 +162,10 @@ def _from_draws(tally: Tally, base: int, difference: bool) -> tuple[Tally, dict[
             )
         if unsteady.any():
             notes += (
-                f"log_se is blank in {counted(unsteady.sum(), 'row')}: a replicate has no tag.",
+                Note.routine(
+                    "no-log-se",
+                    f"log_se is blank in {counted(unsteady.sum(), 'row')}: a replicate has no tag.",
+                ),
             )
     if point is None:
         extra["probability"] = _chance(rates - first)

@@ -1,12 +1,15 @@
 """What every recovery method reports alike."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from typing import Any
 
 import pandas as pd
 
+from fishtally._notes import Note
+from fishtally.estimands.recovery.expansions import Expansions
 from fishtally.estimands.recovery.formulas import Term
 from fishtally.estimands.recovery.layout import Rates
+from fishtally.estimands.recovery.replicates import NO_DISPERSION, ReplicateFit
 from fishtally.results.estimate import Estimate, estimate_from
 from fishtally.surveys.recovery import RecoverySurvey
 from fishtally.surveys.recovery.strata import varies
@@ -17,14 +20,34 @@ def recovery_estimate(
 ) -> Estimate:
     """Make a recovery `Estimate`. `terms` is None for a model with every code and stratum."""
     quantity = "recovery rate (tagged fish caught per fish released)"
-    fields["doubts"] = [*fields.get("doubts", ()), *_unmixed_broods(survey, terms)]
+    fields["notes"] = [*fields.get("notes", ()), *_unmixed_broods(survey, terms)]
     return estimate_from(
         survey, quantity=quantity, layout=Rates.of(survey, terms), default_by=("group",), **fields
     )
 
 
+def direct_estimate(
+    survey: RecoverySurvey,
+    fit: ReplicateFit,
+    expansions: Expansions,
+    options: Mapping[str, Any],
+    **fields: Any,
+) -> Estimate:
+    """Make the `Estimate` of a direct expansion, which has no formula."""
+    likelihood = options["likelihood"]
+    unscaled = likelihood == "quasi-poisson" and not fit.df
+    return recovery_estimate(
+        survey,
+        None,
+        tables={"fit": fit.table(survey, likelihood)},
+        notes=expansions.notes() + [NO_DISPERSION] * unscaled,
+        options={"formula": None, **options},
+        **fields,
+    )
+
+
 def _unmixed_broods(survey: RecoverySurvey, terms: Sequence[Term] | None) -> list[str]:
-    """Doubt a formula under which all broods have one distribution over the years."""
+    """Warn of a formula under which all broods have one distribution over the years."""
     codes, strata = survey.codes, survey.strata
     if terms is None or "brood_year" not in codes or "year" not in strata:
         return []
@@ -37,9 +60,9 @@ def _unmixed_broods(survey: RecoverySurvey, terms: Sequence[Term] | None) -> lis
         return []
     if min(codes["brood_year"].nunique(), strata["year"].nunique()) < 2:
         return []
-    return [
+    text = (
         "These codes are of several broods, caught over several years, but the formula takes them "
         "to be mixed in every year. A year in which a brood could not be caught then counts "
-        "against "
-        'it, and the rates can be far off. Use --formula "stratum*brood_year + group".'
-    ]
+        'against it, and the rates can be far off. Give none, or "stratum*brood_year + group".'
+    )
+    return [Note.warning("unmixed-broods", text)]

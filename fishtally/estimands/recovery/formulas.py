@@ -86,6 +86,21 @@ def parse(formula: str | None, survey: RecoverySurvey) -> list[Term]:
     return _expand(formula, " ".join(words), {alias: item for item, alias in variables.items()})
 
 
+def unmixed(survey: RecoverySurvey, labels: Sequence[str] = ()) -> str:
+    """Write a formula in which groups, broods and `labels` each have their own rate by stratum."""
+    mixed = _default(survey)
+    apart = {variable.column for term in mixed for variable in term} | set(labels)
+    crossed = [name for name in survey.codes if name in apart]
+    return "*".join(str(Variable(name)) for name in ["stratum", *crossed])
+
+
+def with_factors(survey: RecoverySurvey, labels: Sequence[str]) -> str:
+    """Write the formula of mixed codes, with a term for each of the `labels` that it lacks."""
+    terms = _default(survey)
+    lacking = [name for name in labels if name in unmodelled(survey, terms)]
+    return written(terms + [frozenset([Variable(name)]) for name in lacking])
+
+
 def unmodelled(survey: RecoverySurvey, terms: Sequence[Term]) -> tuple[str, ...]:
     """List the labels whose levels no term of a formula tells apart."""
     missing: list[str] = []

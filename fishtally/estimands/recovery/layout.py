@@ -10,6 +10,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, batches, ratio, sum_by
+from fishtally._notes import Note
 from fishtally.errors import FishtallyWarning, counted
 from fishtally.estimands.recovery.formulas import Term, unmodelled
 from fishtally.estimands.recovery.matrices import ModelMatrix
@@ -17,8 +18,11 @@ from fishtally.results.cells import Grouping, combinations
 from fishtally.results.distributions import Tally
 from fishtally.results.small_samples import Phantom
 from fishtally.surveys.recovery import RecoverySurvey
+from fishtally.surveys.recovery.strata import varies
 
 COUNTING = ("quasi-poisson", "poisson", "negative-binomial")  # The likelihoods of counts.
+DIRECT = COUNTING[:2]  # Those under which no formula is needed.
+UNMODELLED = "unmodelled-label"
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -26,6 +30,7 @@ class Rates:
     """Every code in every stratum. Rates add over strata, and average over codes by release.
 
     `unmodelled` lists the labels that the model has no term for. It cannot tell their levels apart.
+    With `apart`, no row adds up two species.
     """
 
     codes: pd.DataFrame
@@ -33,6 +38,7 @@ class Rates:
     released: Floats
     recovered: Floats
     unmodelled: tuple[str, ...] = ()
+    apart: bool = True
 
     @classmethod
     def of(cls, survey: RecoverySurvey, terms: Sequence[Term] | None = None) -> "Rates":
@@ -52,6 +58,8 @@ class Rates:
 
     def group(self, by: Sequence[str]) -> Grouping:
         """Gather the cells by some of `names`."""
+        split = self.apart and _mixes_species(self.codes, by)
+        by = [*by, "species"] if split else by
         (codes, code), (strata, stratum) = (
             combinations(table, [name for name in by if name in table])
             for table in (self.codes, self.strata)
@@ -62,13 +70,18 @@ class Rates:
         divisor[place] = np.repeat(sum_by(self.released, code, len(codes)), len(strata))
         n = sum_by(self.recovered, member, len(keys))
         notes = tuple(
-            f"The formula has no term for {name!r}, so the differences between its levels say "
-            f"nothing about it. Add {name!r} to the formula."
+            Note.warning(
+                UNMODELLED,
+                f"The formula has no term for {name!r}, so the differences between its levels say "
+                f"nothing about it. Add {name!r} to the formula.",
+            )
             for name in by
             if name in self.unmodelled
         )
         for note in notes:
             warnings.warn(note, FishtallyWarning, stacklevel=4)
+        if split:
+            notes += (Note.routine("split-rows", "The rows are also split by species."),)
         return Grouping(keys=keys, member=member, n=n, divisor=divisor, notes=notes)
 
     def phantom(self, estimate: Any, grouping: Grouping) -> Phantom:
@@ -77,13 +90,20 @@ class Rates:
         each = ratio(
             grouping.add(typical), grouping.add(typical * estimate.survey.fraction), np.nan
         )
+        # A direct expansion rests on a row's own tags, and no tag makes any part of a rate certain.
+        modelled = estimate.options.get("formula") is not None
         return Phantom(
             weight=each * _dispersion(estimate) * fish,
-            fish=fish,
-            modelled=True,
+            fish=fish * modelled,
+            modelled=modelled,
             ceiling=1.0,
             in_hand=grouping.n * fish,
         )
+
+
+def _mixes_species(codes: pd.DataFrame, by: Sequence[str]) -> bool:
+    labels = [name for name in by if name in codes]
+    return "species" in codes and bool(varies(codes, "species", labels).any())
 
 
 def _dispersion(estimate: Any) -> float:
@@ -106,9 +126,10 @@ def typical_catch(survey: RecoverySurvey) -> Floats:
 def unknown_note(point: Floats) -> tuple[str, ...]:
     """Count the rows that a formula leaves undetermined."""
     unknown = int(np.isnan(point).sum())
-    note = (
+    note = Note.warning(
+        "undetermined",
         f"{counted(unknown, 'row')} cannot be estimated: this formula says nothing about some "
-        "codes in strata where they were not observed. Use a simpler one, or method hierarchical."
+        "codes in strata where they were not observed. Use a simpler one, or method hierarchical.",
     )
     return (note,) * bool(unknown)
 

@@ -1,8 +1,9 @@
 """What every survival method reports alike."""
 
+from collections.abc import Sequence
 from typing import Any
 
-from fishtally._notes import Routine
+from fishtally._notes import Note
 from fishtally.errors import listing
 from fishtally.estimands.survival.layout import Returns
 from fishtally.estimands.survival.replicates import CodeSpread
@@ -10,10 +11,13 @@ from fishtally.results.estimate import Estimate, estimate_from
 from fishtally.surveys.survival import SurvivalSurvey, broods
 from fishtally.surveys.survival.survey import INCOMPLETE, UNOBSERVED
 
-FIXED = "The intervals are for these very codes, and leave out how replicate codes differ."
+FIXED = Note.scope(
+    "fixed-codes",
+    "The intervals are for these very codes, and leave out how replicate codes differ.",
+)
 
 
-def survival_estimate(survey: SurvivalSurvey, **fields: Any) -> Estimate:
+def survival_estimate(survey: SurvivalSurvey, notes: Sequence[str] = (), **fields: Any) -> Estimate:
     """Make a survival `Estimate`, with a warning about any brood that is not all there."""
     whose = "fish" if survey.production else "tagged fish"
     return estimate_from(
@@ -21,7 +25,7 @@ def survival_estimate(survey: SurvivalSurvey, **fields: Any) -> Estimate:
         quantity=f"survival (adults per {whose} released)",
         layout=Returns(survey=survey),
         default_by=("brood_year",),
-        doubts=_unfinished_broods(survey),
+        notes=[*notes, *_unfinished_broods(survey)],
         **fields,
     )
 
@@ -32,14 +36,18 @@ def spread_notes(spread: CodeSpread, fixed_codes: bool) -> list[str]:
         return [FIXED]
     if not spread.df:
         return [
-            "No brood of one hatchery and stock has two codes and a tag, so the intervals leave "
-            "out how replicate codes differ. They are for these very codes."
+            Note.warning(
+                "no-replicates",
+                "No brood of one hatchery and stock has two codes and a tag, so the intervals "
+                "leave out how replicate codes differ. They are for these very codes.",
+            )
         ]
     return [
-        Routine(
+        Note.routine(
+            "code-spread",
             f"Replicate codes differ in survival by a CV of {spread.cv:.2f} beyond sampling error "
             f"({spread.df:,} df). The intervals allow for that, unless by cohort; --fixed-codes "
-            "leaves it out."
+            "leaves it out.",
         )
     ]
 
@@ -56,14 +64,21 @@ def _unfinished_broods(survey: SurvivalSurvey) -> list[str]:
     )
     shares = (_with_share(survey, brood, share) for brood, share in short.items())
     years = f"The recoveries cover run years {survey.first_year} to {survey.last_year}"
-    notes = {
-        f"{years}, so these broods are incomplete, and their survival is too low: "
-        f"{listing(shares, 12)}. If the download covers more years, pass --first-year or "
-        "--last-year.": len(short),
-        f"{years}, when brood {listing(absent.index, 12)} was of no adult age. Its survival is "
-        "unknown, not zero, and its releases are in no denominator.": len(absent),
-    }
-    return [note for note, applies in notes.items() if applies]
+    notes: list[str] = []
+    if len(short):
+        text = (
+            f"{years}, so these broods are incomplete, and their rows give only what has returned "
+            f"so far: {listing(shares, 12)}. If the download covers more years, pass --first-year "
+            "or --last-year."
+        )
+        notes.append(Note.warning("incomplete-brood", text))
+    if len(absent):
+        text = (
+            f"{years}, when brood {listing(absent.index, 12)} was of no adult age. Its survival is "
+            "unknown, not zero, and its releases are in no denominator."
+        )
+        notes.append(Note.scope("unobserved-brood", text))
+    return notes
 
 
 def _with_share(survey: SurvivalSurvey, brood: str, share: float) -> str:

@@ -9,11 +9,15 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
-from fishtally.errors import counted, listing
+from fishtally._notes import Note
+from fishtally.errors import listing
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.small_samples import Phantom
+from fishtally.surveys.recovery.strata import varies
 from fishtally.surveys.survival import SurvivalSurvey
 from fishtally.surveys.survival.survey import COMPLETE, INCOMPLETE, UNOBSERVED
+
+MINIMUM = "minimum"  # Marks a row that has tags with no expansion.
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -45,9 +49,11 @@ class Returns:
     """The rows of a survey's recoveries, as cells.
 
     Labels of the releases choose a denominator, and labels of the recoveries split its numerator.
+    With `apart`, no row adds up two species, or complete broods and incomplete ones.
     """
 
     survey: SurvivalSurvey
+    apart: bool = True
 
     @property
     def names(self) -> list[str]:
@@ -57,6 +63,8 @@ class Returns:
     def group(self, by: Sequence[str]) -> ReturnGrouping:
         """Gather the cells by some of `names`."""
         survey = self.survey
+        added = _needed_labels(survey, by) if self.apart else []
+        by = [*by, *added]
         sets, code_set = combinations(survey.releases, [x for x in by if x in survey.releases])
         kinds, cell_kind = combinations(survey.recoveries, [x for x in by if x not in sets])
         size = len(sets) * len(kinds)
@@ -72,13 +80,18 @@ class Returns:
         released = sum_by(survey.released, code_set, len(sets))
         short = sum_by(survey.released * _incomplete(survey), code_set, len(sets)) > 0
         returns = np.select([released == 0, short], [UNOBSERVED, INCOMPLETE], COMPLETE)[row_set]
+        flags = {} if "returns" in by else {"returns": returns}
+        blank = (survey.recoveries["expansion"] == 0).to_numpy()
+        if self.apart and blank.any():
+            unexpanded = sum_by(survey.recovered * blank, member, len(keys))
+            flags["expansion"] = np.where(unexpanded > 0, MINIMUM, "full")
         return ReturnGrouping(
             keys=keys,
             member=member,
             n=sum_by(survey.recovered, member, len(keys)),
             divisor=np.where(released > 0, released, np.nan)[row_set],
-            notes=_incomplete_note(returns, by) + _mixture_note(survey, code_set),
-            flags={} if "returns" in by else {"returns": returns},
+            notes=_added_note(added) + _mixture_note(survey, code_set),
+            flags=flags,
             code_set=code_set,
             cell_kind=cell_kind,
             place=place,
@@ -101,6 +114,22 @@ class Returns:
         weight *= 1 + np.mean(estimate.distribution.cv**2) * grouping.concentration
         in_hand = ratio(grouping.n, tagged[grouping.row_set], 0.0)
         return Phantom(weight=weight, modelled=True, ceiling=1.0, in_hand=in_hand)
+
+
+def brood_names(broods: ReturnGrouping) -> pd.Series:
+    """Name the rows of a grouping by brood year, with their species if they have one."""
+    return broods.keys.astype(str).agg(" ".join, axis=1)
+
+
+def _needed_labels(survey: SurvivalSurvey, by: Sequence[str]) -> list[str]:
+    """List the labels without which some row would be the average of unlike things."""
+    codes = survey.releases[survey.releases["returns"] != UNOBSERVED]
+    chosen = [name for name in by if name in codes]
+    added: list[str] = []
+    for name in codes.filter(["species", "returns"]).columns.drop(chosen, errors="ignore"):
+        if varies(codes, name, [*chosen, *added]).any():
+            added.append(name)
+    return added
 
 
 def _incomplete(survey: SurvivalSurvey) -> Flags:
@@ -138,13 +167,9 @@ def _concentration(survey: SurvivalSurvey, code_set: Ints, member: Ints, row_set
     return np.where(total > 0, ratio(squares, total**2, 0.0), empty[row_set])
 
 
-def _incomplete_note(returns: Any, by: Sequence[str]) -> tuple[str, ...]:
-    rows = int((returns == INCOMPLETE).sum())
-    note = (
-        f"Incomplete broods hold down the survival in {counted(rows, 'row')}. Add returns to --by "
-        "to set the complete ones apart."
-    )
-    return (note,) * bool(rows and not {"returns", "brood_year", "cohort"} & set(by))
+def _added_note(added: Sequence[str]) -> tuple[str, ...]:
+    text = f"The rows are also split by {listing(added)}, as one rate for them all would mislead."
+    return (Note.routine("split-rows", text),) * bool(added)
 
 
 def _mixture_note(survey: SurvivalSurvey, code_set: Ints) -> tuple[str, ...]:
@@ -152,4 +177,4 @@ def _mixture_note(survey: SurvivalSurvey, code_set: Ints) -> tuple[str, ...]:
     kinds = survey.releases.filter(["species", "run"])
     mixed = [name for name in kinds if kinds[name].groupby(code_set).nunique().max() > 1]
     note = f"Some rows add up releases that differ in {listing(mixed)}. Add that to --by."
-    return (note,) * bool(mixed)
+    return (Note.scope("mixed-releases", note),) * bool(mixed)

@@ -3,6 +3,7 @@
 import numpy as np
 
 from fishtally._arrays import Flags, Floats
+from fishtally._notes import Note
 from fishtally.errors import counted, listing
 from fishtally.estimands.harvest.estimate import harvest_estimate
 from fishtally.results.distributions import Moments, RankOne
@@ -84,8 +85,9 @@ def _fallback_note(survey: HarvestSurvey, undefined: Flags) -> list[str]:
     affected = np.intersect1d(np.flatnonzero(undefined), survey.cell_stratum)
     if not len(affected):
         return []
-    return [
+    text = (
         f"The unbiased variance is undefined in {counted(len(affected), 'stratum', 'strata')} with "
         f"one fish, head or decoded tag ({listing(survey.strata['stratum'][affected], 3)}). "
         "The large-sample variance (equation 6) was used there."
-    ]
+    )
+    return [Note.routine("large-sample-variance", text)]

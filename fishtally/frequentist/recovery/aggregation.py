@@ -5,14 +5,16 @@ from collections.abc import Sequence
 
 import pandas as pd
 
+from fishtally._notes import Note
 from fishtally.errors import FishtallyWarning, InputError
 from fishtally.results.cells import resolve
 from fishtally.surveys.recovery import RecoverySurvey
 
-_UNEQUAL = (
+_UNEQUAL = Note.warning(
+    "unequal-fractions",
     "Strata with different sampling fractions were added up, each sum with its own fraction (tags "
     "over expanded tags). That is only approximate: it moves the estimates, and can manufacture "
-    "overdispersion. Analyse the separate strata if you can."
+    "overdispersion. Analyse the separate strata if you can.",
 )
 
 
@@ -29,7 +31,8 @@ def aggregate(survey: RecoverySurvey, over: str | Sequence[str]) -> RecoverySurv
         raise InputError(
             f"Cannot add up over {wrong[0]!r}. Choose from: code, stratum, {', '.join(factors)}."
         )
-    table, notes = survey.recoveries, [f"The tags were added up over {' and '.join(names)}."]
+    table = survey.recoveries
+    notes = [Note.routine("aggregated", f"The tags were added up over {' and '.join(names)}.")]
     if names != ["code"]:
         factors = [] if "stratum" in names else [name for name in factors if name not in names]
         table, unequal = _over_strata(table, list(survey.codes.columns), factors)

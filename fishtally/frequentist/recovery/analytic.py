@@ -3,13 +3,17 @@
 import numpy as np
 import pandas as pd
 
-from fishtally.errors import InputError, counted
+from fishtally._notes import Note
+from fishtally.errors import InputError, choose, counted
 from fishtally.estimands.recovery.estimate import recovery_estimate
-from fishtally.estimands.recovery.formulas import Variable, parse
-from fishtally.estimands.recovery.layout import COUNTING, typical_catch
+from fishtally.estimands.recovery.formulas import Variable, parse, unmixed
+from fishtally.estimands.recovery.layout import COUNTING, DIRECT, typical_catch
+from fishtally.estimands.recovery.replicates import NO_DISPERSION
+from fishtally.frequentist.recovery import direct
 from fishtally.frequentist.recovery.delta_method import DeltaMethod
 from fishtally.frequentist.recovery.fits import (
     NORMAL_THEORY,
+    VARIANTS,
     Fit,
     fit_terms,
 )
@@ -36,8 +40,9 @@ def closed_form(
     ----------
     survey : RecoverySurvey
     formula : str, optional
-        The terms of log theta. By default ``stratum + group``, with the strata's interactions
-        with broods that are caught over several years, and with groups if there is escapement.
+        The terms of log theta, such as the paper's ``stratum + group``. With none, each tag is
+        expanded directly, and phi comes from replicate codes; but the options below that need a
+        model then take ``stratum*group``.
         Columns are factors, even if their values are numbers; ``numeric()``, ``log()`` and
         ``sqrt()`` make them covariates.
     likelihood : str
@@ -59,6 +64,12 @@ def closed_form(
     Estimate
         ``tables["fit"]`` has the deviance, Pearson's chi-square, df and dispersion.
     """
+    likelihood = choose(likelihood, COUNTING + NORMAL_THEORY, "likelihood")
+    variant = choose(variant, VARIANTS, "variant")
+    if formula is None:
+        if likelihood in DIRECT and not (dispersion_from or release_slope) and constant is None:
+            return direct.closed_form(survey, likelihood)
+        formula = unmixed(survey)
     terms = list(dict.fromkeys(parse(formula, survey) + [_LOG_RELEASED] * release_slope))
     fit = scaling = fit_terms(survey, terms, likelihood, variant, constant)
     if dispersion_from is not None:
@@ -75,7 +86,7 @@ def closed_form(
         typical=typical_catch(survey),
         fraction=survey.fraction,
     )
-    options = {"formula": formula or fit.formula, "likelihood": fit.likelihood, "variant": variant}
+    options = {"formula": formula, "likelihood": fit.likelihood, "variant": variant}
     extras = {
         "dispersion_from": dispersion_from,
         "release_slope": release_slope,
@@ -130,20 +141,26 @@ def fit_notes(survey: RecoverySurvey, fit: Fit, scaling: Fit) -> list[str]:
     """Say what a reader should know about a fit, whose dispersion comes from `scaling`."""
     zeros = len(survey.recoveries) - int(fit.used.sum())
     mean = (fit.rate * survey.exposure)[fit.used]
-    notes = {
-        f"{counted(zeros, 'cell')} under coefficients with no tags are fitted as zero, and left "
-        "out of the degrees of freedom.": zeros,
-        "No degrees of freedom are left for the dispersion, so it is taken as 1. The intervals "
-        "are too narrow if fish are clustered; replicate codes would tell.": not scaling.df,
-        "The counts vary no more than Poisson ones, so k is infinite and the fit is Poisson.": (
-            fit.likelihood == "negative-binomial" and np.isinf(fit.k)
-        ),
-        "A constant variance ignores how the variance of a rate depends on its mean, the release "
-        "and the sampling fraction. Use this fit for comparison only.": fit.likelihood
-        in NORMAL_THEORY,
-        "Most cells expect less than one tag in ten, so the dispersion is unsteady and the "
-        "deviance is far from chi-square. Check the fit with monte_carlo_test.": (
-            fit.likelihood in COUNTING and np.median(mean) < 0.1
-        ),
-    }
-    return [note for note, applies in notes.items() if applies]
+    notes: list[str] = [] if scaling.df else [NO_DISPERSION]
+    if zeros:
+        text = (
+            f"{counted(zeros, 'cell')} under coefficients with no tags are fitted as zero, and "
+            "left out of the degrees of freedom."
+        )
+        notes.append(Note.routine("fitted-zeros", text))
+    if fit.likelihood == "negative-binomial" and np.isinf(fit.k):
+        text = "The counts vary no more than Poisson ones, so k is infinite and the fit is Poisson."
+        notes.append(Note.routine("poisson-fit", text))
+    if fit.likelihood in NORMAL_THEORY:
+        text = (
+            "A constant variance ignores how the variance of a rate depends on its mean, the "
+            "release and the sampling fraction. Use this fit for comparison only."
+        )
+        notes.append(Note.warning("constant-variance", text))
+    elif np.median(mean) < 0.1:
+        text = (
+            "Most cells expect less than one tag in ten, so the dispersion is unsteady and the "
+            "deviance is far from chi-square. Check the fit with monte_carlo_test."
+        )
+        notes.append(Note.caution("sparse-cells", text))
+    return notes

@@ -1,5 +1,6 @@
 """Standard errors of sums, ratios and differences of fitted rates."""
 
+from abc import ABC, abstractmethod
 from dataclasses import dataclass
 from typing import Any
 
@@ -7,6 +8,7 @@ import numpy as np
 from scipy.sparse import csr_array
 
 from fishtally._arrays import Flags, Floats, batches, ratio
+from fishtally._notes import Note
 from fishtally.errors import counted
 from fishtally.estimands.recovery.contrasts import log_or_blank
 from fishtally.estimands.recovery.layout import unknown_note
@@ -26,38 +28,42 @@ def gradient(grouping: Grouping, slope: Floats, matrix: ModelMatrix) -> Any:
 def delta_variance(slopes: Any, covariance: Floats) -> Floats:
     """Give each group's variance from its `gradient` and the coefficients' covariance."""
     variance = np.empty(slopes.shape[0])
-    for rows in batches(len(variance), len(covariance)):
+    for rows in batches(len(variance), covariance.shape[0]):
         variance[rows] = slopes[rows].multiply(slopes[rows] @ covariance).sum(axis=1)
     return variance
 
 
 @dataclass(frozen=True, kw_only=True)
-class DeltaMethod:
-    """Each cell's fitted catch R theta, with the variance of any sum by the delta method.
+class Linearised(ABC):
+    """Each cell's catch R theta, with the variance of any sum, ratio or difference.
 
     Attributes
     ----------
-    catch, slope : array
-        R theta, and its derivative by the linear predictor.
-    covariance : array
-        Of the coefficients, with the dispersion included.
     typical, fraction : array
         A cell's catch if its code returned like all codes together, and its sampling fraction.
         They turn "no tags" into an upper limit.
     """
 
-    catch: Floats
-    slope: Floats
-    matrix: ModelMatrix
-    covariance: Floats
     dispersion: float
     typical: Floats
     fraction: Floats
 
+    @property
+    @abstractmethod
+    def _catch(self) -> Floats: ...
+
+    @property
+    @abstractmethod
+    def _covariance(self) -> Any: ...
+
+    @abstractmethod
+    def gradient(self, grouping: Grouping) -> Any:
+        """Give the derivative of each group's catch by the parameters, as a sparse matrix."""
+
     def tally(self, grouping: Grouping) -> Tally:
         """Sum the cells into groups."""
-        point = grouping.add(self.catch)
-        variance = delta_variance(self.gradient(grouping), self.covariance)
+        point = grouping.add(self._catch)
+        variance = delta_variance(self.gradient(grouping), self._covariance)
         empty = (point == 0) & (grouping.n == 0)
         variance = np.where(empty | np.isnan(point), np.nan, np.maximum(variance, 0))
 
@@ -65,16 +71,13 @@ class DeltaMethod:
             tags = -np.log1p(-level) * self.dispersion
             return _one_sided(usual, empty, tags * self.catch_per_tag(grouping) / grouping.divisor)
 
-        note = (
+        note = Note.routine(
+            "one-sided",
             f"No tag was recovered in {counted(empty.sum(), 'row')}. There is no standard error "
-            "there, and the upper limit is one-sided."
+            "there, and the upper limit is one-sided.",
         )
         notes = (note,) * bool(empty.any()) + unknown_note(point)
         return Tally(point=point, variance=variance, refine=refine, notes=notes)
-
-    def gradient(self, grouping: Grouping) -> Any:
-        """Give the derivative of each group's catch by the coefficients, as a sparse matrix."""
-        return gradient(grouping, self.slope, self.matrix)
 
     def catch_per_tag(self, grouping: Grouping) -> Floats:
         """Give the catch that one tag would stand for in each group."""
@@ -95,7 +98,7 @@ class DeltaMethod:
         else:
             point = rate / first
             change = (gradient[others] - point[:, None] * gradient[base]) / first
-        variance = np.maximum((change @ self.covariance * change).sum(axis=1), 0)
+        variance = np.maximum((change @ self._covariance * change).sum(axis=1), 0)
         variance[empty | np.isnan(point)] = np.nan
         if difference:
             return Tally(point=point, variance=variance, notes=tally.notes), {}
@@ -112,6 +115,36 @@ class DeltaMethod:
             "log_se": ratio(np.sqrt(variance), point, np.nan),
         }
         return Tally(point=point, variance=variance, refine=refine, notes=tally.notes), logs
+
+
+@dataclass(frozen=True, kw_only=True)
+class DeltaMethod(Linearised):
+    """The catches that a log-linear model fits.
+
+    Attributes
+    ----------
+    catch, slope : array
+        R theta, and its derivative by the linear predictor.
+    covariance : array
+        Of the coefficients, with the dispersion included.
+    """
+
+    catch: Floats
+    slope: Floats
+    matrix: ModelMatrix
+    covariance: Floats
+
+    @property
+    def _catch(self) -> Floats:
+        return self.catch
+
+    @property
+    def _covariance(self) -> Any:
+        return self.covariance
+
+    def gradient(self, grouping: Grouping) -> Any:
+        """Give the derivative of each group's catch by the coefficients, as a sparse matrix."""
+        return gradient(grouping, self.slope, self.matrix)
 
 
 def _one_sided(usual: Limits, empty: Flags, upper: Floats) -> Limits:

@@ -7,10 +7,13 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Flags, Floats, batches
+from fishtally._notes import Note
 from fishtally._random import overdispersed_counts, settle_seed
-from fishtally.errors import InputError
+from fishtally.errors import InputError, choose
 from fishtally.estimands.recovery.estimate import recovery_estimate
-from fishtally.estimands.recovery.layout import CoefficientDraws
+from fishtally.estimands.recovery.formulas import unmixed
+from fishtally.estimands.recovery.layout import COUNTING, DIRECT, CoefficientDraws
+from fishtally.frequentist.recovery import direct
 from fishtally.frequentist.recovery.analytic import fit_notes, fit_table
 from fishtally.frequentist.recovery.fits import Fit, count_problem, fit_counts
 from fishtally.results.estimate import PERCENTILE, Estimate
@@ -41,8 +44,8 @@ def bootstrap(
 ) -> Estimate:
     """Estimate recovery rates with percentile intervals from a parametric bootstrap.
 
-    Each replicate draws negative binomial counts with the fitted means and variances, and fits
-    the model again.
+    Each replicate draws negative binomial counts with the fitted means and variances, and expands
+    them, or fits the formula, again.
 
     Parameters
     ----------
@@ -54,6 +57,10 @@ def bootstrap(
     seed : int, optional
     """
     seed = settle_seed(seed)
+    likelihood = choose(likelihood, COUNTING, "likelihood")
+    if formula is None and likelihood in DIRECT:
+        return direct.bootstrap(survey, likelihood, draws, seed)
+    formula = unmixed(survey) if formula is None else formula
     fit = fit_counts(survey, formula, likelihood)
     limits.check_draws(draws, len(fit.coefficients))
     kept = np.concatenate(
@@ -61,7 +68,8 @@ def bootstrap(
     )
     if len(kept) < max(draws / 2, 2):
         raise InputError("Most replicates could not be fitted. Use a simpler formula.")
-    failed = f"{draws - len(kept):,} of {draws:,} replicates could not be fitted, and are left out."
+    text = f"{draws - len(kept):,} of {draws:,} replicates could not be fitted, and are left out."
+    failed = Note.at_stake("failed-replicates", text, 1 - len(kept) / draws)
     distribution = CoefficientDraws(
         coefficients=kept,
         matrix=fit.identified.matrix,
@@ -77,5 +85,5 @@ def bootstrap(
         seed=seed,
         tables={"fit": fit_table(survey, fit, formula)},
         notes=fit_notes(survey, fit, fit) + [failed] * (len(kept) < draws),
-        options={"formula": formula or fit.formula, "likelihood": fit.likelihood, "draws": draws},
+        options={"formula": formula, "likelihood": fit.likelihood, "draws": draws},
     )

@@ -75,10 +75,10 @@ def log_likelihood(
 
 
 def _blocks(structure: Structure) -> dict[str, Any]:
-    """Say how parts add up into classes: strata once, and cohorts once per detection method."""
+    """Say how parts add up into classes: strata once, and cohorts once per regime."""
     columns = structure.possible.shape[1]
     method, cohort = np.nonzero(
-        structure.detectable * np.isin([0, 1], structure.detection)[:, None]
+        structure.detectable * np.isin(range(len(structure.fraction)), structure.detection)[:, None]
     )
     row, column = np.nonzero(structure.possible)
     return {

@@ -39,9 +39,9 @@ class Structure:
     possible : array
         0 for a block whose cohorts cannot be in its catches, and otherwise 1.
     detection : array of int
-        For each class of strata: 0 electronic, 1 visual.
+        For each class of strata: 0 electronic, 1 visual, and 2 more if it is mark-selective.
     fraction : array
-        theta for each detection method and cohort.
+        theta for each of those regimes, and each cohort.
     """
 
     stratum_class: Ints
@@ -57,8 +57,8 @@ class Structure:
 
     @property
     def detectable(self) -> Floats:
-        """The share of a cohort's tags that each detection method can find."""
-        return self.fraction / self.fraction[0]
+        """The share of a cohort's tags that each regime's detection method can find."""
+        return self.fraction[np.arange(len(self.fraction)) % 2] / self.fraction[0]
 
     def parts(self, effect: Floats, intercept: Floats, slope: Floats) -> tuple[Floats, ...]:
         """Give the stratum parts, cohort parts and blocks for some draws."""
@@ -123,7 +123,7 @@ def build(
         _TRAITS
     ]
     stratum_classes, stratum_class = combinations(
-        strata.assign(visual=grid.visual), [*strata, "visual"]
+        strata.assign(regime=survey.regime), [*strata, "regime"]
     )
     cohort_classes, cohort_class = combinations(cohorts, list(cohorts))
     shape = (len(stratum_classes), len(cohort_classes))
@@ -163,8 +163,8 @@ def build(
         stratum_offset=np.log(catch / len(cohorts)),
         covariates=_covariates(survey, by_cohort),
         possible=can_meet(blocks, by_block > 0).reshape(shape).astype(float),
-        detection=stratum_classes["visual"].to_numpy(int),
-        fraction=survey.cohorts[["tagged_fraction", "visible_fraction"]].to_numpy().T,
+        detection=stratum_classes["regime"].to_numpy(int),
+        fraction=survey.fractions,
     )
     columns = Covariates.of(covariates, strata=survey.strata, cohorts=survey.cohorts)
     return Terms(structure, effects, columns, pools)

@@ -42,8 +42,7 @@ def generative_model(
     strata, cohorts = survey.strata, survey.cohorts
     cells = len(strata) * len(cohorts)
     limits.check_size(cells, limits.ROWS, "Strata times cohorts", "Simulate a part of the survey.")
-    visual = (strata["detection"] == "visual").to_numpy()[:, None]
-    theta = np.where(visual, cohorts["visible_fraction"], cohorts["tagged_fraction"])
+    theta = survey.fractions[survey.regime]
     catch, sampled = np.round(strata[["catch", "sampled"]].to_numpy()).astype(int).T
     # From the counts, not from the survey's own rates: a check must not share a mistake in those.
     a, heads, t, t1 = strata[["marked", "heads", "tags", "decoded"]].to_numpy().T

@@ -7,6 +7,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally import limits
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.harvest.estimate import harvest_estimate
 from fishtally.estimands.harvest.layout import Grid
@@ -166,21 +167,24 @@ def _never_recovered(
     if seen.all():
         return []
     few = posterior.isel(draw=slice(None, None, max(posterior.sizes["draw"] // 100, 1)))
-    cohorts, doubts = Grid.of(survey).group(["cohort"]), []
+    cohorts = Grid.of(survey).group(["cohort"])
+    notes: list[str] = []
     fish = np.asarray(_pooled_draws(survey, terms, few, seed).tally(cohorts).draws).mean(axis=0)
     if (share := fish[cohorts.n == 0].sum() / fish.sum()) > _NOTICEABLE:
-        doubts.append(
+        text = (
             f"The model gives {share:.0%} of the total to {counted((~seen).sum(), 'cohort')} with "
             "no recoveries. List only cohorts that could be in these catches."
         )
+        notes.append(Note.at_stake("never-recovered", text, share))
     theta = survey.cohorts["tagged_fraction"].to_numpy()
     if "scarcity" in posterior and (light := theta < theta[seen].min() / 2).any():
-        doubts.append(
+        text = (
             f"The sample says little about {listing(survey.cohorts['cohort'][light], 3)}: no "
             "recoveries, and under half the tagged fraction of any cohort that has some. The model "
             "takes such cohorts to be scarce. If they may not be, use closed-form's upper limits."
         )
-    return doubts
+        notes.append(Note.warning("taken-as-scarce", text))
+    return notes
 
 
 def _pooled_draws(

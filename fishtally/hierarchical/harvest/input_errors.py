@@ -5,6 +5,7 @@ from dataclasses import dataclass
 import numpy as np
 
 from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally._random import error_factors
 from fishtally.errors import listing
 from fishtally.surveys.harvest import HarvestSurvey
@@ -50,7 +51,8 @@ def pinned_notes(survey: HarvestSurvey) -> list[str]:
     ]
     if not pinned:
         return []
-    return [
+    text = (
         "A catch equal to its sample, or a tagged fraction of 1, counts as known in a posterior "
         f"whatever its CV: {listing(pinned)}."
-    ]
+    )
+    return [Note.caution("cv-ignored", text)]

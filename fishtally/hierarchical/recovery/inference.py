@@ -7,7 +7,7 @@ import numpy as np
 
 from fishtally.errors import InputError
 from fishtally.estimands.recovery.estimate import recovery_estimate
-from fishtally.estimands.recovery.formulas import parse, written
+from fishtally.estimands.recovery.formulas import parse, with_factors, written
 from fishtally.estimands.recovery.layout import CoefficientDraws
 from fishtally.estimands.recovery.matrices import ModelMatrix
 from fishtally.hierarchical.draws import stacked
@@ -16,7 +16,7 @@ from fishtally.hierarchical.recipes import Recipe
 from fishtally.hierarchical.recovery.effects import MixedEffects, check_request
 from fishtally.hierarchical.recovery.prediction import check_room, group_rates, trace_groups
 from fishtally.hierarchical.recovery.priors import Priors
-from fishtally.results.cells import By
+from fishtally.results.cells import By, resolve
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.recovery import RecoverySurvey
 
@@ -32,6 +32,7 @@ def fit(
     formula: str | None = None,
     likelihood: str = "quasi-poisson",
     covariates: By = None,
+    factors: By = None,
     model: "pm.Model | None" = None,
     trace: Any = None,
     draws: int = 4000,
@@ -45,6 +46,8 @@ def fit(
     ----------
     survey, priors, formula, likelihood, covariates
         As in `model`.
+    factors : list of str, optional
+        With no formula: labels to add to the default one, so that their levels are not pooled.
     model, trace : optional
         Your own model to sample, or your own draws. Either needs the variable ``log_rate``, and
         ``excess_dispersion`` unless `likelihood` is ``poisson``.
@@ -60,6 +63,8 @@ def fit(
 
     settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
     check_room(survey, draws)
+    if formula is None and factors:
+        formula = with_factors(survey, resolve(factors, survey.labels))
     plan = recipe(survey, settings, formula=formula, likelihood=likelihood, covariates=covariates)
     run = workflow.infer(
         plan,

@@ -6,12 +6,15 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally._arrays import Floats
+from fishtally.errors import choose
 from fishtally.estimands.recovery.estimate import recovery_estimate
-from fishtally.estimands.recovery.formulas import parse, written
-from fishtally.estimands.recovery.layout import CoefficientDraws
+from fishtally.estimands.recovery.formulas import parse, unmixed
+from fishtally.estimands.recovery.layout import COUNTING, DIRECT, CoefficientDraws
 from fishtally.estimands.recovery.matrices import ModelMatrix
+from fishtally.estimands.recovery.replicates import NO_DISPERSION
 from fishtally.hierarchical.draws import stacked
 from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.recovery import direct
 from fishtally.hierarchical.recovery.effects import FixedEffects, check_request
 from fishtally.hierarchical.recovery.prediction import check_room, group_rates, trace_groups
 from fishtally.hierarchical.recovery.priors import Priors
@@ -31,7 +34,7 @@ def reference_model(
     *,
     likelihood: str = "quasi-poisson",
 ) -> "pm.Model":
-    """Build the model behind `posterior`, with each group's recovery ``rate`` as a variable.
+    """Build `posterior`'s log-linear model, with each group's recovery ``rate`` as a variable.
 
     The arguments are those of `posterior`. Rows under a coefficient with no tags are fitted as
     zero, and are not among the observations.
@@ -41,7 +44,9 @@ def reference_model(
     from fishtally.hierarchical.variables import normal
 
     likelihood, priors = check_request(survey, likelihood), Priors.given(priors)
-    effects = FixedEffects.of(survey, parse(formula, survey))
+    effects = FixedEffects.of(
+        survey, parse(unmixed(survey) if formula is None else formula, survey)
+    )
     with pm.Model(coords={"level": effects.names}) as model:
         coefficient = normal("coefficient", 0, priors.coefficient_sd, dims="level")
         log_rate = observe_formula(survey, effects, coefficient, likelihood, priors)
@@ -66,7 +71,8 @@ def posterior(
     ----------
     survey : RecoverySurvey
     formula : str, optional
-        As in the closed form.
+        As in the closed form. With no formula and no `priors`, each cell has its own gamma
+        posterior, which is drawn exactly and not by NUTS.
     priors : Priors or dict, optional
     likelihood : str
         ``quasi-poisson`` (a negative binomial with the variance phi mu), ``poisson``, or
@@ -79,20 +85,23 @@ def posterior(
     Returns
     -------
     Estimate
-        Its trace has the pointwise log-likelihood and posterior predictive draws.
+        With a formula, its trace has the pointwise log-likelihood and posterior predictive draws.
     """
+    likelihood = choose(likelihood, COUNTING, "posterior for the likelihood")
+    if formula is None and priors is None and likelihood in DIRECT:
+        return direct.posterior(survey, likelihood, draws, seed)
+
     from fishtally.hierarchical import workflow
     from fishtally.hierarchical.recovery.collapsed import reference_twin
 
     settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
     check_room(survey, draws)
+    formula = unmixed(survey) if formula is None else formula
     terms = parse(formula, survey)
     effects, notes = FixedEffects.of(survey, terms), []
     if ((survey.fraction > 0) & ~effects.zero).sum() == len(effects.names):
         likelihood = "poisson"
-        notes.append(
-            "No degrees of freedom are left for a dispersion, so the posterior is Poisson."
-        )
+        notes.append(NO_DISPERSION)
 
     def watch(found: "xr.Dataset") -> list[Floats]:
         rates = group_rates(survey, found, _catches(survey, effects, settings, found))["rate"]
@@ -101,7 +110,7 @@ def posterior(
     twin = reference_twin(survey, effects, settings, likelihood)
     run = sample(twin, draws=draws, seed=seed, progress=progress, watch=watch, **(sampler or {}))
     catches = _catches(survey, effects, settings, run.groups["posterior"])
-    options = {"formula": formula or written(terms), "likelihood": likelihood, "draws": draws}
+    options = {"formula": formula, "likelihood": likelihood, "draws": draws}
     return recovery_estimate(
         survey,
         terms,

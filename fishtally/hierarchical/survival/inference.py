@@ -6,8 +6,9 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally import limits
+from fishtally._notes import Note
 from fishtally.estimands.survival.estimate import FIXED, survival_estimate
-from fishtally.estimands.survival.layout import Returns
+from fishtally.estimands.survival.layout import Returns, brood_names
 from fishtally.estimands.survival.replicates import LARGEST_CV, Widened
 from fishtally.hierarchical.draws import by_chain, stacked
 from fishtally.hierarchical.priors import Prior
@@ -68,7 +69,7 @@ def fit(
     return survival_estimate(
         survey,
         distribution=fish,
-        notes=[FIXED if fixed_codes else spread],
+        notes=[FIXED if fixed_codes else Note.routine("code-spread", spread)],
         options=workflow.settings(
             settings, model, trace, **options, draws=draws, **(sampler or {})
         ),
@@ -93,7 +94,7 @@ def recipe(
         known = np.isfinite(broods.divisor)
         fish = _fish(survey, codes, posterior, seed, fixed_codes).tally(broods).draws
         rates = (np.asarray(fish) / broods.divisor)[:, known]
-        return by_chain(posterior, "survival", rates, brood=list(broods.keys["brood_year"][known]))
+        return by_chain(posterior, "survival", rates, brood=list(brood_names(broods)[known]))
 
     return Recipe(
         readable=lambda: model(survey, settings, covariates=covariates),

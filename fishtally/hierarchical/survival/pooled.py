@@ -7,7 +7,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally._arrays import Floats, ratio
-from fishtally.estimands.survival.layout import Returns
+from fishtally.estimands.survival.layout import Returns, brood_names
 from fishtally.estimands.survival.replicates import LARGEST_CV
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recovery import pooled
@@ -48,7 +48,7 @@ def model(
     unevenness = _squared_cv_of_expansion(survey, broods)
 
     with model_of_tags(codes, Priors.given(priors)) as model:
-        model.add_coord("brood", broods.keys["brood_year"][known].tolist())
+        model.add_coord("brood", brood_names(broods)[known].tolist())
         log_rate, code_sd = model["log_rate"], model["code_sd"]
         fish = survey.released[codes.rows] * codes.returned * pt.exp(log_rate[:, 0])
         own = pt.zeros(len(broods))[brood].inc(fish)[known] / np.asarray(broods.divisor)[known]

@@ -28,6 +28,7 @@ def read_harvest(
     columns: Mapping[str, str] | None = None,
     include_escapement: bool = False,
     catch_cv: Mapping[str, float] | None = None,
+    ignore_selective: bool = False,
 ) -> HarvestSurvey:
     """Read the strata, cohorts and recoveries tables, or RMIS's three.
 
@@ -40,17 +41,20 @@ def read_harvest(
     columns : mapping, optional
         Your header for a role, as in ``{"catch": "Landed"}``.
     include_escapement : bool
-        RMIS only: also use fisheries 50 to 59, which are escapement rather than harvest.
+        RMIS only: also use escapement (fisheries 50 to 54, 57 to 59 and 65), which is no harvest.
     catch_cv : mapping, optional
         RMIS only: the CV of the catch for a fishery code or type, as in ``{"sport": 0.15}``.
         RMIS holds none, so catches are otherwise taken as known.
+    ignore_selective : bool
+        RMIS only: expand a tag for its whole release, even where only clipped fish are kept.
 
     Returns
     -------
     HarvestSurvey
         Its ``left_out`` lists every row that is not used, with the reason.
     """
-    return from_tables(Tables(inputs, PLAIN + RMIS, columns), include_escapement, catch_cv)
+    tables = Tables(inputs, PLAIN + RMIS, columns)
+    return from_tables(tables, include_escapement, catch_cv, ignore_selective=ignore_selective)
 
 
 def from_tables(
@@ -58,16 +62,17 @@ def from_tables(
     include_escapement: bool = False,
     catch_cv: Mapping[str, float] | None = None,
     failed_broods: bool = False,
+    ignore_selective: bool = False,
 ) -> HarvestSurvey:
     """Build a survey from whichever format the tables are in."""
     if sum(map(tables.has, RMIS)) > sum(map(tables.has, PLAIN)):
         catches = tables.hints_at(rmis_catches.CATCHES)
         tables.narrow(_WITH_CATCHES if catches else _WITHOUT_CATCHES)
         read = rmis.read if catches else rmis_agency.read
-        return read(tables, include_escapement, catch_cv or {}, failed_broods)
-    if include_escapement or catch_cv:
+        return read(tables, include_escapement, catch_cv or {}, failed_broods, ignore_selective)
+    if include_escapement or catch_cv or ignore_selective:
         raise InputError(
-            "The options for escapement rows and catch CVs apply to RMIS files only. "
+            "The options for escapement, selectivity and catch CVs apply to RMIS files only. "
             "In plain tables, give CVs in the 'catch_cv' column of the strata table."
         )
     strata, cohorts, recoveries = map(tables.one, PLAIN)

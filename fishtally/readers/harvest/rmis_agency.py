@@ -3,9 +3,11 @@
 from collections.abc import Mapping
 
 import numpy as np
+import pandas as pd
 
+from fishtally._notes import Note
 from fishtally.errors import counted
-from fishtally.readers.harvest import rmis_catches, rmis_expansions, rmis_notes, rmis_tags
+from fishtally.readers.harvest import rmis_catches, rmis_expansions, rmis_notes
 from fishtally.readers.harvest.rmis_releases import as_cohorts, why_absent
 from fishtally.readers.tables import Tables
 from fishtally.surveys.harvest import HarvestSurvey
@@ -26,30 +28,20 @@ def read(
     include_escapement: bool,
     catch_cv: Mapping[str, float],
     failed_broods: bool = False,
+    ignore_selective: bool = False,
 ) -> HarvestSurvey:
     """Make a stratum of the tags that share a fishery, place, period and expansion."""
-    files = rmis_expansions.read(tables)
+    files = rmis_expansions.read(tables, include_escapement)
     releases, tags = files.releases, files.tags.rename(columns={"site": "area"})
     visual = (tags["detection"] == "visual").to_numpy()
-    reasons = {
-        rmis_catches.ESCAPEMENT: (tags["fishery_type"] == "escapement") & (not include_escapement),
-        "the agency gave it no expansion": tags["estimate"] == 0,
-        rmis_notes.UNCLIPPED: visual
-        & (releases["visible_fraction"].to_numpy()[tags["release"]] == 0),
-    }
-    unused = np.where(files.unused == "", rmis_tags.first_reason(reasons), files.unused)
+    hidden = visual & (releases["visible_fraction"].to_numpy()[tags["release"]] == 0)
+    unused = np.where((files.unused == "") & hidden, rmis_notes.UNCLIPPED, files.unused)
     used = tags[unused == ""]
     years = tags["year"] if failed_broods else tags["year"][:0]
     absent, notes = why_absent(releases, used["release"].to_numpy(), years)
     left_out = files.left_out(unused, absent)
 
-    cautions = {
-        "had no detection_method, and were taken as electronic. If they were visual, a release "
-        "with unclipped tagged fish had a larger harvest.": (used["detection"] == "")
-        & (releases["visible_fraction"] < releases["tagged_fraction"]).to_numpy()[used["release"]],
-        "had an estimate below one fish, and count as one each.": used["estimate"] < 1,
-    }
-    notes += [f"{counted(x.sum(), 'tag')} {text}" for text, x in cautions.items() if x.any()]
+    notes += _about_gaps(used, releases)
     used = used.assign(
         detection=used["detection"].replace("", "electronic"), estimate=used["estimate"].clip(1)
     )
@@ -65,15 +57,44 @@ def read(
 
     notes += rmis_notes.about_marks(tags, visual, releases, unused)
     notes += rmis_notes.about_unused(tags, unused, releases)
-    notes += rmis_notes.about_selective_fisheries(used, visual[unused == ""], strata, releases)
-    cells = used.groupby(["stratum", "release"]).size().reset_index(name="recovered")
+    selective = not ignore_selective and bool((strata["selective"].str.upper() == "S").any())
+    notes += rmis_notes.about_selective_fisheries(
+        used, visual[unused == ""], strata, releases, selective
+    )
+    used = used.assign(recorded_clip=np.where(used["unclipped"], "unclipped", "clipped"))
+    cell = ["stratum", "release", "recorded_clip"] if selective else ["stratum", "release"]
+    cells = used.groupby(cell).size().reset_index(name="recovered")
     cells["stratum"] = strata["stratum"].array.take(cells["stratum"].to_numpy())
     cells["cohort"] = releases["cohort"].array.take(cells.pop("release").to_numpy())
     return HarvestSurvey(
         strata=strata,
-        cohorts=as_cohorts(releases[absent == ""]),
+        cohorts=as_cohorts(releases[absent == ""], selective),
         recoveries=cells,
         known_catches=False,
-        notes=(*files.notes, *notes, _LIMITS),
+        notes=(*files.notes, *notes, Note.warning("no-catch-file", _LIMITS)),
         left_out=left_out,
     )
+
+
+def _about_gaps(used: pd.DataFrame, releases: pd.DataFrame) -> list[str]:
+    """Count the tags for which a blank had to be filled in."""
+    partly_clipped = (releases["visible_fraction"] < releases["tagged_fraction"]).to_numpy()
+    gaps = [
+        (
+            "no-detection-method",
+            (used["detection"] == "") & partly_clipped[used["release"]],
+            "had no detection_method, and were taken as electronic. If they were visual, a release "
+            "with unclipped tagged fish had a larger harvest.",
+        ),
+        (
+            "unexpanded",
+            used["estimate"] < 1,
+            "had no expansion, or one below 1, and count as one tagged fish each. A harvest that "
+            "includes them is a minimum, and no interval allows for that.",
+        ),
+    ]
+    return [
+        Note.at_stake(code, f"{counted(rows.sum(), 'tag')} {text}", rows.mean())
+        for code, rows, text in gaps
+        if rows.any()
+    ]

@@ -7,11 +7,13 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints, sum_by
+from fishtally._notes import Note
 from fishtally.errors import InputError, listing
 from fishtally.readers.harvest.rmis_releases import place_names, species_names
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.harvest import exclusions
 from fishtally.surveys.harvest.columns import DETECTION
-from fishtally.surveys.harvest.survey import UNDECODED, UNSAMPLED, undecodable
+from fishtally.surveys.harvest.survey import undecodable
 from fishtally.surveys.labels import BLANK
 from fishtally.surveys.schema import Schema
 
@@ -57,7 +59,13 @@ CATCHES = Schema(
     ),
     labels=False,
 )
-ESCAPEMENT = "escapement (fishery 50-59) is not harvest"
+# Numbered among another kind: treaty ceremonial and subsistence catches, surveys of dead fish, and
+# juveniles on the high seas.
+_OUT_OF_SERIES = {"55": "aboriginal", "56": "aboriginal", "65": "escapement", "88": "juvenile"}
+ESCAPEMENT = "escapement (fishery 50-54, 57-59 or 65) is not harvest"
+JUVENILE = "juvenile sampling (fishery 70-79 or 88) is not harvest"
+NO_CATCH = "nothing was caught"
+NO_HARVEST = (ESCAPEMENT, JUVENILE, NO_CATCH)
 LABELS = [
     "agency",
     "year",
@@ -72,8 +80,8 @@ LABELS = [
 
 def fishery_type(code: str) -> str:
     """Name the kind of fishery that a format code stands for."""
-    if code == "88":  # On the high seas.
-        return "juvenile"
+    if code in _OUT_OF_SERIES:
+        return _OUT_OF_SERIES[code]
     if code.isdecimal() and len(code) == 2 and code[0] != "0":
         return _FISHERY_TYPES.split()[int(code[0]) - 1].replace("-", " ")
     return "bycatch" if len(code) == 3 and code[0] == "8" else "other"
@@ -93,10 +101,11 @@ def read_catches(check: Checker) -> pd.DataFrame:
     )
     pooled = first < last
     if "first_period" not in check or "last_period" not in check:
-        check.notes.append(
+        text = (
             f"{check.source} lacks first_period or last_period, so periods that the agency "
             "expanded together are kept apart. Download those columns too."
         )
+        check.notes.append(Note.warning("no-pooling-columns", text))
     periods = [
         f"{start:02.0f}-{end:02.0f}" if start < end else BLANK if np.isnan(own) else f"{own:02.0f}"
         for own, start, end in zip(period.tolist(), first.tolist(), last.tolist(), strict=True)
@@ -169,17 +178,14 @@ def why_unusable(strata: pd.DataFrame, include_escapement: bool) -> Any:
     """Give the reason that each stratum cannot be used, or an empty string."""
     reasons = {
         ESCAPEMENT: (strata["fishery_type"] == "escapement") & (not include_escapement),
-        "juvenile sampling (fishery 70-79 or 88) is not harvest": strata["fishery_type"]
-        == "juvenile",
-        "its pooled periods are of several areas (download catch_location_code too)": strata[
-            "mixed"
-        ],
-        "the sample type is not 1 (a sample of a known catch)": strata["sample_type"] != 1,
-        "the catch is unknown": strata["catch"].isna(),
-        "more fish were sampled than caught": strata["sampled"] > strata["catch"],
-        "nothing was caught": strata["catch"] == 0,
-        UNSAMPLED: strata["sampled"] == 0,
-        UNDECODED: undecodable(strata),
+        JUVENILE: strata["fishery_type"] == "juvenile",
+        exclusions.SEVERAL_AREAS: strata["mixed"],
+        exclusions.OTHER_SAMPLE: strata["sample_type"] != 1,
+        exclusions.UNKNOWN_CATCH: strata["catch"].isna(),
+        exclusions.OVERSAMPLED: strata["sampled"] > strata["catch"],
+        NO_CATCH: strata["catch"] == 0,
+        exclusions.UNSAMPLED: strata["sampled"] == 0,
+        exclusions.UNDECODED: undecodable(strata),
     }
     return np.select(list(reasons.values()), [np.array(key, object) for key in reasons], "")
 

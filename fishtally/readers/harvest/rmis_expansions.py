@@ -6,12 +6,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
-from fishtally.readers.harvest import rmis_overlaps, rmis_tags
-from fishtally.readers.harvest.rmis_catches import fisheries
+from fishtally.readers.harvest import rmis_overlaps, rmis_renamed, rmis_tags
+from fishtally.readers.harvest.rmis_catches import ESCAPEMENT, fisheries
 from fishtally.readers.harvest.rmis_overlaps import REPEAT, rows_left_out, stack
 from fishtally.readers.harvest.rmis_releases import (
     RELEASES,
+    clip_digits,
     place_names,
     read_downloads,
     shared_names,
@@ -37,6 +39,7 @@ RECOVERIES = Schema(
         "period",
         "detection_method",
         "adclip_selective_fishery",
+        "recorded_mark",
         "recovery_location_name",
         "recovery_location_code",
     ),
@@ -58,7 +61,7 @@ class Downloads:
         """Account for the `unused` recoveries and the `absent` releases, if any tag is left."""
         lost = self.tags["estimate"] * rmis_tags.lost(self.tags, unused)
         parts = (
-            rows_left_out(self.tags, "id", unused, lost),
+            rows_left_out(self.tags, "id", unused, lost, rmis_tags.matters(self.tags, unused)),
             rows_left_out(self.releases, "cohort", absent, fish),
         )
         left_out = pd.concat([*parts, self.copies], ignore_index=True)
@@ -70,12 +73,11 @@ class Downloads:
         return left_out
 
 
-def read(tables: Tables) -> Downloads:
+def read(tables: Tables, include_escapement: bool = True) -> Downloads:
     """Join the recoveries to their releases."""
-    release_checks, checks = (
-        [Checker(frame, schema) for frame in tables.every(schema)]
-        for schema in (RELEASES, RECOVERIES)
-    )
+    release_checks = [Checker(frame, RELEASES) for frame in tables.every(RELEASES)]
+    frames, _, renamed = rmis_renamed.with_one_name(tables.every(RECOVERIES), [])
+    checks = [Checker(frame, RECOVERIES) for frame in frames]
     releases, copies, notes = read_downloads(release_checks)
     tags = stack([_read_tags(check, releases) for check in checks], checks)
     Checker.finish(*release_checks, *checks)
@@ -84,6 +86,8 @@ def read(tables: Tables) -> Downloads:
     tags["agency_year"] = tags.groupby(["agency", "year"]).ngroup()
     tags["record"] = tags.groupby(["agency_year", "fishery", "estimate"]).ngroup()
     tags["repeated"], id_notes = rmis_overlaps.repeated_tags(tags, ["site"])
+    escaped = (tags["fishery_type"] == "escapement") & (not include_escapement)
+    tags["out_of_scope"] = escaped | (tags["fishery_type"] == "juvenile")
     unused = rmis_tags.first_reason(
         {REPEAT: tags["repeated"]}
         | rmis_tags.undecoded(tags["status"].to_numpy(), "the expansions")
@@ -96,10 +100,12 @@ def read(tables: Tables) -> Downloads:
             == 0,
             "juvenile samples (fishery 70-79 or 88) are not adults": tags["fishery_type"]
             == "juvenile",
+            ESCAPEMENT: escaped,
         }
     )
     read_as = [note for check in (*release_checks, *checks) for note in check.notes]
-    notes = [*tables.notes(), *read_as, *notes, *id_notes, *_oddities(tags[unused == ""], releases)]
+    notes += [*tables.notes(), *read_as, *renamed, *id_notes]
+    notes += _oddities(tags[unused == ""], releases)
     return Downloads(releases, tags, unused, copies, notes)
 
 
@@ -111,10 +117,11 @@ def _read_tags(check: Checker, releases: pd.DataFrame) -> pd.DataFrame:
             "or pass --column estimated_number=HEADER."
         )
     if "sample_type" not in check:
-        check.notes.append(
+        text = (
             f"{check.source} has no sample_type, so voluntary returns that count a fish twice "
             "(type 5) cannot be left out. Download that column too."
         )
+        check.notes.append(Note.warning("no-sample-type", text))
     fishery, kind = fisheries(check, BLANK)
     year, detection = check.number("run_year"), check.choice("detection_method", DETECTION, "")
     check.refuse((year < 1900) | (year > 2200), "run_year", "is not a year. Give all four digits.")
@@ -136,6 +143,7 @@ def _read_tags(check: Checker, releases: pd.DataFrame) -> pd.DataFrame:
             "fishery": fishery,
             "fishery_type": kind,
             "selective": check.label("adclip_selective_fishery", BLANK),
+            "unclipped": clip_digits(check, "recorded_mark") == "0",
             "site": place_names(check, "recovery"),
             "period": check.label("period", BLANK),
             "detection": detection,
@@ -153,8 +161,12 @@ def _oddities(used: pd.DataFrame, releases: pd.DataFrame) -> list[str]:
         "a fishery code that the format lacks, taken as harvest": used["fishery_type"] == "other",
     }
     return [
-        f"Counted {counted(rows.sum(), 'tag')} ({used['estimate'][rows].sum():,.0f} fish) with "
-        f"{what}. The codes are {listing(np.unique(own['cohort'][rows]), 3)}; check those rows."
+        Note.at_stake(
+            "odd-tags",
+            f"Counted {counted(rows.sum(), 'tag')} ({used['estimate'][rows].sum():,.0f} fish) with "
+            f"{what}. The codes are {listing(np.unique(own['cohort'][rows]), 3)}; check them.",
+            rows.mean(),
+        )
         for what, rows in odd.items()
         if rows.any()
     ]

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
 from fishtally.readers.harvest.rmis_tags import DETAILS
 from fishtally.surveys.checker import Checker
@@ -29,11 +30,14 @@ def stack(frames: list[pd.DataFrame], checks: list[Checker]) -> pd.DataFrame:
     return pd.concat(parts, ignore_index=True)
 
 
-def rows_left_out(frame: pd.DataFrame, key: str, reasons: Any, fish: Any = 0.0) -> pd.DataFrame:
+def rows_left_out(
+    frame: pd.DataFrame, key: str, reasons: Any, fish: Any = 0.0, matters: Any = False
+) -> pd.DataFrame:
     """Record the rows of stacked downloads that have a reason."""
     rows = np.flatnonzero(reasons != "")
     table, row, ids = (frame[name].array[rows] for name in ("table", "row", key))
-    return left_out_rows(table, row, ids, reasons[rows], np.broadcast_to(fish, len(frame))[rows])
+    fish, matters = (np.broadcast_to(values, len(frame))[rows] for values in (fish, matters))
+    return left_out_rows(table, row, ids, reasons[rows], fish, matters)
 
 
 def without(frame: pd.DataFrame, key: str, copies: Flags) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -64,10 +68,11 @@ def repeated_records(
     renamed = frame[key[-1]][again & ~values.duplicated().to_numpy()].unique()
     if not len(renamed):
         return again, []
-    return again, [
+    text = (
         f"The copies of {counted(len(renamed), 'record')} ({listing(renamed, 3)}) agree in their "
         "counts, but not in their names or labels. Those of the first copy were used."
-    ]
+    )
+    return again, [Note.caution("labels-differ", text)]
 
 
 def repeated_tags(tags: pd.DataFrame, details: Sequence[str] = ()) -> tuple[Flags, list[str]]:
@@ -106,10 +111,11 @@ def repeated_tags(tags: pd.DataFrame, details: Sequence[str] = ()) -> tuple[Flag
     repeated = tags.index.isin(rows.index[again]) & linked
     if not len(reused := rows["id"][differs].unique()):
         return repeated, []
-    return repeated, [
+    text = (
         f"Rows that differ share {counted(len(reused), 'recovery_id')} ({listing(reused, 3)}). "
         "They count as different fish; if one row corrects another, remove the old one."
-    ]
+    )
+    return repeated, [Note.at_stake("shared-id", text, differs.sum() / len(tags))]
 
 
 def _lengths(rows: pd.DataFrame) -> Any:

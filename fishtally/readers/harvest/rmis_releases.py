@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints, ratio
+from fishtally._notes import Note
 from fishtally.errors import listing
 from fishtally.readers.harvest import rmis_overlaps
 from fishtally.readers.harvest.rmis_tags import first_reason
@@ -107,7 +108,8 @@ def _clip_digit(mark: str) -> str:
     return (digits.zfill(4) if digits.isdecimal() else digits or "9")[0]
 
 
-def _clip_digits(check: Checker, column: str) -> Any:
+def clip_digits(check: Checker, column: str) -> Any:
+    """Read whether each mark is an adipose clip (5), is none (0), or does not say."""
     codes, marks = pd.factorize(check.code(column, ""))
     return np.array([_clip_digit(mark) for mark in marks])[codes]
 
@@ -145,13 +147,13 @@ def _read_releases(check: Checker) -> pd.DataFrame:
     tagged, visible, unknown, untagged, clipped = np.zeros((5, len(check)))
     for slot in ("1st", "2nd"):
         count = check.count(f"cwt_{slot}_mark_count", 0.0)
-        clip = _clip_digits(check, f"cwt_{slot}_mark")
+        clip = clip_digits(check, f"cwt_{slot}_mark")
         tagged += count
         visible += count * (clip == "5")
         unknown += count * ~np.isin(clip, ["5", "0"])
         count = check.count(f"non_cwt_{slot}_mark_count", 0.0)
         untagged += count
-        clipped += count * (_clip_digits(check, f"non_cwt_{slot}_mark") != "0")
+        clipped += count * (clip_digits(check, f"non_cwt_{slot}_mark") != "0")
     released, cohort = tagged + untagged, check.code("tag_code_or_release_id")
     # Blank or agency-only wire is counted among the tags, but can never be traced to its release.
     coded = ~np.isin(check.code("record_code", ""), ["N", "n"]) & [x[:1] != "!" for x in cohort]
@@ -186,9 +188,11 @@ def _read_releases(check: Checker) -> pd.DataFrame:
     )
 
 
-def as_cohorts(releases: pd.DataFrame) -> pd.DataFrame:
-    """Keep the columns of a harvest survey's cohorts."""
+def as_cohorts(releases: pd.DataFrame, selective: bool) -> pd.DataFrame:
+    """Keep the columns of a harvest survey's cohorts, with theta for any `selective` fisheries."""
     cohorts = releases.drop(columns=[*rmis_overlaps.ORIGIN, *_WORKING])
+    if selective:
+        cohorts["selective_fraction"] = releases["clipped_rate"]
     return cohorts.assign(inspected=np.nan, expansion_cv=0.0)
 
 
@@ -221,19 +225,24 @@ def why_absent(
             **named,
         }
     )
-    notes = [
-        f"Left out {listing(releases['cohort'][absent == reason])}: {reason}."
+    notes: list[str] = [
+        Note.routine(
+            "unusable-release",
+            f"Left out {listing(releases['cohort'][absent == reason])}: {reason}.",
+        )
         for reason in named
         if (absent == reason).any()
     ]
     if (doubtful := own & (reused | releases["destroyed"])).any():
-        notes.append(
+        text = (
             f"Kept {listing(releases['cohort'][doubtful])}, although destroyed or reused, as tags "
             "of them were found. Their rates may be too low."
         )
+        notes.append(Note.warning("doubtful-release", text))
     if len(broods := releases["brood_year"][failed & (absent == "")].unique()):
-        notes.append(
+        text = (
             f"No tag was found of brood {listing(sorted(broods))}, although it was aged 2 to 6 in "
             "these catches. Its releases count, as zeros."
         )
+        notes.append(Note.warning("silent-brood", text))
     return absent, notes

@@ -64,6 +64,16 @@ def first_reason(reasons: Mapping[str, Any]) -> Any:
 
 
 def lost(tags: pd.DataFrame, unused: Any) -> Flags:
-    """Flag the unused tags whose fish are in no total. A copy's are, as are sample type 5's."""
+    """Flag the unused tags whose fish belong in the answer, but are in no total.
+
+    A copy's fish are in it, as are sample type 5's. Those of a tag that is `out_of_scope`, such as
+    escapement in a harvest, do not belong.
+    """
     own = (tags["status"] == 1) & ~tags["repeated"] & (tags["sample_type"] != 5)
-    return (unused != "") & own.to_numpy()
+    return (unused != "") & (own & ~tags["out_of_scope"]).to_numpy()
+
+
+def matters(tags: pd.DataFrame, unused: Any) -> Flags:
+    """Flag the unused tags that could have moved the answer: the lost, and those of no status."""
+    unknown = ~tags["status"].isin([1, *_STATUS]) & ~tags["repeated"] & ~tags["out_of_scope"]
+    return lost(tags, unused) | unknown.to_numpy()

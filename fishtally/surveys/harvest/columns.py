@@ -3,7 +3,8 @@
 import numpy as np
 import pandas as pd
 
-from fishtally.errors import listing
+from fishtally._notes import Note
+from fishtally.errors import InputError, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.tallies import read_tally
@@ -16,11 +17,14 @@ STRATA = Schema(
 COHORTS = Schema(
     "cohorts",
     ("cohort", "tagged_fraction"),
-    ("visible_fraction", "inspected", "expansion_cv", "released"),
+    ("visible_fraction", "selective_fraction", "inspected", "expansion_cv", "released"),
 )
-RECOVERIES = Schema("recoveries", ("stratum", "cohort"), ("recovered", "detection"))
+RECOVERIES = Schema(
+    "recoveries", ("stratum", "cohort"), ("recovered", "detection", "recorded_clip")
+)
 
 DETECTION = {"visual": "visual", "v": "visual", "electronic": "electronic", "e": "electronic"}
+_CLIPS = {"clipped": "clipped", "unclipped": "unclipped"}
 
 
 def read_strata(check: Checker, cohorts: Checker) -> pd.DataFrame:
@@ -38,6 +42,11 @@ def read_strata(check: Checker, cohorts: Checker) -> pd.DataFrame:
     if "visible_fraction" in cohorts:
         problem = "leaves open whether 'visible_fraction' applies. Enter visual or electronic."
         check.refuse(table["detection"] == "", "detection", problem)
+    if "selective_fraction" in cohorts and "selective" not in check.frame:
+        raise InputError(
+            f"{check.source} does not say where 'selective_fraction' applies. Add a column "
+            "'selective', with S for the strata that keep only clipped fish."
+        )
     table["detection"][table["detection"] == ""] = "electronic"
     return pd.DataFrame({role: table[role] for role in STRATA.roles} | check.other_labels())
 
@@ -60,6 +69,8 @@ def read_cohorts(check: Checker) -> pd.DataFrame:
         "expansion_cv": cv,
         "released": check.count("released", np.nan, whole=False),
     }
+    if "selective_fraction" in check:
+        table["selective_fraction"] = check.fraction("selective_fraction", 0.0)
     return pd.DataFrame(table | check.other_labels())
 
 
@@ -73,10 +84,13 @@ def read_recoveries(check: Checker, strata: pd.DataFrame, cohorts: pd.DataFrame)
         "recovered": read_tally(check, "recovered"),
         "detection": np.where(detection == "", strata["detection"].to_numpy()[stratum], detection),
     }
+    if "recorded_clip" in check:
+        table["recorded_clip"] = check.choice("recorded_clip", _CLIPS, "clipped")
     labels = check.other_labels()
     if labels and "recovered" not in check:
-        check.notes.append(
+        text = (
             f"{check.source} has no column 'recovered', so each row is one tag, "
             f"and these columns are labels: {listing(labels)}."
         )
+        check.notes.append(Note.caution("row-per-tag", text))
     return pd.DataFrame(table | labels)

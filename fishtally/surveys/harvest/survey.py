@@ -8,15 +8,14 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.harvest import columns, tagged_fractions
+from fishtally.surveys.harvest import columns, exclusions, tagged_fractions
 from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
+from fishtally.surveys.harvest.exclusions import UNDECODED, UNSAMPLED
 from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.survey import Survey, left_out_rows
-
-UNSAMPLED = "the catch was not sampled, so its harvest is in no total"
-UNDECODED = "every head or tag was lost, so the harvest from this catch is in no total"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -33,10 +32,11 @@ class HarvestSurvey(Survey):
         ``tags, decoded`` (t, t'); ``detection`` (``visual`` or ``electronic``).
     cohorts : DataFrame
         ``cohort, tagged_fraction`` (theta). Optionally ``visible_fraction`` (theta under visual
-        detection); ``inspected`` (s) or ``expansion_cv`` (the CV of 1/theta); ``released``.
+        detection); ``inspected`` (s) or ``expansion_cv`` (the CV of 1/theta); ``released``;
+        ``selective_fraction`` (theta among clipped fish), for strata whose ``selective`` is S.
     recoveries : DataFrame
         ``stratum, cohort``, and ``recovered`` (m) unless each row is one tag. ``detection``
-        overrides the stratum's.
+        overrides the stratum's, and a ``recorded_clip`` of ``unclipped`` its selectivity.
     strict : bool
         Whether to refuse a stratum with more tags than its own counts allow. Agencies' tables
         are often revised apart, so their reader turns this into a note.
@@ -61,7 +61,7 @@ class HarvestSurvey(Survey):
         strata, cohorts = columns.read_strata(checks[0], checks[1]), columns.read_cohorts(checks[1])
         tags = columns.read_recoveries(checks[2], strata, cohorts)
         Checker.finish(*checks)
-        labels = tags.columns[len(RECOVERIES.roles) :]
+        labels = tags.columns.drop(list(RECOVERIES.roles), errors="ignore")
         refuse_shared("strata, cohorts and recoveries", strata, cohorts, labels)
         strata = _reconcile(checks[0], strata, tags, self.strict)
         _refuse_undetectable(checks[2], cohorts, tags)
@@ -96,6 +96,38 @@ class HarvestSurvey(Survey):
             f"with {catch if self.known_catches else 'expansions from the agencies'}"
         )
 
+    def all_notes(self) -> list[Note]:
+        """Give the notes together with those on the rows that were left out."""
+        return exclusions.with_small_losses_merged(super().all_notes())
+
+    def _share_left_out(self, rows: pd.DataFrame) -> float:
+        catch = self.strata["catch"].sum()
+        return exclusions.share_left_out(rows, self.sample_size, len(self.strata), catch)
+
+    @cached_property
+    def fractions(self) -> Floats:
+        """Theta for each regime and cohort.
+
+        The regimes are electronic and visual detection, and then, if any cohort has a
+        ``selective_fraction``, the same two where only clipped fish are kept.
+        """
+        usual = self.cohorts[["tagged_fraction", "visible_fraction"]].to_numpy(float).T
+        if "selective_fraction" not in self.cohorts:
+            return usual
+        clipped = self.cohorts["selective_fraction"].to_numpy(float)
+        return np.vstack([usual, np.where((clipped > 0) & (usual > 0), clipped, usual)])
+
+    @cached_property
+    def regime(self) -> Ints:
+        """For each stratum, its row of `fractions`."""
+        return (self.strata["detection"] == "visual").to_numpy(int) + 2 * self._selective
+
+    @property
+    def _selective(self) -> Flags:
+        if "selective_fraction" not in self.cohorts:
+            return np.zeros(len(self.strata), bool)
+        return (self.strata["selective"].str.upper() == "S").to_numpy(bool)
+
     @cached_property
     def cell_stratum(self) -> Ints:
         """i: for each row of `recoveries`, its row of `strata`."""
@@ -114,7 +146,11 @@ class HarvestSurvey(Survey):
     @cached_property
     def cell_fraction(self) -> Floats:
         """theta: the share of the cohort that sampling could find, for each row of `recoveries`."""
-        return _cell_fraction(self.cohorts, self.cell_cohort, self.recoveries["detection"])
+        tags, selective = self.recoveries, self._selective[self.cell_stratum]
+        if "recorded_clip" in tags:
+            selective &= (tags["recorded_clip"] != "unclipped").to_numpy()
+        regime = (tags["detection"] == "visual").to_numpy(int) + 2 * selective
+        return self.fractions[regime, self.cell_cohort]
 
     @cached_property
     def sampled_share(self) -> Floats:
@@ -170,11 +206,6 @@ def undecodable(strata: Any) -> Flags:
     return (n == 0) | ((heads == 0) & (a > 0)) | ((decoded == 0) & (t > 0))
 
 
-def _cell_fraction(cohorts: pd.DataFrame, cohort: Ints, detection: Any) -> Floats:
-    tagged, visible = cohorts[["tagged_fraction", "visible_fraction"]].to_numpy(float).T
-    return np.where(np.asarray(detection == "visual"), visible[cohort], tagged[cohort])
-
-
 def _reconcile(
     check: Checker, strata: pd.DataFrame, tags: pd.DataFrame, strict: bool
 ) -> pd.DataFrame:
@@ -192,10 +223,13 @@ def _reconcile(
         check.refuse(rows, column, f"{problem}. Correct one of them.")
     odd = np.any([rows for rows, _, _ in conflicts], axis=0)
     if odd.any() and not strict:
-        check.notes.append(
+        text = (
             f"The catch counts allow fewer tags than were recovered in "
             f"{counted(odd.sum(), 'stratum', 'strata')} ({listing(strata['stratum'][odd], 3)}). "
             "The tags were used, with the loss rates that the counts give."
+        )
+        check.notes.append(
+            Note.at_stake("counts-conflict", text, found[odd].sum() / max(found.sum(), 1))
         )
     t, decoded = (np.where(np.isnan(count), found, count) for count in (t, decoded))
     a, heads = (np.where(np.isnan(count), t, count) for count in (a, heads))
@@ -203,7 +237,10 @@ def _reconcile(
 
 
 def _refuse_undetectable(check: Checker, cohorts: pd.DataFrame, tags: pd.DataFrame) -> None:
-    fraction = _cell_fraction(cohorts, tags["cohort"].to_numpy(), tags["detection"])
+    tagged, visible = cohorts[["tagged_fraction", "visible_fraction"]].to_numpy(float).T
+    fraction = np.where(
+        tags["detection"] == "visual", visible[tags["cohort"]], tagged[tags["cohort"]]
+    )
     check.refuse(
         (fraction < 1e-12) & (tags["recovered"].to_numpy() > 0),
         "cohort",
@@ -218,7 +255,8 @@ def _usable_strata(check: Checker, strata: pd.DataFrame) -> tuple[Flags, pd.Data
         raise InputError(f"{check.source}: no stratum has a usable sample. Check 'sampled'.")
     names, catch, n = (strata[key].to_numpy()[unusable] for key in ("stratum", "catch", "sampled"))
     reasons = np.where(n == 0, UNSAMPLED, UNDECODED)
-    return ~unusable, left_out_rows("strata", check.rows[unusable], names, reasons, catch)
+    rows = check.rows[unusable]
+    return ~unusable, left_out_rows("strata", rows, names, reasons, catch, matters=catch > 0)
 
 
 def _one_row_per_kind(

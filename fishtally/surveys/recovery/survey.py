@@ -10,9 +10,10 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, ratio
-from fishtally._notes import Routine
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.harvest import exclusions
 from fishtally.surveys.labels import BLANK
 from fishtally.surveys.recovery import strata
 from fishtally.surveys.recovery.strata import COUNTS
@@ -24,6 +25,7 @@ RECOVERIES = Schema(
     ("code", "released", "recovered"),
     ("sampling_fraction", "expansion", "group", "stratum"),
 )
+_UNSAMPLED = "the catch was not sampled"
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -55,16 +57,17 @@ class RecoverySurvey(Survey):
         table, factors = _with_strata(check, table, self.catch_factors)
         _check_structure(check, table, factors)
         unsampled = (table["sampling_fraction"] == 0).to_numpy()
-        ids, reason = table["code"][unsampled].to_numpy(), "the catch was not sampled"
-        left_out = left_out_rows("recoveries", check.rows[unsampled], ids, reason)
+        ids = table["code"][unsampled].to_numpy()
+        left_out = left_out_rows("recoveries", check.rows[unsampled], ids, _UNSAMPLED)
         if not table["recovered"].sum():
             raise InputError(f"{check.source} has no tags at all. Check the column 'recovered'.")
         if self.fill_zeros:
             table = strata.with_zeros(table, factors, check.source)
         if filled := len(table) - len(check):
             zeros = counted(filled, "zero")
-            check.notes.append(f"Filled in {zeros}, for codes with no row in a sampled stratum.")
-        table = table[table["sampling_fraction"] > 0]
+            text = f"Filled in {zeros}, for codes with no row in a sampled stratum."
+            check.notes.append(Note.routine("zeros-filled", text))
+        table = _one_species_per_group(check, table[table["sampling_fraction"] > 0], factors)
         self._settle(
             check.notes,
             recoveries=table.sort_values(["code", "stratum"], ignore_index=True),
@@ -89,6 +92,15 @@ class RecoverySurvey(Survey):
             f"{counted(self.codes['group'].nunique(), 'group')}, from "
             f"{counted(len(self.strata), 'stratum', 'strata')}"
         )
+
+    def all_notes(self) -> list[Note]:
+        """Give the notes together with those on the rows that were left out."""
+        return exclusions.with_small_losses_merged(super().all_notes())
+
+    def _share_left_out(self, rows: pd.DataFrame) -> float:
+        if (rows["reason"] == _UNSAMPLED).all():
+            return len(rows) / (len(rows) + len(self.recoveries))
+        return exclusions.share_left_out(rows, self.sample_size, len(self.strata))
 
     @cached_property
     def codes(self) -> pd.DataFrame:
@@ -185,17 +197,29 @@ def _with_strata(
             blank = (table[name] == BLANK).to_numpy()
             check.refuse(blank & ~blank.all(), name, problem)
         made_of = " and ".join(making)
-        check.notes.append(
-            Routine(f"A stratum is one {made_of}.") if making else "All rows are one stratum."
-        )
+        text = f"A stratum is one {made_of}." if making else "All rows are one stratum."
+        check.notes.append(Note.routine("strata", text))
         if stray:
-            check.notes.append(
+            text = (
                 f"Passed over what describes neither codes nor strata: {listing(stray)}. If it "
                 "should divide the strata, name it among the catch factors."
             )
+            check.notes.append(Note.routine("unused-column", text))
             table = table.drop(columns=stray)
     table = table.assign(stratum=strata.names(table, making))
     return table, list(dict.fromkeys(["stratum", *making, *labelling]))
+
+
+def _one_species_per_group(check: Checker, table: pd.DataFrame, factors: list[str]) -> pd.DataFrame:
+    """Split the groups that hold several species, whose common rate would describe none."""
+    if "species" not in table or "species" in factors:
+        return table
+    mixed = table.groupby("group")["species"].transform("nunique") > 1
+    if not mixed.any():
+        return table
+    text = f"Split by species: group {listing(table['group'][mixed].unique())}."
+    check.notes.append(Note.routine("split-rows", text))
+    return table.assign(group=table["group"].mask(mixed, table["group"] + " / " + table["species"]))
 
 
 def _check_structure(check: Checker, table: pd.DataFrame, factors: list[str]) -> None:

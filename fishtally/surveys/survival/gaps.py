@@ -6,7 +6,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally._notes import Doubt
+from fishtally._notes import Note
 from fishtally.errors import listing
 
 _EXPECTED = 20  # With this many tags at the usual rate, none at all is hardly chance.
@@ -21,10 +21,11 @@ def about_silent_releases(codes: pd.DataFrame, found: Floats, exposed: Floats) -
         sums = counts.groupby(label).transform("sum")
         silent = ((sums["found"] == 0) & (sums["expected"] >= _EXPECTED)).to_numpy()
         if (silent & ~named).any():
-            yield Doubt(
+            yield Note.warning(
+                "silent-release",
                 f"No tag at all was found of {name} {listing(sorted(set(label[silent])))}, and "
                 "those releases count as zeros. If their recoveries were not downloaded, add them "
-                "or remove the releases."
+                "or remove the releases.",
             )
         named |= silent
 
@@ -38,8 +39,9 @@ def about_silent_years(codes: pd.DataFrame, tags: pd.DataFrame) -> Iterator[str]
     seen = due.index.isin(years)
     rate = tags["recovered"][ages == usual].sum() / due[seen].sum()
     if len(silent := due.index[~seen & (due * rate >= _EXPECTED)]):
-        yield Doubt(
+        yield Note.warning(
+            "silent-year",
             f"Run year {listing(silent)} has no tag, although a brood was then at its usual age of "
             f"{usual}. If a download is missing, the broods of those years are too low, even if "
-            "they are marked complete."
+            "they are marked complete.",
         )

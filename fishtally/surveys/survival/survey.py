@@ -9,9 +9,10 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
-from fishtally._notes import Doubt
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.harvest import exclusions
 from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import Survey
@@ -23,7 +24,6 @@ RECOVERIES = Schema("recoveries", ("cohort", "year", "expansion"), ("recovered",
 
 REPLICATED = ("species", "run", "hatchery", "stock", "brood_year")  # Alike in these: replicates.
 COMPLETE, INCOMPLETE, UNOBSERVED = "complete", "incomplete", "not observed"
-_MATERIAL = 0.1  # Unexpanded tags that could add this share to a brood put it in doubt.
 _AMOUNTS = ("tagged", "released", "returned", "expansion", "recovered")
 
 
@@ -43,7 +43,7 @@ class SurvivalSurvey(Survey):
         ``cohort, year, expansion`` (x, the tagged fish that a tag stands for), and ``recovered``
         unless each row is one tag.
     unexpanded : int
-        What a tag stands for if its expansion is blank or 0: 0 fish, or 1.
+        What a tag stands for if its expansion is blank or below 1: 1 fish (a minimum), or 0.
     production : bool
         Estimate the survival of all fish released, not only of the tagged ones.
     first_year, last_year : int, optional
@@ -54,7 +54,7 @@ class SurvivalSurvey(Survey):
 
     releases: pd.DataFrame
     recoveries: pd.DataFrame
-    unexpanded: int = 0
+    unexpanded: int = 1
     production: bool = False
     first_year: int | None = None
     last_year: int | None = None
@@ -91,7 +91,7 @@ class SurvivalSurvey(Survey):
         if not self.expanded.any():
             raise InputError(
                 "No tag has an expansion, so every survival would be 0. Check that column, or "
-                "pass --unexpanded 1 to count each tag as one fish."
+                "leave out --unexpanded 0, to count each tag as one fish."
             )
         self._settle([*checks[0].notes, *checks[1].notes, *self._cautions(), *self._gaps()])
 
@@ -113,6 +113,13 @@ class SurvivalSurvey(Survey):
             f"{counted(self.recovered.sum(), 'tag')} of {counted(len(self.releases), 'code')} in "
             f"{counted(self.releases['brood_year'].nunique(), 'brood')}, recovered in {years}"
         )
+
+    def all_notes(self) -> list[Note]:
+        """Give the notes together with those on the rows that were left out."""
+        return exclusions.with_small_losses_merged(super().all_notes())
+
+    def _share_left_out(self, rows: pd.DataFrame) -> float:
+        return len(rows) / (len(rows) + self.sample_size)
 
     @cached_property
     def cell_code(self) -> Ints:
@@ -167,32 +174,34 @@ class SurvivalSurvey(Survey):
         ]
 
     def _cautions(self) -> list[str]:
-        blank = self.recovered * (self.recoveries["expansion"] == 0).to_numpy()
-        brood = self.releases["brood_year"]
+        notes = self._about_unexpanded()
+        if young := self.recovered[(self.recoveries["age"].astype(int) < 1).to_numpy()].sum():
+            text = (
+                f"{counted(young, 'tag')} had a run year no later than the brood year, and were "
+                "counted. Group by age to see them, and check both years."
+            )
+            notes.append(Note.at_stake("too-young", text, young / self.sample_size))
+        if len(above := self.releases["cohort"][self.expanded > self.tagged]):
+            text = f"The expanded tags exceed the tagged release of {listing(above)}. Check both."
+            notes.append(Note.warning("above-release", text))
+        return notes
+
+    def _about_unexpanded(self) -> list[str]:
         stated = self.recovered * self.recoveries["expansion"].to_numpy()
-        sums = pd.DataFrame({"blank": blank, "stated": stated})
-        sums = sums.groupby(brood.to_numpy()[self.cell_code]).sum()
-        sums = sums[sums["blank"] > 0]
-        worst = sums.loc[(sums["stated"] / sums["blank"]).sort_values(kind="stable").index]
-        cases = listing(f"{k}: {x:,.0f} or {x + n:,.0f}" for k, (n, x) in worst.iterrows())
-        young = self.recovered[(self.recoveries["age"].astype(int) < 1).to_numpy()].sum()
-        above = self.releases["cohort"][self.expanded > self.tagged]
-        kind = Doubt if (sums["blank"] > _MATERIAL * sums["stated"]).any() else str
-        choice = kind(
+        blank = self.recovered * (stated == 0)
+        if not blank.any():
+            return []
+        brood = self.releases["brood_year"].to_numpy()[self.cell_code]
+        sums = pd.DataFrame({"blank": blank, "fish": stated + blank}).groupby(brood).sum()
+        share = (sums["blank"] / sums["fish"]).sort_values(ascending=False, kind="stable")
+        cases = listing(f"{name}: {part:.0%}" for name, part in share[share > 0].items())
+        text = (
             f"The agencies gave no expansion for {counted(blank.sum(), 'tag')}, counted here as "
-            f"{self.unexpanded} fish each. The expanded total is {stated.sum():,.0f} with 0, and "
-            f"{stated.sum() + blank.sum():,.0f} with 1 (by brood, {cases}). Either may be too low. "
-            f"--unexpanded {1 - self.unexpanded} gives the other."
+            f"{self.unexpanded} fish each. A survival that includes them is a minimum, and no "
+            f"interval allows for that. At one fish each they are {blank.sum():,.0f} of "
+            f"{sums['fish'].sum():,.0f} fish (by brood, {cases})."
         )
-        notes = {
-            choice: blank.any(),
-            f"{counted(young, 'tag')} had a run year no later than the brood year, and were "
-            "counted. Group by age to see them, and check both years.": young,
-            f"The expanded tags exceed the tagged release of {listing(above)}. Check both.": len(
-                above
-            ),
-        }
-        return [note for note, applies in notes.items() if applies]
+        return [Note.at_stake("unexpanded", text, share.max())]
 
 
 def _year(check: Checker, column: str) -> Any:
@@ -222,8 +231,9 @@ def _read_releases(check: Checker, production: bool) -> pd.DataFrame:
 def _read_recoveries(check: Checker, codes: pd.DataFrame) -> pd.DataFrame:
     code, year = check.lookup("cohort", codes["cohort"].tolist(), "releases"), _year(check, "year")
     table = {"cohort": code, "year": year, "age": year - codes["brood_year"].to_numpy()[code]}
+    stated = check.number("expansion", 0.0)
     amounts = {
-        "expansion": check.number("expansion", 0.0),
+        "expansion": np.where(stated < 1, 0.0, stated),  # A tag is no less than its own fish.
         "recovered": read_tally(check, "recovered"),
     }
     return pd.DataFrame(table | _labels(check, "age") | amounts)

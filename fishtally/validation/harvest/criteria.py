@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import ratio, sum_by
+from fishtally._notes import Note
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.frequentist.harvest.analytic import pair_factor
 from fishtally.surveys.harvest import HarvestSurvey
@@ -30,7 +31,7 @@ def checks(survey: HarvestSurvey) -> Checks:
         leeway=partial(_leeway, survey) if undefined else None,
         exact=("posterior", "simulation"),
         unit="tags",
-        notes=(f"{_UNBIASED} {_UNDEFINED}" if undefined else _UNBIASED,),
+        notes=(Note.routine("leeway", f"{_UNBIASED} {_UNDEFINED}" if undefined else _UNBIASED),),
     )
 
 

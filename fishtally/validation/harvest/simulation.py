@@ -70,7 +70,8 @@ def resurveyed(
     expansion = expansion_factors(rng, tagged, inspected, survey.expansion_cv, 1)[0]
     fractions = {
         name: np.minimum(survey.cohorts[name] / expansion, 1)
-        for name in ("tagged_fraction", "visible_fraction")
+        for name in ("tagged_fraction", "visible_fraction", "selective_fraction")
+        if name in survey.cohorts
     }
     lost = undecodable(counts | {"sampled": survey.strata["sampled"]})
     # A stratum that loses every head or tag yields no tags, like one that had none.

@@ -7,7 +7,9 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import ratio
-from fishtally.estimands.recovery.layout import Rates
+from fishtally._notes import Note
+from fishtally.estimands.recovery.formulas import unmixed
+from fishtally.estimands.recovery.layout import DIRECT, Rates
 from fishtally.frequentist.recovery.delta_method import delta_variance, gradient
 from fishtally.frequentist.recovery.fits import Fit, count_problem, fit_counts
 from fishtally.surveys.recovery import RecoverySurvey
@@ -18,14 +20,18 @@ def checks(
     survey: RecoverySurvey, formula: str | None = None, likelihood: str = "quasi-poisson"
 ) -> Checks:
     """Say what `agreement` compares."""
-    fit = fit_counts(survey, formula, likelihood)
+    if formula is None and likelihood in DIRECT:
+        return Checks(unit="tags")
+    fit = fit_counts(survey, unmixed(survey) if formula is None else formula, likelihood)
     if fit.likelihood == "poisson" or not fit.df:
         return Checks(unit="tags")
     note = (
         "The posterior gets leeway. It takes the dispersion from the likelihood, not from "
         "Pearson's chi-square, and it learns more from clumped counts than quasi-Poisson does."
     )
-    return Checks(leeway=partial(_leeway, survey, fit), unit="tags", notes=(note,))
+    return Checks(
+        leeway=partial(_leeway, survey, fit), unit="tags", notes=(Note.routine("leeway", note),)
+    )
 
 
 def _leeway(

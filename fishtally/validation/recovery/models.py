@@ -8,6 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishtally._notes import Note
 from fishtally._random import settle_seed
 from fishtally.errors import FishtallyWarning, InputError, choose
 from fishtally.estimands.recovery.formulas import parse
@@ -72,13 +73,15 @@ def compare_models(
     )
     table["qaic"] = [_qaic(survey, fit, fits) for fit in fits]
     table["qaic_diff"] = table["qaic"] - table.groupby("likelihood")["qaic"].transform("min")
-    notes = ["QAIC compares only rows of one likelihood, and the negative binomial has none."]
+    text = "QAIC compares only rows of one likelihood, and the negative binomial has none."
+    notes = [Note.routine("qaic", text)]
     notes *= len(kinds) > 1 or kinds == ["negative-binomial"]
     if loo:
         seed = settle_seed(seed)
-        scores = [_loo(survey, *case, draws=draws, seed=seed, progress=progress) for case in cases]
+        models = zip(table["formula"], table["likelihood"], strict=True)
+        scores = [_loo(survey, *case, draws=draws, seed=seed, progress=progress) for case in models]
         table = pd.concat([table, _ranked(scores)], axis=1)
-        notes += [*_cautions(table), f"The seed was {seed}."]
+        notes += [*_cautions(table), Note.routine("seed", f"The seed was {seed}.")]
     table.attrs = {"notes": tuple(notes)}
     return table
 
@@ -126,15 +129,15 @@ def _ranked(scores: Sequence[dict[str, Any]]) -> pd.DataFrame:
     )
 
 
-def _cautions(table: pd.DataFrame) -> list[str]:
+def _cautions(table: pd.DataFrame) -> list[Note]:
     notes = []
     if table["high_pareto_k"].any():
-        notes.append(
+        text = (
             f"Where high_pareto_k is not 0, that many cells have a Pareto k above {GOOD_K}: they "
             "sway their own coefficient, so LOO flatters that model."
         )
+        notes.append(Note.warning("high-pareto-k", text))
     if not table["converged"].all():
-        notes.append(
-            "Some posteriors did not converge, so their LOO is unsound. Ask for more draws."
-        )
+        text = "Some posteriors did not converge, so their LOO is unsound. Ask for more draws."
+        notes.append(Note.warning("unconverged", text))
     return notes

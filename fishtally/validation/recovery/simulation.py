@@ -9,7 +9,9 @@ import pandas as pd
 from fishtally._arrays import Floats
 from fishtally._random import overdispersed_counts
 from fishtally.errors import InputError
-from fishtally.estimands.recovery.layout import Rates
+from fishtally.estimands.recovery.formulas import unmixed
+from fishtally.estimands.recovery.layout import DIRECT, Rates
+from fishtally.estimands.recovery.replicates import ReplicateFit
 from fishtally.frequentist.recovery.fits import fit_counts
 from fishtally.surveys.recovery import RecoverySurvey
 
@@ -70,6 +72,9 @@ def with_tags(survey: RecoverySurvey, tags: Floats) -> RecoverySurvey:
 def population(
     survey: RecoverySurvey, formula: str | None = None, likelihood: str = "quasi-poisson"
 ) -> RecoveryPopulation:
-    """Take the fitted rates and dispersion for the truth."""
-    fit = fit_counts(survey, formula, likelihood)
+    """Take the fitted rates and dispersion for the truth. With no formula, replicates share a rate."""
+    if formula is None and likelihood in DIRECT:
+        pooled = ReplicateFit.of(survey)
+        return RecoveryPopulation(survey, pooled.rate, pooled.scale(likelihood))
+    fit = fit_counts(survey, unmixed(survey) if formula is None else formula, likelihood)
     return RecoveryPopulation(survey, fit.rate, fit.scale, fit.k)

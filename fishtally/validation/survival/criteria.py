@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import ratio
+from fishtally._notes import Note
 from fishtally.estimands.survival.layout import Returns
 from fishtally.estimands.survival.replicates import CodeSpread, log_variance
 from fishtally.surveys.survival import SurvivalSurvey
@@ -22,7 +23,9 @@ def checks(survey: SurvivalSurvey, fixed_codes: bool = False) -> Checks:
         "The posterior and the bootstrap get leeway, as their spread includes the error of the CV "
         "between codes. The simulation gets a little, as that CV is never taken below 0."
     )
-    return Checks(leeway=partial(_leeway, survey, spread), unit="tags", notes=(note,))
+    return Checks(
+        leeway=partial(_leeway, survey, spread), unit="tags", notes=(Note.routine("leeway", note),)
+    )
 
 
 def _leeway(
