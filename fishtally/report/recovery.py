@@ -108,15 +108,19 @@ def particulars(survey: RecoverySurvey, estimate: Estimate) -> Iterator[str]:
     """Give the sentences of the methods that depend on the survey or the options."""
     if settings := [f"{x} was {estimate.options[x]}" for x in _SETTINGS if estimate.options.get(x)]:
         yield f"The {', and the '.join(settings)}."
+    if not estimate.options.get("formula"):
+        yield "Each tag was expanded directly, and the dispersion came from any replicate codes."
     if estimate.options.get("release_slope"):
         yield "The slope on the log of the fish released was fitted, not fixed at 1."
 
 
 def panels(survey: RecoverySurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
-    draw = partial(plot_residuals, survey, estimates[0].options["formula"])
+    formula = estimates[0].options["formula"]
+    draw = partial(plot_residuals, survey, formula)
+    fit = "the Poisson fit" if formula else "a Poisson fit of mixed codes, which no rate rests on"
     yield Panel(
-        "Residuals of the Poisson fit. Near the grey line, the counts vary as Poisson ones.",
+        f"Residuals of {fit}. Near the grey line, the counts vary as Poisson ones.",
         partial(draw, None),
     )
     yield Panel(

@@ -15,7 +15,7 @@ def test_methods_stand_side_by_side(cli):
     run = cli(*EXAMPLE, "--method", "closed-form,posterior", "--seed", 1)
     assert run.status == 0
     title, _, _, row = run.out.splitlines()
-    assert "closed-form, 95% normal" in title
+    assert "closed-form, 95% small-sample" in title
     assert "posterior, 95% equal-tailed" in title
     assert row.split()[:3] == ["61", "2,062.9", "467.8"]
     assert "--seed 1" in run.err

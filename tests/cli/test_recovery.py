@@ -29,7 +29,9 @@ def test_the_checks_fit_the_model_that_was_reported(cli):
 
     reported, quick = column("estimate", *EXAMPLE), ["--method", "closed-form", "--replicates", 2]
     assert len(set(reported)) == len(reported)
-    assert column("truth", "coverage", *EXAMPLE, *quick, "--seed", 1) == pytest.approx(reported)
+    words = [*EXAMPLE, "--formula", "stratum + code"]
+    truth = column("truth", "coverage", *words, *quick, "--seed", 1)
+    assert truth == pytest.approx(column("estimate", *words))
 
 
 def test_repeated_formulas_give_one_table(cli):
@@ -81,6 +83,7 @@ def test_a_factor_that_the_formula_lacks_is_not_found_to_be_equal(cli, tmp_path)
     table.to_csv(tmp_path / "ponds.csv", index=False)
     words = ["recovery", tmp_path / "ponds.csv", "--contrast", "pond", "--format", "json"]
     assert json.loads(cli(*words).out)[0]["lower"] > 2
+    assert json.loads(cli(*words, "--likelihood", "negative-binomial").out)[0]["lower"] > 2
     assert "no term for 'pond'" in cli(*words, "--formula", "stratum + group").err
     with pytest.warns(ft.FishtallyWarning, match="no term for 'pond'"):
-        ft.estimate(ft.read_recovery(table)).summary("pond")
+        ft.estimate(ft.read_recovery(table), formula="stratum + group").summary("pond")

@@ -11,7 +11,7 @@ EXAMPLE = ["survival", "--example", "sacramento-winter"]
 def test_the_example_is_a_faithful_cut(cli, data):
     expected = pd.read_csv(data / "recovery" / "sacramento-winter" / "expected.csv")
     expected = expected[expected["brood_year"] >= 2011].reset_index(drop=True)
-    run = cli(*EXAMPLE, "--by", "brood_year", "--totals", "--format", "csv")
+    run = cli(*EXAMPLE, "--by", "brood_year", "--totals", "--unexpanded", 0, "--format", "csv")
     table = pd.read_csv(io.StringIO(run.out)).rename(columns={"estimate": "sar"})
     names = expected.columns.drop("sar_blank_as_1")
     pd.testing.assert_frame_equal(table[names], expected[names], check_dtype=False, rtol=1e-4)

@@ -103,14 +103,16 @@ def test_slope_on_releases_and_normal_theory_agree_with_statsmodels():
         family=sm.families.Poisson(),
         offset=offset,
     ).fit()
-    fit = recovery.closed_form(survey, likelihood="poisson", release_slope=True).tables["fit"]
+    fit = recovery.closed_form(survey, CHOSEN, likelihood="poisson", release_slope=True).tables[
+        "fit"
+    ]
     assert fit["release_slope"][0] == pytest.approx(oracle.params.iloc[-1])
     assert fit["release_slope_se"][0] == pytest.approx(oracle.bse.iloc[-1], rel=1e-4)
     for response, options in {
         "rate": {"likelihood": "normal"},
         "np.log(rate + 1e-4)": {"likelihood": "log-normal", "constant": 1e-4},
     }.items():
-        fit = recovery.closed_form(survey, **options).tables["fit"]
+        fit = recovery.closed_form(survey, CHOSEN, **options).tables["fit"]
         assert fit["dispersion"][0] == pytest.approx(
             smf.ols(f"{response} ~ {terms}", table).fit().scale
         )

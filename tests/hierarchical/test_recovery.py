@@ -48,7 +48,8 @@ def test_posterior_agrees_with_quasi_poisson(coho):
 @pytest.mark.nuts
 @pytest.mark.parametrize("factor", [0.7, 1.3])
 def test_leeway_for_an_uncertain_dispersion_does_not_excuse_a_wrong_error(coho, factor):
-    assert set(caught(coho, None, factor, seed=2, simulations=20, draws=2000)) == {True}
+    options = {"formula": CHOSEN, "seed": 2, "simulations": 20, "draws": 2000}
+    assert set(caught(coho, None, factor, **options)) == {True}
 
 
 @pytest.mark.nuts
@@ -139,7 +140,9 @@ def test_the_twins_have_the_densities_of_the_models():
     assert (
         np.ptp(density_gaps(twin, recovery.model(survey, priors, covariates="week"), names)) < 1e-6
     )
-    twin = reference_twin(survey, FixedEffects.of(survey, parse(None, survey)), priors, "poisson")
+    twin = reference_twin(
+        survey, FixedEffects.of(survey, parse("stratum*group", survey)), priors, "poisson"
+    )
     model = recovery.reference_model(survey, priors=priors, likelihood="poisson")
     names = ["baseline", "coefficient", "coefficient_width"]
     assert np.ptp(density_gaps(twin, model, names)) < 1e-6
@@ -196,7 +199,7 @@ def test_both_posteriors_predict_after_saving(pooled, tmp_path):
     table = random_table(6)
     table.loc[table["group"] == "z", "recovered"] = 0
     survey = ft.read_recovery(table)
-    reference = recovery.posterior(survey, seed=8, draws=2000, progress=False)
+    reference = recovery.posterior(survey, "stratum + group", seed=8, draws=2000, progress=False)
     for result, tags in ((pooled, 519), (reference, table["recovered"].sum())):
         result.save(tmp_path / "fit.nc")
         found = ft.load(tmp_path / "fit.nc").predictive()
@@ -205,6 +208,6 @@ def test_both_posteriors_predict_after_saving(pooled, tmp_path):
         assert abs(predicted.mean() - tags) < predicted.std() / 2
     assert "code" in group(pooled.predictive(100), "log_likelihood").coords
     draws = reference.trace_groups["posterior"][["coefficient"]].isel(chain=[0], draw=[0, 1])
-    model = recovery.reference_model(survey)
+    model = recovery.reference_model(survey, "stratum + group")
     (rate,) = for_each_draw(model, [model["rate"]], draws)
     np.testing.assert_allclose(rate, reference.draws()[:2])

@@ -3,7 +3,7 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from fishtally._notes import Doubt
+from fishtally._notes import lines
 from fishtally.readers.harvest.rmis_catches import CATCHES
 
 
@@ -17,7 +17,7 @@ from fishtally.readers.harvest.rmis_catches import CATCHES
 )
 def test_agency_files(data, name, harvest, se, tags, strata, codes, above_catch):
     folder = data / "harvest" / name
-    survey = ft.read_harvest(folder)
+    survey = ft.read_harvest(folder, ignore_selective=True)
     result = ft.estimate(survey)
     assert result.summary().loc[0, ["estimate", "se"]].tolist() == pytest.approx(
         [harvest, se], abs=0.005
@@ -33,6 +33,12 @@ def test_unsampled_catch_is_reported(data):
     left_out = ft.read_harvest(data / "harvest" / "washington-2011").left_out
     unsampled = left_out[left_out["reason"].str.startswith("the catch was not sampled")]
     assert (len(unsampled), unsampled["fish"].sum()) == (181, 17_935)
+
+
+def test_washingtons_notes_are_few_and_the_unsampled_catch_is_first(data):
+    found = ft.estimate(ft.read_harvest(data / "harvest" / "washington-2011")).notes
+    assert "17,935 fish" in found[0] and found[0].share == pytest.approx(17_935 / 224_739)
+    assert len(lines(found)) <= 5
 
 
 def rmis(releases=({},), catches=({},), recoveries=({},)):
@@ -170,12 +176,17 @@ def test_copies_of_a_release_may_differ_only_in_their_labels():
         ft.read_harvest(*rmis([{}, {"cwt_1st_mark_count": "300"}]))
 
 
-def test_a_download_that_a_folder_hides_is_pointed_out(tmp_path):
+def test_every_download_in_a_folder_counts_once(tmp_path):
     for name, table in zip(("releases", "catch_sample", "recoveries"), rmis(), strict=True):
         table.to_csv(tmp_path / f"{name}.csv", index=False)
     rmis(recoveries=[{"recovery_id": "B"}])[2].to_csv(tmp_path / "more.csv", index=False)
-    assert total([tmp_path]) == 8 and "name each file" in notes([tmp_path])
-    assert total(list(tmp_path.iterdir())) == 16
+    assert total([tmp_path]) == total(list(tmp_path.iterdir())) == 16
+    for path in list(tmp_path.iterdir()):
+        path.with_stem(f"{path.stem} (1)").write_bytes(path.read_bytes())
+    overlapping = rmis(recoveries=[{"recovery_id": "B"}, {"recovery_id": "C"}])[2]
+    overlapping.to_csv(tmp_path / "later.csv", index=False)
+    assert total([tmp_path]) == 24
+    assert not ft.read_harvest(tmp_path).left_out["matters"].any()
 
 
 @pytest.mark.parametrize("mark", ["9000", "", "AD"])
@@ -216,7 +227,7 @@ def test_only_releases_that_could_be_caught_are_kept():
 def test_codes_that_a_spreadsheet_has_changed():
     stripped = [{"tag_code": "61234"}]
     assert total(rmis(recoveries=stripped)) == 8
-    assert "leading zeros" in ft.read_harvest(*rmis(recoveries=stripped)).notes[0]
+    assert "leading zeros" in notes(rmis(recoveries=stripped))
     with pytest.raises(ft.InputError, match="fits several codes"):
         ft.read_harvest(*rmis([{}, {"tag_code_or_release_id": "0061234"}], recoveries=stripped))
     with pytest.raises(ft.InputError, match="digits are lost"):
@@ -292,14 +303,61 @@ def test_pooled_periods_of_several_areas_need_their_location():
         ft.read_harvest(*tables)
 
 
-def test_a_mark_selective_fishery_gets_both_figures():
-    partly = [{"non_cwt_1st_mark": "0000"}]
-    tables = rmis(partly, [{"adclip_selective_fishery": "S"}])
-    assert "to 8 fish. If only clipped fish were kept, they stand for 4" in notes(tables)
-    assert "Mark-selective" not in notes(rmis(partly))
-    (doubt,) = [x for x in ft.estimate(ft.read_harvest(*tables)).notes if isinstance(x, Doubt)]
-    assert "(061234)" in doubt
-    assert "Mark-selective" not in " ".join(ft.read_recovery(*tables).notes)
+PARTLY_CLIPPED = [{"non_cwt_1st_mark": "0000"}]
+SELECTIVE = {"adclip_selective_fishery": "S"}
+
+
+@pytest.mark.parametrize("detection", ["E", "V"])
+def test_a_mark_selective_fishery_holds_only_clipped_fish(detection):
+    method = {"detection_method": detection}
+    tag = method | {"fishery": "10", "estimated_number": "4"}
+    releases, catches, tags = rmis(PARTLY_CLIPPED, [SELECTIVE | method], [tag | SELECTIVE])
+    silent = catches.assign(adclip_selective_fishery="")
+    for tables in ([releases, catches, tags], [releases, silent, tags], [releases, tags]):
+        assert total(tables) == 4
+        assert total(tables, ignore_selective=True) == {"E": 8, "V": 16}[detection]
+    assert "mark-selective" not in [note.code for note in ft.read_recovery(releases, tags).notes]
+
+
+def test_the_usual_fraction_stays_where_selection_is_not_certain():
+    assert total(rmis(PARTLY_CLIPPED, [SELECTIVE], [{"recorded_mark": "0000"}, {}])) == 8 + 4
+    assert total(rmis([{"cwt_1st_mark": "0000"}], [SELECTIVE])) == 8
+    mixed = rmis(PARTLY_CLIPPED, [{"adclip_selective_fishery": "M"}])
+    assert total(mixed) == 8 and "they stand for 4" in notes(mixed)
+
+
+@pytest.mark.parametrize(
+    "method", ["bootstrap", "posterior", pytest.param("hierarchical", marks=pytest.mark.nuts)]
+)
+def test_every_method_allows_for_selection(method):
+    counts = {"number_caught": "4000", "number_sampled": "1000", "number_recovered_decoded": "100"}
+    catches = [counts | SELECTIVE, counts | {"catch_sample_id": "2"}]
+    tables = rmis(PARTLY_CLIPPED, catches, [{}, {"catch_sample_id": "2"}] * 100)
+    table = ft.estimate(ft.read_harvest(*tables), method, seed=1).summary("stratum")
+    assert (abs(table["estimate"] - [400, 800]) < table["se"] / 2).all()
+
+
+@pytest.mark.parametrize(("old", "new"), [("NIFC", "NWIFC"), ("USFWS", "FWS"), ("OLD", "NEW")])
+def test_a_renamed_agency_finds_its_catches(old, new):
+    tags = [{"fishery": "10"}, {"fishery": "10", "reporting_agency": new}]
+    assert total(rmis(catches=[{}, {"reporting_agency": old}], recoveries=tags)) == 16
+
+
+def test_copies_under_an_agencys_two_names_count_once():
+    old, new = (
+        rmis(catches=[row], recoveries=[row | {"fishery": "10", "estimated_number": "4"}])
+        for row in ({"reporting_agency": "FWS"}, {"reporting_agency": "USFWS"})
+    )
+    assert total([*old, *new]) == total([old[0], old[2], new[2]]) == 8
+
+
+@pytest.mark.parametrize("other", [{"catch_sample_id": "9"}, {"fishery": "40"}])
+def test_an_agency_with_no_catches_is_refused(other):
+    catches = [{}, {"reporting_agency": "OLD"} | other]
+    tag = {"fishery": "10", "reporting_agency": "NEW"}
+    with pytest.raises(ft.InputError, match="no row of NEW"):
+        ft.read_harvest(*rmis(catches=catches, recoveries=[{}, tag]))
+    assert total(rmis(catches=catches, recoveries=[{}, tag | {"fishery": "50"}])) == 8
 
 
 @pytest.mark.parametrize(

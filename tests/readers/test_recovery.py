@@ -10,7 +10,7 @@ def test_missing_rows_of_sampled_strata_are_zeros():
     coho = ft.datasets.load("coho-troll")
     sparse = ft.read_recovery(coho.recoveries.drop(columns="stratum").query("recovered > 0"))
     assert sparse.fingerprint() == coho.fingerprint()
-    assert "Filled in 29 zeros" in sparse.notes[-1]
+    assert "Filled in 29 zeros" in " ".join(sparse.notes)
 
 
 def test_an_unsampled_stratum_gets_no_zeros():

@@ -3,20 +3,19 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from fishtally._notes import Doubt
 from fishtally.frequentist.survival import totals
 
 
 def test_the_sacramento_broods(data):
     folder = data / "recovery" / "sacramento-winter"
     expected = pd.read_csv(folder / "expected.csv", dtype={"brood_year": str})
-    survey = ft.read_survival(folder)
+    survey = ft.read_survival(folder, unexpanded=0)
     counts = totals(survey)
     pd.testing.assert_frame_equal(counts, expected[counts.columns], check_dtype=False, atol=0.006)
     table = ft.estimate(survey).summary()
     np.testing.assert_allclose(table["estimate"], expected["sar"], rtol=0, atol=1e-8)
     assert table["brood_year"][table["returns"] == "incomplete"].tolist() == ["2016", "2017"]
-    ones = ft.estimate(ft.read_survival(folder, unexpanded=1)).summary()
+    ones = ft.estimate(ft.read_survival(folder)).summary()
     np.testing.assert_allclose(ones["estimate"], expected["sar_blank_as_1"], rtol=0, atol=1e-8)
 
     by = ["brood_year", "age", "fishery"]
@@ -64,8 +63,8 @@ def per_mille(tables, by=(), **options):
         ({"fishery": "50"}, 8),
         ({"fishery": "803"}, 8),
         *(({"sample_type": kind}, 8) for kind in "2346"),
-        ({"estimated_number": "0.5"}, 4.5),
-        ({"estimated_number": ""}, 4),
+        ({"estimated_number": "0.5"}, 5),
+        ({"estimated_number": ""}, 5),
         ({"sample_type": "5"}, 4),
         *(({"fishery": code}, 4) for code in ("70", "79.0", "088")),
         ({"tag_status": "7"}, 4),
@@ -80,8 +79,7 @@ def test_the_numerator(tag, fish):
     ("other", "rate"),
     [
         ({}, 2),
-        ({"brood_year": "2007"}, 2),  # A failed brood is a zero.
-        ({"brood_year": "2010"}, 4),  # One that is too young is not.
+        ({"brood_year": "2010"}, 4),  # A brood that is too young is no zero.
         ({"brood_year": "1990"}, 4),
         ({"brood_year": ""}, 4),
         ({"record_code": "N"}, 4),
@@ -94,13 +92,18 @@ def test_the_denominator(other, rate):
     assert per_mille(files([{}, {"tag_code_or_release_id": "B"} | other])) == [rate]
 
 
+def test_a_failed_brood_is_a_zero():
+    tables = files([{}, {"tag_code_or_release_id": "B", "brood_year": "2007"}])
+    assert per_mille(tables, first_year=2009) == [2]
+
+
 @pytest.mark.parametrize("blank", ["", "0"])
-def test_a_tag_with_no_expansion_is_counted_under_a_stated_rule(blank):
-    tables = files(recoveries=[{}, {"estimated_number": blank}])
-    assert per_mille(tables, unexpanded=1) == [5] and summary(tables)["n"][0] == 2
-    assert "4 with 0, and 5 with 1" in " ".join(ft.read_survival(*tables).notes)
+def test_a_tag_with_no_expansion_is_one_fish_and_makes_a_minimum(blank):
+    tables = files(recoveries=[{}, {"estimated_number": blank, "fishery": "54"}])
+    assert per_mille(tables) == [5] and per_mille(tables, unexpanded=0) == [4]
+    assert summary(tables, ["fishery"])["expansion"].tolist() == ["full", "minimum"]
     with pytest.raises(ft.InputError, match="No tag has an expansion"):
-        ft.read_survival(*files(recoveries=[{"estimated_number": blank}]))
+        ft.read_survival(*files(recoveries=[{"estimated_number": blank}]), unexpanded=0)
 
 
 def test_all_production_weights_each_code_by_its_whole_release():
@@ -184,18 +187,18 @@ def test_harvest_and_recovery_without_a_catch_sample_file():
     tables = files(recoveries=[*tags, {"fishery": "50", "estimated_number": "3"}])
     survey = ft.read_harvest(*tables)
     result = ft.estimate(survey)
-    variance = 2 * 8 * 7 + 5 * 4  # Half the fish are tagged.
+    variance = 2 * 8 * 7 + 5 * 4 + 2 * 1  # Half the fish are tagged.
     assert result.summary().loc[0, ["estimate", "se"]].tolist() == pytest.approx(
-        [21, variance**0.5]
+        [23, variance**0.5]
     )
     assert "variance leaves out" in " ".join(result.notes) and "catch of" not in survey.describe()
-    assert "1 had no estimate" in " ".join(result.notes)
+    assert "1 tag had no expansion" in " ".join(result.notes)
     replicates = ft.estimate(survey, "bootstrap", seed=1, draws=4000).summary()
     assert replicates["se"][0] == pytest.approx(variance**0.5, rel=0.08)
     with pytest.raises(ft.InputError, match="catch/sample"):
         ft.estimate(survey, "hierarchical")
     rates = ft.estimate(ft.read_recovery(*tables, include_escapement=True)).summary()
-    assert rates["estimate"][0] == pytest.approx(0.0135)
+    assert rates["estimate"][0] == pytest.approx(0.0145)
 
 
 def test_ids_that_became_dates_do_not_merge_fish_of_two_downloads():
@@ -217,14 +220,42 @@ def test_an_agency_that_has_yet_to_report_the_last_year_is_named():
     assert "Run year 2013 has no tag from Y, which gave 50%" in notes
 
 
-def test_a_row_that_adds_up_species_says_so():
-    tables = files([{}, {"tag_code_or_release_id": "B", "species": "3"}])
-    assert "differ in species" in " ".join(summary(tables).attrs["notes"])
-    assert "differ in" not in " ".join(summary(tables, ["species"]).attrs["notes"])
+def test_species_never_share_a_rate():
+    releases = [{}, {"tag_code_or_release_id": "B", "species": "3"}]
+    tables = files(releases, [{}, {"tag_code": "B"}, {"tag_code": "B"}])
+    assert summary(tables)["species"].tolist() == ["Coho", "Steelhead"]
+    assert per_mille(tables) == per_mille(tables, ["brood_year"]) == [4, 8]
+    rates = ft.estimate(ft.read_recovery(*tables))
+    for by in ([], ["group"], ["brood_year"]):
+        assert rates.summary(by)["estimate"].tolist() == pytest.approx([0.004, 0.008])
+
+
+@pytest.mark.parametrize("method", ["closed-form", "bootstrap", "posterior"])
+def test_an_incomplete_brood_does_not_lower_the_complete_ones(method):
+    releases = [{}, {"tag_code_or_release_id": "B", "brood_year": "2012"}]
+    tags = [{}] * 20 + [{"run_year": "2010"}, {"tag_code": "B", "run_year": "2014"}]
+    survey = ft.read_survival(*files(releases, tags))
+    table = ft.estimate(survey, method, seed=1).summary("hatchery")
+    assert table["returns"].tolist() == ["complete", "incomplete"]
+    # A posterior mean has a Monte Carlo error of under a fortieth of its standard error.
+    assert (abs(table["estimate"] - [0.084, 0.004]) < table["se"] / 10).all()
+    study = ft.validation.coverage(survey, [method], by="hatchery", replicates=2, seed=1)
+    assert study.table["truth"].tolist() == pytest.approx([0.084, 0.004])
+
+
+def test_treaty_catches_are_harvest_and_dead_fish_are_no_strays():
+    tags = [
+        {"fishery": code, "recovery_location_name": "HOME" if code == "50" else "RIVER"}
+        for code in ("50", "54", "55", "56", "65")
+    ]
+    tables = files(recoveries=tags)
+    fates = summary(tables, ["fishery", "fate"], home="HOME").query("n > 0")["fate"]
+    assert fates.tolist() == ["home", "stray", "harvest", "harvest", "escapement"]
+    assert ft.read_harvest(*tables).strata["fishery"].tolist() == ["55", "56"]
 
 
 def doubts(tables):
-    return " ".join(x for x in ft.read_survival(*tables).notes if isinstance(x, Doubt))
+    return " ".join(x for x in ft.read_survival(*tables).notes if x.severity == "warning")
 
 
 def test_releases_whose_recoveries_may_not_have_been_downloaded():
@@ -241,7 +272,7 @@ def test_a_run_year_that_may_not_have_been_downloaded():
     assert not doubts(files(releases[::2], tags * 25))
 
 
-def test_unexpanded_tags_are_a_doubt_only_if_they_matter():
+def test_unexpanded_tags_are_a_warning_only_if_they_matter():
     blank = [{"estimated_number": ""}]
-    assert "4 with 0, and 5 with 1" in doubts(files(recoveries=[{}, *blank]))
-    assert not doubts(files(recoveries=[{}] * 5 + blank))
+    assert "is a minimum" in doubts(files(recoveries=[{}, *blank]))
+    assert not doubts(files(recoveries=[{}] * 30 + blank))

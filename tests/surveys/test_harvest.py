@@ -65,7 +65,7 @@ def test_a_survey_can_be_rebuilt_from_its_own_tables(chinook):
 def test_no_tags_is_a_zero_with_a_caution(method):
     table = ft.estimate(harvest_survey([0, 0]), method, seed=1, draws=10).summary()
     assert table["estimate"][0] == 0
-    assert "does not show absence" in table.attrs["notes"][0]
+    assert "empty-group" in [note.code for note in table.attrs["notes"]]
 
 
 @pytest.mark.parametrize("header", ["count", "No. of fish", "qty", "num_fish_sampled", "TagCount"])
@@ -77,3 +77,21 @@ def test_counts_under_another_header_are_not_taken_for_single_tags(chinook, head
 def test_serial_numbers_are_not_taken_for_counts(chinook):
     with pytest.raises(ft.InputError, match="serial numbers"):
         replace(chinook, recoveries=chinook.recoveries.assign(recovered=range(1, 19)))
+
+
+@pytest.mark.parametrize("method", ["closed-form", "bootstrap", "posterior"])
+@pytest.mark.parametrize("tags", [1, 50])
+def test_tags_from_a_census_leave_room_for_another_stratums_fish(method, tags):
+    def limits(found):
+        strata = {"catch": [100, 1000], "sampled": 100}
+        survey = harvest_survey([[found], [0]], strata, {"tagged_fraction": 1})
+        return ft.estimate(survey, method, seed=1).summary().loc[0, ["lower", "upper"]].tolist()
+
+    assert limits(0)[1] > 20
+    assert limits(tags) == pytest.approx([tags, tags + limits(0)[1]])
+
+
+@pytest.mark.parametrize("method", ["closed-form", "bootstrap", "posterior"])
+def test_the_lower_limit_is_no_less_than_the_tag_in_hand(method):
+    table = ft.estimate(harvest_survey([1]), method, seed=1).summary()
+    assert 1 <= table["lower"][0] < 20 < table["upper"][0]

@@ -57,7 +57,7 @@ def log_likelihood(
     strata, cohorts, blocks = map(pt.exp, parts.values())
     rows, columns = structure.possible.shape
     by_row = pt.zeros(rows)[data["stratum_class"]].inc(strata * log_miss)
-    by_column = pt.zeros(2 * columns)[data["member_column"]]
+    by_column = pt.zeros(len(structure.fraction) * columns)[data["member_column"]]
     by_column = by_column.inc(cohorts[data["member"]] * data["detectable"])
     all_empty = -pt.sum(
         by_row[data["block_row"]] * by_column[data["block_column"]] * blocks[data["possible"]]

@@ -107,8 +107,8 @@ def about_selective_fisheries(
     notes: list[str] = []
     if (done := differs & (kind == "S") & mended).any():
         text = (
-            f"In mark-selective fisheries, {counted(done.sum(), 'tag')} of partly clipped releases "
-            f"stand for clipped fish only: {selective[done].sum():,.0f} fish, not "
+            f"Mark-selective fisheries gave {counted(done.sum(), 'tag')} of partly clipped "
+            f"releases, expanded for clipped fish only: to {selective[done].sum():,.0f} fish, not "
             f"{usual[done].sum():,.0f}."
         )
         notes.append(Note.routine(SELECTIVE, text))

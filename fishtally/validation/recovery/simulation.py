@@ -72,7 +72,7 @@ def with_tags(survey: RecoverySurvey, tags: Floats) -> RecoverySurvey:
 def population(
     survey: RecoverySurvey, formula: str | None = None, likelihood: str = "quasi-poisson"
 ) -> RecoveryPopulation:
-    """Take the fitted rates and dispersion for the truth. With no formula, replicates share a rate."""
+    """Take the fit for the truth. With no formula, replicates share a rate in each stratum."""
     if formula is None and likelihood in DIRECT:
         pooled = ReplicateFit.of(survey)
         return RecoveryPopulation(survey, pooled.rate, pooled.scale(likelihood))
