@@ -65,7 +65,7 @@ def test_reference_residuals(data, coho):
 @pytest.mark.parametrize(
     ("ours", "theirs"),
     [
-        (None, "C(area)*C(week) + group"),
+        ("stratum + group", "C(area)*C(week) + group"),
         ("group*area + week", "group*C(area) + C(week)"),
         ("group + area*numeric(week) + log(released)", "group + C(area)*week + np.log(released)"),
     ],
@@ -103,9 +103,8 @@ def test_slope_on_releases_and_normal_theory_agree_with_statsmodels():
         family=sm.families.Poisson(),
         offset=offset,
     ).fit()
-    fit = recovery.closed_form(survey, CHOSEN, likelihood="poisson", release_slope=True).tables[
-        "fit"
-    ]
+    result = recovery.closed_form(survey, CHOSEN, likelihood="poisson", release_slope=True)
+    fit = result.tables["fit"]
     assert fit["release_slope"][0] == pytest.approx(oracle.params.iloc[-1])
     assert fit["release_slope_se"][0] == pytest.approx(oracle.bse.iloc[-1], rel=1e-4)
     for response, options in {

@@ -166,7 +166,7 @@ def test_a_brood_that_is_not_all_back_is_flagged_and_its_missing_ages_are_no_zer
     tables = files(releases, tags[:-1])
     with pytest.warns(ft.FishtallyWarning) as caught:
         table = summary(tables, ["brood_year"])
-    assert "2009 (about 50% of" in str(caught[0].message)
+    assert any("2009 (about 50% of" in str(warning.message) for warning in caught)
     assert table["returns"].tolist() == ["complete", "complete", "incomplete", "not observed"]
     np.testing.assert_allclose(table["estimate"], [0.008, 0.008, 0.004, np.nan])
     assert len(summary(tables, ["brood_year", "age"])) == 5

@@ -228,9 +228,8 @@ def _reconcile(
             f"{counted(odd.sum(), 'stratum', 'strata')} ({listing(strata['stratum'][odd], 3)}). "
             "The tags were used, with the loss rates that the counts give."
         )
-        check.notes.append(
-            Note.at_stake("counts-conflict", text, found[odd].sum() / max(found.sum(), 1))
-        )
+        share = float(found[odd].sum()) / max(float(found.sum()), 1)
+        check.notes.append(Note.at_stake("counts-conflict", text, share))
     t, decoded = (np.where(np.isnan(count), found, count) for count in (t, decoded))
     a, heads = (np.where(np.isnan(count), t, count) for count in (a, heads))
     return strata.assign(marked=a, heads=heads, tags=t, decoded=decoded)
