@@ -32,6 +32,11 @@ class WrongErrors:
     right: object
     factor: float
 
+    @property
+    def cv(self):
+        """The CVs between codes, which survival's default limits ask for."""
+        return self.right.cv
+
     def tally(self, grouping):
         """Scale the right variance."""
         tally = self.right.tally(grouping)

@@ -314,7 +314,7 @@ def cases():
     )
 
     yield "recovery: codes by strata", "recovery", METHODS, recovery(IDS, IDS, IDS)
-    yield "recovery: coefficients", "recovery", METHODS, recovery(2, 20_000)
+    yield "recovery: coefficients", "recovery --formula stratum+group", METHODS, recovery(2, 20_000)
     yield "recovery: draws by groups", "recovery --draws 1000000", METHODS[1:], recovery(4, 300)
     yield (
         "recovery: draws by cells",

@@ -97,7 +97,6 @@ def _from_harvest(
         "code": table.pop("cohort"),
         "released": (cohorts["released"] * cohorts["tagged_fraction"]).to_numpy()[code],
         "sampling_fraction": fraction[code, stratum],
-        "expansion": 1 / fraction[code, stratum],  # So that no numeric label is mistaken for it.
         "recovered": tags[chosen][code, stratum],
     }
     blind = cohorts["cohort"][~fraction.any(axis=1)].to_numpy()

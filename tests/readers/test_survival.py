@@ -171,7 +171,7 @@ def test_a_brood_that_is_not_all_back_is_flagged_and_its_missing_ages_are_no_zer
     np.testing.assert_allclose(table["estimate"], [0.008, 0.008, 0.004, np.nan])
     assert len(summary(tables, ["brood_year", "age"])) == 5
     assert len(summary(tables, ["brood_year", "year"])) == 5
-    assert "Incomplete broods" in summary(tables).attrs["notes"][0]
+    assert summary(tables)["returns"].tolist() == ["complete", "incomplete", "not observed"]
     assert per_mille(tables, ["returns"])[0] == 8
     later = summary(tables, ["brood_year", "age"], last_year=2013)
     assert len(later) == 8 and set(later["returns"]) == {"complete"} and (later["upper"] > 0).all()

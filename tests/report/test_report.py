@@ -188,7 +188,7 @@ def test_the_headline_has_the_interval_that_was_asked_for(page_of, chinook):
 
 
 def test_a_contrast_leads_with_its_ratios(page_of):
-    page = page_of("recovery --example coho-troll --contrast group")
+    page = page_of("recovery --example coho-troll --formula stratum+group --contrast group")
     # Cormack and Skalski print 118 to 180% and 44 to 74%.
     assert "to T1 was highest for group T2, at 1.46 (95% interval 1.18 to 1.80)" in page
     assert "lowest for group T3, at 0.568 (95% interval 0.435 to 0.743)" in page

@@ -64,6 +64,9 @@ def faulting(result):
 def test_correct_code_passes_by_both_routes(design):
     result = check(design)
     assert result.passed
+    if design == "recovery":  # Only a formula has a model for NUTS.
+        result = check(design, formula="stratum + group")
+        assert result.passed
     assert all("reference_model" in x and "generative_model" in x for x in result.table["route"])
 
 

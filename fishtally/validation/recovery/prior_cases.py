@@ -50,11 +50,12 @@ def _simulated(
 def _reference_case(rng: np.random.Generator) -> PriorCase:
     from fishtally.hierarchical.recovery.collapsed import reference_twin
 
-    model = recovery.reference_model(_small_design(), priors=_NARROW)
+    formula = "stratum + group"
+    model = recovery.reference_model(_small_design(), formula, priors=_NARROW)
     # An empty margin changes the model's shape, so such a survey is drawn again too.
     while True:
         survey, truth = _simulated(rng, model, ["coefficient", "excess_dispersion"])
-        effects = FixedEffects.of(survey, parse(None, survey))
+        effects = FixedEffects.of(survey, parse(formula, survey))
         if not effects.zero.any():
             return PriorCase(reference_twin(survey, effects, _NARROW, "quasi-poisson"), truth)
 
