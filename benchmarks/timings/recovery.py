@@ -26,7 +26,7 @@ def rows():
     )
     theirs = sm.GLM(table["recovered"], matrix, sm.families.Poisson(), exposure=exposure)
     survey = ft.read_recovery(table)
-    ours = best_of(lambda: ft.estimate(survey).summary())
+    ours = best_of(lambda: ft.estimate(survey, formula="stratum + group").summary())
     yield Row(
         "recovery `closed-form`, 300 strata by 50 codes",
         ours,

@@ -137,10 +137,10 @@ KINDS: dict[str, tuple[type, str]] = {
     "results.recovery:coefficients": (CoefficientDraws, "coefficients matrix scale point"),
     "results.recovery:delta": (
         DeltaMethod,
-        "catch slope matrix covariance dispersion typical fraction",
+        "dispersion typical fraction catch slope matrix covariance",
     ),
     "results.recovery:expansions": (Expansions, "tags pools pool weight"),
-    "frequentist.recovery:direct": (Direct, "expansions dispersion typical fraction"),
+    "frequentist.recovery:direct": (Direct, "dispersion typical fraction expansions"),
     "frequentist.recovery:replicates": (RecoveryReplicates, "expansions dispersion seed draws"),
     "hierarchical.recovery:gamma": (GammaRates, "expansions dispersion seed"),
     "results.recovery:matrix": (ModelMatrix, "coefficient loading size"),
