@@ -47,9 +47,10 @@ def plot_codes(survey: SurvivalSurvey, ax: Axes | None = None) -> Axes:
 
 def headline(survey: SurvivalSurvey, estimate: Estimate, summary: Summary) -> tuple[str, str]:
     """Give the answer in a sentence, and what it covers."""
-    table = summary("returns")
+    several = "species" in survey.releases and survey.releases["species"].nunique() > 1
+    table = summary(["species", "returns"] if several else "returns")
     table = table[table["estimate"].notna()]
-    species = table.groupby("species") if "species" in table else [("", table)]
+    species = table.groupby("species") if several else [("", table)]
     answer = " ".join(_answer(str(name), rows) for name, rows in species)
     whose = "fish" if survey.production else "tagged fish"
     return answer, (
