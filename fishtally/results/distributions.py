@@ -31,6 +31,8 @@ class Tally:
         Absent for a posterior, whose estimate is the mean of the draws.
     variance : array, optional
         Absent where there are draws.
+    covariance : callable, optional
+        Gives the groups by groups matrix whose diagonal is `variance`. It may be large.
     draws : array, optional
         Draws by groups.
     df : array or float
@@ -44,6 +46,7 @@ class Tally:
 
     point: Floats | None = None
     variance: Floats | None = None
+    covariance: Callable[[], Floats] | None = None
     draws: Floats | None = None
     df: Floats | float = np.inf
     refine: Callable[[float, str, Limits], Limits] | None = None

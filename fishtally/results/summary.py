@@ -26,8 +26,10 @@ def scaled(tally: Tally, grouping: Grouping) -> Tally:
     divisor = np.where(grouping.divisor == 0, np.nan, grouping.divisor)
     if np.all(divisor == 1):
         return tally
+    covariance = tally.covariance
     return replace(
         tally,
+        covariance=covariance and (lambda: covariance() / np.outer(divisor, divisor)),
         point=None if tally.point is None else tally.point / divisor,
         variance=None if tally.variance is None else tally.variance / divisor**2,
         draws=None if tally.draws is None else tally.draws / divisor,
