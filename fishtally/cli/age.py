@@ -7,7 +7,7 @@ from typing import Annotated, Any
 
 from typer import Option
 
-from fishtally._notes import Routine
+from fishtally._notes import Note
 from fishtally.cli.inputs import Outcome, Setup
 from fishtally.cli.options import names, number, pairs
 from fishtally.errors import InputError, choose
@@ -61,6 +61,9 @@ def setup(
     plus_age: Annotated[
         int | None, Option(metavar="A", help="Pool this age with all older ones.")
     ] = None,
+    max_age: Annotated[
+        int | None, Option(metavar="A", help="The oldest age that is real, and not a code.")
+    ] = None,
     lengths_include_aged: Annotated[
         bool | None,
         Option(
@@ -106,7 +109,7 @@ def setup(
     ] = False,
     ignore: Annotated[
         list[str] | None,
-        Option(metavar="COLUMN[,COLUMN...]", help="Columns to pass over, such as stratum."),
+        Option(metavar="COLUMN[,COLUMN...]", help="Columns to pass over, such as year or haul."),
     ] = None,
     key: Annotated[
         bool,
@@ -140,6 +143,7 @@ def setup(
             "open_ends": open_ends,
             "merge_classes": merge_classes,
             "plus_age": plus_age,
+            "max_age": max_age,
             "lengths_include_aged": lengths_include_aged,
             "missing": names(missing),
             "drop_incomplete": drop_incomplete,
@@ -178,9 +182,10 @@ def _add_tables(outcome: Outcome, key: bool) -> Outcome:
     parts = [precision(item, by).assign(method=item.method) for item in outcome.estimates]
     extras = {**outcome.extras, "Precision": pd.concat(parts, ignore_index=True)}
     notes: list[str] = [
-        Routine(
+        Note.routine(
+            "legend",
             "effective_n is the size of a simple random sample of aged fish that would be as "
-            "precise. variance_ratio is the variance over that of equation 8."
+            "precise. variance_ratio is the variance over that of equation 8.",
         )
     ]
     survey = outcome.survey
@@ -192,7 +197,7 @@ def _add_tables(outcome: Outcome, key: bool) -> Outcome:
         sizes = size_at_age(survey, level=float(outcome.summaries[0]["level"].iloc[0]))
         extras["Mean size at age"], notes = sizes, [*notes, *sizes.attrs["notes"]]
     except InputError as error:  # Some methods run where the key or the jackknife cannot.
-        notes.append(f"There is no mean size at age. {error}")
+        notes.append(Note.routine("no-mean-size", f"There is no mean size at age. {error}"))
     if key:
         first = outcome.estimates[0]
         extras[f"Age-length key ({first.method})"] = first.tables["key"]

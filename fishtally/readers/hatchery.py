@@ -6,9 +6,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
+from fishtally._notes import Note
 from fishtally.errors import InputError, did_you_mean, listing
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.hatchery.overlap import BOTH, read_overlap
 from fishtally.surveys.hatchery.plan import PLAN, HatcheryPlan
 from fishtally.surveys.hatchery.survey import (
     ASSIGNED,
@@ -25,7 +27,7 @@ from fishtally.surveys.tallies import read_tally
 __all__ = ["read_hatchery", "read_plan"]
 
 CARCASSES = Schema("carcasses", ("marked", "genotyped", "hatchery"), ("sample", "fish"))
-RELEASES = Schema("hatcheries", ("hatchery", *FRACTIONS), ("sample",))
+RELEASES = Schema("hatcheries", ("hatchery", *FRACTIONS), ("sample", BOTH))
 
 _ANSWERS = dict.fromkeys(["yes", "y", "true", "1"], "yes") | dict.fromkeys(
     ["no", "n", "false", "0"], "no"
@@ -41,7 +43,7 @@ def read_hatchery(
 
     A list of carcasses has ``[sample], marked, genotyped, hatchery, [fish]``: yes or no twice, and
     the hatchery that the fish was assigned to, or a blank. Its hatcheries table needs only
-    ``[sample], hatchery, mark_fraction, pbt_fraction``.
+    ``[sample], hatchery, mark_fraction, pbt_fraction, [marked_and_tagged]``.
 
     Parameters
     ----------
@@ -100,10 +102,11 @@ def _from_carcasses(tables: Tables) -> HatcherySurvey:
         else:
             varying.append(name)
     if varying:
-        notes.append(
+        text = (
             f"Results cannot be grouped by what varies within a sample: {listing(varying)}. To "
             "split by one of these, make it the sample, as in --column sample=year."
         )
+        notes.append(Note.routine("varying-labels", text))
     unknown = mark == "unknown"
     reason = "not known to be marked or unmarked"
     counted_up = pd.DataFrame(samples, pd.Index(fish.rows[first]))
@@ -119,7 +122,7 @@ def _from_carcasses(tables: Tables) -> HatcherySurvey:
     )
 
 
-def _releases(check: Checker, samples: list[str]) -> tuple[pd.DataFrame, list[str]]:
+def _releases(check: Checker, samples: list[str]) -> tuple[pd.DataFrame, list[Note]]:
     """Give one row per sample and hatchery. Fractions with no sample hold in every sample."""
     if counted_twice := [
         name for name in HATCHERIES.rename(check.frame.columns) if name in ASSIGNED
@@ -129,6 +132,7 @@ def _releases(check: Checker, samples: list[str]) -> tuple[pd.DataFrame, list[st
             "from the list of carcasses. Remove it, or give the samples table instead of the list."
         )
     columns = {"hatchery": check.code("hatchery")} | {n: check.fraction(n) for n in FRACTIONS}
+    columns |= read_overlap(check, columns)
     table = pd.DataFrame(columns | check.other_labels(), pd.Index(check.rows))
     if "sample" in check:
         table["sample"] = np.array(samples, dtype=object)[
@@ -138,7 +142,8 @@ def _releases(check: Checker, samples: list[str]) -> tuple[pd.DataFrame, list[st
         table = pd.concat([table.assign(sample=name) for name in samples])
     check.finish()
     shared = "sample" not in check and len(samples) > 1
-    return table, ["The same marked and tagged fractions were used in every sample."] * shared
+    text = "The same marked and tagged fractions were used in every sample."
+    return table, [Note.caution("shared-fractions", text)] * shared
 
 
 def _assigned_rows(fish: Checker, sample: Any, hatcheries: pd.DataFrame) -> Any:

@@ -285,7 +285,7 @@ def _sources(inputs: Iterable[Any]) -> Iterator[Source | pd.DataFrame]:
     """List the tables. Files of one name in several folders are numbered, to tell them apart."""
     uses: Counter[str] = Counter()
     for item in _flatten(inputs):
-        if isinstance(item, pd.DataFrame):
+        if isinstance(item, pd.DataFrame | Source):
             yield item
             continue
         if not isinstance(item, str | os.PathLike):

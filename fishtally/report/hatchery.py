@@ -16,6 +16,7 @@ from fishtally.report.style import GREY, Panel, axes, literal, series
 from fishtally.results.cells import resolve
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
+from fishtally.surveys.hatchery.overlap import BOTH
 
 __all__ = ["plot_sampling", "plot_sweep"]
 
@@ -105,6 +106,8 @@ def headline(survey: HatcherySurvey, estimate: Estimate, summary: Summary) -> tu
 def particulars(survey: HatcherySurvey, estimate: Estimate) -> Iterator[str]:
     """Give the sentences of the methods that depend on the survey or the options."""
     yield "The marked and the tagged fraction of each hatchery were taken as known."
+    if BOTH in survey.hatcheries:
+        yield "So was the fraction with both, in place of the paper's independent marks and tags."
 
 
 def panels(survey: HatcherySurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:

@@ -21,7 +21,7 @@ def default_limits(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
     limits = usual
     if rows.kind == SMALL_SAMPLE:
         limits = small_sample(limits, rows, phantom)
-    elif rows.kind in _SYMMETRIC:
+    elif rows.kind in _SYMMETRIC or _lacks_tails(rows):
         limits = _where_few(limits, rows, phantom)
     if not rows.posterior:
         limits = _with_thin_strata(limits, rows, phantom)
@@ -50,6 +50,11 @@ def _bounds(rows: Rows, phantom: Phantom) -> tuple[Floats, Floats]:
     )
 
 
+def _lacks_tails(rows: Rows) -> bool:
+    """Tell whether the draws reweight a few clusters, and so take their spread as known."""
+    return rows.posterior and bool(np.isfinite(rows.df).all())
+
+
 def _where_few(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
     """Widen to the small-sample limits the rows with few fish, and all rows of a joint interval.
 
@@ -59,7 +64,12 @@ def _where_few(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
         return usual
     floor, ceiling = _bounds(rows, phantom)
     too_low, too_high = usual.lower <= floor, usual.upper >= ceiling
-    few = rows.joint | too_low | too_high | (_effective_fish(rows, phantom) < FEW)
+    few = (
+        (rows.joint or _lacks_tails(rows))
+        | too_low
+        | too_high
+        | (_effective_fish(rows, phantom) < FEW)
+    )
     few &= (usual.kind == rows.kind) & (rows.se > _ROUNDING * rows.point) & (rows.point > 0)
     marked = replace(usual, kind=np.where(few, SMALL_SAMPLE, usual.kind))
     small = small_sample(marked, rows, phantom)

@@ -118,11 +118,11 @@ KINDS: dict[str, tuple[type, str]] = {
         "seed draws traits trends rates releases",
     ),
     "surveys.escapement:assignments": (Assignments, "trait identifier fish level"),
-    "frequentist.hatchery:maxima": (Maxima, "fits"),
+    "frequentist.hatchery:maxima": (Maxima, "fits blank_at_one"),
     "frequentist.hatchery:maximum": (Maximum, "terms counts shares covariance"),
     "results.hatchery:shares": (Shares, "samples hatcheries sample carcasses pooled"),
     "frequentist.age:deletions": (Deletions, "samples error"),
-    "hierarchical.age:dirichlet": (Reweighted, "samples clustered draws seed error"),
+    "hierarchical.age:dirichlet": (Reweighted, "samples clustered draws seed error even_catches"),
     "hierarchical.age:catch": (CatchDraws, "fish"),
     "results.age:composition": (
         Composition,
@@ -170,7 +170,7 @@ KINDS: dict[str, tuple[type, str]] = {
         AgeSurvey,
         "notes left_out fish lengths lengths_include_aged strata clusters ageing_error each "
         "shared_key weighted_key class_width class_start class_edges open_ends merge_classes "
-        "plus_age missing drop_incomplete cluster_within",
+        "plus_age missing drop_incomplete cluster_within summable max_age length_ranges",
     ),
     "surveys.recovery:survey": (
         RecoverySurvey,
@@ -205,6 +205,9 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
         "results.recovery:rates": {"apart": False},
         #
         # age and hatchery
+        "frequentist.hatchery:maxima": {"blank_at_one": True},
+        "hierarchical.age:dirichlet": {"even_catches": True},
+        "surveys.age:survey": {"summable": [], "max_age": None, "length_ranges": None},
         #
         # escapement
         "results.escapement:staged-run": {"release_header": None},

@@ -70,8 +70,9 @@ def test_the_papers_figures():
 
 
 def test_the_total_is_held_at_one():
-    row = ft.estimate(hatchery_survey(*h.ABOVE_ONE)).summary().iloc[0]
-    assert (row.estimate, row.upper, row.interval) == (pytest.approx(1), 1, "profile")
+    result = ft.estimate(hatchery_survey(*h.ABOVE_ONE))
+    row, profile = (result.summary(interval=kind).iloc[0] for kind in (None, "profile"))
+    assert (row.estimate, row.upper) == (pytest.approx(1), 1) and row.lower <= profile.lower < 1
     with pytest.raises(ft.InputError, match=r"add up to 1\.2"):
         plan(plan_table([0.6, 0.6], 0.5, 0.9), carcasses=100, genotyped=50)
 
@@ -89,15 +90,25 @@ def test_both_ends_of_a_narrow_range_are_tried():
     close([best.genotyped_marked, best.cv], [0.8, 1.6180977])
 
 
-def test_failed_fits_are_counted():
-    # With no marked carcass to genotype, the fully marked hatchery is silent beside the other.
+def test_a_simulated_survey_with_no_marks_is_zero_and_no_failure():
     table = plan_table([0.02, 0.02], [0.5, 1.0], [0, 0.9])
     result = plan(table, carcasses=50, genotyped=20, genotyped_marked=1, simulate=4000, seed=1)
-    assert_mean(np.arange(4000) < result.simulation["failed"], 0.97**50)
-    assert "could not be estimated" in result.notes[-1]
-    survey = hatchery_survey((50, 2, 2, 20), [0, 1], [0, 0], [0.5, 1.0], [0, 0.9])
-    result = ft.estimate(survey, "bootstrap", draws=500, seed=1)
-    assert result.tables["status"]["failed"].item() > 0 and np.isfinite(result.draws()).all()
+    assert result.simulation["failed"] == 0
+    assert_mean(np.arange(4000) < result.simulation["on_boundary"], 0.97**50)
+
+
+def test_failed_fits_are_counted(monkeypatch):
+    def failing(sample, maximum=likelihood.maximum):
+        shares = maximum(sample)
+        shares[1:6] = np.nan if len(shares) == 500 else shares[1:6]
+        return shares
+
+    monkeypatch.setattr(likelihood, "maximum", failing)
+    planned = plan(PROBLEM_1B, carcasses=100, genotyped=50, simulate=500, seed=1)
+    result = ft.estimate(hatchery_survey(*h.REGULAR), "bootstrap", draws=500, seed=1)
+    assert planned.simulation["failed"] == result.tables["status"]["failed"].item() == 5
+    assert planned.notes[-1].code == result.notes[-1].code == "failed-replicates"
+    assert np.isfinite(result.draws()).all()
 
 
 def test_the_solver_meets_the_conditions_for_a_maximum():

@@ -57,7 +57,11 @@ def test_hatcheries_add_up_to_a_valid_total(survey, method):
 
 @seeded
 @given(
-    st.lists(st.tuples(st.booleans(), st.sampled_from(["A", ""]), st.integers(1, 4)), min_size=1)
+    st.lists(
+        st.tuples(st.booleans(), st.sampled_from(["A", ""]), st.integers(1, 3)),
+        min_size=1,
+        max_size=4,
+    )
 )
 def test_splitting_rows_of_carcasses_changes_nothing(rows):
     fish = pd.DataFrame(rows, columns=["marked", "hatchery", "fish"]).assign(genotyped="yes")

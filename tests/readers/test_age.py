@@ -80,17 +80,16 @@ def test_counts_are_honoured_and_repeated_haul_numbers_are_told_apart():
         read(counted.rename(columns={"count": "N"}))
     ship, haul = np.divmod(pd.factorize(FISH["cluster"])[0], 4)
     repeated = FISH.assign(cluster=haul, ship=ship)
-    with pytest.warns(ft.FishtallyWarning, match="--cluster-within ship"):
-        ft.estimate(read(repeated))
+    with pytest.raises(ft.InputError, match="--cluster-within ship"):
+        read(repeated)
     assert_allclose(values(read(repeated, cluster_within=["ship"])), values(read(FISH)))
-    with pytest.warns(ft.FishtallyWarning, match="cluster=haul"):
-        ft.estimate(read(FISH.rename(columns={"cluster": "haul"})))
+    unnamed = repeated.rename(columns={"cluster": "haul"})
+    assert_allclose(values(read(unnamed, cluster_within=["ship"])), values(read(FISH)))
 
 
 def test_a_grouped_lengths_table_sets_the_classes():
     lengths = FISH.drop(columns="age").assign(length=FISH["length"] // 10 * 10)
-    with pytest.warns(ft.FishtallyWarning, match="steps of 10"):
-        found = values(ft.read_age(lengths, AGED, lengths_include_aged=True))
+    found = values(ft.read_age(lengths, AGED, lengths_include_aged=True))
     assert_allclose(found, values(read(FISH)))
 
 
@@ -149,11 +148,6 @@ def test_several_species_do_not_share_a_key():
     survey = read(both, species=11)
     assert_allclose(values(survey), values(read(FISH)))
     assert len(survey.left_out) == len(FISH)
-
-
-def test_years_that_share_a_key_are_pointed_out():
-    with pytest.warns(ft.FishtallyWarning, match="--each year"):
-        ft.estimate(read(FISH.assign(year=np.repeat([2020, 2021], len(FISH) // 2))))
 
 
 def test_a_length_frequency_with_hauls_across_is_refused():

@@ -77,8 +77,8 @@ def test_a_catch_below_the_fish_measured_may_be_a_weight():
 def test_periods_are_not_pooled_silently(column, labels, place):
     tables = [FISH, CLUSTERS]
     tables[place] = tables[place].assign(**{column: labels * 2})
-    with pytest.warns(ft.FishtallyWarning, match="share a key.*--each"):
-        shares(*tables)
+    assert shares(*tables) == pytest.approx([3 / 4, 1 / 4, 5 / 6, 1 / 6])
+    assert shares(*tables, by="age") == shares(*tables, ignore=column) == pytest.approx([0.8, 0.2])
 
 
 def test_each_year_and_species_has_its_own_key():
@@ -126,8 +126,7 @@ def test_the_new_tables_however_they_are_saved(tmp_path):
 def test_a_coarse_lengths_table_keeps_its_own_classes(included, fish):
     aged = table("length,age 11,1 12,1 20,1 21,2 30,2 34,3")
     lengths = table("length,fish 10,60 20,30 30,10")
-    with pytest.warns(ft.FishtallyWarning, match="steps of 10"):
-        found = shares(aged, lengths, lengths_include_aged=included)
+    found = shares(aged, lengths, lengths_include_aged=included)
     assert found == pytest.approx(np.divide(fish, sum(fish)))
 
 
@@ -166,7 +165,7 @@ def test_haul_numbers_within_ships_may_have_lost_their_zeros():
 
 def test_ages_and_lengths_must_be_of_one_year_and_species():
     aged, lengths = FISH.drop(columns="cluster"), table("length,fish 10,40 30,10")
-    with pytest.warns(ft.FishtallyWarning, match=r"\(2001, 2002\) share a key"):
+    with pytest.raises(ft.InputError, match=r"no fish of 2001.*--ignore year"):
         shares(aged.assign(year=2001), lengths.assign(year=2002), lengths_include_aged=True)
     with pytest.raises(ft.InputError, match="of species cod, and the lengths table of ling"):
         shares(

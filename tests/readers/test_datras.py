@@ -62,8 +62,11 @@ def test_other_validity_codes_are_named_and_can_be_kept():
     assert shares(tables, valid_hauls=["v", "s"]) == [0.25, 0.75]
 
 
-def test_aged_fish_with_no_haul_stay_in_the_key():
-    assert shares(records(ca=[{"HaulNo": "-9", "Age": "2", "NoAtALK": "6"}])) == [0.25, 0.75]
+@pytest.mark.parametrize("unknown", ["-9", "NA", "-9.0", None])
+def test_aged_fish_with_no_haul_stay_in_the_key(unknown):
+    tables = records(ca=[{"HaulNo": unknown, "Age": "2", "NoAtALK": "6"}])
+    tables[0]["StNo"], tables[1]["StNo"], tables[2]["StNo"] = "-9", unknown, "NA"
+    assert shares(tables) == [0.25, 0.75]
 
 
 def test_a_wide_length_class_gets_the_key_of_all_its_lengths():
@@ -78,7 +81,9 @@ def test_fish_that_were_only_counted_are_reported():
 
 def test_quarters_can_be_strata():
     tables = second_haul({"Quarter": "3"}, {"LngtClass": "20"})
-    assert shares(tables) == [0.5, 0.5]
+    assert shares(tables) == [1, 0, 0, 1]
+    assert shares(tables, "age") == [0.25, 0.75]
+    assert shares(tables, ignore="quarter") == [0.5, 0.5]
     assert shares(tables, columns={"stratum": "Quarter"}) == [0.25, 0.75]
     with pytest.raises(ft.InputError, match="Habitat"):
         ft.read_age(*tables, columns={"stratum": "Habitat"})
@@ -119,12 +124,53 @@ def test_hauls_weigh_as_their_catch_or_their_catch_per_hour(kind, by_catch, per_
 
 def test_a_missing_subfactor_is_1_unless_the_total_says_otherwise():
     assert shares(second_haul(fish={"SubFactor": "-9", "TotalNo": "30"})) == [0.25, 0.75]
-    with pytest.raises(ft.InputError, match="no raising factor"):
-        shares(second_haul(fish={"SubFactor": "-9", "TotalNo": "90"}))
+    assert shares(second_haul(fish={"SubFactor": "-9", "TotalNo": "90"})) == [0.1, 0.9]
+
+
+@pytest.mark.parametrize("column", ["Sex", "CatIdentifier"])
+def test_a_missing_subfactor_is_worked_out_within_its_category(column):
+    longer = {"LngtClass": "30", "Age": "2"}
+    tables = records(hl=[longer | {"HLNoAtLngt": "30"}], ca=[longer])
+    tables[1] = tables[1].drop(columns="Age").assign(SubFactor="-9", **{column: ["1", "2"]})
+    for total, expected in (("30", [0.5, 0.5]), ("40", [0.25, 0.75])):  # 40 is the haul's total.
+        tables[1]["TotalNo"] = total
+        assert shares(tables) == expected
+
+
+def test_lengths_of_several_types_are_refused():
+    tables = second_haul()
+    tables[1]["LenMeasType"] = ["1", "-9"]
+    assert shares(tables) == [0.25, 0.75]
+    tables[2]["LenMeasType"] = "4"
+    with pytest.raises(ft.InputError, match="LenMeasType 1, 4"):
+        shares(tables)
+
+
+def test_a_plus_group_of_lengths_is_left_out_and_counted():
+    survey = ft.read_age(*records(hl=[{"LngtCode": "9", "HLNoAtLngt": "3"}]))
+    (note,) = (note for note in survey.all_notes() if note.code == "left-out")
+    assert "plus group" in note and note.share == pytest.approx(3 / 13)
+
+
+def test_a_wide_class_counts_as_its_midpoint():
+    tables = [table.assign(LngtCode="5") for table in second_haul()]
+    assert ft.frequentist.age.size_at_age(ft.read_age(*tables))["estimate"].tolist() == [22, 32]
+
+
+def test_a_folder_gives_all_its_downloads_whatever_their_form(tmp_path):
+    for name, table in zip(("HH", "HL", "CA"), records(), strict=True):
+        table.to_csv(tmp_path / f"{name}.csv", index=False)
+        table.assign(Year="2021").to_csv(tmp_path / f"{name} 2021.csv", index=False)
+    assert shares([tmp_path]) == [1, 1]
+    sections = [table.assign(Year="2022") for table in second_haul()]
+    for name, table in zip(("HH", "HL", "CA"), sections, strict=True):
+        table.insert(0, "RecordType", name)
+    (tmp_path / "exchange.csv").write_text("".join(x.to_csv(index=False) for x in sections))
+    assert shares([tmp_path]) == [1, 0, 1, 0, 0.25, 0.75]
 
 
 @pytest.mark.parametrize(
-    ("code", "young"), [("1", 0.25), ("10", 0.25), ("0", 1), ("2", 1), ("3", 1)]
+    ("code", "young"), [("1", 0.25), ("10", 0.25), ("0", 1), ("2", 0.25), ("3", 1)]
 )
 def test_a_records_validity_decides_whether_its_lengths_count(code, young):
     assert shares(second_haul(fish={"SpecVal": code}))[0] == young

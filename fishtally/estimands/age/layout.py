@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._notes import Note
 from fishtally.errors import InputError, listing
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.small_samples import FEW, Phantom
@@ -69,7 +70,7 @@ class Composition:
             aged=aged["fish"].to_numpy(float),
             numbers=bool(numbers),
             unmodelled=() if ages is None else tuple(survey._fish_labels),
-            each=tuple(survey.each),
+            each=tuple(name for name in survey.each if name not in survey.summable),
         )
 
     @property
@@ -98,8 +99,11 @@ class Composition:
         member = order[np.add.outer(place * len(kinds), kind).ravel()]
         divisor = sum_by(self.weight, place, len(places))[rows][np.argsort(order)]
         notes = [
-            f"Rows by {name} are parts of the whole catch, estimated from the aged fish. For an "
-            f"age composition within each, pass --each {name}."
+            Note.scope(
+                "parts-of-catch",
+                f"Rows by {name} are parts of the whole catch, estimated from the aged fish. For "
+                f"an age composition within each, pass --each {name}.",
+            )
             for name in traits
             if name != "age"
         ]
@@ -135,9 +139,8 @@ class Composition:
         weight = ratio(
             grouping.add(catch * np.repeat(each, len(self.kinds))), grouping.add(catch), 0.0
         )
-        rivalled = any(
-            name in self.kinds and self.kinds[name].nunique() > 1 for name in grouping.keys
-        )
+        # Even where all the aged fish are of one kind, those that nobody aged need not be.
+        rivalled = any(name in self.kinds for name in grouping.keys)
         whole: Floats | float = 1.0
         if self.numbers:
             whole = replace(self, numbers=False).group(list(grouping.keys)).divisor

@@ -45,8 +45,9 @@ def sample_size(survey: AgeSurvey, estimate: Estimate, by: By = None) -> pd.Data
     That is the size of the multinomial sample with the same summed variance (McAllister and
     Ianelli). `by` may name labels of the strata, for the composition within each.
     """
-    wanted = [] if by is None else resolve(by, estimate.labels)
-    within = [name for name in dict.fromkeys([*survey.each, *wanted]) if name != "age"]
+    wanted = survey.each if by is None else resolve(by, estimate.labels)
+    apart = [name for name in survey.each if name not in survey.summable]
+    within = [name for name in dict.fromkeys([*apart, *wanted]) if name != "age"]
     grouping, share, variance, _ = _shares(estimate, [*within, "age"])
     table, stratum = combinations(survey.strata_labels, within)
     row = places(grouping.keys[within], table)

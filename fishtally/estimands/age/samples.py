@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally._notes import Note
 from fishtally.estimands.age.layout import Composition
 from fishtally.results.cells import Grouping
 from fishtally.surveys.age.classes import class_name
@@ -94,6 +95,23 @@ class Sample:
         caught = self.by_stratum(self.caught)
         return self.weight[:, None] * (caught / caught.sum(axis=1, keepdims=True))
 
+    def effective_clusters(self, power: int = 1) -> Floats:
+        """Count each stratum's clusters; if they are raised, Kish's number for a power of catch."""
+        if np.all(self.raising == 1):
+            return np.bincount(self.stratum).astype(float)
+        size = self.caught.sum(axis=1) ** power
+        return np.bincount(self.stratum, size) ** 2 / np.bincount(self.stratum, size**2)
+
+    @property
+    def degrees_of_freedom(self) -> Floats:
+        """The n - 1 of each stratum, or fewer where its clusters are raised to unequal catches.
+
+        A cluster adds to the variance as the square of its catch, so Satterthwaite's rule applies
+        to those squares too.
+        """
+        n = np.bincount(self.stratum)
+        return np.maximum((n - 1) * (self.effective_clusters(2) / n), 1)
+
     def raised(self, strata: Any = slice(None)) -> Floats:
         """Give the fish of some strata's catch that each row of aged fish stands for (eq. 1)."""
         keyed = sum_by(self.keyed, self.length_class, len(self.lower))
@@ -119,7 +137,7 @@ class Tabulation:
     samples: tuple[Sample, ...]
     clusters: list[pd.Index]
     rows: list[Ints]
-    notes: list[str]
+    notes: list[Note]
 
 
 def sole_source(subsample: Floats) -> Flags:

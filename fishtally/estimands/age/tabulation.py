@@ -1,6 +1,5 @@
 """Count a survey's fish, in classes that all have a key row."""
 
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -8,8 +7,9 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Ints, sum_by
-from fishtally._notes import Routine
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
+from fishtally.estimands.age.cautions import way_to_pool
 from fishtally.estimands.age.keys import check_keys, key_labels
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.length_classes import merged_classes
@@ -17,6 +17,8 @@ from fishtally.estimands.age.samples import Sample, Tabulation
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.classes import classify
 from fishtally.surveys.age.series import names
+
+_MOST_LISTED = 3  # Keys whose mergers get a note each.
 
 
 def cluster_numbers(survey: AgeSurvey) -> tuple[Ints, Ints, pd.Index]:
@@ -39,8 +41,9 @@ def tabulate(survey: AgeSurvey, numbers: bool = False) -> Tabulation:
     merge = survey.class_edges is None if survey.merge_classes is None else survey.merge_classes
     check_keys(survey.keys.max() + 1, (survey.series.max() + 1) * layout.kinds["age"].nunique())
     rows, texts = _rows(survey)
-    found = Tabulation(layout, (), [], [], [])
-    samples, keys = [], names(key_labels(survey))
+    samples, clusters, mergers = [], [], []
+    aged_rows: list[Ints] = []
+    keys = names(key_labels(survey))
     for key, name in enumerate(keys):
         where = f" in {'stratum ' * (not survey.each)}{name}" * (len(keys) > 1)
         own = np.flatnonzero(survey.keys[rows["stratum"]] == key)
@@ -49,20 +52,33 @@ def tabulate(survey: AgeSurvey, numbers: bool = False) -> Tabulation:
             shared = (survey.series == survey.series[survey.keys == key][0]).sum() > 1
             shared = shared and not survey.shared_key
             remedy = "Pass --shared-key, join it to a like stratum" if shared else "Leave it out"
-            raise InputError(f"No fish was aged{where}. {remedy}, or use method hierarchical.")
+            raise InputError(
+                f"No fish was aged{where}. {remedy}, or use method hierarchical."
+                f"{way_to_pool(survey)}"
+            )
         sample = _count(survey, layout, {k: x[own] for k, x in rows.items()}, layout.cell[aged])
         if merge:
-            sample, merged = merged_classes(sample, where)
-            found.notes.extend(merged)
+            sample, merged = merged_classes(sample, survey.aged["age"].to_numpy()[aged], where)
+            mergers += merged
         _refuse_unaged(sample, where)
         samples.append(sample)
-        found.clusters.append(texts[np.unique(rows["cluster"][own])])
-        found.rows.append(aged)
-    if survey.class_edges is None and survey.class_width is None:
-        found.notes.append(
-            Routine("Each recorded length is a class. Pass --class-width for wider ones.")
-        )
-    return replace(found, samples=tuple(samples))
+        clusters.append(texts[np.unique(rows["cluster"][own])])
+        aged_rows.append(aged)
+    notes = mergers if len(mergers) <= _MOST_LISTED else [_summed_up(mergers)]
+    if not survey.has_classes:
+        text = "Each recorded length is a class. Pass --class-width for wider ones."
+        notes.append(Note.routine("classes", text))
+    return Tabulation(layout, tuple(samples), clusters, aged_rows, notes)
+
+
+def _summed_up(mergers: list[Note]) -> Note:
+    """Give one note for the mergers in many keys."""
+    most = max(note.share or 0.0 for note in mergers)
+    text = (
+        f"Length classes with too few aged fish were merged in {len(mergers):,} keys, where up to "
+        f"{most:.1%} of the catch borrows the ages of a neighbour. --key lists the classes."
+    )
+    return Note.at_stake(mergers[0].code, text, most)
 
 
 def _rows(survey: AgeSurvey) -> tuple[dict[str, Any], pd.Index]:

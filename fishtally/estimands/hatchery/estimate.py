@@ -3,6 +3,7 @@
 from collections.abc import Sequence
 from typing import Any
 
+from fishtally._notes import Note
 from fishtally.errors import listing
 from fishtally.estimands.hatchery.layout import Shares
 from fishtally.results.estimate import Estimate, estimate_from
@@ -14,15 +15,18 @@ def in_sample(survey: HatcherySurvey, place: int) -> str:
     return f"Sample {survey.samples['sample'].iloc[place]}: " if len(survey.samples) > 1 else ""
 
 
-def obstacles(survey: HatcherySurvey, verdict: str) -> list[str]:
+def obstacles(survey: HatcherySurvey, verdict: str) -> list[Note]:
     """Explain, after `verdict`, each reason for which a sample cannot identify its total."""
     names, found = survey.hatcheries["hatchery"].tolist(), dict[str, list[str]]()
     for name, (rows, s) in zip(survey.samples["sample"], survey.parts, strict=True):
-        if not s.releases.estimable(s.n1, s.n2):
-            found.setdefault(s.releases.obstacle(names[rows], s.n1, s.n2), []).append(name)
+        if not s.releases.estimable(*s.tested):
+            found.setdefault(s.releases.obstacle(names[rows], *s.tested), []).append(name)
     several = len(survey.samples) > 1
     return [
-        f"{verdict}{f' in sample {listing(samples)}' if several else ''}. {reason}"
+        Note.warning(
+            "not-identified",
+            f"{verdict}{f' in sample {listing(samples)}' if several else ''}. {reason}",
+        )
         for reason, samples in found.items()
     ]
 
@@ -31,8 +35,11 @@ def hatchery_estimate(survey: HatcherySurvey, notes: Sequence[str] = (), **field
     """Make a hatchery `Estimate`, which names the hatcheries that were pooled."""
     layout, names = Shares.of(survey), survey.hatcheries["hatchery"].to_numpy()
     pools = [
-        f"{in_sample(survey, place)}{listing(names[rows][layout.pooled[rows]], 20)} cannot be told "
-        "apart, as they have one mark fraction and no tags to expect. They are pooled."
+        Note.scope(
+            "pooled-hatcheries",
+            f"{in_sample(survey, place)}{listing(names[rows][layout.pooled[rows]], 20)} cannot be "
+            "told apart, as they have one mark fraction and no tags to expect. They are pooled.",
+        )
         for place, (rows, _) in enumerate(survey.parts)
         if layout.pooled[rows].any()
     ]

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally._notes import Note
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.small_samples import Phantom
 from fishtally.surveys.hatchery import HatcherySurvey
@@ -43,7 +44,7 @@ class Shares:
             hatcheries=survey.hatcheries[survey.hatchery_labels],
             sample=survey.cell_sample,
             carcasses=survey.samples["carcasses"].to_numpy(),
-            pooled=np.concatenate([s.releases.pool(s.n1, s.n2) for _, s in survey.parts]),
+            pooled=np.concatenate([s.releases.pool(*s.tested) for _, s in survey.parts]),
         )
 
     @property
@@ -61,9 +62,10 @@ class Shares:
         classes, place = combinations(self.samples, outer)
         fish = np.zeros(len(keys))
         fish[member] = sum_by(self.carcasses, place, len(classes))[place[self.sample]]
-        note = (
+        note = Note.scope(
+            "averaged-samples",
             "Samples were averaged in proportion to their carcasses. That is the share of all "
-            "their spawners only if each was sampled at the same rate."
+            "their spawners only if each was sampled at the same rate.",
         )
         notes = (note,) if len(classes) < len(self.samples) else ()
         return Grouping(keys=keys, member=member, n=fish, divisor=fish, notes=notes)
@@ -82,15 +84,13 @@ class Shares:
         """Give the share that one recognised carcass would stand for."""
         chances = []
         for _, s in estimate.survey.parts:
-            mark, tag = s.releases.mark, s.releases.tag
+            mark, (both, tag_only) = s.releases.mark, s.releases.tagged
             tested = ratio(
                 np.array([s.n1, s.n2]), np.array([s.marked, s.carcasses - s.marked]), 1.0
             )
             # A mark alone would show the hatchery, if no other fish has one or it has no tags.
             alone = s.releases.silent(s.n1, s.n2) | (s.marked == 0)
-            chances.append(
-                mark * np.where(alone, 1, tag * tested[0]) + (1 - mark) * tag * tested[1]
-            )
+            chances.append(np.where(alone, mark, both * tested[0]) + tag_only * tested[1])
         fish = self.carcasses[self.sample]
         each = fish / np.maximum(np.concatenate(chances), 1 / fish)
         weight = grouping.add(each) / grouping.add(fish) / grouping.divisor

@@ -4,6 +4,7 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 
 from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally.errors import InputError
 from fishtally.estimands.age.cautions import thin_classes
 from fishtally.estimands.age.estimate import age_estimate
@@ -42,16 +43,16 @@ def closed_form(survey: AgeSurvey, *, divisor: str = "r", numbers: bool = False)
     if divisor not in _OFFSETS:
         raise InputError(f"The divisor is {divisor!r}. Choose from {', '.join(_OFFSETS)}.")
     found = tabulate(survey, numbers)
-    ignored = (
+    ignored = Note.warning(
+        "clusters-ignored",
         "closed-form (equation 8) ignores the clusters and takes the fish as independent, so its "
-        "standard errors can be several times too small. Use method jackknife."
+        "standard errors can be several times too small. Use method jackknife.",
     )
     return age_estimate(
         survey,
         found.layout,
         key_table(survey, found),
-        notes=[*found.notes, *thin_classes(found)],
-        doubts=[ignored] * survey.clustered,
+        notes=[*found.notes, *thin_classes(found), *[ignored] * survey.clustered],
         method="closed-form",
         distribution=IndependentFish(
             samples=found.samples, offset=_OFFSETS[divisor], error=error_of(survey)

@@ -7,6 +7,7 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats, ratio
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.age.cautions import require_clusters
 from fishtally.estimands.age.estimate import age_estimate
@@ -50,8 +51,7 @@ def jackknife(survey: AgeSurvey, *, numbers: bool = False) -> Estimate:
         survey,
         found.layout,
         key_table(survey, found),
-        notes=found.notes,
-        doubts=[*require_clusters(survey), *_reused_rows(found)],
+        notes=[*found.notes, *require_clusters(survey), *_reused_rows(found)],
         method="jackknife",
         distribution=Deletions(samples=found.samples, error=error_of(survey)),
         intervals=("t", *NORMAL),
@@ -93,23 +93,10 @@ def shifts(sample: Sample, grouping: Grouping, value: Floats | float = 1.0) -> I
 
 def jackknifed(moved: Iterable[Floats], samples: Sequence[Sample]) -> tuple[Floats, Floats]:
     """Add up equation 2 over the strata. Also give Satterthwaite's degrees of freedom."""
-    pairs = zip(moved, _degrees_of_freedom(samples), strict=True)
+    pairs = zip(moved, np.concatenate([x.degrees_of_freedom for x in samples]), strict=True)
     parts = [((len(x) - 1) / len(x) * (x**2).sum(axis=0), df) for x, df in pairs]
     variance = np.sum([part for part, _ in parts], axis=0)
     return variance, ratio(variance**2, np.sum([part**2 / df for part, df in parts], axis=0), 1.0)
-
-
-def _degrees_of_freedom(samples: Sequence[Sample]) -> Iterator[float]:
-    """Give n - 1 for each stratum, or fewer where its clusters are raised to unequal catches.
-
-    A cluster adds to the variance as the square of its catch, so Satterthwaite's rule applies to
-    those squares too.
-    """
-    for sample in samples:
-        for h, n in enumerate(np.bincount(sample.stratum).tolist()):
-            squares = sample.caught[sample.stratum == h].sum(axis=1) ** 2
-            even = squares.sum() ** 2 / (n * squares @ squares)
-            yield n - 1 if np.all(sample.raising == 1) else max((n - 1) * even, 1)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -141,18 +128,20 @@ class Deletions:
                 yield moved
 
 
-def _reused_rows(found: Tabulation) -> list[str]:
-    cases = []
+def _reused_rows(found: Tabulation) -> list[Note]:
+    cases, fish = [], 0.0
     for sample, clusters in zip(found.samples, found.clusters, strict=True):
         flags = stranded(sample.measured, sample.subsample)
         weak = flags.any(axis=0)
+        fish += float(sample.lengths[:, weak].sum())
         owners = clusters[flags.argmax(axis=0)[weak]]
         cases += [f"{a} (cluster {b})" for a, b in zip(sample.names(weak), owners, strict=True)]
     if not cases:
         return []
-    return [
+    text = (
         f"One cluster holds all the aged fish of "
         f"{counted(len(cases), 'length class', 'length classes')}: {listing(cases, 12)}. The "
         "replicate without it reuses the full key there, which leaves out that row's uncertainty. "
         "Widen the classes, or pass --merge-classes."
-    ]
+    )
+    return [Note.at_stake("one-cluster-classes", text, fish / float(found.layout.weight.sum()))]

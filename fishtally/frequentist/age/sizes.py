@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._notes import Note
 from fishtally.errors import choose, counted, fold
 from fishtally.estimands.age.cautions import require_clusters
 from fishtally.estimands.age.precision import independent_variance
@@ -28,7 +29,8 @@ def size_at_age(survey: AgeSurvey, of: By = None, level: float = 0.95) -> pd.Dat
 
     L_ge is the mean of the aged fish of class g and age e. Their plain mean over all classes would
     be biased, as they were chosen by length. The variance is the jackknife's, or without clusters
-    that of equation 8. Ages are as they were read, whatever the ageing error.
+    that of equation 8. Ages are as they were read, whatever the ageing error. A length
+    that was given as a class, such as ``20-29``, counts as its midpoint.
 
     Parameters
     ----------
@@ -50,17 +52,22 @@ def size_at_age(survey: AgeSurvey, of: By = None, level: float = 0.95) -> pd.Dat
     if of is None:
         of = [name for name in known if name == "length" or _WEIGHT.fullmatch(fold(name))]
     found, tables, notes = tabulate(survey), [], []
-    grouping = found.layout.group(["age"])
+    grouping = found.layout.group([*survey.each, "age"])
     group = grouping.member[found.layout.cell]
     cluster = cluster_numbers(survey)[1][len(survey.measured) :]
     for name in [of] if isinstance(of, str) else of:
-        size = _numbers(survey.aged[choose(name, known, "column of the fish called")])
+        column = choose(name, known, "column of the fish called")
+        size = _midpoints(survey) if column == "length" else _numbers(survey.aged[column])
+        if column == "length" and np.isinf(survey.last_lengths).any():
+            text = "Mean lengths take the open length class to be as wide as the one below it."
+            notes.append(Note.caution("open-class", text))
         has = np.isfinite(size)
         if lacking := found.layout.aged[~has].sum():
-            notes.append(
+            text = (
                 f"{counted(lacking, 'aged fish', 'aged fish')} have no {name} above 0. Those of "
                 "the same age and length class stand for them, where there are any."
             )
+            notes.append(Note.caution("missing-sizes", text))
         n = sum_by(found.layout.aged * has, group, len(grouping))
         units = pd.Series(cluster[has]).groupby(group[has]).nunique() if survey.clustered else n
         units = pd.Series(units).reindex(range(len(grouping)), fill_value=0).to_numpy()
@@ -107,6 +114,15 @@ def _standing_for(sample: Sample, member: Ints, values: Floats) -> Floats:
     has = np.isfinite(values)
     lot = np.unique(member * len(sample.lower) + sample.length_class, return_inverse=True)[1]
     return has * ratio(np.bincount(lot, sample.keyed), np.bincount(lot, sample.keyed * has), 0)[lot]
+
+
+def _midpoints(survey: AgeSurvey) -> Floats:
+    """Give the lengths of the aged fish. An open class is as wide as the one below it."""
+    first = survey.aged["length"].to_numpy(float)
+    width = survey.last_lengths - first
+    closed = np.isfinite(width)
+    below = width[closed][first[closed].argmax()] if closed.any() else 0.0
+    return first + np.where(closed, width, below) / 2
 
 
 def _numbers(column: pd.Series) -> Floats:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally.errors import InputError
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, in_sample, obstacles
 from fishtally.frequentist.hatchery import likelihood
@@ -16,8 +17,9 @@ def closed_form(survey: HatcherySurvey, *, observed_information: bool = False) -
     """Estimate each hatchery's share by maximum likelihood (Hinrichsen 2022, equations 2 to 20).
 
     Shares are held at or above 0, and their total at or below 1. Standard errors come from the
-    expected information at the estimate. A row on the boundary has none, and gets a profile
-    likelihood interval, which ``summary(interval="profile")`` gives for every row.
+    expected information at the estimate. A row has none if it is 0, or if all its samples have a
+    total of 1. A row that meets such a bound gets a profile likelihood interval, which
+    ``summary(interval="profile")`` gives for every row.
 
     Parameters
     ----------
@@ -36,14 +38,14 @@ def closed_form(survey: HatcherySurvey, *, observed_information: bool = False) -
     InputError
         If no sample's total can be estimated. If only some cannot, their rows are blank.
     """
-    found, doubts = fitted_shares(survey)
+    found, notes = fitted_shares(survey)
     fits = []
     for (_, s), shares in zip(survey.parts, found, strict=True):
         terms, counts = likelihood.terms(s.releases), likelihood.term_counts(s)[0]
         covariance = (
             likelihood.observed_covariance(terms, counts, shares)
             if observed_information
-            else likelihood.covariance(s.releases, shares[None, :-1], s.carcasses, s.n1, s.n2)[0]
+            else likelihood.covariance(s.releases, shares[None, :-1], s.carcasses, *s.tested)[0]
         )
         fits.append(Maximum(terms=terms, counts=counts, shares=shares, covariance=covariance))
     return hatchery_estimate(
@@ -53,20 +55,21 @@ def closed_form(survey: HatcherySurvey, *, observed_information: bool = False) -
         options={"observed_information": observed_information},
         intervals=(*NORMAL, "profile"),
         tables={"status": status_table(survey, found)},
-        doubts=doubts,
+        notes=notes,
     )
 
 
-def fitted_shares(survey: HatcherySurvey) -> tuple[list[Floats], list[str]]:
+def fitted_shares(survey: HatcherySurvey) -> tuple[list[Floats], list[Note]]:
     """Give each sample's shares, wild last, and the reasons why any are missing."""
     reasons = obstacles(survey, "The total cannot be estimated")
     found = [likelihood.maximum(sample)[0] for _, sample in survey.parts]
     for place, ((_, s), shares) in enumerate(zip(survey.parts, found, strict=True)):
-        if np.isnan(shares).any() and s.releases.estimable(s.n1, s.n2):
-            reasons.append(
+        if np.isnan(shares).any() and s.releases.estimable(*s.tested):
+            text = (
                 f"{in_sample(survey, place)}The likelihood's maximum was not found. Check the "
                 "counts against the marked and tagged fractions."
             )
+            reasons.append(Note.warning("no-maximum", text))
     if all(np.isnan(shares).any() for shares in found):
         raise InputError(
             f"{' '.join(reasons)} Method posterior gives an answer, but it rests on the prior."
@@ -82,7 +85,7 @@ def status_table(survey: HatcherySurvey, found: list[Floats]) -> pd.DataFrame:
             "not_estimable": np.isnan(shares).any(),
             "all_zero": not shares[:-1].any(),
             "total_at_one": shares[-1] == 0,
-            "total_only": sample.releases.pool(sample.n1, sample.n2).any(),
+            "total_only": sample.releases.pool(*sample.tested).any(),
             "some_zero": not shares.all(),
         }
         statuses.append(next((name for name, holds in cases.items() if holds), "ok"))

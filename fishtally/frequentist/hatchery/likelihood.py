@@ -37,7 +37,7 @@ def maximum(sample: Sample) -> Floats:
     _, first, repeat = np.unique(packed, return_index=True, return_inverse=True)
     shares = maximise(terms(sample.releases), counts[first])[repeat]
     shares[(shares < ZERO) & (counts[:, 4:] == 0) & (shares * sample.carcasses < 0.1)] = 0.0
-    shares[~np.atleast_1d(sample.releases.estimable(sample.n1, sample.n2))] = np.nan
+    shares[~np.atleast_1d(sample.releases.estimable(*sample.tested))] = np.nan
     return shares / shares.sum(axis=1, keepdims=True)
 
 
@@ -105,7 +105,7 @@ def covariance(releases: Releases, shares: Floats, carcasses: float, n1: Any, n2
     usable = releases.estimable(n1, n2) & np.isfinite(shares).all(axis=1)
     shares = np.nan_to_num(shares)
     mark, tag = releases.mark, releases.tag
-    u = mark * (1 - tag)
+    u, (both, tag_only) = releases.untagged[0], releases.tagged
     v = u + tag
     a, b = shares @ mark, shares @ u
     unmarked, c = np.maximum(1 - a, 1e-12), np.maximum(1 - shares @ v, 1e-12)
@@ -113,7 +113,7 @@ def covariance(releases: Releases, shares: Floats, carcasses: float, n1: Any, n2
     factors = [ratio(1 - t1, a, 0.0) + (1 - t2) / unmarked, ratio(t1, b, 0.0), t2 / c]
     outer = np.stack([np.outer(vector, vector) for vector in (mark, u, v)])
     information = np.tensordot(np.column_stack(factors), outer, 1)
-    own = ratio(tag * (np.outer(t1, mark) + np.outer(t2, 1 - mark)), shares, 0.0)
+    own = ratio(np.outer(t1, both) + np.outer(t2, tag_only), shares, 0.0)
     silent = releases.silent(n1, n2) & (shares > 0)
     kept = (shares > 0) & ~(silent & (silent.cumsum(axis=1) > 1)) & usable[:, None]
     pairs, diagonal = kept[:, :, None] & kept[:, None, :], np.arange(len(mark))

@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._display import Displayed
+from fishtally._notes import Note
 from fishtally._random import settle_seed
 from fishtally.errors import InputError, listing
 from fishtally.frequentist.hatchery.allocation import Spawners
@@ -145,26 +146,29 @@ def evaluate(
     )
     notes, status, simulation = list(assumed.notes), "ok", {}
     if n1 % 1 and effort.genotyped_marked is None:
-        notes.append("The split is in expected numbers of fish, which need not be whole.")
+        text = "The split is in expected numbers of fish, which need not be whole."
+        notes.append(Note.routine("fractional-split", text))
     if pool.any():
         status = "total_only"
-        notes.append(f"{listing(names[pool], 20)} cannot be told apart, and are pooled.")
+        text = f"{listing(names[pool], 20)} cannot be told apart, and are pooled."
+        notes.append(Note.scope("pooled-hatcheries", text))
     if np.isnan(se):
         status = "not_estimable"
-        notes.append(f"The total cannot be estimated. {releases.obstacle(list(names), n1, n - n1)}")
+        text = f"The total cannot be estimated. {releases.obstacle(list(names), n1, n - n1)}"
+        notes.append(Note.warning("not-identified", text))
     elif simulate is not None:
         seed = settle_seed(seed)
         quotas = (carcasses, carcasses) if n == carcasses else (round(n1), round(n) - round(n1))
         simulation = spawners.monte_carlo(carcasses, quotas, simulate, level, seed)
         if n < carcasses and n1 % 1:
-            notes.append(
-                f"The simulation genotypes {quotas[0]} marked and {quotas[1]} unmarked fish."
+            text = f"The simulation genotypes {quotas[0]} marked and {quotas[1]} unmarked fish."
+            notes.append(Note.routine("rounded-split", text))
+        if failed := simulation["failed"]:
+            text = (
+                f"{failed:,} of {simulate:,} simulated surveys could not be estimated, and the "
+                "simulated figures leave them out."
             )
-        if simulation["failed"]:
-            notes.append(
-                f"{simulation['failed']:,} of {simulate:,} simulated surveys could not be "
-                "estimated, and the simulated figures leave them out."
-            )
+            notes.append(Note.at_stake("failed-replicates", text, failed / simulate))
     rows = ~pool | (pool.cumsum() == 1)
     shares = np.where(pool, spawners.shares[pool].sum(), spawners.shares)[rows]
     errors = np.sqrt(np.maximum(np.diag(spawners.covariance(carcasses, n, n1)[0]), 0))[rows]

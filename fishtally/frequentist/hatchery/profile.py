@@ -8,6 +8,7 @@ from statistics import NormalDist
 import numpy as np
 
 from fishtally._arrays import Flags, Floats, Ints
+from fishtally._notes import Note
 from fishtally.errors import counted
 from fishtally.frequentist.hatchery.likelihood import ZERO, flat_directions, maximise
 from fishtally.results.cells import Grouping
@@ -15,6 +16,33 @@ from fishtally.results.distributions import Limits, Tally
 
 _GRID = 16
 _ROUNDS = 4
+_NOTES = {
+    "boundary": (
+        "routine",
+        "The estimate is on the boundary (a share of 0, or a total of 1) in {}, where a standard "
+        "error means little. None is given, and the interval is no narrower than the profile "
+        "likelihood's.",
+    ),
+    "tied": (
+        "warning",
+        "Other values fit exactly as well as the estimate in {}, because hatcheries that left no "
+        "tags can stand in for each other. The interval is the profile likelihood's.",
+    ),
+    "beside-zero": (
+        "caution",
+        "The standard error in {} leaves out a hatchery that was estimated at 0. The profile "
+        "interval allows for it.",
+    ),
+    "no-estimate": (
+        "warning",
+        "There is no estimate in {}, for want of an estimate of one of its samples.",
+    ),
+}
+
+
+def _note(code: str, rows: Flags) -> Note:
+    severity, text = _NOTES[code]
+    return Note(text.format(counted(rows.sum(), "row")), code, severity)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -29,45 +57,42 @@ class Maximum:
 
 @dataclass(frozen=True, kw_only=True)
 class Maxima:
-    """The independent fits of all samples, in the order of the cells."""
+    """The independent fits of all samples, in the order of the cells.
+
+    With `blank_at_one`, as in older files, a total of 1 in one sample leaves every row that it
+    enters without a standard error.
+    """
 
     fits: Sequence[Maximum]
+    blank_at_one: bool = False
 
     def tally(self, grouping: Grouping) -> Tally:
         """Sum the cells into groups, and find those that need a profile interval."""
         point, variance = np.zeros((2, len(grouping)))
-        at_one, tied, beside_zero = np.zeros((3, len(grouping)), bool)
+        at_one, below_one, tied, beside_zero = np.zeros((4, len(grouping)), bool)
         for fit, groups, inside in self._memberships(grouping):
             fish, loading = fit.counts.sum(), inside[:, :-1]
             point[groups] += fish * (loading @ fit.shares[:-1])
             variance[groups] += fish**2 * ((loading @ fit.covariance) * loading).sum(axis=1)
             at_one[groups] |= fit.shares[-1] == 0
+            below_one[groups] |= fit.shares[-1] > 0
             beside_zero[groups] |= inside @ (fit.shares == 0) > 0
             flat = flat_directions(fit.terms, fit.counts, fit.shares)
             tied[groups] |= (np.abs(inside @ flat.T) > 1e-7).any(axis=1)
-        boundary = ((point == 0) | at_one) & ~np.isnan(point)
-        special = boundary | tied
-        cautions = {
-            "The estimate is on the boundary (a share of 0, or a total of 1) in {}, where a "
-            "standard error means little. None is given, and the interval is no narrower than "
-            "the profile likelihood's.": boundary,
-            "Other values fit exactly as well as the estimate in {}, because hatcheries that left "
-            "no tags can stand in for each other. The interval is the profile likelihood's.": tied,
-            "The standard error in {} leaves out a hatchery that was estimated at 0. The profile "
-            "interval allows for it.": beside_zero & ~special,
-            "There is no estimate in {}, for want of an estimate of one of its samples.": np.isnan(
-                point
-            ),
+        known = ~np.isnan(point)
+        bounded = ((point == 0) | at_one) & known
+        blank = bounded & ((point == 0) | ~below_one | self.blank_at_one)
+        cases = {
+            "boundary": blank,
+            "tied": tied,
+            "beside-zero": beside_zero & ~bounded & ~tied,
+            "no-estimate": ~known,
         }
         return Tally(
             point=point,
-            variance=np.where(boundary, np.nan, variance),
-            refine=partial(self._refine, grouping, special, ~np.isnan(point)),
-            notes=tuple(
-                text.format(counted(rows.sum(), "row"))
-                for text, rows in cautions.items()
-                if rows.any()
-            ),
+            variance=np.where(blank, np.nan, variance),
+            refine=partial(self._refine, grouping, bounded | tied, known),
+            notes=tuple(_note(code, rows) for code, rows in cases.items() if rows.any()),
         )
 
     def _memberships(self, grouping: Grouping) -> list[tuple[Maximum, Ints, Floats]]:

@@ -4,8 +4,9 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally._random import settle_seed
-from fishtally.errors import InputError, listing
+from fishtally.errors import InputError
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, in_sample
 from fishtally.frequentist.hatchery import likelihood
 from fishtally.frequentist.hatchery.analytic import fitted_shares, status_table
@@ -14,8 +15,6 @@ from fishtally.results.distributions import Draws
 from fishtally.results.estimate import PERCENTILE, Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.hatchery.sample import Sample
-
-_TOLERABLE_FAILURES = 0.01
 
 
 def bootstrap(survey: HatcherySurvey, *, draws: int = 10_000, seed: int | None = None) -> Estimate:
@@ -35,12 +34,12 @@ def bootstrap(survey: HatcherySurvey, *, draws: int = 10_000, seed: int | None =
     limits.check_draws(draws, len(survey.hatcheries) + 5)
     seed = settle_seed(seed)
     rng = np.random.default_rng(seed)
-    found, doubts = fitted_shares(survey)
+    found, notes = fitted_shares(survey)
     values, point = (
         np.full((draws, len(survey.hatcheries)), np.nan),
         np.empty(len(survey.hatcheries)),
     )
-    failed, notes = np.zeros(len(found), int), list[str]()
+    failed = np.zeros(len(found), int)
     for place, ((rows, sample), shares) in enumerate(zip(survey.parts, found, strict=True)):
         point[rows] = shares[:-1] * sample.carcasses
         if np.isnan(shares).any():
@@ -48,17 +47,12 @@ def bootstrap(survey: HatcherySurvey, *, draws: int = 10_000, seed: int | None =
         replicates, failed[place] = _replicates(rng, sample, shares[:-1], draws)
         values[:, rows] = replicates * sample.carcasses
         if failed[place]:
-            (doubts if failed[place] > _TOLERABLE_FAILURES * draws else notes).append(
+            text = (
                 f"{in_sample(survey, place)}{failed[place]:,} of {draws + failed[place]:,} "
-                "replicates could not be estimated, as they had no fish to genotype in a class "
-                "that the total depends on. They were drawn again."
+                "replicates could not be estimated. They were drawn again."
             )
-    if edge := [n for n, s in zip(survey.samples["sample"], found, strict=True) if (s == 0).any()]:
-        where = f" in sample {listing(edge)}" if len(found) > 1 else ""
-        doubts.append(
-            f"A share is estimated at 0 or the total at 1{where}, and there the bootstrap's "
-            "intervals are too narrow. Use the closed form's profile interval, or method posterior."
-        )
+            share = failed[place] / (draws + failed[place])
+            notes.append(Note.at_stake("failed-replicates", text, share))
     return hatchery_estimate(
         survey,
         notes,
@@ -68,7 +62,6 @@ def bootstrap(survey: HatcherySurvey, *, draws: int = 10_000, seed: int | None =
         seed=seed,
         options={"draws": draws},
         tables={"status": status_table(survey, found).assign(failed=failed)},
-        doubts=doubts,
     )
 
 

@@ -19,8 +19,8 @@ def draw_samples(
     marked = rng.binomial(int(carcasses), a, count)
     n1, n2 = np.minimum(marked, quotas[0]), np.minimum(int(carcasses) - marked, quotas[1])
     traced = []
-    for tested, chance, whole in ((n1, releases.mark, a), (n2, 1 - releases.mark, 1 - a)):
-        cells = shares * chance * releases.tag
+    for tested, chance, whole in zip((n1, n2), releases.tagged, (a, 1 - a), strict=True):
+        cells = shares * chance
         cells = cells / max(whole, cells.sum(), 1e-300)
         traced.append(rng.multinomial(tested, np.append(cells, max(1 - cells.sum(), 0)))[:, :-1])
     y, z = (counts.astype(float) for counts in traced)

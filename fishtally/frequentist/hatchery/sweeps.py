@@ -10,6 +10,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
+from fishtally._notes import Note, ordered
 from fishtally._random import settle_seed
 from fishtally.errors import InputError, counted, did_you_mean
 from fishtally.frequentist.hatchery.effort import Effort, Unreachable
@@ -53,7 +54,7 @@ def sweep(
     assumed = as_plan(hatcheries)
     grid = _checked(over, effort, assumed)
     seed = None if simulate is None else settle_seed(seed)
-    rows, notes, infeasible = [], Counter[str](), []
+    rows, notes, infeasible = [], Counter[Note](), []
     for values in product(*grid.values()):
         point: dict[str, Any] = dict(zip(grid, values, strict=True))
         settings = Effort(**effort | {name: point[name] for name in _EFFORT if name in point})
@@ -64,14 +65,16 @@ def sweep(
             infeasible.append(str(error))
         else:
             rows.append(point | result._row())
-            notes.update(result.notes)
+            notes.update(ordered(result.notes))
     if len(infeasible) == len(rows):
         raise InputError(f"No combination is feasible. The first: {infeasible[0]}")
     table = pd.DataFrame(rows, columns=[*max(rows, key=lambda row: len(row))])
-    said = [*assumed.notes, *(f"In {counted(n, 'row')}: {note}" for note, n in notes.items())]
-    said += [
-        f"Infeasible in {counted(len(infeasible), 'row')}. The first: {e}" for e in infeasible[:1]
-    ]
+    said = [*assumed.notes]
+    for note, count in notes.items():
+        said.append(Note(f"In {counted(count, 'row')}: {note}", note.code, note.severity))
+    if infeasible:
+        text = f"Infeasible in {counted(len(infeasible), 'row')}. The first: {infeasible[0]}"
+        said.append(Note.scope("infeasible", text))
     table.attrs = {"notes": tuple(said), "seed": seed}
     return table
 

@@ -132,6 +132,7 @@ def build(survey: AgeSurvey, covariates: By = None) -> Structure:
     if len(ages) < 2:
         raise InputError("All aged fish have one age, so there is no key to smooth. Age more fish.")
     length, fish = (np.concatenate([measured[name], aged[name]]) for name in ("length", "fish"))
+    length = _alike(survey, length)
     keyed = np.arange(len(length)) >= len(measured)
     centre = np.average(length[keyed], weights=fish[keyed])
     scale = np.sqrt(np.average((length[keyed] - centre) ** 2, weights=fish[keyed]))
@@ -171,6 +172,15 @@ def build(survey: AgeSurvey, covariates: By = None) -> Structure:
         batches=_batches(survey, survey.weights.index[stratum[head]], names[cluster[head]]),
         covariates=replace(columns, centred={"batches": values[head]}),
     )
+
+
+def _alike(survey: AgeSurvey, length: Floats) -> Floats:
+    """Round all lengths as a coarser lengths table's were, so that the key is of the same scale."""
+    if survey.lengths is None or not (step := survey.coarse_step):
+        return length
+    edges = survey.edges[np.isfinite(survey.edges)] if survey.has_classes else np.empty(0)
+    start = edges[len(edges) // 2] if len(edges) else survey.lengths["length"].min()
+    return start + step * np.floor((length - start) / step + 1e-9)
 
 
 def _covariates(survey: AgeSurvey, wanted: By, stratum: Ints) -> tuple[Covariates, Floats]:

@@ -9,6 +9,7 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally.errors import counted, listing
 from fishtally.estimands.age.cautions import require_clusters
 from fishtally.estimands.age.estimate import age_estimate
@@ -73,7 +74,7 @@ def fit(
     layout = Composition.of(survey, numbers, structure.ages)
     limits.check_draws(draws, max(int(np.count_nonzero(structure.aged)), len(structure.batches)))
     limits.check_draws(draws, len(layout.strata) * len(layout.kinds))
-    doubts = require_clusters(survey) if survey.clustered else []
+    few = require_clusters(survey) if survey.clustered else []
     completion = _Completion(survey, structure)
     plan = _recipe(survey, settings, structure, completion)
     run = workflow.infer(
@@ -95,8 +96,7 @@ def fit(
         survey,
         layout,
         key.table(survey.keys, key_labels(survey)),
-        notes=_borrowed(survey),
-        doubts=doubts,
+        notes=[*few, *_borrowed(survey)],
         distribution=Draws(values=fish.reshape(len(fish), -1))
         if survey.known_weights
         else CatchDraws(fish=fish),
@@ -183,21 +183,24 @@ def _covariates_of(model: Any, trace: Any) -> list[str]:
     return next((list(map(str, item["column"])) for item in coords if "column" in item), [])
 
 
-def _borrowed(survey: AgeSurvey) -> list[str]:
+def _borrowed(survey: AgeSurvey) -> list[Note]:
     """Say which fish get their ages from the model alone."""
     notes, measured = [], survey.measured
     least, most = survey.aged["length"].agg(["min", "max"])
     if beyond := measured["fish"][~measured["length"].between(least, most)].sum():
-        notes.append(
+        text = (
             f"The aged fish span lengths {least:g} to {most:g}. The smooth key is extended to "
             f"{counted(beyond, 'fish', 'fish')} beyond that, but gives no age outside those listed."
         )
+        notes.append(Note.at_stake("key-extended", text, beyond / measured["fish"].sum()))
     keys = names(key_labels(survey))
     if len(unaged := keys.drop(index=survey.keys[survey.stratum_of(survey.aged)])):
-        notes.append(
+        text = (
             f"No fish was aged in {'stratum ' * (not survey.each)}{listing(unaged)}, which borrows "
             "the others' key."
         )
+        notes.append(Note.warning("key-borrowed", text))
     if survey.weighted_key:
-        notes.append("In this model each cluster has its own key, so weighting it changes nothing.")
+        text = "In this model each cluster has its own key, so weighting it changes nothing."
+        notes.append(Note.routine("weighted-key", text))
     return notes

@@ -11,7 +11,7 @@ from fishtally._arrays import Floats, Ints, batches, sum_by
 from fishtally._random import dirichlet_weights, draw_in_batches
 from fishtally.estimands.age.layout import of_fixed_catch
 from fishtally.hierarchical.age.effects import Structure
-from fishtally.hierarchical.age.reference import cluster_weights
+from fishtally.hierarchical.age.reference import concentration
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 
@@ -127,7 +127,8 @@ def _raised(key: Key, rng: np.random.Generator, draws: slice, stratum: int) -> F
     # The spread between clusters is itself estimated, which gives Student's tails.
     df = len(clusters) - 1
     precision = rng.chisquare(df, (len(fish), 1)) / df
-    weights = cluster_weights(rng, len(clusters), len(fish), precision)
+    shape = concentration(len(clusters)) * precision
+    weights = rng.standard_gamma(shape, (len(fish), len(clusters))) + 1e-100
     total = np.einsum("dk,dka->da", weights * structure.raising[clusters], fish)
     return total / weights.mean(axis=1, keepdims=True)
 

@@ -26,33 +26,41 @@ if TYPE_CHECKING:
     import pymc as pm
 
 
-def concentration(clusters: int) -> float:
+def concentration(clusters: float) -> float:
     """Give the concentration of Dirichlet weights on n clusters.
 
     At 1 each, a mean has (n - 1)/(n + 1) of its unbiased variance. At (n - 2)/n it has all of it.
+    For a mean that is weighted by catches, n is the effective number of clusters.
     """
     return max(clusters - 2, 0.5) / clusters
 
 
-def cluster_weights(
-    rng: np.random.Generator, clusters: int, draws: int, precision: Floats | float = 1.0
-) -> Floats:
-    """Draw Dirichlet weights on n clusters, not yet divided by their sum.
-
-    `precision` multiplies their concentration, draw by draw.
-    """
-    return rng.standard_gamma(concentration(clusters) * precision, (draws, clusters)) + 1e-100
+def _degrees_of_freedom(samples: Sequence[Sample], grouping: Grouping) -> Floats:
+    """Join those of a group's strata by Satterthwaite's rule, as if their clusters varied alike."""
+    df = np.concatenate([sample.degrees_of_freedom for sample in samples])
+    variance = np.concatenate([x.weight**2 / x.effective_clusters() for x in samples])
+    total, spread = np.zeros((2, len(grouping)))
+    members = grouping.member.reshape(len(df), -1)
+    for member, part, own in zip(members, variance, df, strict=True):
+        groups = np.unique(member)
+        total[groups] += part
+        spread[groups] += part**2 / own
+    return ratio(total**2, spread, 1.0)
 
 
 @dataclass(frozen=True, kw_only=True)
 class Reweighted:
-    """Dirichlet weights on clusters or on fish, redrawn from the seed for each grouping."""
+    """Dirichlet weights on clusters or on fish, redrawn from the seed for each grouping.
+
+    With `even_catches`, as in older files, the concentration takes no account of the catches.
+    """
 
     samples: Sequence[Sample]
     clustered: bool
     draws: int
     seed: int
     error: Floats | None = None
+    even_catches: bool = False
 
     def tally(self, grouping: Grouping) -> Tally:
         """Apply equation 1 under each draw of the weights."""
@@ -70,7 +78,8 @@ class Reweighted:
                     fish[rows] += sum_by(r * w[:, g], member, len(grouping))
         if not self.samples[0].known_weights:
             fish = of_fixed_catch(fish, grouping, sum(len(x.weight) for x in self.samples))
-        return Tally(draws=corrected(fish, grouping, self.error))
+        df = _degrees_of_freedom(self.samples, grouping) if self.clustered else np.inf
+        return Tally(draws=corrected(fish, grouping, self.error), df=df)
 
     def _draw(self, rng: np.random.Generator, sample: Sample, count: int) -> tuple[Floats, Floats]:
         """Give the catch at length, as strata by draws by classes, and the rows of the key."""
@@ -79,7 +88,12 @@ class Reweighted:
             lengths = rng.standard_gamma(m, (len(m), count, m.shape[2])) + 1e-100 * m
             lengths *= m.sum(axis=2, keepdims=True) / lengths.sum(axis=2, keepdims=True)
             return lengths, rng.standard_gamma(sample.aged, (count, len(sample.aged))) + 1e-100
-        parts = [cluster_weights(rng, n, count) for n in np.bincount(sample.stratum).tolist()]
+        sizes = np.bincount(sample.stratum)
+        effective = sizes if self.even_catches else sample.effective_clusters()
+        parts = [
+            rng.standard_gamma(concentration(n), (count, size)) + 1e-100
+            for n, size in zip(effective.tolist(), sizes, strict=True)
+        ]
         weights = np.hstack([part / part.mean(axis=1, keepdims=True) for part in parts])
         strata, caught = (sample.stratum == h for h in range(len(parts))), sample.caught
         lengths = np.array([weights[:, own] @ caught[own] for own in strata])
@@ -93,7 +107,9 @@ def posterior(
 
     Without clusters, the length frequency is Dirichlet(m_g) and each row of the key is
     Dirichlet(r_ge), which agrees with equation 8. With clusters, whole clusters get Dirichlet
-    weights, in the length frequency and the key alike, which agrees with the jackknife.
+    weights, in the length frequency and the key alike, which agrees with the jackknife. Such
+    weights have neither Student's tails nor room for ages that a thin key missed, so the default
+    interval is widened to the small-sample limits.
 
     Parameters
     ----------
@@ -105,12 +121,12 @@ def posterior(
     """
     limits.check_draws(draws)
     seed, found = settle_seed(seed), tabulate(survey, numbers)
+    few = require_clusters(survey) if survey.clustered else []
     return age_estimate(
         survey,
         found.layout,
         key_table(survey, found),
-        notes=[*found.notes, *thin_classes(found)],
-        doubts=require_clusters(survey) if survey.clustered else [],
+        notes=[*found.notes, *thin_classes(found), *few],
         method="posterior",
         distribution=Reweighted(
             samples=found.samples,
@@ -149,7 +165,8 @@ def reference_model(survey: AgeSurvey) -> "pm.Model":
         if survey.clustered:
             home = np.repeat(np.arange(strata), sizes)
             model.add_coord("cluster", range(len(home)))
-            shape = pm.Data("concentration", np.array(list(map(concentration, sizes)))[home])
+            effective = np.concatenate([x.effective_clusters() for x in found.samples])
+            shape = pm.Data("concentration", np.array(list(map(concentration, effective)))[home])
             weight = pm.Gamma("cluster_weight", shape, 1, dims="cluster")
             weight /= (add(weight, home, strata) / sizes)[home]
             m, r = m * weight[measured["cluster"]], r * weight[aged["cluster"]]

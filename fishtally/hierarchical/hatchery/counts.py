@@ -99,8 +99,5 @@ class Counts:
 
 def _rates(sample: Sample) -> Floats:
     """Genotype each class at the sample's own rate, or an empty class at the rate of the other."""
-    tested = np.array([sample.n1, sample.n2])
-    found = np.array([sample.marked, sample.carcasses - sample.marked])
-    rate = ratio(tested, found, tested.sum() / sample.carcasses)
-    mark, tag = sample.releases.mark, sample.releases.tag
-    return np.concatenate([1 - rate, rate, rate[0] * mark * tag, rate[1] * (1 - mark) * tag])
+    rate = sample.genotyping_rates
+    return np.concatenate([1 - rate, rate, *(rate[:, None] * sample.releases.tagged)])

@@ -27,7 +27,8 @@ def generative_model(survey: HatcherySurvey, proportion: Floats | None = None) -
     ======================  ======  ==========================================================
 
     The ``assignment`` dimension has the hatcheries, then the fish that trace to none. A class
-    that the survey genotyped in full is genotyped in full.
+    that the survey genotyped in full is genotyped in full. Where the survey gives
+    ``marked_and_tagged``, that stands for lambda phi, and phi less it for (1 - lambda) phi.
 
     Parameters
     ----------
@@ -46,6 +47,9 @@ def generative_model(survey: HatcherySurvey, proportion: Floats | None = None) -
     share[counts.cells] = true
     mark[counts.cells] = survey.hatcheries["mark_fraction"]
     tag[counts.cells] = survey.hatcheries["pbt_fraction"]
+    both = mark * tag
+    if "marked_and_tagged" in survey.hatcheries:
+        both[counts.cells] = survey.hatcheries["marked_and_tagged"]
     carcasses = survey.samples["carcasses"].to_numpy(int)
     quotas = np.array([sample.quotas for _, sample in survey.parts]).T
     coords = {"sample": counts.coords[SAMPLE], "hatchery": counts.coords["hatchery"]}
@@ -54,11 +58,11 @@ def generative_model(survey: HatcherySurvey, proportion: Floats | None = None) -
         a = pt.minimum((mark * p).sum(axis=1), 1)
         marked = pm.Binomial("marked", carcasses, a, dims="sample")
         for name, found, quota, chance, whole in (
-            ("marked", marked, quotas[0], mark, a),
-            ("unmarked", carcasses - marked, quotas[1], 1 - mark, 1 - a),
+            ("marked", marked, quotas[0], both, a),
+            ("unmarked", carcasses - marked, quotas[1], tag - both, 1 - a),
         ):
             tested = pm.Deterministic(f"genotyped_{name}", pt.minimum(found, quota), dims="sample")
-            traced = chance * tag * p
+            traced = chance * p
             rest = pt.maximum(whole - traced.sum(axis=1), 1e-300)
             cells = pt.concatenate([traced, rest[:, None]], axis=1)
             cells /= cells.sum(axis=1, keepdims=True)

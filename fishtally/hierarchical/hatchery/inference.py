@@ -7,6 +7,7 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally.errors import InputError
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
 from fishtally.hierarchical.draws import by_chain, stacked
@@ -87,12 +88,12 @@ def fit(
         "carcasses", counts.log_likelihood(shares), **{SAMPLE: counts.coords[SAMPLE]}
     )
     options = {} if own else {"trend": terms.trend or False, "covariates": terms.covariates.names}
+    pooling = [] if own else [Note.scope("pooling", _pooling_note(terms))]
     return hatchery_estimate(
         survey,
-        [] if own else [_pooling_note(terms)],
+        [*obstacles(survey, _UNIDENTIFIED), *pooling],
         distribution=Draws(values=fish),
         options=workflow.settings(settings, model, trace, draws=draws, **options, **tuning),
-        doubts=obstacles(survey, _UNIDENTIFIED),
         **workflow.record(run, plan, log_likelihood=pointwise),
     )
 

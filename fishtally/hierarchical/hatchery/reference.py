@@ -52,7 +52,7 @@ def posterior(survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = N
         seed=seed,
         options={"draws": draws},
         diagnostics=worst(checks),
-        doubts=obstacles(survey, "The data cannot identify the total, so it rests on the prior"),
+        notes=obstacles(survey, "The data cannot identify the total, so it rests on the prior"),
     )
 
 

@@ -51,7 +51,7 @@ class Terms:
         column, time = _order(samples, trend)
         rough = counts.rough_shares()
         wild, known = rough[:, -1], counts.tags.sum(axis=1) + counts.untraced[:, [0, 2]].sum(axis=1)
-        identified = [s.releases.estimable(s.n1, s.n2) for _, s in survey.parts]
+        identified = [s.releases.estimable(*s.tested) for _, s in survey.parts]
         return cls(
             counts=counts,
             covariates=_covariates(survey, covariates),

@@ -5,7 +5,7 @@ from typing import Any
 
 import pandas as pd
 
-from fishtally._notes import PASSED_OVER, Routine, ordered
+from fishtally._notes import PASSED_OVER, Note, ordered
 from fishtally.errors import InputError, choose, fold
 from fishtally.readers.age import datras, datras_records, leftovers, wide
 from fishtally.readers.age.exchange import split_exchange_files
@@ -31,6 +31,7 @@ def read_age(
     open_ends: bool = False,
     merge_classes: bool | None = None,
     plus_age: int | None = None,
+    max_age: int | None = None,
     lengths_include_aged: bool | None = None,
     missing: Sequence[float | str] = (),
     drop_incomplete: bool = False,
@@ -64,7 +65,8 @@ def read_age(
     per_hour : bool
         DATRAS only: weight each haul by its catch per hour, not by its catch.
     ignore : str or list of str
-        Columns of plain tables to pass over, such as ``stratum`` to pool the strata.
+        Columns to pass over: ``stratum`` pools the strata, ``year`` gives the years one key, and
+        ``haul`` takes the fish as independent. Of DATRAS's, only Survey, Year and Quarter.
     """
     options: dict[str, Any] = {
         "class_width": class_width,
@@ -73,6 +75,7 @@ def read_age(
         "open_ends": open_ends,
         "merge_classes": merge_classes,
         "plus_age": plus_age,
+        "max_age": max_age,
         "missing": missing,
         "drop_incomplete": drop_incomplete,
     }
@@ -82,14 +85,14 @@ def read_age(
     records = datras_records.records(stratum, each)
     tables = Tables(given, (FISH, LENGTHS, *_FURTHER, *records), columns)
     if any(map(tables.has, records)) and not tables.has(FISH):
-        if lengths_include_aged is False or cluster_within or ignore:
+        if lengths_include_aged is False or cluster_within:
             raise InputError(
-                "DATRAS names its own hauls and columns, and its HL records include the aged fish. "
-                "Drop --cluster-within, --ignore and --lengths-exclude-aged."
+                "DATRAS names its own hauls, and its HL records include the aged fish. "
+                "Drop --cluster-within and --lengths-exclude-aged."
             )
         tables.refuse_near_misses((STRATA, AGEING_ERROR))
         options |= {s.name: tables.one(s) for s in (STRATA, AGEING_ERROR) if tables.has(s)}
-        choices = datras.Choices(species, valid_hauls or ["V"], per_hour, stratum, each)
+        choices = datras.Choices(species, valid_hauls or ["V"], per_hour, stratum, each, ignore)
         options |= datras.read(tables, records, choices)
     else:
         if valid_hauls or per_hour:
@@ -120,14 +123,16 @@ def read_age(
 
 def _fish(tables: Tables) -> dict[str, Any]:
     found: dict[str, Any] = {}
-    frames = tables.every(FISH)
-    unaged = [frame for frame in frames if _has_no_ages(frame)]
-    if len(frames) == 2 and len(unaged) == 1 and not tables.has(LENGTHS):
+    try:
+        found["fish"] = tables.one(FISH)
+    except InputError:
+        frames = tables.every(FISH)
+        unaged = [frame for frame in frames if _has_no_ages(frame)]
+        if len(frames) != 2 or len(unaged) != 1 or tables.has(LENGTHS):
+            raise
         # One table split in two, as FSA's manual does it.
         found["lengths"] = unaged[0]
         found["fish"] = next(frame for frame in frames if frame is not unaged[0])
-    else:
-        found["fish"] = frames[0] if len(frames) == 1 else tables.one(FISH)
     if tables.has(LENGTHS):
         found["lengths"] = tables.one(LENGTHS)
     if "lengths" in found:
@@ -150,7 +155,7 @@ def _wide_key(tables: Tables) -> dict[str, Any]:
     return {"fish": wide.listed_key(keys[0]), "lengths": rest[0]}
 
 
-def _without(tables: dict[str, Any], ignore: list[str]) -> tuple[dict[str, Any], list[str]]:
+def _without(tables: dict[str, Any], ignore: list[str]) -> tuple[dict[str, Any], list[Note]]:
     """Drop columns, named by their role or by their header."""
     known = {
         header: name
@@ -160,7 +165,9 @@ def _without(tables: dict[str, Any], ignore: list[str]) -> tuple[dict[str, Any],
     }
     gone = {fold(known[choose(name, known, "column to ignore called")]) for name in ignore}
     kept = {key: x.loc[:, [fold(name) not in gone for name in x]] for key, x in tables.items()}
-    return kept, [Routine(f"Passed over the column {name!r}, as asked.") for name in ignore]
+    return kept, [
+        Note.routine("ignored", f"Passed over the column {name!r}, as asked.") for name in ignore
+    ]
 
 
 def _has_no_ages(frame: pd.DataFrame) -> bool:

@@ -7,13 +7,14 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Flags, Floats, Ints
-from fishtally._notes import Doubt
+from fishtally._arrays import Flags, Floats, Ints, ratio
+from fishtally._notes import Note
 from fishtally.errors import InputError, choose, counted, listing
 from fishtally.readers.age.datras_codes import (
     DATA_TYPES,
     HAUL_VALIDITY,
     PER_CM,
+    PLUS_GROUP,
     UNUSABLE_RECORDS,
     USABLE_RECORDS,
     WIDTHS,
@@ -28,9 +29,13 @@ from fishtally.readers.age.datras_records import (
     texts_of,
 )
 from fishtally.readers.tables import Tables
+from fishtally.surveys.age.columns import NO_HAUL
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import left_out_rows
+
+_UNAGED = "no age"
+_PERIODS = ("Survey", "Year", "Quarter")
 
 
 @dataclass(frozen=True)
@@ -42,6 +47,7 @@ class Choices:
     per_hour: bool
     stratum: str | None
     each: Sequence[str]
+    ignore: Sequence[str]
 
 
 def read(tables: Tables, schemas: Sequence[Schema], choices: Choices) -> dict[str, Any]:
@@ -58,7 +64,6 @@ def read(tables: Tables, schemas: Sequence[Schema], choices: Choices) -> dict[st
     validity = np.where(validity == "", "blank", validity)
     wanted = [choose(x, HAUL_VALIDITY, "value of HaulVal") for x in choices.valid_hauls]
     unused = np.where(np.isin(validity, wanted), "", validity)
-    labels = _haul_labels(hh, choices)
     at_hl, at_ca = (names.get_indexer(haul_names(check, keys)) for check in (hl, ca))
 
     length, count = _centimetres(hl), numbers_of(hl, "HLNoAtLngt")
@@ -66,42 +71,47 @@ def read(tables: Tables, schemas: Sequence[Schema], choices: Choices) -> dict[st
         hl,
         _haul_faults(at_hl, unused)
         | _record_faults(hl)
+        | _plus_group(hl)
         | {"no length or no count": np.isnan(length + count)},
-        np.where(np.isnan(length), np.fmax(count, numbers_of(hl, "TotalNo")), count),
+        np.where(np.isnan(count), numbers_of(hl, "TotalNo"), count),
     )
     count = count * _subsampling(hl, measured, count, at_hl)
     count = count * _hours(hh, at_hl[measured], choices.per_hour)[at_hl]
+    labels = _haul_labels(hh, choices)
+    periods = _periods(hh, at_hl[measured], list(labels.values()), choices.ignore)
+    labels |= {name: name for name in periods}
 
     aged_length, age, fish = _centimetres(ca), numbers_of(ca, "Age"), numbers_of(ca, "NoAtALK")
     # Older records give the age of a fish without its haul. It still belongs in the key.
-    unplaced = (at_ca < 0) & np.isin(texts_of(ca, "HaulNo"), ["-9", ""])
+    unplaced = (at_ca < 0) & (texts_of(ca, "HaulNo") == "")
     homeless = unplaced & any(column not in ca for column in labels.values())
     aged, unaged = _usable(
         ca,
-        {reason: rows & ~unplaced for reason, rows in _haul_faults(at_ca, unused).items()}
+        {_UNAGED: np.isnan(age)}
+        | {reason: rows & ~unplaced for reason, rows in _haul_faults(at_ca, unused).items()}
         | {"no haul, and so no stratum or series": homeless}
-        | {"no age": np.isnan(age), "no length or no count": np.isnan(aged_length + fish)},
+        | _plus_group(ca)
+        | {"no length or no count": np.isnan(aged_length + fish)},
         fish,
     )
     hh.finish(hl, ca)
+    _refuse_length_types((hl, ca), (measured, aged))
     if not (length[measured] % 1).any() and (aged_length[aged] % 1).any():
         aged_length = np.floor(aged_length)
-        notes.append("Lengths in mm were rounded down to whole cm, as in the HL records.")
-    weights = "its catch, so one twice as long counts about twice (--per-hour evens that out)"
-    notes += [
-        "DATRAS lengths are in cm here, and counts are raised to the haul. A haul weighs as "
-        f"{'its catch per hour' if choices.per_hour else weights}. This is not the ICES index.",
-        *_pooled(hh, at_hl[measured], list(labels.values())),
-    ]
-    (length, aged_length), widened = _in_widest_classes(
+        text = "Lengths in mm were rounded down to whole cm, as in the HL records."
+        notes.append(Note.routine("rounded-lengths", text))
+    notes += [_coverage(choices.per_hour), *_partly_valid(hl, measured, count)]
+    (length, aged_length), ranges, widened = _in_widest_classes(
         (hl, ca), (length, aged_length), (measured, aged)
     )
     notes += widened
     if (unplaced & aged).any():
-        notes.append(
+        text = (
             f"{counted(fish[unplaced & aged].sum(), 'aged fish', 'aged fish')} have no haul "
-            "(HaulNo is -9). They are in the key, as one cluster for each ship, quarter and area."
+            "(HaulNo is -9 or NA). They are in the key, as one cluster for each ship, quarter "
+            "and area."
         )
+        notes.append(Note.caution(NO_HAUL, text))
     places = np.where(unplaced, haul_names(ca, keys) + " " + texts_of(ca, "AreaCode"), names[at_ca])
     ages = age.astype(object)
     plus = aged & (texts_of(ca, "PlusGr") == "+")
@@ -118,6 +128,8 @@ def read(tables: Tables, schemas: Sequence[Schema], choices: Choices) -> dict[st
         "fish": _table(ca, key, aged),
         "lengths_include_aged": True,
         "each": [label for label in labels if label != "stratum"],
+        "summable": periods,
+        "length_ranges": ranges,
         "notes": (*notes, *hh.notes, *hl.notes, *ca.notes),
         "left_out": pd.concat([*left_out, gone, unaged], ignore_index=True),
     }
@@ -125,10 +137,50 @@ def read(tables: Tables, schemas: Sequence[Schema], choices: Choices) -> dict[st
 
 def _centimetres(check: Checker) -> Floats:
     length = numbers_of(check, "LngtClass")
-    per_cm = pd.Series(texts_of(check, "LngtCode")).map(PER_CM).to_numpy(float)
+    code = _length_codes(check)
+    per_cm = code.map(PER_CM).to_numpy(float)
     problem = "leaves the unit open. Enter . or 0 for mm, and 1, 2 or 5 for cm."
-    check.refuse(np.isnan(per_cm) & ~np.isnan(length), "LngtCode", problem)
+    unknown = np.isnan(per_cm) & (code != PLUS_GROUP).to_numpy()
+    check.refuse(unknown & ~np.isnan(length), "LngtCode", problem)
     return length / per_cm
+
+
+def _length_codes(check: Checker) -> pd.Series:
+    return pd.Series(texts_of(check, "LngtCode")).str.removesuffix(".0")
+
+
+def _plus_group(check: Checker) -> dict[str, Flags]:
+    reason = f"the length is a plus group (LngtCode {PLUS_GROUP}), with no unit and no upper edge"
+    return {reason: (_length_codes(check) == PLUS_GROUP).to_numpy()}
+
+
+def _refuse_length_types(checks: Sequence[Checker], used: Sequence[Flags]) -> None:
+    """Refuse lengths that were measured in several ways, as to the tail's tip and to the vent."""
+    pairs = zip(checks, used, strict=True)
+    kinds = {x.removesuffix(".0") for c, rows in pairs for x in texts_of(c, "LenMeasType")[rows]}
+    if len(known := sorted(kinds - {""})) > 1:
+        raise InputError(
+            f"The records have lengths of {len(known)} types (LenMeasType {listing(known)}), which "
+            "cannot share a key. Convert them to one type, or give the records of one type only."
+        )
+
+
+def _coverage(per_hour: bool) -> Note:
+    weights = "its catch, so one twice as long counts about twice (--per-hour evens that out)"
+    return Note.scope(
+        "datras",
+        "DATRAS lengths are in cm here, and counts are raised to the haul. A haul weighs as "
+        f"{'its catch per hour' if per_hour else weights}. This is not the ICES index.",
+    )
+
+
+def _partly_valid(hl: Checker, used: Flags, count: Floats) -> list[Note]:
+    rows = used & np.isin(texts_of(hl, "SpecVal"), ["2", "2.0"])
+    text = (
+        f"{counted(count[rows].sum(), 'fish', 'fish')} are in records marked partly valid "
+        "(SpecVal 2). They were used, as ICES uses them for the species that it assesses."
+    )
+    return [Note.caution("partly-valid", text)] if rows.any() else []
 
 
 def _haul_faults(haul: Ints, unused: Any) -> dict[str, Flags]:
@@ -153,16 +205,22 @@ def _record_faults(hl: Checker) -> dict[str, Flags]:
 
 
 def _subsampling(hl: Checker, used: Flags, count: Floats, haul: Ints) -> Floats:
-    """Read SubFactor. A missing one is 1, unless TotalNo shows that some fish went unmeasured."""
-    factor = numbers_of(hl, "SubFactor")
-    listed = pd.Series(np.where(used, count, 0)).groupby(haul).transform("sum").to_numpy()
-    whole = used & np.isnan(factor) & ~(numbers_of(hl, "TotalNo") > 1.001 * listed)
-    if whole.any():
-        hl.notes.append(
-            f"{hl.source}: SubFactor is missing in {counted(whole.sum(), 'row')}, and was taken "
-            "as 1: every fish was measured."
+    """Read SubFactor. A missing one is TotalNo over the fish measured in its category, or 1."""
+    factor, total = numbers_of(hl, "SubFactor"), numbers_of(hl, "TotalNo")
+    category = [haul, texts_of(hl, "Sex"), texts_of(hl, "CatIdentifier"), np.nan_to_num(total)]
+    in_category, in_haul = (
+        pd.Series(count).groupby(keys).transform("sum").to_numpy() for keys in (category, haul)
+    )
+    # Some records repeat the haul's total in every category.
+    short = (total > 1.001 * in_category) & ~np.isclose(total, in_haul, rtol=1e-3)
+    if (missing := used & np.isnan(factor)).any():
+        text = (
+            f"{hl.source}: SubFactor is missing in {counted(missing.sum(), 'row')}. It was taken "
+            "as TotalNo over the fish measured of that sex and category, or with no TotalNo as 1."
         )
-    factor = np.where(whole, 1.0, factor)
+        guessed = np.isnan(total[missing]).any()
+        hl.notes.append((Note.warning if guessed else Note.routine)("no-subfactor", text))
+    factor = np.where(missing, np.where(short, ratio(total, in_category, 1.0), 1.0), factor)
     hl.refuse(used & ~(factor > 0), "SubFactor", "is no raising factor. Enter 1 if none.")
     return factor
 
@@ -180,11 +238,12 @@ def _haul_labels(hh: Checker, choices: Choices) -> dict[str, str]:
 
 def _in_widest_classes(
     checks: Sequence[Checker], lengths: Sequence[Floats], used: Sequence[Flags]
-) -> tuple[list[Floats], list[str]]:
-    """Round lengths down to any wider class that holds them: LngtClass is only a lower edge."""
-    widths = [
-        pd.Series(texts_of(check, "LngtCode")).map(WIDTHS).to_numpy(float) for check in checks
-    ]
+) -> tuple[list[Floats], pd.DataFrame | None, list[Note]]:
+    """Round lengths down to any wider class that holds them: LngtClass is only a lower edge.
+
+    Also give the range of each class of more than 1 cm.
+    """
+    widths = [_length_codes(check).map(WIDTHS).to_numpy(float) for check in checks]
     classes = {
         pair
         for w, x, rows in zip(widths, lengths, used, strict=True)
@@ -194,12 +253,17 @@ def _in_widest_classes(
     for width, lower in sorted(classes):
         for values, own in zip(rounded, widths, strict=True):
             values[(own < width) & (lower <= values) & (values < lower + width)] = lower
-    if all((new == old)[rows].all() for new, old, rows in zip(rounded, lengths, used, strict=True)):
-        return rounded, []
-    return rounded, [
-        "The records have length classes of several widths (LngtCode). Where they overlap, "
-        "the widest was used."
-    ]
+    last = {lower: lower + width - 1 for width, lower in sorted(classes) if width > 1}
+    ends = pd.DataFrame({"length": list(last), "last": list(last.values())})
+    ranges = pd.concat([ends.assign(table=name) for name in ("fish", "lengths")]) if last else None
+    same = all(
+        (new == old)[rows].all() for new, old, rows in zip(rounded, lengths, used, strict=True)
+    )
+    text = (
+        "The records have length classes of several widths (LngtCode). Where they overlap, the "
+        "widest was used."
+    )
+    return rounded, ranges, [] if same else [Note.routine("widest-class", text)]
 
 
 def _usable(check: Checker, faults: dict[str, Flags], fish: Floats) -> tuple[Flags, pd.DataFrame]:
@@ -209,7 +273,10 @@ def _usable(check: Checker, faults: dict[str, Flags], fish: Floats) -> tuple[Fla
         raise InputError(f"{check.source} has no usable record: {reason[0]}. Check the download.")
     ids = haul_names(check, [])[out].to_numpy()
     counts = np.nan_to_num(fish[out])
-    return ~out, left_out_rows(check.schema.name, check.rows[out], ids, reason[out], counts)
+    matters = reason[out] != _UNAGED
+    return ~out, left_out_rows(
+        check.schema.name, check.rows[out], ids, reason[out], counts, matters
+    )
 
 
 def _hours(hh: Checker, used: Ints, per_hour: bool) -> Floats:
@@ -224,15 +291,13 @@ def _hours(hh: Checker, used: Ints, per_hour: bool) -> Floats:
     return 1 / hours if per_hour else hours
 
 
-def _pooled(hh: Checker, used: Ints, apart: list[str]) -> list[str]:
-    periods = {name: sorted(set(texts_of(hh, name)[used])) for name in HAUL[:3]}
+def _periods(hh: Checker, used: Ints, apart: list[str], ignore: Sequence[str]) -> list[str]:
+    """List the surveys, years and quarters that would otherwise share a key."""
+    pooled = [choose(name, _PERIODS, "DATRAS column to ignore called") for name in ignore]
     return [
-        Doubt(
-            f"The hauls of {counted(len(found), name.lower())} ({listing(found)}) share one key. "
-            f"Age at length changes between them, so pass --each {name}."
-        )
-        for name, found in periods.items()
-        if len(found) > 1 and name not in apart
+        name
+        for name in _PERIODS
+        if name not in (*apart, *pooled) and len(set(texts_of(hh, name)[used]) - {""}) > 1
     ]
 
 

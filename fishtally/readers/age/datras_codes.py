@@ -13,13 +13,14 @@ HAUL_VALIDITY = {
 # Lengths under these values of SpecVal do not stand for the haul's catch.
 UNUSABLE_RECORDS = {
     "0": "invalid",
-    "2": "partly valid",
     "3": "an incomplete length composition",
     "9": "not for ICES's data products",
 }
-# 1 and 10 have lengths. 4 to 8 have only a count, a weight, a volume or a presence.
-USABLE_RECORDS = ("1", "10", "4", "5", "6", "7", "8", "V", "-9", "")
+# 1 and 10 have lengths, and so has 2 for the species that are assessed, which aged ones are.
+# 4 to 8 have only a count, a weight, a volume or a presence.
+USABLE_RECORDS = ("1", "2", "10", "4", "5", "6", "7", "8", "V", "")
 
+PLUS_GROUP = "9"  # The LngtCode of fish of some length or more. It has no unit.
 PER_CM = {".": 10.0, "0": 10.0, "1": 1.0, "2": 1.0, "5": 1.0}
 WIDTHS = {".": 0.1, "0": 0.5, "1": 1.0, "2": 2.0, "5": 5.0}  # Of a length class, in cm.
 DATA_TYPES = {"r": "haul", "s": "haul", "p": "haul", "c": "hour"}

@@ -11,12 +11,14 @@ from fishtally._arrays import Floats
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import distinct
+from fishtally.surveys.numerals import MISSING_LABELS
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import left_out_rows
 
 # With the ship and the haul number, these name a haul, as far as all three tables have them.
 HAUL = ("Survey", "Year", "Quarter", "Country", "Gear", "StNo")
 _SPECIES = ("Valid_Aphia", "SpecCode")
+_UNKNOWN = (MISSING_LABELS - {"."}) | {"-9", "-9.0"}  # A point is a length code.
 ALIASES = {
     "LngtClas": "LngtClass",
     "AgeRings": "Age",
@@ -31,6 +33,9 @@ ALIASES = {
     "SpeciesCode": "SpecCode",
     "SpeciesValidity": "SpecVal",
     "SubsamplingFactor": "SubFactor",
+    "SpeciesSex": "Sex",
+    "SpeciesCategory": "CatIdentifier",
+    "LengthType": "LenMeasType",
     "TotalNumber": "TotalNo",
     "LengthCode": "LngtCode",
     "LengthClass": "LngtClass",
@@ -42,14 +47,14 @@ HH = Schema("HH", ("Ship", "HaulNo", "HaulVal", "DataType", "HaulDur"), HAUL, AL
 HL = Schema(
     "HL",
     ("Ship", "HaulNo", "LngtCode", "LngtClass", "HLNoAtLngt", "SubFactor"),
-    (*HAUL, *_SPECIES, "SpecVal", "TotalNo"),
+    (*HAUL, *_SPECIES, "SpecVal", "TotalNo", "Sex", "CatIdentifier", "LenMeasType"),
     ALIASES | {"NumberAtLength": "HLNoAtLngt"},
     labels=False,
 )
 CA = Schema(
     "CA",
     ("Ship", "HaulNo", "LngtCode", "LngtClass", "Age", "NoAtALK"),
-    (*HAUL, *_SPECIES, "PlusGr", "AreaCode", "IndWgt"),
+    (*HAUL, *_SPECIES, "PlusGr", "AreaCode", "IndWgt", "LenMeasType"),
     ALIASES | {"NumberAtLength": "NoAtALK"},
     labels=False,
 )
@@ -96,33 +101,35 @@ def one_species(
     # One species goes by several codes, which share their accepted one.
     pairs = [table for table in codes if len(table) == len(_SPECIES)]
     accepted = {code for t in pairs for code in t["Valid_Aphia"][t["SpecCode"] == str(species)]}
-    accepted = (accepted | {str(species)}) - {"", "-9"}
+    accepted = (accepted | {str(species)}) - {""}
     synonyms = {
         code for t in pairs for code in t["SpecCode"][np.isin(t["Valid_Aphia"], [*accepted])]
     }
-    synonyms = (synonyms | accepted) - {"", "-9"}
+    synonyms = (synonyms | accepted) - {""}
     kept, left_out = [], []
     for frame, check, table in zip(frames, checks, codes, strict=True):
         valid, code = (table.get(name, np.full(len(frame), "", object)) for name in _SPECIES)
-        own = np.isin(valid, [*accepted]) | (
-            np.isin(valid, ["", "-9"]) & np.isin(code, [*synonyms])
-        )
+        own = np.isin(valid, [*accepted]) | ((valid == "") & np.isin(code, [*synonyms]))
         if not own.any():
             raise InputError(
                 f"{check.source} has no species {species}. The codes are: {listing(found, 12)}."
             )
         kept.append(frame[own])
         ids = next(iter(table.values()))[~own]
-        left_out.append(left_out_rows(check.schema.name, check.rows[~own], ids, "another species"))
+        left_out.append(
+            left_out_rows(
+                check.schema.name, check.rows[~own], ids, "another species", matters=False
+            )
+        )
     return kept, left_out
 
 
 def texts_of(check: Checker, column: str) -> Any:
-    """Read a column as written: a point is a length code, not a blank."""
+    """Read a column as written, with a blank for ICES's -9 and for the NA that R makes of it."""
     if column not in check:
         return np.full(len(check), "", dtype=object)
     codes, texts = distinct(check.frame[column])
-    return np.array(texts, dtype=object)[codes]
+    return np.array(["" if x.lower() in _UNKNOWN else x for x in texts], dtype=object)[codes]
 
 
 def numbers_of(check: Checker, column: str) -> Floats:

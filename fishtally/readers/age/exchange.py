@@ -19,7 +19,11 @@ def split_exchange_files(inputs: Iterable[Any]) -> list[Any]:
         if isinstance(item, list | tuple):
             found += split_exchange_files(item)
         elif isinstance(item, str | os.PathLike):
-            found += [table for source in sources(item) for table in _sections(source)] or [item]
+            parts = [(source, _sections(source)) for source in sources(item)]
+            if any(tables for _, tables in parts):  # Its neighbours in a folder are inputs too.
+                found += [table for source, tables in parts for table in tables or [source]]
+            else:
+                found.append(item)
         else:
             found.append(item)
     return found

@@ -3,40 +3,53 @@
 from collections.abc import Mapping
 from typing import Any
 
-from fishtally._notes import Doubt
-from fishtally.errors import InputError
+import pandas as pd
+
+from fishtally._notes import Note
+from fishtally.errors import InputError, fold
 from fishtally.readers.tables import Tables
 from fishtally.surveys.age.columns import AGEING_ERROR, CLUSTERS, FISH, LENGTHS, STRATA
-from fishtally.surveys.schema import Schema
+from fishtally.surveys.schema import Schema, column_option
 
 # One of the two columns of a table of catches. Any table that has more is recognised first.
-_HALVES = tuple(
-    Schema(f"only {role}", (role,), labels=False) for role in ("cluster", "catch", "stratum")
-)
+_HALVES = tuple(Schema(f"only {role}", (role,)) for role in ("cluster", "catch", "stratum"))
 _RESULTS = Schema("results", ("age",), ("stratum", "cluster", "catch"))
 
 
 def about_catches(
     given: list[Any], columns: Mapping[str, str] | None, found: Mapping[str, Any]
-) -> list[str]:
-    """Doubt a table that lacks a column only to be the clusters or the strata not yet `found`."""
+) -> list[Note]:
+    """Refuse or doubt a table that is one column short of the catches that were not `found`."""
     tables = Tables(
         given, (FISH, LENGTHS, STRATA, CLUSTERS, AGEING_ERROR, _RESULTS, *_HALVES), columns
     )
-    notes: list[str] = []
+    notes: list[Note] = []
     for half, meant in zip(_HALVES, (CLUSTERS, CLUSTERS, STRATA), strict=True):
         if meant.name in found or not tables.has(half):
             continue
         try:
-            names = [frame.attrs["source"] for frame in tables.every(half)]
+            frames = tables.every(half)
         except InputError:  # It is no table at all.
             continue
         (lacking,) = meant.missing(half.required)
-        notes += [
-            Doubt(
-                f"{name} was not used, as it has no column {lacking!r}. If it has the catches of "
-                f"the {meant.name}, which weight them, pass --column {lacking}=HEADER."
-            )
-            for name in names
-        ]
+        if lacking == "cluster":
+            _refuse_linked(frames, found["fish"])
+        text = (
+            f"A table that was passed over has a column {half.required[0]!r} but no {lacking!r}. "
+            f"If it has the catches of the {meant.name}, which weight them, pass --column "
+            f"{lacking}=HEADER."
+        )
+        notes.append(Note.warning("unused-catches", text))
     return notes
+
+
+def _refuse_linked(frames: list[pd.DataFrame], fish: pd.DataFrame) -> None:
+    """Refuse a table of catches that has one of the fish's labels, as it must be meant for them."""
+    labels = {fold(name) for name in fish if name not in FISH.roles}
+    for frame in frames:
+        if shared := [name for name in frame if fold(name) in labels]:
+            raise InputError(
+                f"{frame.attrs['source']} gives catches by {shared[0]!r}. To weight the fish by "
+                f"them, pass {column_option('cluster', shared[0])} if that names the haul, or "
+                f"{column_option('stratum', shared[0])}. Otherwise, name the files to use."
+            )

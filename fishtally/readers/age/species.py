@@ -51,7 +51,7 @@ def one_species(
             )
         kept[name], ids = frame[own], frame[column][~own].to_numpy()
         rows = Checker(frame, schema).rows[~own]
-        left_out.append(left_out_rows(name, rows, ids, "another species"))
+        left_out.append(left_out_rows(name, rows, ids, "another species", matters=False))
     if species is None:
         return tables
     if not left_out:

@@ -4,6 +4,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
+from fishtally._notes import Note
 from fishtally.errors import InputError, listing
 from fishtally.surveys.age.columns import AGEING_ERROR, OLDEST
 from fishtally.surveys.checker import Checker
@@ -29,7 +30,8 @@ def read(frame: pd.DataFrame) -> tuple[pd.DataFrame, list[str]]:
             "not add up to 1. 'age' is the true age: give the chance of every reading of it."
         )
     if ((total - 1).abs() > 1e-6).any():
-        check.notes.append(f"{check.source}: rounded probabilities were scaled to add up to 1.")
+        text = f"{check.source}: rounded probabilities were scaled to add up to 1."
+        check.notes.append(Note.routine("rounding", text))
     table = table.assign(probability=table["probability"] / total)
     return table.sort_values(list(ages), ignore_index=True), check.notes
 

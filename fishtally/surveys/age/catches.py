@@ -5,6 +5,7 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys.age import series
 from fishtally.surveys.age.columns import CLUSTERS, STRATA, WHOLE, Reading, cluster_names
@@ -23,7 +24,8 @@ def read_strata(
     table = {"stratum": check.code("stratum"), "catch": check.count("catch", whole=False)}
     check.refuse(table["catch"] == 0, "catch", "is no catch. Remove the stratum and its fish.")
     if "catchcv" in map(fold, check.frame.columns):
-        check.notes.append("The catches are taken as known: their CV is only a label here.")
+        text = "The catches are taken as known: their CV is only a label here."
+        check.notes.append(Note.warning("catch-cv-unused", text))
     strata = series.with_labels(pd.DataFrame(table | check.other_labels()), each, check.source)
     names = list(sampled.columns)
     strata = series.respelt(strata, sampled, names, check)
@@ -132,6 +134,7 @@ def settled_clusters(
         idle["cluster"].to_numpy(),
         reason,
         idle["catch"].fillna(0).to_numpy(),
+        matters=(idle["catch"] != 0).to_numpy(),
     )
     return table.sort_values([*each, "stratum", "cluster"], ignore_index=True), gone
 

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
-from fishtally._notes import Routine
+from fishtally._notes import Note
 from fishtally.errors import InputError, choose, listing
 from fishtally.surveys import labels, numerals
 from fishtally.surveys.checker import Checker
@@ -29,6 +29,7 @@ AGEING_ERROR = Schema(
 )
 
 WHOLE = "all"  # The stratum of a survey that has none.
+NO_HAUL = "no-haul"  # The code of a reader's note on aged fish that it made clusters for.
 OLDEST = 250
 _PLUS = re.compile(r"(\d+)\s*\+")
 _RANGE = re.compile(r"(\d+(?:\.\d+)?)\s*(?:\+|(?:[-\u2013]|to)\s*(\d+(?:\.\d+)?))")
@@ -43,10 +44,29 @@ class Reading:
     cluster_within: Sequence[str]
 
 
-def read_fish(
-    frame: pd.DataFrame, schema: Schema, how: Reading
-) -> tuple[Checker, pd.DataFrame, pd.DataFrame, set[int]]:
-    """Give the checker, the usable rows, the rows left out, and the ages written like ``9+``."""
+@dataclass(frozen=True)
+class FishTable:
+    """A table of fish as it was read.
+
+    Attributes
+    ----------
+    check : Checker
+    rows, left_out : DataFrame
+    plus : set of int
+        The ages that were written like ``9+``.
+    ranges : DataFrame or None
+        ``table, length, last``, where the lengths were written like ``20-29``.
+    """
+
+    check: Checker
+    rows: pd.DataFrame
+    left_out: pd.DataFrame
+    plus: set[int]
+    ranges: pd.DataFrame | None
+
+
+def read_fish(frame: pd.DataFrame, schema: Schema, how: Reading) -> FishTable:
+    """Read a table of aged or measured fish."""
     check = Checker(frame, schema)
     _blank_codes(check, how.missing)
     plus = _strip_plus(check) if schema is FISH else set()
@@ -54,7 +74,7 @@ def read_fish(
     table: dict[str, Any] = {
         "stratum": check.label("stratum", None if "stratum" in check else WHOLE)
     }
-    _lower_edges(check)
+    ranges = _lower_edges(check)
     table["length"] = _measure(check, "length")
     gaps = {"length": np.isnan(table["length"])}
     others = check.other_labels()
@@ -70,9 +90,10 @@ def read_fish(
     table["fish"] = read_tally(check, "fish", whole=False)
     if others and "fish" not in check:
         check.notes.append(
-            Routine(
+            Note.routine(
+                "labels",
                 f"{check.source} has no column 'fish', so each row is one fish, "
-                f"and these columns are labels: {listing(others)}."
+                f"and these columns are labels: {listing(others)}.",
             )
         )
     for column, rows in () if lenient else gaps.items():
@@ -82,7 +103,7 @@ def read_fish(
     reasons = np.where(gaps["length"], "no length", "no cluster")[gone]
     left_out = left_out_rows(schema.name, check.rows[gone], "", reasons, table["fish"][gone])
     kept = pd.DataFrame(table | others)[~gone & (table["fish"] > 0)]
-    return check, kept, left_out, plus
+    return FishTable(check, kept, left_out, plus, ranges)
 
 
 def one_row_per_kind(table: pd.DataFrame) -> pd.DataFrame:
@@ -114,10 +135,11 @@ def _blank_codes(check: Checker, missing: Sequence[float | str]) -> None:
         if hit.any():
             check.frame = check.frame.copy()
             check.frame[column] = check.frame[column].mask(hit[codes])
-            check.notes.append(
+            text = (
                 f"{check.source}, column {column!r}: {hit[codes].sum():,} of the cells hold a "
                 "code for unknown, and were read as blank."
             )
+            check.notes.append(Note.routine("missing-codes", text))
 
 
 def _strip_plus(check: Checker) -> set[int]:
@@ -130,15 +152,15 @@ def _strip_plus(check: Checker) -> set[int]:
     return {int(match[1]) for match in found if match}
 
 
-def _lower_edges(check: Checker) -> None:
-    """Read a column of classes, such as ``20-29`` and ``40+``, as their lower edges."""
+def _lower_edges(check: Checker) -> pd.DataFrame | None:
+    """Read classes such as ``20-29`` and ``40+`` as their lower edges, and list their ends."""
     if pd.api.types.is_numeric_dtype(check.frame["length"]):
-        return
+        return None
     codes, texts = labels.distinct(check.frame["length"])
     written = [text for text in texts if text.lower() not in numerals.MISSING_NUMBERS]
     ranges = {text: found for text in written if (found := _RANGE.fullmatch(text))}
     if not ranges or len(ranges) < len(written):
-        return
+        return None
     ends = sorted({(float(m[1]), float(m[2] or "inf")) for m in ranges.values()})
     if (np.diff(np.ravel(ends)) < 0).any():
         raise InputError(
@@ -146,10 +168,9 @@ def _lower_edges(check: Checker) -> None:
             "Give all the fish one set of classes."
         )
     _replace(check, "length", codes, [ranges[t][1] if t in ranges else t for t in texts])
-    check.notes.append(
-        f"{check.source} gives lengths as classes, such as {written[0]}. Each stands at its lower "
-        "edge, so mean lengths are too short by about half a class."
-    )
+    text = f"{check.source} gives lengths as classes, such as {written[0]}."
+    check.notes.append(Note.routine("length-ranges", text))
+    return pd.DataFrame(ends, columns=["length", "last"]).assign(table=check.schema.name)
 
 
 def _measure(check: Checker, column: str) -> Floats:

@@ -6,19 +6,17 @@ from collections.abc import Iterator
 import numpy as np
 import pandas as pd
 
+from fishtally._arrays import Floats
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted, fold, listing
-from fishtally.surveys.age.classes import coarser_step
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.schema import column_option
+from fishtally.surveys.labels import BLANK
 
 _TENFOLD = 5.0  # A ratio of lengths that is likelier to be mm against cm than growth.
-_CLUSTER = re.compile(r"(haul|trip|tow|trawl|set|station|landing|sample|site)(id|no|number|code)?")
-_PERIOD = re.compile(r"(survey|sample|catch|haul)?(year|yr|quarter|qtr|season|cruise)")
-_YEAR = r"((?:19|20)\d\d)"
 _ABOVE_CLUSTER = re.compile(r"(ship|vessel|boat|year|cruise|survey|country|quarter)(id|name|code)?")
 
 
-def about_units(measured: pd.DataFrame, aged: pd.DataFrame) -> Iterator[str]:
+def about_units(measured: pd.DataFrame, aged: pd.DataFrame) -> Iterator[Note]:
     """Flag lengths that differ about tenfold, between the tables or between rows."""
     keyed = aged["length"].to_numpy()
     others = np.setdiff1d(measured["length"], keyed)
@@ -36,9 +34,10 @@ def about_units(measured: pd.DataFrame, aged: pd.DataFrame) -> Iterator[str]:
     odd = keyed[(keyed > _TENFOLD * usual) | (keyed * _TENFOLD < usual)]
     odd = np.union1d(odd, every[(every > 3 * keyed.max()) | (every * _TENFOLD < keyed.min())])
     if len(odd):
-        yield (
+        yield Note.warning(
+            "odd-lengths",
             f"Some lengths ({listing(map('{:g}'.format, odd))}) are far from those of the aged "
-            "fish like them. Check for mm mixed with cm, and for codes that mean unknown."
+            "fish like them. Check for mm mixed with cm, and for codes that mean unknown.",
         )
 
 
@@ -78,66 +77,55 @@ def refuse_mismatch(lengths: pd.DataFrame, measured: pd.DataFrame, aged: pd.Data
         )
 
 
-def about_grouping(lengths: pd.DataFrame | None, aged: pd.DataFrame) -> Iterator[str]:
-    """Flag a lengths table that is in classes, beside aged fish that are not."""
-    if lengths is None:
-        return
-    if step := coarser_step(lengths["length"].to_numpy(), aged["length"].to_numpy()):
-        yield (
-            f"The lengths table goes in steps of {step:g}, and the aged fish in finer ones. By "
-            "default its lengths are the lower edges of the classes; if they are midpoints, pass "
-            "--class-width and --class-start. For method hierarchical, which takes lengths as "
-            "exact, round the aged fish's lengths as the table's were."
+def refuse_midpoints(listed: Floats, step: float) -> None:
+    """Refuse a lengths table in classes whose lengths may be midpoints, not lower edges."""
+    places = listed / step
+    offset = places - np.floor(places + 1e-6)
+    if np.ptp(offset) < 1e-6 < offset[0]:
+        first = listed.min()
+        raise InputError(
+            f"The lengths table goes in steps of {step:g} from {first:g}, and the aged fish in "
+            f"finer ones. Say where its classes start: --class-width {step:g}, with --class-start "
+            f"{first:g} if its lengths are lower edges, or {max(first - step / 2, 0):g} if they "
+            "are midpoints."
         )
 
 
-def about_ages(aged: pd.DataFrame) -> Iterator[str]:
-    """Flag an oldest age that looks like a code."""
-    ages = np.unique(aged["age"])
-    if len(ages) > 1 and ages[-1] >= 50 and ages[-1] > 2 * ages[-2]:
-        yield (
-            f"Age {ages[-1]:g} is far above the next oldest, {ages[-2]:g}. If it is a code for "
-            f"unknown, pass --missing age={ages[-1]:g}."
+def refuse_coded_ages(check: Checker, fish: pd.DataFrame, max_age: int | None) -> None:
+    """Refuse old ages that look like codes for unknown, unless the user has vouched for them."""
+    ages = np.unique(fish["age"].dropna())
+    if max_age is None:
+        younger = np.append(0, ages[:-1])
+        leaps = (ages >= 50) & (ages > 2 * younger) & (younger > 0)
+        odd = ages[np.cumsum(leaps | ((ages == 99) & (younger < 80))) > 0]
+    else:
+        odd = ages[ages > max_age]
+    if len(odd):
+        why = "is far above the other ages" if max_age is None else "is above --max-age"
+        codes = ",".join(f"age={age:g}" for age in odd[:5])
+        check.refuse(
+            np.isin(np.arange(len(check)), fish.index[fish["age"].isin(odd)]),
+            "age",
+            f"{why}. If it means unknown, pass --missing {codes}; if fish are that old, pass "
+            f"--max-age {odd[-1]:g}.",
         )
+        check.finish()
 
 
-def about_periods(table: pd.DataFrame, apart: list[str]) -> Iterator[str]:
-    """Flag years or seasons that share a key. The columns `apart` tell the keys from each other."""
-    for name in table.columns.difference(apart):
-        dated = fold(name).endswith("date")
-        if not (dated or _PERIOD.fullmatch(fold(name))):
-            continue
-        period = table[name].str.extract(_YEAR, expand=False) if dated else table[name]
-        keys = [np.zeros(len(table)), *(table[column] for column in apart if column in table)]
-        if (period.groupby(keys).nunique() > 1).any():
-            what, column = (f"year of {name!r}", "year") if dated else (repr(name), name)
-            advice = "Add the year, and pass" if dated else "Pass"
-            yield (
-                f"The fish of more than one {what} ({listing(sorted(set(period.dropna())))}) share "
-                f"a key, although age at length changes. {advice} "
-                f"--each {column} for a key and a composition of each."
-            )
-
-
-def about_clusters(fish: pd.DataFrame, labels: list[str], each: list[str]) -> Iterator[str]:
-    """Flag clusters that go unused, and names that more than one cluster seems to share."""
-    if "cluster" not in fish:
-        for name in labels:
-            if _CLUSTER.fullmatch(fold(name)) and 1 < fish[name].nunique() < fish["fish"].sum():
-                yield (
-                    f"The fish are taken as independent. If {name!r} names the haul or trip, pass "
-                    f"{column_option('cluster', name)}, or the standard errors will be too small."
-                )
-        return
+def about_clusters(fish: pd.DataFrame, labels: list[str], each: list[str]) -> Iterator[Note]:
+    """Refuse or flag names that more than one cluster seems to share."""
     for name in filter(lambda name: _ABOVE_CLUSTER.fullmatch(fold(name)), labels):
-        if mixed := (fish.groupby([*each, "stratum", "cluster"])[name].nunique() > 1).sum():
-            yield (
+        known = fish[fish[name] != BLANK]
+        if mixed := (known.groupby([*each, "stratum", "cluster"])[name].nunique() > 1).sum():
+            raise InputError(
                 f"There is more than one {name!r} in {counted(mixed, 'cluster')}. If haul numbers "
-                f"repeat, pass --cluster-within {name} to tell them apart."
+                f"repeat, pass --cluster-within {name} to tell them apart; if each is one "
+                f"cluster, pass --ignore {name}."
             )
     if shared := (fish.groupby([*each, "cluster"])["stratum"].nunique() > 1).sum():
-        yield (
+        yield Note.caution(
+            "clusters-across-strata",
             f"{counted(shared, 'cluster name')} recur in several strata, and count as separate "
             "clusters. If they are the same hauls, trust each stratum's standard errors but not "
-            "those of sums over strata."
+            "those of sums over strata.",
         )

@@ -7,6 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints
+from fishtally._notes import Note
 from fishtally.errors import InputError, choose, counted, fold, listing
 from fishtally.surveys import labels
 from fishtally.surveys.age.columns import CLUSTERS, FISH, WHOLE
@@ -31,7 +32,7 @@ def with_labels(table: pd.DataFrame, each: Sequence[str], source: str) -> pd.Dat
     table = renamed(table, each)
     for name in each:
         if name not in table:
-            raise InputError(f"{source} has no column {name!r}, which --each needs. Add it.")
+            raise InputError(f"{source} has no column {name!r}, which divides the fish. Add it.")
         if blank := int((table[name] == labels.BLANK).sum()):
             raise InputError(f"{source} has no {name!r} in {counted(blank, 'row')}. Fill it in.")
     return table
@@ -45,11 +46,12 @@ def respelt(
         keys = other[name].unique().tolist()
         if repaired := _respellings(table[name].unique().tolist(), keys):
             table = table.assign(**{name: table[name].replace(dict(repaired))})
-            check.notes.append(
+            text = (
                 f"{check.source}, column {name!r}: matched {counted(len(repaired), 'value')} "
                 "despite leading zeros, letter case or spacing "
                 f"({listing((f'{a!r} to {b!r}' for a, b in repaired), 3)})."
             )
+            check.notes.append(Note.routine("spelling", text))
     return table
 
 

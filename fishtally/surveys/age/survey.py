@@ -1,6 +1,6 @@
 """The age survey."""
 
-from collections.abc import Sequence
+from collections.abc import Iterator, Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -9,12 +9,23 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
+from fishtally._notes import Note, ordered
 from fishtally.errors import InputError, counted, listing
-from fishtally.surveys.age import ageing_error, catches, classes, columns, plausibility, series
-from fishtally.surveys.age.columns import FISH, LENGTHS, STRATA
+from fishtally.surveys.age import (
+    ageing_error,
+    catches,
+    classes,
+    columns,
+    plausibility,
+    series,
+    unnamed,
+)
+from fishtally.surveys.age.columns import FISH, LENGTHS, NO_HAUL, STRATA
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.survey import Survey, left_out_rows
+
+_Clusters = tuple[Checker, pd.DataFrame]
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -26,7 +37,8 @@ class AgeSurvey(Survey):
     fish : DataFrame
         ``length, age``, with the age blank where a fish was not aged. Optionally ``cluster`` (the
         haul or trip), ``stratum``, and ``fish`` for a row that stands for several. Any further
-        column is a label to group by.
+        column is a label to group by. Without ``cluster``, a label such as ``haul`` or
+        ``trip_id`` names the clusters.
     lengths : DataFrame, optional
         A separate length frequency: ``length``, and optionally ``cluster, stratum, fish``.
     lengths_include_aged : bool
@@ -42,6 +54,9 @@ class AgeSurvey(Survey):
         composition is then of true ages.
     each : str or sequence of str
         Labels, such as the year, each value of which has its own key and its own composition.
+        Years, quarters, seasons and cruises that would otherwise share a key are added.
+    summable : sequence of str
+        Those of `each` that results may be summed over. The added ones are.
     shared_key : bool
         One key for all the strata. Without `strata`, all their fish are then pooled, and the strata
         only say how the clusters were drawn.
@@ -59,6 +74,11 @@ class AgeSurvey(Survey):
         gave the edges.
     plus_age : int, optional
         Pool this age with all older ones.
+    max_age : int, optional
+        The oldest age that is real. Without it, ages that look like codes, as 99 does, are refused.
+    length_ranges : DataFrame, optional
+        ``table, length, last``: the classes that the lengths of ``fish`` or ``lengths`` are the
+        lower edges of. It is filled in from lengths written like ``20-29``.
     missing : sequence
         Codes that mean unknown, such as -9; or in one column only, such as ``"age=99"``.
     drop_incomplete : bool
@@ -69,7 +89,6 @@ class AgeSurvey(Survey):
     """
 
     design: ClassVar[str] = "age"
-    _doubts: ClassVar[tuple[str, ...]] = ()
 
     fish: pd.DataFrame
     lengths: pd.DataFrame | None = None
@@ -89,6 +108,9 @@ class AgeSurvey(Survey):
     missing: Sequence[float | str] = ()
     drop_incomplete: bool = False
     cluster_within: Sequence[str] = ()
+    summable: Sequence[str] = ()
+    max_age: int | None = None
+    length_ranges: pd.DataFrame | None = None
 
     def __post_init__(self) -> None:
         edges = classes.check_rule(self.class_width, self.class_start, self.class_edges)
@@ -97,23 +119,31 @@ class AgeSurvey(Survey):
             drop_incomplete=self.drop_incomplete,
             cluster_within=_listed(self.cluster_within),
         )
-        check, fish, gone, plus = columns.read_fish(self.fish, FISH, how)
-        checks, left_out, tables = [check], [self.left_out, gone], [fish]
-        if self.lengths is not None:
-            other, lengths, gone, _ = columns.read_fish(self.lengths, LENGTHS, how)
-            checks, left_out, tables = [check, other], [*left_out, gone], [fish, lengths]
-        Checker.finish(*checks)
+        frames = [self.fish] if self.lengths is None else [self.fish, self.lengths]
+        read, found = unnamed.read_with_hauls(frames, how)
+        self._settle(found)
+        checks, tables = [item.check for item in read], [item.rows for item in read]
+        check, fish, plus = checks[0], tables[0], read[0].plus
+        left_out = [self.left_out, *(item.left_out for item in read)]
+        if ranges := [item.ranges for item in read if item.ranges is not None]:
+            self._settle(length_ranges=pd.concat(ranges, ignore_index=True))
         self._check_pair(checks)
+        plausibility.refuse_coded_ages(check, fish, self.max_age)
         plausibility.refuse_giants(check, fish, tables[-1])
         if self.lengths_include_aged:
             idle = fish[fish["age"].isna()]
             reason = "no age, and the lengths table already counts the fish"
-            left_out.append(left_out_rows("fish", check.rows[idle.index], "", reason))
+            left_out.append(
+                left_out_rows("fish", check.rows[idle.index], "", reason, matters=False)
+            )
             tables[0] = fish.drop(idle.index)
         if tables[0]["age"].isna().all() or tables[-1].empty:
             raise InputError(f"{check.source}: no fish was both measured and aged. Add the ages.")
         self._settle(left_out=pd.concat(left_out, ignore_index=True))
-        (fish, *rest), pooled = self._settle_clusters(tables, checks, how)
+        given = None if self.clusters is None else catches.read_clusters(self.clusters, how)
+        tables, given, headers = self._settle_periods(tables, given)
+        with unnamed.remedy(_pooling(headers)):
+            fish, *rest = self._settle_clusters(tables, given, checks, how)
         kept = [table.loc[:, table.columns.isin([*LENGTHS.roles, *self.each])] for table in rest]
         self._settle(
             [note for item in checks for note in item.notes],
@@ -124,12 +154,13 @@ class AgeSurvey(Survey):
             missing=(),
             cluster_within=(),
         )
-        self._settle_strata()
+        with unnamed.remedy(_pooling(headers)):
+            self._settle_strata()
         if self.ageing_error is not None:
             table, notes = ageing_error.read(self.ageing_error)
             self._settle(notes, ageing_error=table)
             _ = self.misreading  # Refuses a matrix that does not suit the ages.
-        self._examine(pooled)
+        self._examine()
 
     @property
     def clustered(self) -> bool:
@@ -235,6 +266,26 @@ class AgeSurvey(Survey):
             return None
         return ageing_error.matrix(self.ageing_error, self.fish.dropna(subset="age"), self.plus_age)
 
+    @cached_property
+    def coarse_step(self) -> float:
+        """The step of a lengths table that is in wider classes than the aged fish are, or 0."""
+        if self.lengths is None:
+            return 0.0
+        return classes.coarser_step(*(x["length"].to_numpy() for x in (self.lengths, self.aged)))
+
+    @property
+    def has_classes(self) -> bool:
+        """Whether the user chose the length classes."""
+        return self.class_width is not None or self.class_edges is not None
+
+    @property
+    def last_lengths(self) -> Floats:
+        """The longest that each row of `aged` may be: its length, or the end of its range."""
+        if self.length_ranges is None:
+            return self.aged["length"].to_numpy()
+        last = self.length_ranges.query("table == 'fish'").set_index("length")["last"]
+        return self.aged["length"].map(last).fillna(self.aged["length"]).to_numpy()
+
     def stratum_of(self, table: pd.DataFrame) -> Ints:
         """Find the stratum of each row of `measured` or `aged`, as a place in `weights`."""
         return series.rows_in(self.strata_labels[self._stratum], table)
@@ -284,11 +335,48 @@ class AgeSurvey(Survey):
 
     def _observations(self) -> dict[str, Any]:
         """Leave out the later options where they are unset, so that a survey keeps its hash."""
-        unset = [name for name in ("clusters", "ageing_error") if getattr(self, name) is None]
-        unset += [
-            name for name in ("each", "shared_key", "weighted_key") if not getattr(self, name)
-        ]
+        later = ("clusters", "ageing_error", "max_age", "length_ranges")
+        unset = [name for name in later if getattr(self, name) is None]
+        later = ("each", "summable", "shared_key", "weighted_key")
+        unset += [name for name in later if not getattr(self, name)]
         return {name: x for name, x in super()._observations().items() if name not in unset}
+
+    def _share_left_out(self, rows: pd.DataFrame) -> float:
+        """Hold the rows against what was kept of their kind: aged fish, measured fish or catch."""
+        table = rows["table"].iloc[0]
+        if table == "clusters" and self.clusters is not None:
+            kept = self.clusters["catch"] if rows["fish"].any() else np.ones(len(self.clusters))
+        elif table == "CA" or (table == "fish" and self.lengths is not None):
+            kept = self.aged["fish"]
+        else:
+            kept = self.measured["fish"]
+        lost = rows["fish"].sum() or len(rows)
+        return float(lost / (lost + kept.sum()))
+
+    def _settle_periods(
+        self, tables: list[pd.DataFrame], given: _Clusters | None
+    ) -> tuple[list[pd.DataFrame], _Clusters | None, list[str]]:
+        """Give each year or season its own key. Also name the columns that tell them apart."""
+        self._settle(each=_listed(self.each), summable=tuple(_listed(self.summable)))
+        if given is None and len(tables) == 1 and tables[0]["age"].notna().all():
+            return tables, given, []  # Every fish has its own age, so no key is applied.
+        dated, date = unnamed.with_years([*tables, *(given or ())[1:]])
+        tables, apart = dated[: len(tables)], [*self.each, *["stratum"] * (not self.shared_key)]
+        found = unnamed.periods(tables, apart)
+        if given is not None:
+            given, names = (given[0], dated[-1]), pd.concat(tables).get("cluster", [])
+            used = dated[-1][dated[-1]["cluster"].isin(names)]
+            found += unnamed.periods([used], [*apart, *found])
+        self._settle(each=[*self.each, *found], summable=(*self.summable, *found))
+        headers = [date if date and name == "year" else name for name in self.summable]
+        if headers:
+            text = (
+                f"Each {' and '.join(self.summable)} has its own key, as age at length changes. "
+                "--by age sums over them, weighted by their catches or else by their measured "
+                f"fish. {_pooling(headers)}"
+            )
+            self._settle([Note.scope("periods-found", text)])
+        return tables, given, headers
 
     def _check_pair(self, checks: list[Checker]) -> None:
         if len(checks) == 1:
@@ -307,12 +395,15 @@ class AgeSurvey(Survey):
                 )
 
     def _settle_clusters(
-        self, tables: list[pd.DataFrame], checks: list[Checker], how: columns.Reading
-    ) -> tuple[list[pd.DataFrame], list[str]]:
-        """Give every fish its composition and its cluster's catch. Also name what is pooled."""
-        given = None if self.clusters is None else catches.read_clusters(self.clusters, how)
-        each = series.chosen(_listed(self.each), *tables, *(given or ())[1:])
-        tables, further = [series.renamed(table, each) for table in tables], []
+        self,
+        tables: list[pd.DataFrame],
+        given: _Clusters | None,
+        checks: list[Checker],
+        how: columns.Reading,
+    ) -> list[pd.DataFrame]:
+        """Give every fish its composition and its cluster's catch."""
+        each = series.chosen(self.each, *tables, *(given or ())[1:])
+        tables = [series.renamed(table, each) for table in tables]
         if given is not None:
             check, clusters = given[0], series.renamed(given[1], each)
             pairs = zip(tables, checks, strict=True)
@@ -331,16 +422,11 @@ class AgeSurvey(Survey):
             measured = [not self.lengths_include_aged, True]
             parts = zip(links, measured, strict=False)
             rows = pd.concat([x.assign(row=row, measured=own) for (x, row), own in parts])
-            further = [clusters.iloc[rows["row"].unique()]]
             clusters, gone = catches.settled_clusters(clusters, check, rows, each)
             left_out = pd.concat([self.left_out, gone], ignore_index=True)
             self._settle(check.notes, clusters=clusters, left_out=left_out)
         self._settle(each=each)
-        apart = list(each) if self.shared_key else self._stratum
-        # Together, as the ages may be of one year and the lengths of another.
-        whole = pd.concat(tables, ignore_index=True)
-        pooled = [x for part in (whole, *further) for x in plausibility.about_periods(part, apart)]
-        return tables, list(dict.fromkeys(pooled))
+        return tables
 
     def _settle_strata(self) -> None:
         stray = self.aged.loc[series.rows_in(self._sampled, self.aged) < 0, self._stratum]
@@ -361,45 +447,73 @@ class AgeSurvey(Survey):
                 "Each stratum weighs as the sum of its clusters. If some were sampled more densely "
                 "than others, add a table of stratum and catch (or abundance)."
             )
-            self._settle([note])
+            self._settle([Note.warning("no-stratum-catches", note)])
         else:
             note = (
                 "No catches were given, so the strata are weighted by their measured fish. "
                 "Add a table of stratum and catch, unless they were all sampled at one rate."
             )
-            self._settle([note])
+            self._settle([Note.warning("no-stratum-catches", note)])
 
-    def _examine(self, pooled: list[str]) -> None:
+    def _examine(self) -> None:
         """Hold the lengths against each other and against the classes."""
         unpooled = self.fish[self.fish["age"].notna()]
         if self.lengths is not None:
             plausibility.refuse_mismatch(self.lengths, self.measured, unpooled)
-        found = [
-            *plausibility.about_units(self.measured, unpooled),
-            *plausibility.about_ages(unpooled),
-            *plausibility.about_grouping(self.lengths, unpooled),
-            *pooled,
-            *plausibility.about_clusters(self.fish, self._fish_labels, list(self.each)),
-        ]
+        found = [*plausibility.about_units(self.measured, unpooled), *self._about_grouping()]
         for table in (self.measured, self.aged):
             classes.refuse_outside(table["length"].to_numpy(), table["fish"].to_numpy(), self.edges)
-        if self.clustered and (stray := {*self.aged["cluster"]} - {*self.measured["cluster"]}):
-            found.append(
-                f"Aged fish come from {counted(len(stray), 'cluster')} with no measured fish "
-                f"({listing(sorted(stray), 3)}). They were used. Check that the names match."
+        if (self.aged["fish"] % 1 > 0).any():
+            text = (
+                "Some counts of aged fish are fractions. If they are raised, only the jackknife's "
+                "standard errors hold: the other methods take them for numbers of fish read."
             )
+            found.append(Note.warning("fractional-counts", text))
+        self._settle([*found, *self._about_clusters()])
+
+    def _about_grouping(self) -> Iterator[Note]:
+        """Refuse or note a lengths table in classes, if nothing says where they start."""
+        written = self.length_ranges is not None and "lengths" in set(self.length_ranges["table"])
+        if self.lengths is None or not self.coarse_step or self.has_classes or written:
+            return
+        plausibility.refuse_midpoints(self.lengths["length"].to_numpy(), self.coarse_step)
+        yield Note.caution(
+            "coarse-lengths",
+            f"The lengths table goes in steps of {self.coarse_step:g}, and the aged fish in finer "
+            "ones. Its lengths are taken as the lower edges of the classes; if they are "
+            "midpoints, pass --class-width and --class-start.",
+        )
+
+    def _about_clusters(self) -> Iterator[Note]:
+        if not self.clustered:
+            if haul := unnamed.haul_column(self.fish):
+                yield Note.warning(
+                    "clusters-ignored",
+                    f"The lengths table has no {haul!r}, so the fish are taken as independent. If "
+                    "it names the haul or trip, the standard errors are too small: add it there.",
+                )
+            return
+        yield from plausibility.about_clusters(self.fish, self._fish_labels, list(self.each))
+        stray = self.aged[~self.aged["cluster"].isin(self.measured["cluster"])]
+        explained = any(note.code == NO_HAUL for note in ordered(self.notes))
+        if (names := sorted(set(stray["cluster"]))) and not explained:
+            text = (
+                f"Aged fish come from {counted(len(names), 'cluster')} with no measured fish "
+                f"({listing(names, 3)}). They were used. Check that the names match."
+            )
+            yield Note.at_stake("stray-clusters", text, stray["fish"].sum() / self.sample_size)
         if self.clusters is not None and (short := self._raised < 0.95).any():
-            found.append(
+            text = (
                 f"The catch is less than the fish measured in {counted(short.sum(), 'cluster')} "
                 f"({listing(self.clusters['cluster'][short], 3)}). It must be in numbers of fish: "
                 "weights would give too much to the hauls of large fish."
             )
-        if (self.aged["fish"] % 1 > 0).any():
-            found.append(
-                "Some counts of aged fish are fractions. If they are raised, only the jackknife's "
-                "standard errors hold: the other methods take them for numbers of fish read."
-            )
-        self._settle(_doubts=tuple(found))
+            yield Note.at_stake("catch-below-measured", text, short.mean())
+
+
+def _pooling(headers: Sequence[str]) -> str:
+    """Say how to undo the keys that were given to the periods in these columns."""
+    return f"For one key over them all, pass --ignore {','.join(headers)}." if headers else ""
 
 
 def _listed(values: Any) -> list[Any]:

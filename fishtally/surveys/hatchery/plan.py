@@ -7,10 +7,11 @@ import pandas as pd
 from fishtally import limits
 from fishtally.errors import InputError
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.hatchery.overlap import BOTH, read_overlap, releases_of
 from fishtally.surveys.hatchery.sample import Releases
 from fishtally.surveys.schema import Schema
 
-PLAN = Schema("plan", ("hatchery", "proportion", "mark_fraction", "pbt_fraction"))
+PLAN = Schema("plan", ("hatchery", "proportion", "mark_fraction", "pbt_fraction"), (BOTH,))
 
 
 @dataclass(frozen=True, eq=False)
@@ -21,6 +22,7 @@ class HatcheryPlan:
     ----------
     hatcheries : DataFrame
         ``hatchery, proportion, mark_fraction, pbt_fraction``: p_i, lambda_i and phi_i.
+        Optionally ``marked_and_tagged``, as in a survey.
     notes : tuple of str
         What a reader should know about the input.
     """
@@ -36,6 +38,7 @@ class HatcheryPlan:
             "mark_fraction": check.fraction("mark_fraction"),
             "pbt_fraction": check.fraction("pbt_fraction"),
         }
+        table |= read_overlap(check, table)
         check.finish()
         limits.check_levels(len(check), f"Hatcheries in {check.source}", "hatchery")
         if (total := table["proportion"].sum()) > 1 + 1e-9:
@@ -49,4 +52,4 @@ class HatcheryPlan:
     @property
     def releases(self) -> Releases:
         """The marked and tagged fractions as arrays."""
-        return Releases(*self.hatcheries[["mark_fraction", "pbt_fraction"]].to_numpy().T)
+        return releases_of(self.hatcheries)

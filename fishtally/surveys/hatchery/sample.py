@@ -6,19 +6,36 @@ from typing import Any
 
 import numpy as np
 
-from fishtally._arrays import Flags, Floats
+from fishtally._arrays import Flags, Floats, ratio
 from fishtally.errors import listing
+
+_TRACE = 1e-12  # Of a fish: above 0, but too little to inform an estimate.
 
 
 @dataclass(frozen=True)
 class Releases:
     """Each hatchery's marked fraction (lambda) and tagged fraction (phi).
 
+    `both` is the fraction that is marked and tagged. Without it, the two are independent.
     Methods take n1 and n2 as numbers, or as arrays with one entry per replicate.
     """
 
     mark: Floats
     tag: Floats
+    both: Floats | None = None
+
+    @property
+    def tagged(self) -> Floats:
+        """The chance of being marked and tagged, and of being tagged alone, by hatchery."""
+        if self.both is None:
+            return np.stack([self.mark, 1 - self.mark]) * self.tag
+        return _exact(np.stack([self.both, self.tag - self.both]))
+
+    @property
+    def untagged(self) -> Floats:
+        """The chance of being marked alone, and of being neither marked nor tagged."""
+        classes = np.stack([self.mark, 1 - self.mark])
+        return classes * (1 - self.tag) if self.both is None else _exact(classes - self.tagged)
 
     @property
     def chances(self) -> Floats:
@@ -26,13 +43,13 @@ class Releases:
 
         One column per hatchery, then one for wild fish. Times the shares they are a, 1 - a, b, c.
         """
-        mark, untagged = np.append(self.mark, 0.0), np.append(1 - self.tag, 1.0)
-        return np.stack([mark, 1 - mark, mark * untagged, (1 - mark) * untagged])
+        hatcheries = np.vstack([self.mark, 1 - self.mark, self.untagged])
+        return np.column_stack([hatcheries, [0.0, 1.0, 0.0, 1.0]])
 
     def silent(self, n1: Any, n2: Any) -> Flags:
         """Flag the hatcheries from which no tag can be expected."""
-        tested = np.multiply.outer(n1, self.mark) + np.multiply.outer(n2, 1 - self.mark)
-        return tested * self.tag == 0
+        marked, unmarked = self.tagged
+        return np.multiply.outer(n1, marked) + np.multiply.outer(n2, unmarked) == 0
 
     def estimable(self, n1: Any, n2: Any) -> Flags:
         """Tell whether the total is identified: silent hatcheries need one mark rate, above 0."""
@@ -58,13 +75,18 @@ class Releases:
         cures = [f"mark {listing(labels[silent])} at one common fraction above 0"]
         if (untagged := silent & (self.tag == 0)).any():
             cures.append(f"genotype the broodstock of {listing(labels[untagged])}")
-        for tested, kind, seen in ((n1, "marked", self.mark > 0), (n2, "unmarked", self.mark < 1)):
-            if tested == 0 and (silent & seen & (self.tag > 0)).any():
+        for tested, kind, chance in zip((n1, n2), ("marked", "unmarked"), self.tagged, strict=True):
+            if tested == 0 and (silent & (chance > 0)).any():
                 cures.append(f"genotype some {kind} carcasses")
         return (
             f"No tag can be expected from {listing(labels[at_fault])}, {reason}. To cure that, "
             f"{cures[0]}; or make tags expected: {' and '.join(cures[1:])}."
         )
+
+
+def _exact(differences: Floats) -> Floats:
+    """Make 0 of what only rounding keeps from it, as a chance of 0 rules fish out."""
+    return np.where(differences < 1e-12, 0.0, differences)
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -92,15 +114,32 @@ class Sample:
         return np.stack(untested + untagged, axis=-1).astype(float)
 
     @property
+    def tested(self) -> tuple[Any, Any]:
+        """n1 and n2, for telling what is identified.
+
+        A class with no fish hides no tags, so it counts as genotyped.
+        """
+        unmarked = self.carcasses - self.marked
+        return self.n1 + _TRACE * (self.marked == 0), self.n2 + _TRACE * (unmarked == 0)
+
+    @property
+    def genotyping_rates(self) -> Floats:
+        """The share of each class that was genotyped; for an empty class, that of the other."""
+        tested = np.array([self.n1, self.n2])
+        found = np.array([self.marked, self.carcasses - self.marked])
+        return ratio(tested, found, tested.sum() / self.carcasses)
+
+    @property
     def quotas(self) -> tuple[int, int]:
         """The most marked and unmarked fish that a repeat of the survey would genotype.
 
-        A class that was genotyped in full would be so again, whatever its size.
+        A class that was genotyped in full would be so again, whatever its size. So would an empty
+        one, if any fish were genotyped.
         """
-        everything = self.n1 + self.n2 == self.carcasses
+        genotyping = self.n1 + self.n2 > 0
         classes = ((self.n1, self.marked), (self.n2, self.carcasses - self.marked))
         first, second = (
-            int(self.carcasses if everything or 0 < tested == found else tested)
+            int(self.carcasses if genotyping and tested == found else tested)
             for tested, found in classes
         )
         return first, second

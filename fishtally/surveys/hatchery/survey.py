@@ -9,9 +9,11 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Ints, sum_by
+from fishtally._notes import Note
 from fishtally.errors import InputError, counted
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.hatchery.sample import Releases, Sample
+from fishtally.surveys.hatchery.overlap import BOTH, examine, read_overlap, releases_of
+from fishtally.surveys.hatchery.sample import Sample
 from fishtally.surveys.labels import natural_key
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import Survey
@@ -20,7 +22,7 @@ COUNTS = ("carcasses", "marked", "genotyped_marked", "genotyped_unmarked")
 FRACTIONS = ("mark_fraction", "pbt_fraction")
 ASSIGNED = ("assigned_marked", "assigned_unmarked")
 SAMPLES = Schema("samples", COUNTS, ("sample",))
-HATCHERIES = Schema("hatcheries", ("hatchery", *FRACTIONS, *ASSIGNED), ("sample",))
+HATCHERIES = Schema("hatcheries", ("hatchery", *FRACTIONS, *ASSIGNED), ("sample", BOTH))
 ONLY_SAMPLE = "all"
 
 
@@ -37,6 +39,8 @@ class HatcherySurvey(Survey):
     hatcheries : DataFrame
         ``[sample], hatchery, mark_fraction, pbt_fraction, assigned_marked, assigned_unmarked``:
         lambda, phi, y and z. List every hatchery that may be present, even with no fish assigned.
+        Where marks and tags are not independent, ``marked_and_tagged`` is the fraction of the
+        release that has both.
     """
 
     design: ClassVar[str] = "hatchery"
@@ -50,6 +54,7 @@ class HatcherySurvey(Survey):
         samples = {"sample": names} | {name: first.count(name) for name in COUNTS}
         hatcheries = {"sample": names[place], "hatchery": second.name("hatchery")}
         hatcheries |= {name: second.fraction(name) for name in FRACTIONS}
+        hatcheries |= read_overlap(second, hatcheries)
         hatcheries |= {name: second.count(name) for name in ASSIGNED}
         first.finish(second)
         limits.check_levels(int(np.bincount(place).max()), "Hatcheries in one sample", "hatchery")
@@ -64,12 +69,14 @@ class HatcherySurvey(Survey):
                 hatcheries[name] = values
             elif name in COUNTS or (values != samples[name][place]).any():
                 hatcheries[f"hatchery_{name}"] = values
-                second.notes.append(f"The hatcheries' own {name!r} is called 'hatchery_{name}'.")
+                text = f"The hatcheries' own {name!r} is called 'hatchery_{name}'."
+                second.notes.append(Note.routine("renamed", text))
         self._settle(
             first.notes + second.notes,
             samples=_sorted(samples, ["sample"]),
             hatcheries=_sorted(hatcheries, ["sample", "hatchery"]),
         )
+        self._settle(examine(self.hatcheries, [sample for _, sample in self.parts]))
 
     @property
     def sample_labels(self) -> list[str]:
@@ -79,7 +86,8 @@ class HatcherySurvey(Survey):
     @property
     def hatchery_labels(self) -> list[str]:
         """The labels that belong to hatcheries."""
-        return [name for name in self.hatcheries if name not in ("sample", *FRACTIONS, *ASSIGNED)]
+        others = ("sample", *FRACTIONS, BOTH, *ASSIGNED)
+        return [name for name in self.hatcheries if name not in others]
 
     @property
     def labels(self) -> list[str]:
@@ -108,14 +116,15 @@ class HatcherySurvey(Survey):
     @cached_property
     def parts(self) -> list[tuple[slice, Sample]]:
         """Each sample's rows of `hatcheries`, and its counts."""
-        mark, tag, y, z = (self.hatcheries[name].to_numpy() for name in FRACTIONS + ASSIGNED)
+        columns = {str(name): column.to_numpy() for name, column in self.hatcheries.items()}
+        y, z = (columns[name] for name in ASSIGNED)
         edges = np.searchsorted(self.cell_sample, np.arange(len(self.samples) + 1))
         counts = zip(*(self.samples[name].to_numpy() for name in COUNTS), strict=True)
         parts = []
         for place, (total, marked, n1, n2) in enumerate(counts):
             rows = slice(edges[place], edges[place + 1])
             found = {"marked": marked, "n1": n1, "n2": n2, "y": y[rows], "z": z[rows]}
-            releases = Releases(mark[rows], tag[rows])
+            releases = releases_of(columns, rows)
             parts.append((rows, Sample(releases=releases, carcasses=total, **found)))
         return parts
 
@@ -142,14 +151,14 @@ def _check_counts(
     check: Checker, samples: dict[str, Any], hatcheries: dict[str, Any], place: Ints
 ) -> None:
     total, marked, n1, n2 = (samples[name] for name in COUNTS)
-    mark, tag = (hatcheries[name] for name in FRACTIONS)
+    releases = releases_of(hatcheries)
     y, z, marks, untagged, listed = (
         sum_by(values, place, len(total))
         for values in (
             *(hatcheries[n] for n in ASSIGNED),
-            mark,
-            mark * (1 - tag),
-            np.ones(len(mark)),
+            releases.mark,
+            releases.untagged[0],
+            np.ones(len(place)),
         )
     )
     check.refuse(listed == 0, "sample", "has no row in the hatcheries table. Add its hatcheries.")
@@ -184,6 +193,10 @@ def _check_hatcheries(check: Checker, hatcheries: dict[str, Any]) -> None:
             check.refuse(
                 (hatcheries[column] > 0) & (hatcheries[fraction] == value), column, problem
             )
+    if BOTH in hatcheries:
+        for column, chance in zip(ASSIGNED, releases_of(hatcheries).tagged, strict=True):
+            problem = f"is impossible with this {BOTH}. Correct one of them."
+            check.refuse((hatcheries[column] > 0) & (chance == 0), column, problem)
 
 
 def _sorted(columns: dict[str, Any], by: list[str]) -> pd.DataFrame:

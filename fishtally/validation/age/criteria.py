@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, ratio, sum_by
+from fishtally._notes import Note
 from fishtally.estimands.age.layout import of_fixed_catch
 from fishtally.estimands.age.misreading import corrected, error_of, inverted
 from fishtally.estimands.age.samples import Sample
@@ -44,7 +45,7 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
             exact=("posterior",),
             leeway=bounded,
             unit="aged fish",
-            notes=(note, *near_zero),
+            notes=_remarks(note, *near_zero),
         )
 
     @cache
@@ -78,8 +79,12 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
         leeway=leeway,
         clusters=len(survey.measured[[*survey._stratum, "cluster"]].drop_duplicates()),
         unit="aged fish",
-        notes=(*notes, *near_zero),
+        notes=_remarks(*notes, *near_zero),
     )
+
+
+def _remarks(*texts: str) -> tuple[Note, ...]:
+    return tuple(Note.routine("criteria", text) for text in texts)
 
 
 def _pulls(survey: AgeSurvey, by: Sequence[str], numbers: bool) -> pd.DataFrame:

@@ -8,6 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, ratio
+from fishtally._notes import Note
 from fishtally.estimands.hatchery.layout import Shares
 from fishtally.frequentist.hatchery import likelihood
 from fishtally.frequentist.hatchery.analytic import fitted_shares
@@ -31,7 +32,7 @@ def checks(survey: HatcherySurvey) -> Checks:
         | dict.fromkeys(["bootstrap", "simulation", "curvature"], expected),
         recomputed={"curvature": partial(_curvature, survey)},
         leeway=partial(_leeway, survey),
-        notes=notes,
+        notes=tuple(Note.routine("criteria", text) for text in notes),
     )
 
 
@@ -51,13 +52,13 @@ def _curvature(survey: HatcherySurvey, by: Sequence[str]) -> pd.DataFrame:
     grouping = Shares.of(survey).group(by)
     point, variance = np.zeros((2, len(grouping)))
     for sample, shares, weights in _fits(survey, grouping):
-        mark, tagged = sample.releases.mark, shares[:-1] * sample.releases.tag
-        a = shares[:-1] @ mark
+        both, tag_only = shares[:-1] * sample.releases.tagged
+        a = shares[:-1] @ sample.releases.mark
         expected = replace(
             sample,
             marked=sample.carcasses * a,
-            y=sample.n1 * ratio(tagged * mark, a, 0.0),
-            z=sample.n2 * ratio(tagged * (1 - mark), 1 - a, 0.0),
+            y=sample.n1 * ratio(both, a, 0.0),
+            z=sample.n2 * ratio(tag_only, 1 - a, 0.0),
         )
         terms, counts = likelihood.terms(sample.releases), likelihood.term_counts(expected)[0]
         point += weights @ shares[:-1]
@@ -81,7 +82,7 @@ def _leeway(survey: HatcherySurvey, by: Sequence[str], z: float) -> dict[str, pd
     for s, shares, weights in _fits(survey, grouping):
         inside = np.maximum(shares, 0.5 / s.carcasses)
         points = np.stack([shares, inside / inside.sum()])[:, :-1]
-        own, covariance = likelihood.covariance(s.releases, points, s.carcasses, s.n1, s.n2)
+        own, covariance = likelihood.covariance(s.releases, points, s.carcasses, *s.tested)
         bounds = np.vstack([np.eye(len(own)), -np.ones(len(own))])
         sd = np.sqrt(_variance(bounds, covariance))
         d, loading = ratio(shares, sd, 40.0), ratio(weights @ covariance @ bounds.T, sd, 0.0)
