@@ -7,7 +7,6 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from fishtally._notes import Doubt
 from tests.support.age import ageing_error, trawl, values
 
 
@@ -185,8 +184,8 @@ def test_catches_under_other_headers_are_not_passed_over_quietly(tmp_path, name,
     FISH.to_csv(tmp_path / "fish.csv", index=False)
     (tmp_path / "results.csv").write_text("stratum,age,estimate\nx,1,0.5\n")
     (tmp_path / "other.csv").write_text(f"{header}\na,30\n")
-    (doubt,) = [note for note in ft.read_age(tmp_path).notes if isinstance(note, Doubt)]
-    assert "other.csv was not used" in doubt
+    (doubt,) = [note for note in ft.read_age(tmp_path).notes if note.code == "unused-catches"]
+    assert doubt.severity == "warning" and "other.csv" not in doubt
     assert f"--column {lacking}=HEADER" in doubt
     (tmp_path / "other.csv").rename(tmp_path / f"{name}.csv")
     with pytest.raises(ft.InputError, match=f"{name}.csv.*no column '{lacking}'"):
