@@ -102,15 +102,3 @@ def lines(notes: Iterable[str]) -> list[str]:
         if note.severity != Severity.ROUTINE
     ]
     return [*weighty, f"Note: {' '.join(routine)}"] if routine else weighty
-
-
-def Scope(text: str) -> Note:
-    return Note.scope("", text)
-
-
-def Doubt(text: str) -> Note:
-    return Note.warning("", text)
-
-
-def Routine(text: str) -> Note:
-    return Note.routine("", text)

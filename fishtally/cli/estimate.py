@@ -88,7 +88,12 @@ def estimate(
     ]
     effects = {k: table for x in estimates for k, table in x.tables.items() if k == "covariates"}
     outcome = Outcome(
-        survey=survey, estimates=estimates, summaries=summaries, extras=effects, interval=interval
+        survey=survey,
+        estimates=estimates,
+        summaries=summaries,
+        extras=effects,
+        by=groups,
+        interval=interval,
     )
     outcome = job.setup.finish(outcome) if job.setup.finish else outcome
 

@@ -30,6 +30,7 @@ class Outcome:
     summaries: "Sequence[pd.DataFrame]"
     extras: "Mapping[str, pd.DataFrame]" = field(default_factory=dict)
     notes: Sequence[str] = ()
+    by: Sequence[str] | None = None
     interval: str | None = None  # The kind that the user named.
 
 

@@ -102,7 +102,7 @@ def write_outcome(outcome: Outcome, path: Path, command: str, checks: str) -> li
     if path.suffix.lower() == ".nc":
         from fishtally.storage.netcdf import save
 
-        save(outcome.estimates, path)
+        save(outcome.estimates, path, outcome.by, float(outcome.summaries[0]["level"].iloc[0]))
     elif path.suffix.lower() == ".html":
         from fishtally.report.page import write_page
 

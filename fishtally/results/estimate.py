@@ -13,7 +13,7 @@ import pandas as pd
 
 from fishtally._backends import backend
 from fishtally._display import Displayed
-from fishtally._notes import Doubt, Note, Severity, shareable
+from fishtally._notes import Note, Severity, shareable
 from fishtally._version import __version__
 from fishtally.errors import FishtallyWarning, InputError
 from fishtally.results.cells import By, Grouping, Layout, resolve
@@ -167,7 +167,7 @@ class Estimate(Displayed):
             return to_trace(self.trace_groups)
         if self.intervals != POSTERIOR:
             return None
-        return to_trace({"posterior": self.draws().expand_dims(chain=[0]).to_dataset()})
+        return to_trace({"posterior": self._posterior()})
 
     def predictive(self, draws: int | None = None) -> Any:
         """Give a NUTS fit as ArviZ data, for predictive checks and cross-validation.
@@ -208,12 +208,21 @@ class Estimate(Displayed):
             A ``.nc`` file holds the whole result, and gives any summary again. A ``.csv``,
             ``.json`` or ``.xlsx`` file holds one summary.
         by, level
-            Which summary a table holds.
+            Which summary a table holds. A ``.nc`` file keeps its numbers, among others.
         overwrite : bool
             Replace an existing file even if it is not a fishtally result. The survey's own input
             is never replaced.
         """
         backend("save")(self, path, by, level, overwrite)
+
+    def _posterior(self) -> "xr.Dataset":
+        """Give a posterior that no sampler drew as one chain of the default grouping."""
+        draws = self.draws().expand_dims(chain=[0])
+        return draws.to_dataset(name="estimate" if self.design in draws.dims else self.design)
+
+    def _whole(self) -> "Estimate":
+        """Give the estimate with its own layout and distribution, which a saved one lacks."""
+        return self
 
     def _tally(self, by: By) -> tuple[Grouping, Tally]:
         names = tuple(self.default_by if by is None else resolve(by, self.labels))
@@ -255,7 +264,6 @@ def estimate_from(
     survey: Survey,
     *,
     notes: Sequence[str] = (),
-    doubts: Sequence[str] = (),
     cautions: Sequence[str] = (),
     **fields: Any,
 ) -> Estimate:
@@ -266,7 +274,6 @@ def estimate_from(
     """
     diagnostics = fields.get("diagnostics")
     problems = diagnostics.problems if diagnostics else []
-    notes = [*notes, *(x if isinstance(x, Note) else Doubt(x) for x in doubts)]  # TEMPORARY
     found = shareable([*problems, *survey.all_notes(), *notes, *cautions])
     for note in found:
         if note.severity == Severity.WARNING:

@@ -78,8 +78,7 @@ def test_newer_and_damaged_files(chinook, tmp_path):
     ft.estimate(chinook).save(path)
     whole = path.read_bytes()
     with h5netcdf.File(path, "a") as file:
-        name = next(name for name in file.variables if name.endswith("point"))
-        file[name][0] = 1.0
+        file["results/closed-form/summaries/estimate"][0] = 1.0
     with pytest.raises(ft.InputError, match="checksum"):
         ft.load(path)
     with h5netcdf.File(path, "a") as file:

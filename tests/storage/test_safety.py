@@ -5,10 +5,10 @@ import subprocess
 import sys
 import zipfile
 
-import h5netcdf
 import openpyxl
 import pandas as pd
 import pytest
+import xarray as xr
 
 import fishtally as ft
 from fishtally.report import assurance
@@ -90,8 +90,8 @@ def text_of(path):
         with zipfile.ZipFile(path) as book:
             return b"".join(map(book.read, book.namelist()))
     if path.suffix == ".nc":
-        with h5netcdf.File(path) as file:
-            return file["manifest"][...].tobytes()
+        with xr.open_datatree(path, engine="h5netcdf") as tree:
+            return str([node.to_dataset().to_dict() for node in tree.subtree]).encode()
     return path.read_bytes()
 
 

@@ -9,7 +9,7 @@ import pandas as pd
 from fishtally._arrays import Floats
 from fishtally._notes import Note, ordered
 from fishtally.errors import InputError, counted, did_you_mean
-from fishtally.estimands.recovery.layout import UNMODELLED, Rates
+from fishtally.estimands.recovery.layout import UNMODELLED
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate
@@ -61,8 +61,9 @@ def contrast(
             f"{names[base]!r} has no tags, so no ratio to it exists. Choose another reference."
         )
     others = np.arange(len(names)) != base
-    if hasattr(estimate.distribution, "contrast"):  # Without draws, the estimator must supply it.
-        found, extra = estimate.distribution.contrast(grouping, tally, base, difference)
+    if tally.draws is None:  # The estimator must then supply it.
+        whole: Any = estimate._whole()
+        found, extra = whole.distribution.contrast(*whole._tally(by), base, difference)
         kind = interval or ("normal" if difference else "log-normal")
     else:
         found, extra = _from_draws(tally, base, difference)
@@ -109,10 +110,10 @@ def _chance(differences: Floats) -> Floats:
 
 
 def _rates(estimate: Estimate, by: str) -> tuple[Grouping, Tally]:
-    if not isinstance(getattr(estimate, "layout", None), Rates) or not isinstance(by, str):
+    if getattr(estimate, "design", None) != "recovery" or not isinstance(by, str):
         raise InputError("Give an estimate of a recovery survey, and one factor to compare.")
     grouping, tally = estimate._tally(by)
-    for note in ordered(grouping.notes):
+    for note in ordered([*grouping.notes, *tally.notes]):
         if note.code == UNMODELLED:
             raise InputError(note)
     if len(grouping.keys.columns) > 1:

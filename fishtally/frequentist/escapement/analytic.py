@@ -71,7 +71,7 @@ def closed_form(
         method="closed-form",
         distribution=Linearised() if staged else Expansion(**choices),
         intervals=NORMAL,
-        options={"origin": run.origin, "collapse": collapse, **choices},
+        options={"origin": run.origin, "collapse": collapse, "traits": traits, **choices},
     )
 
 

@@ -61,7 +61,7 @@ def bootstrap(
         else StagedReplicates(seed=seed, draws=draws),
         intervals=PERCENTILE,
         seed=seed,
-        options={"origin": run.origin, "collapse": collapse, **choices},
+        options={"origin": run.origin, "collapse": collapse, "traits": traits, **choices},
     )
 
 

@@ -6,6 +6,7 @@ from typing import TYPE_CHECKING, Any
 import numpy as np
 
 from fishtally._arrays import Floats
+from fishtally._random import settle_seed
 from fishtally.errors import choose
 from fishtally.estimands.recovery.estimate import recovery_estimate
 from fishtally.estimands.recovery.formulas import parse, unmixed
@@ -18,7 +19,7 @@ from fishtally.hierarchical.recovery import direct
 from fishtally.hierarchical.recovery.effects import FixedEffects, check_request
 from fishtally.hierarchical.recovery.prediction import check_room, group_rates, trace_groups
 from fishtally.hierarchical.recovery.priors import Priors
-from fishtally.hierarchical.sampling import sample
+from fishtally.hierarchical.sampling import adopted, sample
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.recovery import RecoverySurvey
 
@@ -60,6 +61,7 @@ def posterior(
     priors: Priors | Mapping[str, Prior] | None = None,
     *,
     likelihood: str = "quasi-poisson",
+    trace: Any = None,
     draws: int = 4000,
     seed: int | None = None,
     progress: bool = True,
@@ -77,6 +79,8 @@ def posterior(
     likelihood : str
         ``quasi-poisson`` (a negative binomial with the variance phi mu), ``poisson``, or
         ``negative-binomial`` (the variance mu + mu^2/k).
+    trace : optional
+        Draws from an earlier run with this formula, to use instead of sampling.
     draws : int
         Posterior draws over all chains.
     seed, progress, sampler
@@ -107,8 +111,11 @@ def posterior(
         rates = group_rates(survey, found, _catches(survey, effects, settings, found))["rate"]
         return [item.to_numpy() for item in (rates, *(x for x in found.values() if x.ndim == 2))]
 
-    twin = reference_twin(survey, effects, settings, likelihood)
-    run = sample(twin, draws=draws, seed=seed, progress=progress, watch=watch, **(sampler or {}))
+    if trace is None:
+        twin, steps = reference_twin(survey, effects, settings, likelihood), sampler or {}
+        run = sample(twin, draws=draws, seed=seed, progress=progress, watch=watch, **steps)
+    else:
+        run = adopted(trace, settle_seed(seed), watch)
     catches = _catches(survey, effects, settings, run.groups["posterior"])
     options = {"formula": formula, "likelihood": likelihood, "draws": draws}
     return recovery_estimate(

@@ -131,6 +131,18 @@ def sample(
     return converge(compiled_by_nutpie(model, options, notes))
 
 
+def adopted(trace: Any, seed: int, watch: Watch) -> Fit:
+    """Take the draws of an earlier run, and check them as `sample` would."""
+    from fishtally._compat import group
+    from fishtally.hierarchical.sampling.convergence import diagnose
+    from fishtally.hierarchical.sampling.samplers import statistics_of
+
+    posterior, statistics = group(trace, "posterior").drop_attrs(), statistics_of(trace)
+    found = diagnose(watch(posterior), [], statistics["diverging"].to_numpy())
+    groups = {"posterior": posterior, "sample_stats": statistics}
+    return Fit(groups=groups, diagnostics=found, seed=seed)
+
+
 def _plainly(why: Exception) -> str:
     """An ImportError's own words would name a folder, and notes are saved."""
     return "the accelerator cannot be loaded" if isinstance(why, ImportError) else str(why)

@@ -14,7 +14,7 @@ import pandas as pd
 
 from fishtally import datasets
 from fishtally.errors import FishtallyWarning
-from fishtally.frequentist.escapement import closed_form
+from fishtally.frequentist.escapement import bootstrap, closed_form
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.validation.escapement import EscapementPopulation
 from fishtally.validation.printed.figure import Figure
@@ -101,16 +101,24 @@ def _estimates(sample: EscapementSurvey, by: list[str], pooled: bool) -> pd.Seri
     return table["estimate"].set_axis(table[by].astype(str).agg(":".join, axis=1)) / _SCALE
 
 
+def _normal(by: list[str], survey: EscapementSurvey) -> pd.DataFrame:
+    return closed_form(survey, pooled=True).summary(by, 0.9, interval="normal")
+
+
+def _percentile(by: list[str], survey: EscapementSurvey, seed: int) -> pd.DataFrame:
+    return bootstrap(survey, draws=200, seed=seed).summary(by, 0.9, interval="percentile")
+
+
 def _coverages(population: EscapementPopulation) -> Iterator[Figure]:
-    methods = {"pooled": partial(closed_form, pooled=True), "stratified": "bootstrap"}
     for factor, printed in _MEAN_COVERAGE.items():
+        by = factor.split(":")
+        methods = {"pooled": partial(_normal, by), "stratified": partial(_percentile, by)}
         overall = coverage(
             population,
             methods,  # type: ignore[arg-type]
-            by=factor.split(":"),
+            by=by,
             level=0.9,
             replicates=_OUR_SAMPLES,
-            draws=200,
             seed=1,
             progress=False,
         ).overall

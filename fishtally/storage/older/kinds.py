@@ -1,18 +1,12 @@
-"""The file format: every kind of object that a saved result may hold, and its fields.
-
-The kinds' names are those in the files, and stay as they are wherever their classes move. A file
-can name nothing else. To change a row, raise ``FORMAT_VERSION`` and extend ``ADDED``.
-"""
+"""Every kind of object that a file of format 1 to 3 may hold. A file can name nothing else."""
 
 from typing import Any
 
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.samples import Sample
-from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.estimands.hatchery.layout import Shares
-from fishtally.estimands.recovery.expansions import Expansions
 from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
 from fishtally.estimands.recovery.matrices import ModelMatrix
 from fishtally.estimands.survival.layout import Returns
@@ -26,8 +20,6 @@ from fishtally.frequentist.harvest.resampling import Replicates as HarvestReplic
 from fishtally.frequentist.harvest.simulation import Catches
 from fishtally.frequentist.hatchery.profile import Maxima, Maximum
 from fishtally.frequentist.recovery.delta_method import DeltaMethod
-from fishtally.frequentist.recovery.direct import Direct
-from fishtally.frequentist.recovery.direct import Replicates as RecoveryReplicates
 from fishtally.frequentist.survival.analytic import Expanded
 from fishtally.frequentist.survival.resampling import Replicates as SurvivalReplicates
 from fishtally.hierarchical.age.prediction import CatchDraws
@@ -39,12 +31,10 @@ from fishtally.hierarchical.harvest.effects import Structure as HarvestStructure
 from fishtally.hierarchical.harvest.input_errors import InputErrors
 from fishtally.hierarchical.harvest.prediction import PooledDraws
 from fishtally.hierarchical.harvest.reference import ReferenceDraws
-from fishtally.hierarchical.recovery.direct import GammaRates
 from fishtally.hierarchical.survival.prediction import SharedOut
 from fishtally.hierarchical.survival.reference import GammaDraws
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Draws, Moments, RankOne
-from fishtally.results.estimate import Estimate
 from fishtally.storage.older.escapement import UnboundedRun
 from fishtally.storage.older.estimate import OlderEstimate
 from fishtally.surveys.age import AgeSurvey
@@ -55,8 +45,6 @@ from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.recovery import RecoverySurvey
 from fishtally.surveys.survival import SurvivalSurvey
 
-FORMAT_VERSION = 4
-
 KINDS: dict[str, tuple[type, str]] = {
     "results.diagnostics:diagnostics": (
         Diagnostics,
@@ -66,7 +54,7 @@ KINDS: dict[str, tuple[type, str]] = {
     "results.distributions:moments": (Moments, "point diagonal terms df"),
     "results.distributions:rank-one": (RankOne, "cell term loading weight"),
     "results.estimate:estimate": (
-        Estimate,
+        OlderEstimate,
         "design method quantity seed options notes left_out tables diagnostics input_hash "
         "versions layout distribution intervals default_by trace_groups survey",
     ),
@@ -105,7 +93,7 @@ KINDS: dict[str, tuple[type, str]] = {
         "part levels member basis trend_information pairs pair contrasts pair_information",
     ),
     "hierarchical.escapement:trends": (Trends, "structure constant trend concentration"),
-    "results.escapement:run": (Run, "counts fish confusion labels origin"),
+    "results.escapement:run": (UnboundedRun, "counts fish confusion labels origin"),
     "results.escapement:staged-run": (
         StagedRun,
         "counts fish confusion labels origin weeks watched night fallback fallback_groups "
@@ -139,10 +127,6 @@ KINDS: dict[str, tuple[type, str]] = {
         DeltaMethod,
         "dispersion typical fraction catch slope matrix covariance",
     ),
-    "results.recovery:expansions": (Expansions, "tags pools pool weight"),
-    "frequentist.recovery:direct": (Direct, "dispersion typical fraction expansions"),
-    "frequentist.recovery:replicates": (RecoveryReplicates, "expansions dispersion seed draws"),
-    "hierarchical.recovery:gamma": (GammaRates, "expansions dispersion seed"),
     "results.recovery:matrix": (ModelMatrix, "coefficient loading size"),
     "results.recovery:rates": (Rates, "codes strata released recovered unmodelled apart"),
     "results.survival:returns": (Returns, "survey apart"),
@@ -178,8 +162,6 @@ KINDS: dict[str, tuple[type, str]] = {
     ),
 }
 
-KINDS["older:estimate"] = (OlderEstimate, KINDS["results.estimate:estimate"][1])
-KINDS["older:run"] = (UnboundedRun, KINDS["results.escapement:run"][1])
 
 # The fields that each version added to an older kind, and the value that they take in older files.
 ADDED: dict[int, dict[str, dict[str, Any]]] = {
