@@ -2,6 +2,7 @@
 
 from collections.abc import Callable, Sequence
 from dataclasses import dataclass
+from functools import partial
 from typing import Any, Protocol
 
 import numpy as np
@@ -32,7 +33,8 @@ class Tally:
     variance : array, optional
         Absent where there are draws.
     covariance : callable, optional
-        Gives the groups by groups matrix whose diagonal is `variance`. It may be large.
+        Gives the groups by groups matrix whose diagonal is `variance`. It may be large. Where
+        `variance` is blank for an estimate on a boundary, it has that group's part in any sum.
     draws : array, optional
         Draws by groups.
     df : array or float
@@ -86,6 +88,14 @@ class RankOne:
         squares = np.bincount(pair, self.loading) ** 2 * self.weight[pairs % terms]
         return np.bincount(pairs // terms, squares, len(grouping))
 
+    def covariance(self, grouping: Grouping) -> Floats:
+        """Give its part in the covariance of each pair of groups."""
+        from scipy.sparse import csr_array
+
+        places = grouping.member[self.cell], self.term
+        loadings = csr_array((self.loading, places), (len(grouping), len(self.weight)))
+        return (loadings.multiply(self.weight) @ loadings.T).toarray()
+
 
 @dataclass(frozen=True, kw_only=True)
 class Moments:
@@ -99,11 +109,25 @@ class Moments:
     def tally(self, grouping: Grouping) -> Tally:
         """Sum the cells into groups, with their covariances."""
         parts = [term.variance(grouping) for term in self.terms]
-        parts += [np.zeros(len(grouping)) if self.diagonal is None else grouping.add(self.diagonal)]
+        parts.append(self._own_variance(grouping))
         variance, scale = np.sum(parts, axis=0), np.abs(parts).sum(axis=0)
         # Terms that cancel exactly leave a rounding error of either sign.
         variance[np.abs(variance) <= 1e-12 * scale] = 0.0
-        return Tally(point=grouping.add(self.point), variance=variance, df=self.df)
+        return Tally(
+            point=grouping.add(self.point),
+            variance=variance,
+            covariance=partial(self._covariance, grouping),
+            df=self.df,
+        )
+
+    def _own_variance(self, grouping: Grouping) -> Floats:
+        return np.zeros(len(grouping)) if self.diagonal is None else grouping.add(self.diagonal)
+
+    def _covariance(self, grouping: Grouping) -> Floats:
+        matrix = np.diag(self._own_variance(grouping))
+        for term in self.terms:
+            matrix += term.covariance(grouping)
+        return matrix
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,10 +1,11 @@
 """The stratified and pooled estimators, with Goodman's variances (equations 1 to 8)."""
 
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
-from fishtally._arrays import Floats, ratio
+from fishtally._arrays import Floats, Ints, ratio
 from fishtally.estimands.escapement.choices import FEWEST, prepared
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Selection
@@ -16,7 +17,7 @@ from fishtally.results.distributions import Tally
 from fishtally.results.estimate import NORMAL, Estimate
 from fishtally.surveys.escapement import EscapementSurvey
 
-Moment = tuple[Floats, Floats]  # An estimate and its variance.
+Moment = tuple[Floats, Floats]  # Estimates by kind of fish, and covariances by pair of kinds.
 
 
 def closed_form(
@@ -75,10 +76,45 @@ def closed_form(
     )
 
 
-def _product(first: Moment, second: Moment) -> Moment:
-    """Multiply independent estimates, with Goodman's unbiased variance (equations 6 and 8)."""
-    (x, vx), (y, vy) = first, second
-    return x * y, x**2 * vy + y**2 * vx - vx * vy
+@dataclass(frozen=True)
+class _Pairs:
+    """The pairs of kinds whose covariance is wanted. A kind paired with itself has its variance."""
+
+    first: Ints
+    second: Ints
+
+    @property
+    def same(self) -> Ints:
+        return (self.first == self.second).astype(int)
+
+    def of(self, kind: Ints) -> "_Pairs":
+        """Name the same pairs by each kind's place in another list."""
+        return _Pairs(kind[self.first], kind[self.second])
+
+    def times(self, values: Floats) -> Floats:
+        """Multiply each pair's values. A single column holds for every kind."""
+        if values.shape[-1] == 1:
+            return values**2
+        return values[..., self.first] * values[..., self.second]
+
+    def product(self, first: Moment, second: Moment) -> Moment:
+        """Multiply independent estimates, with Goodman's unbiased variance (equations 6 and 8)."""
+        (x, vx), (y, vy) = first, second
+        return x * y, self.times(x) * vy + self.times(y) * vx - vx * vy
+
+
+@dataclass(frozen=True)
+class _Blocks:
+    """The moments `within` each block of strata, and what ties the blocks together.
+
+    Where `fish` (blocks by kinds) were divided by the season's shares, they have the error of
+    those in common. `season` has its covariance for each pair of kinds.
+    """
+
+    within: Moment
+    fish: Floats | float = 0.0
+    season: Floats | float = 0.0
+    notes: tuple[str, ...] = ()
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -91,50 +127,91 @@ class Expansion:
 
     def tally(self, grouping: Selection) -> Tally:
         """Estimate each group and its variance."""
-        run, notes = grouping.run, shares.pooling_notes(grouping, self.pooled)
-        count = run.count[:, None]
-        errors = (count * run.count_cv[:, None]) ** 2
-        origins = _product((count, errors), self._share(run.trapped, count))
-        total = origins[0][:, grouping.origins], origins[1][:, grouping.origins]
-        if self.nested and len(grouping.traits) > 1:
-            nesting = Nesting.of(grouping, FEWEST)
-            notes = nesting.notes(grouping)
-            point, variance = self._nested(grouping, nesting, total)
-        elif grouping.traits and self.pooled:
-            share = self._composition(grouping, total[0].sum(keepdims=True))
-            blocks = grouping.by_block(total[0]), grouping.by_block(total[1])
-            point, variance = _product(blocks, share)
-        else:
-            if grouping.traits:
-                total = _product(total, self._composition(grouping, total[0]))
-            point, variance = map(grouping.by_block, total)
-        point = run.constrained(point, grouping.traits)
+        kinds = np.arange(len(grouping.kinds))
+        blocks = self._blocks(grouping, _Pairs(kinds, kinds))
+        point, variance = blocks.within
         return Tally(
-            point=grouping.arrange(point), variance=grouping.arrange(variance), notes=notes
+            point=grouping.arrange(grouping.run.constrained(point, grouping.traits)),
+            variance=grouping.arrange(variance),
+            covariance=partial(self._covariance, grouping),
+            notes=(*shares.pooling_notes(grouping, self.pooled), *blocks.notes),
         )
 
-    def _share(self, counts: Floats, population: Floats) -> Moment:
-        """Give sampled shares and their variances (equation 3)."""
+    def _covariance(self, grouping: Selection) -> Floats:
+        kinds = len(grouping.kinds)
+        blocks = self._blocks(grouping, _Pairs(*np.divmod(np.arange(kinds**2), kinds)))
+        point, within = blocks.within
+        fish = np.broadcast_to(blocks.fish, point.shape)
+        season = np.broadcast_to(blocks.season, (1, kinds**2)).reshape(kinds, kinds)
+        cells = np.einsum("ai,ij,bj->aibj", fish, season, fish)
+        block = np.arange(len(point))
+        cells[block, :, block, :] = within.reshape(-1, kinds, kinds)
+        return grouping.add(grouping.add(cells.reshape(point.size, point.size)).T)
+
+    def _blocks(self, grouping: Selection, pairs: _Pairs) -> _Blocks:
+        if not grouping.traits:
+            return _Blocks(_by_block(grouping, self._origins(grouping, pairs)))
+        alone = np.zeros(1, int)
+        total = self._origins(grouping, _Pairs(alone, alone))
+        if self.nested and len(grouping.traits) > 1:
+            return self._nested(grouping, total, pairs)
+        if self.pooled:
+            share = self._composition(grouping, total[0].sum(keepdims=True), pairs)
+            total = _by_block(grouping, total)
+            return _Blocks(pairs.product(total, share), fish=total[0], season=share[1])
+        share = self._composition(grouping, total[0], pairs)
+        return _Blocks(_by_block(grouping, pairs.product(total, share)))
+
+    def _origins(self, grouping: Selection, pairs: _Pairs) -> Moment:
+        run, origins = grouping.run, grouping.origins
+        count = run.count[:, None]
+        errors = (count * run.count_cv[:, None]) ** 2
+        share, covariance = self._share(run.trapped, count, pairs.of(origins))
+        return pairs.product((count, errors), (share[:, origins], covariance))
+
+    def _share(self, counts: Floats, population: Floats, pairs: _Pairs) -> Moment:
+        """Give sampled shares and their multinomial covariances (equation 3)."""
         size, share = counts.sum(axis=-1, keepdims=True), proportions(counts)
         unsampled = np.maximum(1 - ratio(size, population, 1.0), 0) if self.finite_population else 1
-        return share, unsampled * share * (1 - share) / np.maximum(size - 1, 1)
+        one_fish = share[..., pairs.first] * (pairs.same - share[..., pairs.second])
+        return share, unsampled * one_fish / np.maximum(size - 1, 1)
 
-    def _composition(self, grouping: Selection, population: Floats) -> Moment:
+    def _composition(self, grouping: Selection, population: Floats, pairs: _Pairs) -> Moment:
         run, traits = grouping.run, grouping.traits
         counts = shares.examined(grouping, self.pooled, FEWEST)
         if not run.confused(traits):
-            return self._share(counts, population)
+            return self._share(counts, population, pairs)
+        assigned = proportions(counts)
+        share = run.corrected(assigned, traits)
+        if pairs.same.all():
+            one_fish = np.maximum(run.corrected(assigned, traits, 2) - share**2, 0)
+        else:
+            inverse = run.corrected(np.eye(assigned.shape[1]), traits)
+            products = (inverse.T * assigned[:, None, :]) @ inverse
+            one_fish = products[:, pairs.first, pairs.second] - pairs.times(share)
         # Even a census would be misassigned, so there is no finite-population correction.
-        share, square = (run.corrected(proportions(counts), traits, power) for power in (1, 2))
-        freedom = np.maximum(counts.sum(axis=1, keepdims=True) - 1, 1)
-        return share, np.maximum(square - share**2, 0) / freedom
+        return share, one_fish / np.maximum(counts.sum(axis=1, keepdims=True) - 1, 1)
 
-    def _nested(self, grouping: Selection, nesting: Nesting, total: Moment) -> Moment:
-        size, error = (x[..., None] for x in _product(total, self._share(nesting.first, total[0])))
-        within = nesting.within, self._share(nesting.second, size)[1]
-        point, variance = map(grouping.by_block, _product((size, error), within))
+    def _nested(self, grouping: Selection, total: Moment, pairs: _Pairs) -> _Blocks:
+        nesting = Nesting.of(grouping, FEWEST)
+        level, other = np.divmod(nesting.order, len(nesting.season))
+        levels, others = pairs.of(level), pairs.of(other)
+        size, error = levels.product(total, self._share(nesting.first, total[0], levels))
+        # Each level has its own sample of the other traits, so only its own kinds covary.
+        within = np.zeros((len(size), len(pairs.first)))
+        for k in range(size.shape[1]):
+            own = (levels.first == k) & (levels.second == k)
+            chosen = _Pairs(others.first[own], others.second[own])
+            within[:, own] = self._share(nesting.second[:, k], size[:, [k]], chosen)[1]
+        fish = pairs.product((size[:, level], error), (nesting.kinds(nesting.within), within))
+        point, covariance = _by_block(grouping, fish)
         # Strata that borrow the season's shares share their error too.
-        borrowers = grouping.by_block(size * nesting.borrowed[..., None])
-        season = self._share(nesting.season, total[0].sum(axis=0))[1]
-        variance = variance + np.square(borrowers) * season
-        return nesting.kinds(point), nesting.kinds(variance)
+        borrowers = grouping.by_block(size * nesting.borrowed)[:, level]
+        season = self._share(nesting.season, total[0].sum(axis=0), others)[1]
+        covariance = covariance + pairs.times(borrowers) * season
+        return _Blocks((point, covariance), borrowers, season, nesting.notes(grouping))
+
+
+def _by_block(grouping: Selection, strata: Moment) -> Moment:
+    """Add up independent strata."""
+    return grouping.by_block(strata[0]), grouping.by_block(strata[1])

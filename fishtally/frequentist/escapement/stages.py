@@ -52,8 +52,23 @@ class Linearised:
     def tally(self, grouping: Selection) -> Tally:
         """Estimate each group and its variance."""
         require_traits(grouping, FEWEST)
-        records, shared = Records(grouping), []
-        point, variance = [], []
+        point, variance = self._propagated(grouping, joint=False)
+        variance[variance < (1e-8 * point) ** 2] = 0  # What is left of a certain number is rounding.
+        return Tally(
+            point=point,
+            variance=variance,
+            covariance=lambda: self._propagated(grouping, joint=True)[1],
+            notes=_few_tags(Records(grouping).run),
+        )
+
+    def _propagated(self, grouping: Selection, joint: bool) -> tuple[Floats, Floats]:
+        """Give each group's estimate and variance, or with `joint` their covariance matrix."""
+
+        def squares(slopes: Floats) -> Floats:
+            return slopes.T @ slopes if joint else np.square(slopes).sum(axis=0)
+
+        records, point, shared = Records(grouping), [], []
+        total = squares(np.zeros((0, len(grouping))))
         for s, (passage, sample, common) in enumerate(self._nudged(records)):
             fish = passage.ascents[:, [s]] * records.escaped(*sample, passage.stay[:, s])
             slopes = (fish[1:] - fish[0]) / _STEP
@@ -62,15 +77,10 @@ class Linearised:
             # A group may span several kinds, whose errors must be added before they are squared.
             groups = grouping.member.reshape(-1, len(fish[0]))[grouping.block[s]]
             names, member = np.unique(groups, return_inverse=True)
-            own = np.square(sum_by(slopes[common:], member, len(names))).sum(axis=0)
-            variance.append(sum_by(own, names, len(grouping)))
-        across = np.square(grouping.arrange(grouping.by_block(shared))).sum(axis=0)
-        total, estimate = (
-            across + np.sum(variance, axis=0),
-            grouping.arrange(grouping.by_block(point)),
-        )
-        total[total < (1e-8 * estimate) ** 2] = 0  # What is left of a certain number is rounding.
-        return Tally(point=estimate, variance=total, notes=_few_tags(records.run))
+            places = np.ix_(names, names) if joint else names
+            total[places] += squares(sum_by(slopes[common:], member, len(names)))
+        total += squares(grouping.arrange(grouping.by_block(shared)))
+        return grouping.arrange(grouping.by_block(point)), total
 
     def stages(self, grouping: Selection) -> tuple[Floats, Floats]:
         """Give the fish after each stage, as estimated and under each nudge."""

@@ -5,7 +5,7 @@ from dataclasses import dataclass
 from typing import Any
 
 import numpy as np
-from scipy.sparse import csr_array
+from scipy.sparse import csr_array, issparse
 
 from fishtally._arrays import Flags, Floats, batches, ratio
 from fishtally._notes import Note
@@ -77,7 +77,16 @@ class Linearised(ABC):
             "there, and the upper limit is one-sided.",
         )
         notes = (note,) * bool(empty.any()) + unknown_note(point)
-        return Tally(point=point, variance=variance, refine=refine, notes=notes)
+
+        def covariance() -> Floats:
+            slopes = self.gradient(grouping)
+            matrix = slopes @ (slopes @ self._covariance).T
+            unknown = np.isnan(np.add.outer(point, point))
+            return np.where(unknown, np.nan, matrix.toarray() if issparse(matrix) else matrix)
+
+        return Tally(
+            point=point, variance=variance, covariance=covariance, refine=refine, notes=notes
+        )
 
     def catch_per_tag(self, grouping: Grouping) -> Floats:
         """Give the catch that one tag would stand for in each group."""

@@ -33,7 +33,13 @@ class Expanded:
         fish, within = grouping.add(self.fish), grouping.add(self.variance)
         between = self.spread.cv**2 * grouping.concentration * fish**2
         refine = partial(self._limits, grouping, fish, ratio(within, fish**2, 0.0))
-        return Tally(point=fish, variance=within + between, refine=refine)
+
+        def covariance() -> Floats:
+            # Rows of the same codes miss their releases' survival by the same factor.
+            same_codes = np.equal.outer(grouping.row_set, grouping.row_set)
+            return np.diag(within) + same_codes * np.sqrt(np.outer(between, between))
+
+        return Tally(point=fish, variance=within + between, covariance=covariance, refine=refine)
 
     def _limits(
         self,
