@@ -28,13 +28,13 @@ def check_sums(result, fine, *coarser):
         assert inside @ matrix @ inside.T == pytest.approx(wide.covariance(), **close)
 
 
-def check_against_draws(closed, drawn, by, bias=0.0):
+def check_against_draws(closed, drawn, by):
     """Compare correlations, whose standard error in normal draws is at most 1 / sqrt(draws)."""
     matrix, draws = tally(closed, by)[1].covariance(), tally(drawn, by)[1].draws
     varied = draws.std(axis=0) > 0
     sd = np.sqrt(np.diag(matrix))[varied]
     correlation = matrix[np.ix_(varied, varied)] / np.outer(sd, sd)
-    tolerance = 4.5 / np.sqrt(len(draws)) + bias
+    tolerance = 4.5 / np.sqrt(len(draws))
     assert np.abs(correlation - np.eye(len(sd))).max() > 2 * tolerance
     assert correlation == pytest.approx(np.corrcoef(draws[:, varied].T), abs=tolerance)
 
@@ -64,17 +64,16 @@ def test_harvest():
 
 
 def test_harvests_of_one_stratum_covary_through_its_catch():
-    survey = ft.datasets.load("coho-1989")
-    keys, found = tally(ft.estimate(survey), ["stratum", "cohort"])
-    rows = np.flatnonzero(keys["stratum"] == survey.strata["stratum"][0])
-    expected = found.point[rows].prod() * survey.strata["catch_cv"][0] ** 2
+    keys, found = tally(ft.estimate(ft.datasets.load("chinook-1989")), ["stratum", "cohort"])
+    rows = np.flatnonzero(keys["stratum"] == "sport-2")
+    expected = found.point[rows].prod() * 0.2**2
     assert expected > 0
     assert found.covariance()[rows[0], rows[1]] == pytest.approx(expected)
 
 
-CONFUSION = pd.DataFrame(
-    {"trait": "sex", "actual": list("FFMM"), "assigned": list("FMFM")}
-).assign(probability=[0.9, 0.1, 0.2, 0.8])
+CONFUSION = pd.DataFrame({"trait": "sex", "actual": list("FFMM"), "assigned": list("FMFM")}).assign(
+    probability=[0.9, 0.1, 0.2, 0.8]
+)
 DAMS = {
     "stratified": ({}, {}),
     "counts with a CV": ({"count_cv": 0.1}, {}),
@@ -89,7 +88,7 @@ DAMS = {
 def test_escapement(case):
     tables, options = DAMS[case]
     survey = dam(**tables)
-    result = ft.estimate(survey, "closed-form", **options)
+    result = ft.estimate(survey, "closed-form", finite_population=False, **options)
     check_sums(result, ["stratum", "origin"], ["origin"])
     check_sums(result, ["stock", "sex", "stratum"], ["stock", "sex"], ["stock"], ["stratum"])
     drawn = ft.estimate(survey, "bootstrap", draws=4000, seed=1, **options)
@@ -128,3 +127,68 @@ def test_survival():
     expected = added[b] * found.point[a] / found.point[b]
     assert expected > 0
     assert found.covariance()[a, b] == pytest.approx(expected)
+
+
+def test_hatchery():
+    result = ft.estimate(ft.datasets.load("hatchery-decade"), "closed-form")
+    check_sums(result, ["sample", "hatchery"], ["sample"], ["hatchery"], [])
+
+
+def test_hatcheries_that_mark_and_tag_every_fish_are_multinomial():
+    hatcheries = pd.DataFrame(
+        {
+            "hatchery": ["a", "b"],
+            "mark_fraction": 1.0,
+            "pbt_fraction": 1.0,
+            "assigned_marked": [30, 20],
+            "assigned_unmarked": 0,
+        }
+    )
+    samples = pd.DataFrame(
+        {"carcasses": [100], "marked": 50, "genotyped_marked": 50, "genotyped_unmarked": 50}
+    )
+    result = ft.estimate(ft.HatcherySurvey(samples=samples, hatcheries=hatcheries), "closed-form")
+    assert tally(result, ["hatchery"])[1].covariance()[0, 1] == pytest.approx(-100 * 0.3 * 0.2)
+
+
+def aged_fish():
+    rng = np.random.default_rng(2)
+    age = rng.choice([1, 2, 3], 240)
+    haul = np.repeat(np.arange(12), 20)
+    return pd.DataFrame(
+        {"cluster": haul, "length": 10 + age + rng.integers(3, size=240), "age": age}
+    )
+
+
+MISREAD = np.array([[0.9, 0.1, 0.0], [0.1, 0.8, 0.1], [0.0, 0.2, 0.8]])
+AGEING_ERROR = pd.DataFrame(
+    {"age": np.repeat([1, 2, 3], 3), "read_age": [1, 2, 3] * 3, "probability": MISREAD.ravel()}
+)
+
+
+@pytest.mark.parametrize("method", ["closed-form", "jackknife"])
+@pytest.mark.parametrize("misread", [False, True])
+def test_ages_of_a_sample_that_was_all_aged(method, misread):
+    fish = aged_fish()
+    survey = ft.AgeSurvey(fish=fish, class_width=1, ageing_error=AGEING_ERROR if misread else None)
+    result = ft.estimate(survey, method)
+    # The key then drops out: the fish are multinomial, or the hauls a simple random sample.
+    shares = pd.crosstab(fish["cluster"], fish["age"], normalize="index").to_numpy()
+    p = shares.mean(axis=0)
+    read = np.cov(shares.T) / 12 if method == "jackknife" else (np.diag(p) - np.outer(p, p)) / 240
+    inverse = np.linalg.inv(MISREAD) if misread else np.eye(3)
+    found = tally(result, ["age"])[1]
+    assert found.covariance() / found.point.sum() ** 2 == pytest.approx(inverse.T @ read @ inverse)
+    check_sums(result, ["age"])
+
+
+@pytest.mark.parametrize("method", ["closed-form", "jackknife"])
+@pytest.mark.parametrize("each", [(), ("area",)])
+def test_ages_in_strata(method, each):
+    fish = aged_fish()
+    fish = fish.assign(stratum=fish["cluster"] // 3, age=fish["age"].mask(fish.index % 5 == 0))
+    strata = pd.DataFrame({"stratum": range(4), "catch": [1e3, 2e3, 3e3, 5e3]})
+    if each:
+        fish["area"], strata["area"] = fish["stratum"] // 2, strata["stratum"] // 2
+    survey = ft.AgeSurvey(fish=fish, strata=strata, class_width=1, each=each)
+    check_sums(ft.estimate(survey, method), [*each, "stratum", "age"], [*each, "age"])

@@ -90,13 +90,19 @@ def independent_variance(
     offset: float = 0,
     error: Floats | None = None,
     values: Sequence[Floats] | None = None,
+    joint: bool = False,
 ) -> Floats:
     """Give equation 8, the yardstick of `precision`, with r_g + `offset` under the key's term.
 
     Raised fish count by the squares of their weights. With `values`, one for each row of each
-    sample's aged fish, it is the variance of their sum over the catch.
+    sample's aged fish, it is the variance of their sum over the catch. With `joint`, it is the
+    groups' covariance matrix.
     """
-    variance = np.zeros(len(grouping))
+
+    def true(read: Floats, power: int = 1) -> Floats:
+        return inverted(read, grouping, error, power)
+
+    variance = np.zeros((len(grouping), len(grouping)) if joint else len(grouping))
     for sample, value in zip(samples, values or [np.ones(1)] * len(samples), strict=False):
         g, keyed, lengths = sample.length_class, sample.keyed, sample.lengths
         share = keyed / sum_by(keyed, g, len(sample.lower))[g]
@@ -106,13 +112,19 @@ def independent_variance(
         spread = each[:, None] ** 2 * sample.by_stratum(sample.caught * sample.raising[:, None])
         for strata, member in sample.parts(grouping):
             q, first, second = (
-                inverted(sample.by_class(x * value**k, member, len(grouping)), grouping, error, k)
+                sample.by_class(x * value**k, member, len(grouping))
                 for x, k in ((share, 1), (squares, 1), (squares, 2))
             )
-            within = second - 2 * q * first + q**2 * sum_by(squares, g, len(r))[:, None]
-            variance += lengths[strata].sum(axis=0) ** 2 @ np.where(
-                within > 1e-12 * second, within, 0
-            )
+            q, first, total = true(q), true(first), sum_by(squares, g, len(r))[:, None]
+            weight = lengths[strata].sum(axis=0) ** 2
+            if joint:
+                cross = q.T * weight @ (first - q * total / 2)
+                variance += true(true(np.diag(weight @ second)).T) - cross - cross.T
+            else:
+                second = true(second, 2)
+                within = second - 2 * q * first + q**2 * total
+                variance += weight @ np.where(within > 1e-12 * second, within, 0)
             for h in np.flatnonzero(strata):
-                variance += spread[h] @ (q - lengths[h] / sample.weight[h] @ q).round(14) ** 2
+                apart = (q - lengths[h] / sample.weight[h] @ q).round(14)
+                variance += apart.T * spread[h] @ apart if joint else spread[h] @ apart**2
     return variance

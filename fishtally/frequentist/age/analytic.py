@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from functools import partial
 
 from fishtally._arrays import Floats
 from fishtally._notes import Note
@@ -72,6 +73,6 @@ class IndependentFish:
 
     def tally(self, grouping: Grouping) -> Tally:
         """Pool the aged fish into the groups first, since standard errors do not add."""
-        variance = independent_variance(self.samples, grouping, self.offset, self.error)
+        variance = partial(independent_variance, self.samples, grouping, self.offset, self.error)
         point = corrected(point_of(self.samples, grouping), grouping, self.error)
-        return Tally(point=point, variance=variance)
+        return Tally(point=point, variance=variance(), covariance=partial(variance, joint=True))

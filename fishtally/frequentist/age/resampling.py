@@ -2,6 +2,7 @@
 
 from collections.abc import Iterable, Iterator, Sequence
 from dataclasses import dataclass
+from functools import reduce
 
 import numpy as np
 
@@ -109,9 +110,17 @@ class Deletions:
     def tally(self, grouping: Grouping) -> Tally:
         """Pool the aged fish into the groups, and apply equation 2."""
         point = point_of(self.samples, grouping)
-        moved = (inverted(x, grouping, self.error) for x in self._moves(grouping, point))
-        variance, df = jackknifed(moved, self.samples)
-        return Tally(point=corrected(point, grouping, self.error), variance=variance, df=df)
+
+        def moved() -> Iterator[Floats]:
+            return (inverted(x, grouping, self.error) for x in self._moves(grouping, point))
+
+        variance, df = jackknifed(moved(), self.samples)
+        return Tally(
+            point=corrected(point, grouping, self.error),
+            variance=variance,
+            covariance=lambda: reduce(np.add, ((len(x) - 1) / len(x) * x.T @ x for x in moved())),
+            df=df,
+        )
 
     def _moves(self, grouping: Grouping, point: Floats) -> Iterator[Floats]:
         for sample in self.samples:

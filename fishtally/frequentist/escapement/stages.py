@@ -53,7 +53,9 @@ class Linearised:
         """Estimate each group and its variance."""
         require_traits(grouping, FEWEST)
         point, variance = self._propagated(grouping, joint=False)
-        variance[variance < (1e-8 * point) ** 2] = 0  # What is left of a certain number is rounding.
+        variance[variance < (1e-8 * point) ** 2] = (
+            0  # What is left of a certain number is rounding.
+        )
         return Tally(
             point=point,
             variance=variance,

@@ -54,6 +54,11 @@ class Maximum:
     shares: Floats
     covariance: Floats
 
+    def covariance_of_fish(self, inside: Floats) -> Floats:
+        """Give the covariance of the carcasses in groups. `inside` is groups by shares."""
+        loading = self.counts.sum() * inside[:, :-1]
+        return loading @ self.covariance @ loading.T
+
 
 @dataclass(frozen=True, kw_only=True)
 class Maxima:
@@ -73,7 +78,7 @@ class Maxima:
         for fit, groups, inside in self._memberships(grouping):
             fish, loading = fit.counts.sum(), inside[:, :-1]
             point[groups] += fish * (loading @ fit.shares[:-1])
-            variance[groups] += fish**2 * ((loading @ fit.covariance) * loading).sum(axis=1)
+            variance[groups] += np.diag(fit.covariance_of_fish(inside))
             at_one[groups] |= fit.shares[-1] == 0
             below_one[groups] |= fit.shares[-1] > 0
             beside_zero[groups] |= inside @ (fit.shares == 0) > 0
@@ -90,10 +95,17 @@ class Maxima:
         }
         return Tally(
             point=point,
+            covariance=partial(self._covariance, grouping),
             variance=np.where(blank, np.nan, variance),
             refine=partial(self._refine, grouping, bounded | tied, known),
             notes=tuple(_note(code, rows) for code, rows in cases.items() if rows.any()),
         )
+
+    def _covariance(self, grouping: Grouping) -> Floats:
+        matrix = np.zeros((len(grouping), len(grouping)))
+        for fit, groups, inside in self._memberships(grouping):
+            matrix[np.ix_(groups, groups)] += fit.covariance_of_fish(inside)
+        return matrix
 
     def _memberships(self, grouping: Grouping) -> list[tuple[Maximum, Ints, Floats]]:
         """For each sample, give the groups that it touches and which shares each one holds."""
