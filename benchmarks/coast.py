@@ -14,7 +14,8 @@ from pathlib import Path
 import numpy as np
 import pandas as pd
 
-from fishtally.readers.harvest import rmis, rmis_catches, rmis_releases
+from fishtally.readers.rmis import catches, releases
+from fishtally.readers.rmis import harvest as rmis_harvest
 
 FISHERIES = [10, 11, 12, 15, 16, 20, 21, 22, 23, 24, 25, 26, 27, 30, 40, 41, 42, 45, 46, 47]
 HATCHERIES, AREAS = 250, 500
@@ -95,9 +96,9 @@ def write(folder, scale=1, seed=0):
         "estimated_number": np.where(status == 1, expansion.round(2).astype(str)[stratum], ""),
         "recovery_location_name": catch["catch_location_name"][stratum],
     }
-    _write(folder / "releases.csv", rmis_releases.RELEASES, 48, release)
-    _write(folder / "catch_sample.csv", rmis_catches.CATCHES, 48, catch)
-    _write(folder / "recoveries.csv", rmis.RECOVERIES, 43, recovery)
+    _write(folder / "releases.csv", releases.RELEASES, 48, release)
+    _write(folder / "catch_sample.csv", catches.CATCHES, 48, catch)
+    _write(folder / "recoveries.csv", rmis_harvest.RECOVERIES, 43, recovery)
 
 
 if __name__ == "__main__":

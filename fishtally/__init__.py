@@ -2,6 +2,6 @@
 
 import lazy_loader
 
-from fishtally import _moved, errors  # noqa: F401
+from fishtally import errors  # noqa: F401
 
 __getattr__, __dir__, __all__ = lazy_loader.attach_stub(__name__, __file__)

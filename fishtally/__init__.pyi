@@ -2,6 +2,7 @@ from . import datasets as datasets
 from . import frequentist as frequentist
 from . import hierarchical as hierarchical
 from . import report as report
+from . import results as results
 from . import validation as validation
 from ._notes import Note as Note
 from ._version import __version__ as __version__

@@ -1,6 +1,7 @@
 """The only calls that go up the layers: a result's ``save``, ``plot`` and ``predictive``.
 
-As with the plotting back ends of pandas, a result names what it wants and imports nothing.
+And `datasets.load`, for the one example that is a simulator, which `validation` itself loads.
+As with the plotting back ends of pandas, a caller names what it wants and imports nothing.
 """
 
 from collections.abc import Callable
@@ -10,6 +11,7 @@ from typing import Any
 BACKENDS = {
     "save": "fishtally.storage.netcdf:save_estimate",
     "predictive": "fishtally.designs:predictive",
+    "read population": "fishtally.validation.escapement.known_run:read_example",
     "plot intervals": "fishtally.report.intervals:plot_intervals",
     "plot agreement": "fishtally.report.checks:plot_agreement",
     "plot calibration": "fishtally.report.checks:plot_calibration",

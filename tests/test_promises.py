@@ -6,36 +6,33 @@ import re
 import subprocess
 import sys
 from dataclasses import fields
-from importlib import import_module
 from pathlib import Path
+from pkgutil import resolve_name
 
 import h5netcdf
 import pytest
+from fishtally.storage.kinds import KINDS
 
 from fishtally._backends import BACKENDS, backend
 from fishtally.designs import DESIGNS
-from fishtally.storage.kinds import KINDS
 
 HERE = Path(__file__).parent
-RELEASED = (HERE / "released_names.txt").read_text().splitlines()[1:]
+DOCUMENTED = (HERE / "documented_names.txt").read_text().splitlines()[1:]
 
 
-@pytest.mark.parametrize("module", sorted({line.partition(":")[0] for line in RELEASED}))
-def test_released_names_import_and_take_their_arguments(module):
-    pattern = re.compile(rf"{re.escape(module)}:(\w+)(?:\((.+)\)|\(\))?")
-    for name, written in (m.groups() for line in RELEASED if (m := pattern.fullmatch(line))):
-        found = getattr(import_module(module), name)
-        if written:
-            now, before = inspect.signature(found).parameters, re.findall(r"\w+", written)
-            assert set(before) <= set(now), name
-            by_place = written.partition("*")[0].replace(",", " ").split()
-            assert list(now)[: len(by_place)] == by_place, name
-            assert all(now[word].kind != now[word].KEYWORD_ONLY for word in by_place), name
-            added = [item for word, item in now.items() if word not in before]
-            assert all(item.default is not item.empty for item in added), name
+@pytest.mark.parametrize("line", DOCUMENTED, ids=lambda line: line.partition("(")[0])
+def test_a_documented_name_still_imports_and_takes_its_arguments(line):
+    name, called, written = line.removesuffix(")").partition("(")
+    found = resolve_name(name)
+    if not called:
+        return
+    by_place, _, by_name = (part.replace(",", " ").split() for part in written.partition("*"))
+    signature = inspect.signature(found)
+    assert list(signature.parameters)[: len(by_place)] == by_place
+    signature.bind(*by_place, **dict.fromkeys(by_name))
 
 
-def test_a_moved_module_is_still_an_attribute_and_start_up_stays_light():
+def test_start_up_stays_light():
     code = (
         "import sys, fishtally as ft; assert 'pandas' not in sys.modules;"
         "result = ft.estimate(ft.datasets.load('swordfish-simulated'), 'posterior', draws=10);"

@@ -11,8 +11,8 @@ import fishtally as ft
 from benchmarks.scenarios.age import lingcod
 from benchmarks.scenarios.hatchery import planned
 from benchmarks.scenarios.survival import Broods, few_codes
-from fishtally.datasets.known_run import EscapementPopulation
 from fishtally.validation.age.simulation import AgePopulation
+from fishtally.validation.escapement.known_run import EscapementPopulation
 
 
 @dataclass(frozen=True)

@@ -173,8 +173,9 @@ def _layout(survey: Any) -> Any:
 def _add_tables(outcome: Outcome, key: bool) -> Outcome:
     import pandas as pd
 
-    from fishtally.estimands.age.precision import precision, sample_size
+    from fishtally.estimands.age.sample_size import sample_size
     from fishtally.frequentist.age import size_at_age
+    from fishtally.results.age import precision
     from fishtally.results.comparison import group_columns
     from fishtally.surveys.age import AgeSurvey
 

@@ -103,7 +103,7 @@ def _traits_for(origin: str | None, survey: Any, by: list[str]) -> dict[str, Any
 def _add_tables(outcome: Outcome) -> Outcome:
     import pandas as pd
 
-    from fishtally.estimands.escapement.precision import half_widths
+    from fishtally.frequentist.escapement.precision import half_widths
 
     table = pd.concat(map(half_widths, outcome.summaries), ignore_index=True)
     goals = "The research goal is a half-width of 10% or less, and the management goal 25%."

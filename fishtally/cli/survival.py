@@ -62,7 +62,7 @@ def _layout(survey: Any) -> Any:
 
 
 def _with_totals(inline: bool, outcome: Outcome) -> Outcome:
-    from fishtally.estimands.survival.totals import totals
+    from fishtally.frequentist.survival.counts import totals
     from fishtally.results.comparison import group_columns
 
     survey: Any = outcome.survey

@@ -10,6 +10,7 @@ import tomllib
 from pathlib import Path
 from typing import TYPE_CHECKING, Any
 
+from fishtally._backends import backend
 from fishtally.designs import DESIGNS
 from fishtally.errors import InputError, did_you_mean
 
@@ -66,9 +67,7 @@ def load(name: str, **options: Any) -> Any:
 
         return read_plan(folder(name), **options)
     if facts["kind"] == "population":
-        from fishtally.datasets.known_run import read_example
-
-        return read_example(folder(name), **options)
+        return backend("read population")(folder(name), **options)
     return DESIGNS[facts["design"]]().read(folder(name), **options)
 
 

@@ -10,7 +10,7 @@ from fishtally import limits
 from fishtally._notes import ordered
 from fishtally.errors import InputError, choose, did_you_mean, fold, listing
 from fishtally.readers import harvest
-from fishtally.readers.harvest.rmis_notes import SELECTIVE
+from fishtally.readers.rmis.notes import SELECTIVE
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys import labels
 from fishtally.surveys.harvest import HarvestSurvey

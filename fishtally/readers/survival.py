@@ -8,7 +8,9 @@ import pandas as pd
 
 from fishtally._notes import Note
 from fishtally.errors import choose, listing
-from fishtally.readers.harvest import rmis_catches, rmis_expansions, rmis_notes, rmis_releases
+from fishtally.readers.rmis import catches, expansions
+from fishtally.readers.rmis import notes as rmis_notes
+from fishtally.readers.rmis import releases as rmis_releases
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.labels import BLANK
 from fishtally.surveys.survival import SurvivalSurvey
@@ -16,7 +18,7 @@ from fishtally.surveys.survival.broods import COMPLETE
 
 __all__ = ["read_survival"]
 
-_SCHEMAS = (rmis_releases.RELEASES, rmis_expansions.RECOVERIES, rmis_catches.CATCHES)
+_SCHEMAS = (rmis_releases.RELEASES, expansions.RECOVERIES, catches.CATCHES)
 _REGULAR_YEARS = 3
 _DEAD_FISH_SURVEY = "65"
 
@@ -55,7 +57,7 @@ def read_survival(
     SurvivalSurvey
         Its ``left_out`` lists every row that is not used, with the reason.
     """
-    files = rmis_expansions.read(Tables(inputs, _SCHEMAS, columns))
+    files = expansions.read(Tables(inputs, _SCHEMAS, columns))
     releases, tags, unused = files.releases, files.tags, files.unused
     used = tags[unused == ""]
     absent, notes = rmis_releases.why_absent(releases, used["release"].to_numpy())

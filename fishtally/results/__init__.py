@@ -1,7 +1,5 @@
-"""`Estimate`, its intervals and its summary table. Nothing here knows a design."""
+"""`Estimate`, its intervals and its summary table. Only `age` knows a design."""
 
-from functools import partial
+import lazy_loader
 
-from fishtally._moved import old_place
-
-__getattr__ = partial(old_place, __name__)
+__getattr__, __dir__, __all__ = lazy_loader.attach(__name__, submodules=["age"])

@@ -295,24 +295,24 @@ class Checker:
     def _decimal_mark(self, column: str, kind: str, codes: Ints, texts: list[str]) -> str:
         """Settle a column's decimal mark: from itself, from the file, or from what it counts."""
         own = numerals.decimal_marks(texts)
-        doubtful = [text for text in texts if numerals.is_ambiguous(text)]
+        ambiguous = [text for text in texts if numerals.is_ambiguous(text)]
         if len(own) == 1:
             return own.pop()
-        if not doubtful or own:
+        if not ambiguous or own:
             return "."
         if len(self._file_marks) == 1:
             return next(iter(self._file_marks))
-        seen = doubtful[0][-4]
+        seen = ambiguous[0][-4]
         delimiter = self.frame.attrs.get("delimiter")
         plain = any(text.isdecimal() for text in texts)
         if kind == "fraction" or (seen == "." and delimiter not in (";", "\t")):
             return seen
-        if kind == "whole" and (plain or any(text[-3:] != "000" for text in doubtful)):
+        if kind == "whole" and (plain or any(text[-3:] != "000" for text in ambiguous)):
             self._mark = "." if seen == "," else ","
         if self._mark is not None or (kind == "count" and delimiter == ","):
             mark = self._mark or "."
-            value = numerals.parse(doubtful[0], mark)
-            text = f"{self.source}, column {column!r}: read {doubtful[0]} as {value:g}."
+            value = numerals.parse(ambiguous[0], mark)
+            text = f"{self.source}, column {column!r}: read {ambiguous[0]} as {value:g}."
             self.notes.append(Note.routine("thousands", text))
             return mark
         if seen == "." and delimiter == "\t" and not kind:

@@ -26,9 +26,9 @@ from fishtally.validation.verdicts import (
     DIFFERS,
     by_group,
     explain,
-    in_doubt,
     judge,
     on_rows,
+    undecided,
 )
 
 if TYPE_CHECKING:
@@ -112,7 +112,7 @@ def agreement(
     less), it is at most 0.1 + 1/sqrt(k) standard errors for the estimate, and 3% + 1.5/k for the
     standard error. A group with k under 10 is judged by the simulation alone.
 
-    Where a check is known to depart from the closed form, it gets leeway in the groups concerned,
+    Where a check is known to depart from the closed form, it gets more tolerance in the groups concerned,
     and the notes say so. Another check then stays strict.
 
     Parameters
@@ -123,7 +123,7 @@ def agreement(
     draws : int
         Bootstrap replicates and posterior draws.
     simulations : int
-        Surveys to simulate. With `pymc`, up to eight times as many where a verdict is in doubt.
+        Surveys to simulate. With `pymc`, up to eight times as many where a verdict is undecided.
     estimator : callable, optional
         Your own function from a survey to an `Estimate`, to put on trial instead.
     progress : bool
@@ -195,7 +195,7 @@ def agreement(
             seed=seed,
             count=simulations,
             progress=progress,
-            doubtful=(lambda table: in_doubt(judged(table))) if pymc else None,
+            unsettled=(lambda table: undecided(judged(table))) if pymc else None,
         )
         details = judged(simulation)
     details.insert(len(names) + 1, "route", details["check"].map(routes))

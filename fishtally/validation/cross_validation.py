@@ -74,24 +74,22 @@ class Candidate:
         return total - np.log(len(likelihood)), variance, converged
 
     def _fit(self, held_out: Flags) -> tuple[Any, Floats, bool]:
-        model, count = self.model, len(held_out)
-        model[_HELD_OUT].set_value(held_out.astype(float))
-        found: list[Floats] = []
+        self.model[_HELD_OUT].set_value(held_out.astype(float))
 
         def watch(posterior: Any) -> list[Floats]:
-            terms = evaluation.log_likelihood(model, posterior[[rv.name for rv in model.free_RVs]])
-            rows = {name: stacked(terms, name) for name in self.units.member}
-            found[:] = [
-                sum_by(
-                    rows[name].reshape(len(rows[name]), len(member), -1).sum(axis=2), member, count
-                )
-                for name, member in self.units.member.items()
-            ]
-            return [
-                np.sum(found, axis=0)[:, ~held_out]
-                .sum(axis=1)
-                .reshape(posterior.sizes["chain"], -1)
-            ]
+            fitted = self._log_likelihood(posterior)[:, ~held_out].sum(axis=1)
+            return [fitted.reshape(posterior.sizes["chain"], -1)]
 
-        run = sample(model, watch=watch, **self.options)
-        return run.groups["posterior"], np.sum(found, axis=0), run.diagnostics.passed
+        run = sample(self.model, watch=watch, **self.options)
+        posterior = run.groups["posterior"]
+        return posterior, self._log_likelihood(posterior), run.diagnostics.passed
+
+    def _log_likelihood(self, posterior: Any) -> Floats:
+        """Give draws by units."""
+        free = posterior[[rv.name for rv in self.model.free_RVs]]
+        terms, parts = evaluation.log_likelihood(self.model, free), []
+        for name, member in self.units.member.items():
+            rows = stacked(terms, name)
+            rows = rows.reshape(len(rows), len(member), -1).sum(axis=2)
+            parts.append(sum_by(rows, member, len(self.units.names)))
+        return np.sum(parts, axis=0)

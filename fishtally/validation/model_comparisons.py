@@ -158,10 +158,10 @@ def compare_models(
     fits = [item.leave_one_out() for item in track(candidates, "Models", len(models), progress)]
     elpd, pareto_k, converged = map(np.array, zip(*fits, strict=True))
     high, variance = ~(pareto_k <= GOOD_K), np.zeros(len(models))
-    doubtful = np.random.default_rng(seed).permutation(np.flatnonzero(high.any(axis=0)))
-    count = min(folds, len(doubtful))
+    influential = np.random.default_rng(seed).permutation(np.flatnonzero(high.any(axis=0)))
+    count = min(folds, len(influential))
     for fold in track(range(count), "Refits", count, progress):
-        held_out = np.isin(np.arange(len(units.names)), doubtful[fold::count])
+        held_out = np.isin(np.arange(len(units.names)), influential[fold::count])
         for place, candidate in enumerate(candidates):
             elpd[place, held_out], error, passed = candidate.refit(held_out)
             variance[place] += error.sum()
@@ -179,7 +179,7 @@ def compare_models(
         pointwise=pd.DataFrame(elpd.T, pd.Index(units.names, name=recipe.unit), list(models)),
         unit=recipe.unit,
         seed=seed,
-        notes=_notes(recipe.unit, len(units.names), len(doubtful), count, variance),
+        notes=_notes(recipe.unit, len(units.names), len(influential), count, variance),
     )
 
 

@@ -45,8 +45,8 @@ class Checks:
         the reference's options that give that form.
     recomputed : mapping
         For each named check, a function of `by` that works out each group's ``estimate`` and ``se``
-        again by another route. It keeps the verdict strict where the other checks have leeway.
-    leeway : callable, optional
+        again by another route. It keeps the verdict strict where the other checks have more tolerance.
+    extra_tolerance : callable, optional
         Given `by` and the normal quantile that Monte Carlo errors are multiplied by, it says for
         some checks how much further each group may rightly differ: a ``shift`` in standard errors,
         and an ``se`` as a log ratio.
@@ -65,7 +65,7 @@ class Checks:
     shown: tuple[str, ...] = ()
     forms: Mapping[str, Mapping[str, Any]] = field(default_factory=dict)
     recomputed: Mapping[str, Callable[[Sequence[str]], pd.DataFrame]] = field(default_factory=dict)
-    leeway: Callable[[Sequence[str], float], Mapping[str, pd.DataFrame]] | None = None
+    extra_tolerance: Callable[[Sequence[str], float], Mapping[str, pd.DataFrame]] | None = None
     exact: tuple[str, ...] = ()
     clusters: float = np.inf
     unit: str = "fish"

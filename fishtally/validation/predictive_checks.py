@@ -69,7 +69,7 @@ class PredictiveCheck(Displayed):
 def predictive_check(estimate: Estimate, *, draws: int = 1000) -> PredictiveCheck:
     """Set the data beside replicates of them from a fitted model.
 
-    The statistics are the empty cells, the largest count, the clumping of the counts, and their
+    The statistics are the empty cells, the largest count, the counts' overdispersion, and their
     spread between the strata, codes, hauls or samples. One fails if it lies in the far tail of its
     replicates, at a level that allows for the number of statistics.
 

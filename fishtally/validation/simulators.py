@@ -53,11 +53,12 @@ def by_nuts(
     **options: Any,
 ) -> Sampled:
     """Sample a reference model. `grouped` takes the named variables' draws to the groups'."""
-    found: list[Floats] = []
+
+    def draws(posterior: Any) -> Floats:
+        return grouped(*(stacked(posterior, name) for name in names))
 
     def watch(posterior: Any) -> list[Floats]:
-        found[:] = [grouped(*(stacked(posterior, name) for name in names))]
-        return [found[0].reshape(posterior.sizes["chain"], -1, len(keys))]
+        return [draws(posterior).reshape(posterior.sizes["chain"], -1, len(keys))]
 
-    diagnostics = sample(model, watch=watch, **options).diagnostics
-    return Sampled(keys, found[0], diagnostics)
+    run = sample(model, watch=watch, **options)
+    return Sampled(keys, draws(run.groups["posterior"]), run.diagnostics)

@@ -49,13 +49,13 @@ def spread_over_surveys(
     seed: int,
     count: int,
     progress: bool,
-    doubtful: Callable[[pd.DataFrame], bool] | None = None,
+    unsettled: Callable[[pd.DataFrame], bool] | None = None,
 ) -> tuple[pd.DataFrame, list[str]]:
     """Estimate again from simulated surveys. Also say how many could not be estimated.
 
-    With `doubtful`, the table also has the ``truth`` and the ``analytic_se``: the root of the mean
+    With `unsettled`, the table also has the ``truth`` and the ``analytic_se``: the root of the mean
     variance that the estimator gave. The surveys are then doubled for as long as it finds the table
-    in doubt, up to `_MOST_DOUBLINGS` times.
+    undecided, up to `_MOST_DOUBLINGS` times.
     """
     limits.check_draws(count, 2 * len(keys) * 2**_MOST_DOUBLINGS, "simulations")
     found: list[Floats] = []
@@ -76,12 +76,12 @@ def spread_over_surveys(
             )
         estimates, variances = np.stack(found, axis=1)
         table = spread_of_draws(keys, estimates)
-        if doubtful is None:
+        if unsettled is None:
             break
         table = _against_variances(table, estimates, variances)
         truth = source.truth(list(keys.columns))
         table["truth"] = np.append(truth["truth"].to_numpy(float), 0.0)[places(keys, truth)]
-        if not doubtful(table):
+        if not unsettled(table):
             break
     left_out = "and are left out of the simulation. The first failure was:"
     return table, [f"{lost}, {left_out} {reason}" for reason in failures[:1]]

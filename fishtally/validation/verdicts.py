@@ -16,7 +16,7 @@ AGREES, DIFFERS, NO_ERROR = "agrees", "differs", "no standard error to judge"
 FEWEST = 10  # Tags or fish, below which only the simulation can judge a group.
 FALSE_ALARM = 0.01  # The chance that Monte Carlo error alone fails any comparison.
 ALLOWANCE = 0.03  # The share by which standard errors may differ however large the sample.
-LIKE = {"nuts": "posterior"}  # A check that takes its form and its leeway from another.
+LIKE = {"nuts": "posterior"}  # A check that takes its form and its tolerance from another.
 _EXPLAINED = 5  # Differences that get a note each.
 
 
@@ -53,7 +53,7 @@ def judge(
     small = offered & ~judged & (n > 0) & (estimate > 0)
     comparisons += 2 * int(small.sum()) * any("truth" in spread for spread in found.values())
     z = NormalDist().inv_cdf(1 - FALSE_ALARM / comparisons / 2)
-    leeway = plan.leeway(by, z) if plan.leeway else {}
+    extra_tolerance = plan.extra_tolerance(by, z) if plan.extra_tolerance else {}
     rounding = 1e-9 * np.abs(estimate) + 1e-300  # So that two zero SEs count as equal.
     parts = []
     for check, spread in found.items():
@@ -68,7 +68,7 @@ def judge(
         k = np.where(heard, k, np.nan)
         like = LIKE.get(check, check)
         rough = 0.2 if like in plan.exact else 1.0
-        extra = on_rows(keys, leeway.get(like, keys.assign(shift=0.0, se=0.0)))
+        extra = on_rows(keys, extra_tolerance.get(like, keys.assign(shift=0.0, se=0.0)))
         extra = extra[["shift", "se"]].fillna(0.0)
         expected = expected * forms.get(like, 1.0)
         part = keys.assign(
@@ -139,7 +139,7 @@ def _too_few(plan: Checks) -> str:
     return f"too few {plan.unit} to judge"
 
 
-def in_doubt(details: pd.DataFrame) -> bool:
+def undecided(details: pd.DataFrame) -> bool:
     """Tell whether more simulated surveys could show a fault that these only hint at."""
     rows = details[(details["check"] == "simulation") & details["se_tolerance"].notna()]
     gap = np.log(rows["se_ratio"].clip(1e-9)) / rows["se_tolerance"]

@@ -5,7 +5,7 @@ from scipy import stats
 
 import fishtally as ft
 from benchmarks.scenarios.survival import Broods
-from fishtally.estimands.survival.replicates import CodeSpread
+from fishtally.adjustments.code_spread import CodeSpread
 from tests.support.moments import Z, assert_mean, assert_variance
 
 

@@ -47,7 +47,7 @@ def test_posterior_agrees_with_quasi_poisson(coho):
 
 @pytest.mark.nuts
 @pytest.mark.parametrize("factor", [0.7, 1.3])
-def test_leeway_for_an_uncertain_dispersion_does_not_excuse_a_wrong_error(coho, factor):
+def test_extra_tolerance_for_an_uncertain_dispersion_does_not_excuse_a_wrong_error(coho, factor):
     options = {"formula": CHOSEN, "seed": 2, "simulations": 20, "draws": 2000}
     assert set(caught(coho, None, factor, **options)) == {True}
 

@@ -4,7 +4,7 @@ import pytest
 
 import fishtally as ft
 from fishtally._notes import lines
-from fishtally.readers.harvest.rmis_catches import CATCHES
+from fishtally.readers.rmis.catches import CATCHES
 
 
 @pytest.mark.parametrize(

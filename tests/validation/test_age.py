@@ -41,7 +41,7 @@ def test_agreement_catches_a_wrong_standard_error(clustered):
     assert not any(with_wrong_errors(survey, None, f, **quick).passed for f in (0.7, 1.3))
 
 
-def test_leeway_for_dominant_hauls_does_not_excuse_a_wrong_error(data):
+def test_extra_tolerance_for_dominant_hauls_does_not_excuse_a_wrong_error(data):
     survey = real(data, "ibts-haddock", class_edges=[*range(10, 51, 2), np.inf], plus_age=6)
     result = ft.validation.agreement(survey, seed=1, simulations=30, pymc=False)
     assert result.passed

@@ -173,7 +173,7 @@ def test_strata_with_one_head_are_no_fault(monkeypatch):
     options = {"seed": 1, "simulations": 50, "draws": 2000, "pymc": False}
     assert agreement(survey, **options).passed
     assert faulting(with_wrong_errors(survey, [], 0.8, **options))
-    monkeypatch.setattr(ft.validation.harvest.criteria, "_leeway", lambda *_: {})
+    monkeypatch.setattr(ft.validation.harvest.criteria, "_extra_tolerance", lambda *_: {})
     assert not agreement(survey, **options).passed
 
 

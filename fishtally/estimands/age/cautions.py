@@ -1,4 +1,4 @@
-"""Refuse or doubt a sample with too few clusters or aged fish."""
+"""Refuse or warn of a sample with too few clusters or aged fish."""
 
 from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
@@ -7,7 +7,7 @@ from fishtally.surveys.age import AgeSurvey
 
 
 def require_clusters(survey: AgeSurvey) -> list[Note]:
-    """Refuse a stratum with one cluster, and doubt a survey with few."""
+    """Refuse a stratum with one cluster, and warn of a survey with few."""
     measured = survey.measured[survey.measured["fish"] > 0]
     counts = measured["cluster"].groupby(survey.stratum_of(measured)).nunique()
     counts.index = survey.weights.index[counts.index]

@@ -10,7 +10,8 @@ import pandas as pd
 from fishtally._notes import Note
 from fishtally.errors import listing
 from fishtally.estimands.age.layout import Composition
-from fishtally.estimands.age.precision import precision, sample_size
+from fishtally.estimands.age.sample_size import sample_size
+from fishtally.results.age import precision
 from fishtally.results.estimate import Estimate, estimate_from
 from fishtally.surveys.age import AgeSurvey
 

@@ -1,14 +1,10 @@
 """The age-length key as it was observed."""
 
-from collections.abc import Sequence
-
 import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, sum_by
-from fishtally.estimands.age.samples import Sample, Tabulation
-from fishtally.results.cells import Grouping
+from fishtally.estimands.age.samples import Tabulation
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.columns import WHOLE
 
@@ -17,17 +13,6 @@ def check_keys(keys: int, groups: int) -> None:
     """Refuse a table of every key's part in every group that would be too large."""
     remedy = "Group by fewer columns, and check that --each names no column of ids."
     limits.check_size(keys * groups, limits.NUMBERS, "Keys times groups", remedy)
-
-
-def point_of(samples: Sequence[Sample], grouping: Grouping) -> Floats:
-    """Give each group's fish in the catch (equations 1 and 6)."""
-    check_keys(sum(1 for sample in samples for _ in sample.parts(grouping)), len(grouping))
-    parts = [
-        sum_by(sample.raised(strata), member, len(grouping))
-        for sample in samples
-        for strata, member in sample.parts(grouping)
-    ]
-    return np.sum(parts, axis=0)
 
 
 def key_table(survey: AgeSurvey, found: Tabulation) -> pd.DataFrame:

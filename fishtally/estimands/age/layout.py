@@ -115,6 +115,12 @@ class Composition:
             notes=tuple(notes),
         )
 
+    def catch(self, grouping: Grouping) -> Floats | float:
+        """Give the catch that each group is a part of."""
+        if not self.numbers:
+            return grouping.divisor
+        return replace(self, numbers=False).group(list(grouping.keys)).divisor
+
     def phantom(self, estimate: Any, grouping: Grouping) -> Phantom:
         """Average the catch that an aged fish stands for, over the catch of each group's strata."""
         survey = estimate.survey
@@ -143,7 +149,7 @@ class Composition:
         rivalled = any(name in self.kinds for name in grouping.keys)
         whole: Floats | float = 1.0
         if self.numbers:
-            whole = replace(self, numbers=False).group(list(grouping.keys)).divisor
+            whole = self.catch(grouping)
         weight = weight / grouping.divisor
         # An age that was missed in a large class has too small an estimate and too small a
         # variance at once. The more of its fish were aged, the better its classes are known.

@@ -7,12 +7,12 @@ import numpy as np
 from fishtally._arrays import Floats, Ints
 from fishtally._notes import Note
 from fishtally.errors import counted, listing
-from fishtally.estimands.age.samples import Sample, stranded
+from fishtally.estimands.age.samples import KeySample, stranded
 
 _HARMLESS = 0.01  # The most that an optional merger may move a proportion.
 
 
-def _composition(sample: Sample, age: Ints, block: Ints) -> Floats:
+def _composition(sample: KeySample, age: Ints, block: Ints) -> Floats:
     """Give the proportions of equation 6, with the classes joined into blocks."""
     measured = np.bincount(block, sample.lengths.sum(axis=0))
     own = block[sample.length_class]
@@ -20,7 +20,7 @@ def _composition(sample: Sample, age: Ints, block: Ints) -> Floats:
     return np.bincount(age, fish) / measured.sum()
 
 
-def merged_classes(sample: Sample, age: Ints, where: str) -> tuple[Sample, list[Note]]:
+def merged_classes(sample: KeySample, age: Ints, where: str) -> tuple[KeySample, list[Note]]:
     """Join classes with no aged fish to the nearest with some; then those on a single cluster.
 
     `age` is that of each row of aged fish.

@@ -16,7 +16,7 @@ from fishtally.surveys.age.classes import class_name
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sample:
+class KeySample:
     """The counts behind one key: a stratum's, or those of all the strata that share it.
 
     Without clusters, all the fish of a stratum are in one.
@@ -134,7 +134,7 @@ class Tabulation:
     """A survey's layout and samples, each sample's clusters and aged rows, and notes on classes."""
 
     layout: Composition
-    samples: tuple[Sample, ...]
+    samples: tuple[KeySample, ...]
     clusters: list[pd.Index]
     rows: list[Ints]
     notes: list[Note]

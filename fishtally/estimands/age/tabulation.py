@@ -13,7 +13,7 @@ from fishtally.estimands.age.cautions import way_to_pool
 from fishtally.estimands.age.keys import check_keys, key_labels
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.length_classes import merged_classes
-from fishtally.estimands.age.samples import Sample, Tabulation
+from fishtally.estimands.age.samples import KeySample, Tabulation
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.classes import classify
 from fishtally.surveys.age.series import names
@@ -95,7 +95,7 @@ def _rows(survey: AgeSurvey) -> tuple[dict[str, Any], pd.Index]:
     return rows, texts
 
 
-def _count(survey: AgeSurvey, layout: Composition, rows: dict[str, Any], cell: Ints) -> Sample:
+def _count(survey: AgeSurvey, layout: Composition, rows: dict[str, Any], cell: Ints) -> KeySample:
     """Count one key's rows, the last of which are aged and lie in the given cells."""
     _, head, k = np.unique(rows["cluster"], return_index=True, return_inverse=True)
     strata, stratum = np.unique(rows["stratum"][head], return_inverse=True)
@@ -105,7 +105,7 @@ def _count(survey: AgeSurvey, layout: Composition, rows: dict[str, Any], cell: I
     remedy = "Check that 'stratum' is not a column of ids, or merge some strata."
     limits.check_size(len(strata) * len(head), limits.NUMBERS, "Strata times clusters", remedy)
     counts = sum_by(rows["fish"][:first], (k * len(used) + g)[:first], size)
-    return Sample(
+    return KeySample(
         weight=layout.weight[strata],
         measured=counts.reshape(len(head), len(used)),
         lower=survey.edges[used],
@@ -122,7 +122,7 @@ def _count(survey: AgeSurvey, layout: Composition, rows: dict[str, Any], cell: I
     )
 
 
-def _refuse_unaged(sample: Sample, where: str) -> None:
+def _refuse_unaged(sample: KeySample, where: str) -> None:
     unaged = sample.subsample.sum(axis=0) == 0
     if unaged.any():
         fish = sample.measured.sum(axis=0)[unaged]

@@ -16,7 +16,6 @@ from fishtally._notes import Note
 from fishtally._random import error_factors
 from fishtally.errors import InputError, listing
 from fishtally.estimands.escapement.thin_strata import SamplingStage, thin_strata
-from fishtally.estimands.misclassification import likeliest, through
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.small_samples import Phantom
 from fishtally.surveys.escapement.columns import confusion_matrix
@@ -183,25 +182,6 @@ class Run:
             cell = cell * size + places[self._codes(trait)[rows]]
         numbers = self.fish["fish"].to_numpy()[rows]
         return sum_by(numbers, cell, len(self.count) * prod(shape)).reshape(len(self.count), -1)
-
-    def corrected(self, assigned: Floats, traits: Sequence[str], power: int = 1) -> Floats:
-        """Undo misassignment along the last axis, by the inverse of each confusion matrix.
-
-        A `power` of 2 squares the inverse's entries, which gives second moments.
-        """
-        if not self.confused(traits):
-            return assigned
-        errors = self._errors(traits)
-        inverses = [e if isinstance(e, int) else np.linalg.inv(e) ** power for e in errors]
-        return through(assigned, inverses)
-
-    def constrained(self, fish: Floats, traits: Sequence[str]) -> Floats:
-        """Where `corrected` left a group below 0, give the likeliest fish with none below."""
-        return likeliest(fish, self._errors(traits)) if self.confused(traits) else fish
-
-    def _errors(self, traits: Sequence[str]) -> list[Floats | int]:
-        matrices = zip(map(self.matrix, traits), self.shape(traits), strict=True)
-        return [levels if matrix is None else matrix.to_numpy() for matrix, levels in matrices]
 
     def group(self, by: Sequence[str]) -> Selection:
         """Gather the fish. Only a grouping by origin and no trait describes every origin."""

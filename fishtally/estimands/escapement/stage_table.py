@@ -9,18 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, ratio
-from fishtally.estimands.escapement.records import Records, Sample
-from fishtally.estimands.escapement.stages import Passage, StagedRun
-
-
-def after_each_stage(records: Records, passage: Passage, stratum: int, sample: Sample) -> Floats:
-    """Give a stratum's fish as stages by rows."""
-    shares, chosen = records.shares(*sample), records.run.chosen
-    ascents = passage.ascents[:, stratum]
-    stay = (shares.mix[:, chosen] * passage.stay[:, stratum]).sum(axis=1)
-    own = [shares.apparent[:, chosen], shares.actual[:, chosen], shares.actual[:, chosen] * stay]
-    everyone = [passage.counted[:, stratum], passage.daytime[:, stratum], ascents]
-    return np.array(np.broadcast_arrays(*everyone, *(ascents * share for share in own)))
+from fishtally.estimands.escapement.stages import StagedRun
 
 
 def stage_table(run: StagedRun, centre: Floats, varied: Floats) -> pd.DataFrame:

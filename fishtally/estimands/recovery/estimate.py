@@ -1,15 +1,13 @@
 """What every recovery method reports alike."""
 
-from collections.abc import Mapping, Sequence
+from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from fishtally._notes import Note
-from fishtally.estimands.recovery.expansions import Expansions
 from fishtally.estimands.recovery.formulas import Term
 from fishtally.estimands.recovery.layout import Rates
-from fishtally.estimands.recovery.replicates import NO_DISPERSION, ReplicateFit
 from fishtally.results.estimate import Estimate, estimate_from
 from fishtally.surveys.recovery import RecoverySurvey
 from fishtally.surveys.recovery.strata import varies
@@ -23,26 +21,6 @@ def recovery_estimate(
     fields["notes"] = [*fields.get("notes", ()), *_unmixed_broods(survey, terms)]
     return estimate_from(
         survey, quantity=quantity, layout=Rates.of(survey, terms), default_by=("group",), **fields
-    )
-
-
-def direct_estimate(
-    survey: RecoverySurvey,
-    fit: ReplicateFit,
-    expansions: Expansions,
-    options: Mapping[str, Any],
-    **fields: Any,
-) -> Estimate:
-    """Make the `Estimate` of a direct expansion, which has no formula."""
-    likelihood = options["likelihood"]
-    unscaled = likelihood == "quasi-poisson" and not fit.df
-    return recovery_estimate(
-        survey,
-        None,
-        tables={"fit": fit.table(survey, likelihood)},
-        notes=expansions.notes() + [NO_DISPERSION] * unscaled,
-        options={"formula": None, **options},
-        **fields,
     )
 
 

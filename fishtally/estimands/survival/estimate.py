@@ -6,7 +6,6 @@ from typing import Any
 from fishtally._notes import Note
 from fishtally.errors import listing
 from fishtally.estimands.survival.layout import Returns
-from fishtally.estimands.survival.replicates import CodeSpread
 from fishtally.results.estimate import Estimate, estimate_from
 from fishtally.surveys.survival import SurvivalSurvey, broods
 from fishtally.surveys.survival.survey import INCOMPLETE, UNOBSERVED
@@ -28,28 +27,6 @@ def survival_estimate(survey: SurvivalSurvey, notes: Sequence[str] = (), **field
         notes=[*notes, *_unfinished_broods(survey)],
         **fields,
     )
-
-
-def spread_notes(spread: CodeSpread, fixed_codes: bool) -> list[str]:
-    """Say whether the intervals allow for differences between codes."""
-    if fixed_codes:
-        return [FIXED]
-    if not spread.df:
-        return [
-            Note.warning(
-                "no-replicates",
-                "No brood of one hatchery and stock has two codes and a tag, so the intervals "
-                "leave out how replicate codes differ. They are for these very codes.",
-            )
-        ]
-    return [
-        Note.routine(
-            "code-spread",
-            f"Replicate codes differ in survival by a CV of {spread.cv:.2f} beyond sampling error "
-            f"({spread.df:,} df). The intervals allow for that, unless by cohort; --fixed-codes "
-            "leaves it out.",
-        )
-    ]
 
 
 def _unfinished_broods(survey: SurvivalSurvey) -> list[str]:

@@ -4,15 +4,17 @@ from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import partial
 
-from fishtally._arrays import Floats
+import numpy as np
+
+from fishtally._arrays import Floats, sum_by
 from fishtally._notes import Note
+from fishtally.adjustments.ageing_error import corrected, error_of
+from fishtally.adjustments.independent_fish import Keyed, independent_variance
 from fishtally.errors import InputError
 from fishtally.estimands.age.cautions import thin_classes
 from fishtally.estimands.age.estimate import age_estimate
-from fishtally.estimands.age.keys import key_table, point_of
-from fishtally.estimands.age.misreading import corrected, error_of
-from fishtally.estimands.age.precision import independent_variance
-from fishtally.estimands.age.samples import Sample
+from fishtally.estimands.age.keys import check_keys, key_table
+from fishtally.estimands.age.samples import KeySample
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
@@ -64,10 +66,10 @@ def closed_form(survey: AgeSurvey, *, divisor: str = "r", numbers: bool = False)
 
 
 @dataclass(frozen=True, kw_only=True)
-class IndependentFish:
+class IndependentFish(Keyed):
     """Equation 8, with r_g + `offset` under the key's term, and the matrix of any ageing error."""
 
-    samples: Sequence[Sample]
+    samples: Sequence[KeySample]
     offset: int = 0
     error: Floats | None = None
 
@@ -76,3 +78,14 @@ class IndependentFish:
         variance = partial(independent_variance, self.samples, grouping, self.offset, self.error)
         point = corrected(point_of(self.samples, grouping), grouping, self.error)
         return Tally(point=point, variance=variance(), covariance=partial(variance, joint=True))
+
+
+def point_of(samples: Sequence[KeySample], grouping: Grouping) -> Floats:
+    """Give each group's fish in the catch (equations 1 and 6)."""
+    check_keys(sum(1 for sample in samples for _ in sample.parts(grouping)), len(grouping))
+    parts = [
+        sum_by(sample.raised(strata), member, len(grouping))
+        for sample in samples
+        for strata, member in sample.parts(grouping)
+    ]
+    return np.sum(parts, axis=0)

@@ -9,13 +9,15 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats, ratio
 from fishtally._notes import Note
+from fishtally.adjustments.ageing_error import corrected, error_of, inverted
+from fishtally.adjustments.independent_fish import Keyed
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.age.cautions import require_clusters
 from fishtally.estimands.age.estimate import age_estimate
-from fishtally.estimands.age.keys import key_table, point_of
-from fishtally.estimands.age.misreading import corrected, error_of, inverted
-from fishtally.estimands.age.samples import Sample, Tabulation, sole_source, stranded
+from fishtally.estimands.age.keys import key_table
+from fishtally.estimands.age.samples import KeySample, Tabulation, sole_source, stranded
 from fishtally.estimands.age.tabulation import tabulate
+from fishtally.frequentist.age.analytic import point_of
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import NORMAL, Estimate
@@ -60,7 +62,7 @@ def jackknife(survey: AgeSurvey, *, numbers: bool = False) -> Estimate:
     )
 
 
-def shifts(sample: Sample, grouping: Grouping, value: Floats | float = 1.0) -> Iterator[Floats]:
+def shifts(sample: KeySample, grouping: Grouping, value: Floats | float = 1.0) -> Iterator[Floats]:
     """Give, stratum by stratum, how the deletion of each cluster moves each group's fish.
 
     The stratum's other clusters are scaled by n/(n - 1), and all replicates come at once from the
@@ -92,7 +94,7 @@ def shifts(sample: Sample, grouping: Grouping, value: Floats | float = 1.0) -> I
         yield (moved / weight).round(13) * weight
 
 
-def jackknifed(moved: Iterable[Floats], samples: Sequence[Sample]) -> tuple[Floats, Floats]:
+def jackknifed(moved: Iterable[Floats], samples: Sequence[KeySample]) -> tuple[Floats, Floats]:
     """Add up equation 2 over the strata. Also give Satterthwaite's degrees of freedom."""
     pairs = zip(moved, np.concatenate([x.degrees_of_freedom for x in samples]), strict=True)
     parts = [((len(x) - 1) / len(x) * (x**2).sum(axis=0), df) for x, df in pairs]
@@ -101,10 +103,10 @@ def jackknifed(moved: Iterable[Floats], samples: Sequence[Sample]) -> tuple[Floa
 
 
 @dataclass(frozen=True, kw_only=True)
-class Deletions:
+class Deletions(Keyed):
     """The jackknife within each stratum, and the matrix of any ageing error."""
 
-    samples: Sequence[Sample]
+    samples: Sequence[KeySample]
     error: Floats | None = None
 
     def tally(self, grouping: Grouping) -> Tally:

@@ -8,10 +8,10 @@ import pandas as pd
 
 from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally._notes import Note
+from fishtally.adjustments.independent_fish import independent_variance
 from fishtally.errors import choose, counted, fold
 from fishtally.estimands.age.cautions import require_clusters
-from fishtally.estimands.age.precision import independent_variance
-from fishtally.estimands.age.samples import Sample
+from fishtally.estimands.age.samples import KeySample
 from fishtally.estimands.age.tabulation import cluster_numbers, tabulate
 from fishtally.frequentist.age.resampling import jackknifed, shifts
 from fishtally.results import intervals
@@ -84,7 +84,7 @@ def size_at_age(survey: AgeSurvey, of: By = None, level: float = 0.95) -> pd.Dat
 
 
 def _means(
-    samples: Sequence[Sample], grouping: Grouping, values: Sequence[Floats], clustered: bool
+    samples: Sequence[KeySample], grouping: Grouping, values: Sequence[Floats], clustered: bool
 ) -> tuple[Floats, Floats, Floats | float]:
     """Give each group's mean, its variance, and the degrees of freedom."""
     members = [grouping.member[sample.cell] for sample in samples]
@@ -109,7 +109,7 @@ def _means(
     return mean, *jackknifed(moved, samples)
 
 
-def _standing_for(sample: Sample, member: Ints, values: Floats) -> Floats:
+def _standing_for(sample: KeySample, member: Ints, values: Floats) -> Floats:
     """Let the fish that have a value stand for all those of their class and group."""
     has = np.isfinite(values)
     lot = np.unique(member * len(sample.lower) + sample.length_class, return_inverse=True)[1]

@@ -6,6 +6,7 @@ from functools import partial
 import numpy as np
 
 from fishtally._arrays import Floats, Ints, ratio
+from fishtally.adjustments.confusion import constrained, corrected
 from fishtally.estimands.escapement.choices import FEWEST, prepared
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Selection
@@ -131,7 +132,7 @@ class Expansion:
         blocks = self._blocks(grouping, _Pairs(kinds, kinds))
         point, variance = blocks.within
         return Tally(
-            point=grouping.arrange(grouping.run.constrained(point, grouping.traits)),
+            point=grouping.arrange(constrained(grouping.run, point, grouping.traits)),
             variance=grouping.arrange(variance),
             covariance=partial(self._covariance, grouping),
             notes=(*shares.pooling_notes(grouping, self.pooled), *blocks.notes),
@@ -182,11 +183,11 @@ class Expansion:
         if not run.confused(traits):
             return self._share(counts, population, pairs)
         assigned = proportions(counts)
-        share = run.corrected(assigned, traits)
+        share = corrected(run, assigned, traits)
         if pairs.same.all():
-            one_fish = np.maximum(run.corrected(assigned, traits, 2) - share**2, 0)
+            one_fish = np.maximum(corrected(run, assigned, traits, 2) - share**2, 0)
         else:
-            inverse = run.corrected(np.eye(assigned.shape[1]), traits)
+            inverse = corrected(run, np.eye(assigned.shape[1]), traits)
             products = (inverse.T * assigned[:, None, :]) @ inverse
             one_fish = products[:, pairs.first, pairs.second] - pairs.times(share)
         # Even a census would be misassigned, so there is no finite-population correction.

@@ -8,6 +8,7 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import settle_seed
+from fishtally.adjustments.confusion import constrained, corrected
 from fishtally.estimands.escapement.choices import prepared
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run, Selection
@@ -97,8 +98,8 @@ class Replicates:
                 strata = (fish * season for fish in strata)
             else:
                 strata = (self._redraw(rng, *pair) for pair in zip(counts, strata, strict=True))
-        blocks = (run.corrected(grouping.by_block(values), traits) for values in (point, strata))
-        point, draws = (grouping.arrange(run.constrained(fish, traits)) for fish in blocks)
+        blocks = (corrected(run, grouping.by_block(values), traits) for values in (point, strata))
+        point, draws = (grouping.arrange(constrained(run, fish, traits)) for fish in blocks)
         return Tally(point=point, draws=draws, notes=notes)
 
     def _redraw(self, rng: np.random.Generator, counts: Floats, fish: Floats | float = 1) -> Floats:

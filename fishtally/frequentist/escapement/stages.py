@@ -9,11 +9,10 @@ from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally._notes import Note
 from fishtally._random import error_factors
+from fishtally.adjustments.parentage import Records, TrapSample, after_each_stage
 from fishtally.errors import listing
 from fishtally.estimands.escapement.choices import FEWEST, require_traits
 from fishtally.estimands.escapement.layout import Selection
-from fishtally.estimands.escapement.records import Records, Sample
-from fishtally.estimands.escapement.stage_table import after_each_stage
 from fishtally.estimands.escapement.stages import Passage, StagedRun
 from fishtally.frequentist.escapement.shares import proportions
 from fishtally.results.distributions import Tally
@@ -22,7 +21,7 @@ _STEP = 1e-5  # Of a standard deviation: small enough for a derivative, and far 
 _FEW_TAGS = 10
 
 
-def _observed(records: Records) -> Iterator[Sample]:
+def _observed(records: Records) -> Iterator[TrapSample]:
     """Give each stratum's fish, averaged over any stock draws."""
     for kinds, fish in map(records.sample, range(len(records.run.count))):
         yield kinds, fish.mean(axis=0, keepdims=True)
@@ -96,7 +95,7 @@ class Linearised:
             varied[s][:, np.r_[:common, ends[s - 1] if s else common : ends[s]]] = fish[:, 1:]
         return centre, varied
 
-    def _nudged(self, records: Records) -> Iterator[tuple[Passage, Sample, int]]:
+    def _nudged(self, records: Records) -> Iterator[tuple[Passage, TrapSample, int]]:
         """Give each stratum's rows, and the number of nudges that are shared."""
         run = records.run
         rates = [tags.rate for tags in run.tags.values()]
@@ -194,7 +193,7 @@ class StagedReplicates:
             rates.append(np.where(tags.passed > 0, rate, tags.rate))
         return run.passage(errors, daytime, *rates)
 
-    def _samples(self, records: Records) -> Iterator[Sample]:
+    def _samples(self, records: Records) -> Iterator[TrapSample]:
         """Redraw what the totals depend on first, so that every grouping has the same totals."""
         first, second = (np.random.default_rng([self.seed, stream]) for stream in (1, 2))
         for kinds, fish in map(records.sample, range(len(records.run.count))):

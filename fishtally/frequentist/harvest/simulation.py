@@ -14,7 +14,7 @@ _LARGEST_URN = 10**9 - 1  # NumPy's limit for a hypergeometric draw.
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sample:
+class CatchSamples:
     """Simulated samples, one row each: m by cell, and a, a', t and t' by stratum."""
 
     recovered: Ints
@@ -87,7 +87,7 @@ class Catches:
             )
         return rounds
 
-    def sample(self, rng: np.random.Generator, size: int) -> Sample:
+    def sample(self, rng: np.random.Generator, size: int) -> CatchSamples:
         """Sample every catch `size` times."""
         # Arrays here are cells or strata by replicates: NumPy is quickest with repeated parameters.
         shape = (len(self.stratum), size)
@@ -107,7 +107,7 @@ class Catches:
         decoded = ours_decoded + rng.binomial(others, kept)
         # Of the tags that were not decoded, these were in heads that reached the laboratory.
         unread = rng.binomial(ours + others - decoded, ratio(head_share - kept, 1 - kept, 0.0))
-        return Sample(
+        return CatchSamples(
             recovered=self._share_out(rng, tagged, ours_decoded).T,
             marked=(ours + others + untagged).T,
             heads=(decoded + unread + rng.binomial(untagged, head_share)).T,

@@ -10,7 +10,7 @@ from typing import Any
 import numpy as np
 
 from fishtally._arrays import Floats, batches, ratio
-from fishtally.surveys.hatchery.sample import Releases, Sample
+from fishtally.surveys.hatchery.sample import CarcassSample, Releases
 
 ZERO = 1e-7  # The solver nears the boundary from inside, and gets closer than this.
 _STEPS = 120
@@ -23,13 +23,13 @@ def terms(releases: Releases) -> Floats:
     return np.vstack([chances, np.eye(chances.shape[1])])
 
 
-def term_counts(sample: Sample) -> Floats:
+def term_counts(sample: CarcassSample) -> Floats:
     """Give the count of each of `terms`. No fish is ever known to be wild."""
     tags = np.atleast_2d(sample.tags)
     return np.column_stack([np.atleast_2d(sample.untraced), tags, np.zeros(len(tags))])
 
 
-def maximum(sample: Sample) -> Floats:
+def maximum(sample: CarcassSample) -> Floats:
     """Give the maximum likelihood shares, wild last; NaN where there is no estimate."""
     counts = np.ascontiguousarray(term_counts(sample))
     # Small samples repeat themselves, so each distinct one is fitted once.

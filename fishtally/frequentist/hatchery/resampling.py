@@ -14,7 +14,7 @@ from fishtally.frequentist.hatchery.simulation import draw_samples
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import PERCENTILE, Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
-from fishtally.surveys.hatchery.sample import Sample
+from fishtally.surveys.hatchery.sample import CarcassSample
 
 
 def bootstrap(survey: HatcherySurvey, *, draws: int = 10_000, seed: int | None = None) -> Estimate:
@@ -66,7 +66,7 @@ def bootstrap(survey: HatcherySurvey, *, draws: int = 10_000, seed: int | None =
 
 
 def _replicates(
-    rng: np.random.Generator, sample: Sample, shares: Floats, draws: int
+    rng: np.random.Generator, sample: CarcassSample, shares: Floats, draws: int
 ) -> tuple[Floats, int]:
     values, missing, failed = np.empty((draws, len(shares))), np.arange(draws), 0
     while len(missing):

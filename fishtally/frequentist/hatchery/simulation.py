@@ -3,7 +3,7 @@
 import numpy as np
 
 from fishtally._arrays import Floats
-from fishtally.surveys.hatchery.sample import Releases, Sample
+from fishtally.surveys.hatchery.sample import CarcassSample, Releases
 
 
 def draw_samples(
@@ -13,7 +13,7 @@ def draw_samples(
     carcasses: float,
     quotas: tuple[int, int],
     count: int,
-) -> Sample:
+) -> CarcassSample:
     """Sample `count` times, and genotype each class up to its quota. Spare tests are not moved."""
     a = min(float(shares @ releases.mark), 1.0)
     marked = rng.binomial(int(carcasses), a, count)
@@ -24,4 +24,6 @@ def draw_samples(
         cells = cells / max(whole, cells.sum(), 1e-300)
         traced.append(rng.multinomial(tested, np.append(cells, max(1 - cells.sum(), 0)))[:, :-1])
     y, z = (counts.astype(float) for counts in traced)
-    return Sample(releases=releases, carcasses=carcasses, marked=marked, n1=n1, n2=n2, y=y, z=z)
+    return CarcassSample(
+        releases=releases, carcasses=carcasses, marked=marked, n1=n1, n2=n2, y=y, z=z
+    )

@@ -4,11 +4,11 @@ import numpy as np
 import pandas as pd
 
 from fishtally._notes import Note
+from fishtally.adjustments.dispersion import NO_DISPERSION
 from fishtally.errors import InputError, choose, counted
 from fishtally.estimands.recovery.estimate import recovery_estimate
 from fishtally.estimands.recovery.formulas import Variable, parse, unmixed
 from fishtally.estimands.recovery.layout import COUNTING, DIRECT, typical_catch
-from fishtally.estimands.recovery.replicates import NO_DISPERSION
 from fishtally.frequentist.recovery import direct
 from fishtally.frequentist.recovery.delta_method import DeltaMethod
 from fishtally.frequentist.recovery.fits import (

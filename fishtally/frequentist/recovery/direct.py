@@ -10,10 +10,9 @@ from scipy.sparse import diags_array
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import draw_in_batches, overdispersed_counts
-from fishtally.estimands.recovery.estimate import direct_estimate
-from fishtally.estimands.recovery.expansions import Expansions
+from fishtally.adjustments.direct_expansion import Expansions, direct_estimate
+from fishtally.adjustments.dispersion import ReplicateFit
 from fishtally.estimands.recovery.layout import typical_catch
-from fishtally.estimands.recovery.replicates import ReplicateFit
 from fishtally.frequentist.recovery.delta_method import Linearised
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally

@@ -6,9 +6,9 @@ from functools import partial
 import numpy as np
 
 from fishtally._arrays import Floats, batches, ratio
-from fishtally.estimands.survival.estimate import spread_notes, survival_estimate
+from fishtally.adjustments.code_spread import CodeSpread, log_variance, spread_notes
+from fishtally.estimands.survival.estimate import survival_estimate
 from fishtally.estimands.survival.layout import ReturnGrouping
-from fishtally.estimands.survival.replicates import CodeSpread, log_variance
 from fishtally.results.distributions import Limits, Tally
 from fishtally.results.estimate import Estimate
 from fishtally.results.small_samples import SMALL_SAMPLE

@@ -8,8 +8,8 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally.adjustments.ageing_error import error_of
 from fishtally.errors import InputError
-from fishtally.estimands.age.misreading import error_of
 from fishtally.estimands.age.tabulation import cluster_numbers
 from fishtally.hierarchical.covariates import Covariates
 from fishtally.results.cells import By

@@ -6,9 +6,9 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import ratio
+from fishtally.adjustments.ageing_error import error_of, true_given_read
 from fishtally.errors import InputError
-from fishtally.estimands.age.misreading import error_of, true_given_read
-from fishtally.estimands.age.samples import Sample, Tabulation
+from fishtally.estimands.age.samples import KeySample, Tabulation
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.surveys.age import AgeSurvey
 
@@ -107,7 +107,7 @@ def _add_options(prefix: str, survey: AgeSurvey, raising: Any) -> None:
 
 
 def _population(
-    survey: AgeSurvey, found: Tabulation, sample: Sample, stratum: int, aged: Any
+    survey: AgeSurvey, found: Tabulation, sample: KeySample, stratum: int, aged: Any
 ) -> tuple[Any, Any, Any, Any]:
     """Give the ages, the fish by cluster, class and age, the classes' lower edges and quotas."""
     clusters, classes = sample.measured.shape

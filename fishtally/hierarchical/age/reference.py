@@ -10,12 +10,13 @@ import pandas as pd
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, batches, ratio, sum_by
 from fishtally._random import settle_seed
+from fishtally.adjustments.ageing_error import corrected, error_of
+from fishtally.adjustments.independent_fish import Keyed
 from fishtally.estimands.age.cautions import require_clusters, thin_classes
 from fishtally.estimands.age.estimate import age_estimate
 from fishtally.estimands.age.keys import key_table
 from fishtally.estimands.age.layout import of_fixed_catch
-from fishtally.estimands.age.misreading import corrected, error_of
-from fishtally.estimands.age.samples import Sample
+from fishtally.estimands.age.samples import KeySample
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
@@ -35,7 +36,7 @@ def concentration(clusters: float) -> float:
     return max(clusters - 2, 0.5) / clusters
 
 
-def _degrees_of_freedom(samples: Sequence[Sample], grouping: Grouping) -> Floats:
+def _degrees_of_freedom(samples: Sequence[KeySample], grouping: Grouping) -> Floats:
     """Join those of a group's strata by Satterthwaite's rule, as if their clusters varied alike."""
     df = np.concatenate([sample.degrees_of_freedom for sample in samples])
     variance = np.concatenate([x.weight**2 / x.effective_clusters() for x in samples])
@@ -49,13 +50,13 @@ def _degrees_of_freedom(samples: Sequence[Sample], grouping: Grouping) -> Floats
 
 
 @dataclass(frozen=True, kw_only=True)
-class Reweighted:
+class Reweighted(Keyed):
     """Dirichlet weights on clusters or on fish, redrawn from the seed for each grouping.
 
     With `even_catches`, as in older files, the concentration takes no account of the catches.
     """
 
-    samples: Sequence[Sample]
+    samples: Sequence[KeySample]
     clustered: bool
     draws: int
     seed: int
@@ -81,7 +82,9 @@ class Reweighted:
         df = _degrees_of_freedom(self.samples, grouping) if self.clustered else np.inf
         return Tally(draws=corrected(fish, grouping, self.error), df=df)
 
-    def _draw(self, rng: np.random.Generator, sample: Sample, count: int) -> tuple[Floats, Floats]:
+    def _draw(
+        self, rng: np.random.Generator, sample: KeySample, count: int
+    ) -> tuple[Floats, Floats]:
         """Give the catch at length, as strata by draws by classes, and the rows of the key."""
         if not self.clustered:
             m = sample.measured[:, None]
@@ -201,7 +204,7 @@ def add_proportion(survey: AgeSurvey, fish: Any, ages: str) -> None:
         pm.Deterministic("proportion", whole[0], dims=ages)
 
 
-def _entries(samples: Sequence[Sample], age: Ints) -> list[dict[str, Any]]:
+def _entries(samples: Sequence[KeySample], age: Ints) -> list[dict[str, Any]]:
     """List the measured and the aged fish, numbering strata, clusters and classes throughout."""
     measured, aged, start = [], [], np.zeros(3, np.int64)
     for sample in samples:

@@ -10,6 +10,7 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats, Ints
 from fishtally._threads import in_threads
+from fishtally.adjustments.confusion import constrained, corrected
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import require_fish
 from fishtally.estimands.escapement.layout import Run, Selection
@@ -102,7 +103,7 @@ class RunDraws:
         table = self._table(run, traits).reshape(-1, self.draws, *run.shape(traits))
         blocks = grouping.by_block(table.sum(axis=others).reshape(len(table), self.draws, -1))
         if self.trends is None:
-            blocks = run.constrained(run.corrected(blocks, wanted), wanted)
+            blocks = constrained(run, corrected(run, blocks, wanted), wanted)
         return Tally(draws=grouping.arrange(blocks))
 
     def totals(self, run: Run) -> Iterator[Floats]:

@@ -4,9 +4,9 @@ from typing import TYPE_CHECKING
 
 from fishtally import limits
 from fishtally._random import settle_seed
+from fishtally.adjustments.parentage import Records
 from fishtally.estimands.escapement.choices import main_traits, prepared, require_fish, run_of
 from fishtally.estimands.escapement.estimate import escapement_estimate
-from fishtally.estimands.escapement.records import Records
 from fishtally.hierarchical.escapement.patterns import coordinates, samples
 from fishtally.hierarchical.escapement.prediction import RunDraws, reference_alpha
 from fishtally.hierarchical.escapement.stage_draws import StagedDraws

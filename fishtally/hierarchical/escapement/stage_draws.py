@@ -10,10 +10,9 @@ from fishtally import limits
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally._notes import Note
 from fishtally._random import dirichlet_weights, error_factors
+from fishtally.adjustments.parentage import Records, TrapSample, after_each_stage
 from fishtally.estimands.escapement.choices import require_traits
 from fishtally.estimands.escapement.layout import Run, Selection
-from fishtally.estimands.escapement.records import Records, Sample
-from fishtally.estimands.escapement.stage_table import after_each_stage
 from fishtally.estimands.escapement.stages import Passage, StagedRun, Tags
 from fishtally.hierarchical.escapement.prediction import PRIOR_FISH, Trends
 from fishtally.results.distributions import Tally
@@ -136,7 +135,7 @@ class StagedDraws:
             rates.append(rng.beta(a + tags.events, b + tags.passed - tags.events, size))
         return run.passage(errors, count + np.sign(count) * rng.poisson(mean), *rates)
 
-    def _samples(self, records: Records) -> Iterator[Sample]:
+    def _samples(self, records: Records) -> Iterator[TrapSample]:
         """Draw what the totals depend on first, so that every grouping has the same totals."""
         run = records.run
         first, second = (np.random.default_rng([self.seed, stream]) for stream in (1, 2))
@@ -213,7 +212,7 @@ class StagedDraws:
         return factor.reshape(self.draws, *(-1 if x == draws.trait else 1 for x in self.traits))
 
 
-def _with_prior(kinds: Ints, weights: Floats, own: Flags, extra: Ints, prior: Floats) -> Sample:
+def _with_prior(kinds: Ints, weights: Floats, own: Flags, extra: Ints, prior: Floats) -> TrapSample:
     """Add prior fish of the records `extra` to the flagged ones, and keep their total as it is."""
     total = weights[:, own].sum(axis=1, keepdims=True)
     scale = total / (total + prior.sum(axis=1, keepdims=True))

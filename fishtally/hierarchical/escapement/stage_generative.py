@@ -8,7 +8,7 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
-from fishtally.estimands.escapement.records import Records
+from fishtally.adjustments.parentage import Records
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun
 
 if TYPE_CHECKING:

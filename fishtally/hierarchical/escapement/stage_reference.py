@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
-from fishtally.estimands.escapement.records import Records
+from fishtally.adjustments.parentage import Records
 
 if TYPE_CHECKING:
     import pymc as pm

@@ -6,8 +6,8 @@ from typing import Any, Self
 import numpy as np
 
 from fishtally._arrays import Floats, ratio
+from fishtally.adjustments.parentage import Records
 from fishtally.estimands.escapement.layout import Run
-from fishtally.estimands.escapement.records import Records
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.hierarchical.escapement.stage_draws import Releases
 

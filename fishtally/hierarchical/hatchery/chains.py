@@ -12,7 +12,7 @@ import numpy as np
 
 from fishtally._arrays import Flags, Floats, ratio
 from fishtally.results.diagnostics import Diagnostics
-from fishtally.surveys.hatchery.sample import Sample
+from fishtally.surveys.hatchery.sample import CarcassSample
 
 _CHAINS = 500
 _STARTS = 5  # Chains that share a starting point form a nest.
@@ -24,7 +24,7 @@ _TINY = 1e-290
 
 
 def draw_shares(
-    rng: np.random.Generator, sample: Sample, prior: Floats, draws: int
+    rng: np.random.Generator, sample: CarcassSample, prior: Floats, draws: int
 ) -> tuple[Floats, Diagnostics]:
     """Give draws of the shares, wild last. If a check fails, run the chains three times as long."""
     chains = _Chains(rng, sample, prior)
@@ -92,7 +92,7 @@ def _has_forgotten(before: Floats, after: Floats) -> bool:
 
 
 class _Chains:
-    def __init__(self, rng: np.random.Generator, sample: Sample, prior: Floats) -> None:
+    def __init__(self, rng: np.random.Generator, sample: CarcassSample, prior: Floats) -> None:
         seen = sample.untraced > 0
         self.rng, self.carcasses = rng, sample.carcasses
         self.chances, self.untraced = sample.releases.chances[seen], sample.untraced[seen]

@@ -8,7 +8,7 @@ import pandas as pd
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio
 from fishtally.surveys.hatchery import HatcherySurvey
-from fishtally.surveys.hatchery.sample import Sample
+from fishtally.surveys.hatchery.sample import CarcassSample
 
 WILD = "(wild)"
 SAMPLE = "carcass_sample"  # ArviZ keeps the dimension "sample" for itself.
@@ -28,7 +28,7 @@ class Counts:
     listed, tags : array
         Samples by origins: 1 where the origin may be present, and the fish traced to it.
     chances, untraced : array
-        Each sample's `Releases.chances` and `Sample.untraced`.
+        Each sample's `Releases.chances` and `CarcassSample.untraced`.
     outcomes : array
         Samples by outcomes: the untraced fish, and then those traced to each hatchery, first the
         marked and then the unmarked.
@@ -97,7 +97,7 @@ class Counts:
         return shares
 
 
-def _rates(sample: Sample) -> Floats:
+def _rates(sample: CarcassSample) -> Floats:
     """Genotype each class at the sample's own rate, or an empty class at the rate of the other."""
     rate = sample.genotyping_rates
     return np.concatenate([1 - rate, rate, *(rate[:, None] * sample.releases.tagged)])

@@ -7,9 +7,8 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import draw_in_batches, settle_seed
-from fishtally.estimands.recovery.estimate import direct_estimate
-from fishtally.estimands.recovery.expansions import Expansions
-from fishtally.estimands.recovery.replicates import ReplicateFit
+from fishtally.adjustments.direct_expansion import Expansions, direct_estimate
+from fishtally.adjustments.dispersion import ReplicateFit
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate

@@ -7,12 +7,12 @@ import numpy as np
 
 from fishtally._arrays import Floats
 from fishtally._random import settle_seed
+from fishtally.adjustments.dispersion import NO_DISPERSION
 from fishtally.errors import choose
 from fishtally.estimands.recovery.estimate import recovery_estimate
 from fishtally.estimands.recovery.formulas import parse, unmixed
 from fishtally.estimands.recovery.layout import COUNTING, DIRECT, CoefficientDraws
 from fishtally.estimands.recovery.matrices import ModelMatrix
-from fishtally.estimands.recovery.replicates import NO_DISPERSION
 from fishtally.hierarchical.draws import stacked
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recovery import direct

@@ -7,9 +7,9 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._notes import Note
+from fishtally.adjustments.code_spread import LARGEST_CV, Widened
 from fishtally.estimands.survival.estimate import FIXED, survival_estimate
 from fishtally.estimands.survival.layout import Returns, brood_names
-from fishtally.estimands.survival.replicates import LARGEST_CV, Widened
 from fishtally.hierarchical.draws import by_chain, stacked
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recipes import Recipe

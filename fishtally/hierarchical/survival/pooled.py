@@ -7,8 +7,8 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally._arrays import Floats, ratio
+from fishtally.adjustments.code_spread import LARGEST_CV
 from fishtally.estimands.survival.layout import Returns, brood_names
-from fishtally.estimands.survival.replicates import LARGEST_CV
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recovery import pooled
 from fishtally.hierarchical.recovery.likelihood import observe

@@ -8,8 +8,8 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import draw_in_batches, settle_seed
-from fishtally.estimands.survival.estimate import spread_notes, survival_estimate
-from fishtally.estimands.survival.replicates import CodeSpread, Widened
+from fishtally.adjustments.code_spread import CodeSpread, Widened, spread_notes
+from fishtally.estimands.survival.estimate import survival_estimate
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate

@@ -7,9 +7,11 @@ import pandas as pd
 
 from fishtally._notes import PASSED_OVER, Note, ordered
 from fishtally.errors import InputError, choose, fold
-from fishtally.readers.age import datras, datras_records, leftovers, wide
-from fishtally.readers.age.exchange import split_exchange_files
+from fishtally.readers.age import leftovers, wide
 from fishtally.readers.age.species import one_species
+from fishtally.readers.datras import age as datras
+from fishtally.readers.datras import records as datras_records
+from fishtally.readers.datras.exchange import split_exchange_files
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.columns import AGEING_ERROR, CLUSTERS, FISH, LENGTHS, STRATA, WHOLE

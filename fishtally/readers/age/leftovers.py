@@ -19,7 +19,7 @@ _RESULTS = Schema("results", ("age",), ("stratum", "cluster", "catch"))
 def about_catches(
     given: list[Any], columns: Mapping[str, str] | None, found: Mapping[str, Any]
 ) -> list[Note]:
-    """Refuse or doubt a table that is one column short of the catches that were not `found`."""
+    """Refuse or warn of a table that is one column short of the catches that were not `found`."""
     tables = Tables(
         given, (FISH, LENGTHS, STRATA, CLUSTERS, AGEING_ERROR, _RESULTS, *_HALVES), columns
     )

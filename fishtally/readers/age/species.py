@@ -1,20 +1,14 @@
 """Keep one species, where plain tables hold several."""
 
-import re
 from collections.abc import Sequence
 from typing import Any
 
 import pandas as pd
 
 from fishtally.errors import InputError, fold, listing
+from fishtally.readers.species import of_species, species_column, species_in
 from fishtally.surveys.age.columns import CLUSTERS, FISH, LENGTHS, STRATA
-from fishtally.surveys.checker import Checker
-from fishtally.surveys.labels import distinct, loosely, match
-from fishtally.surveys.survey import left_out_rows
-
-_COLUMN = re.compile(
-    r"(species|spp|taxon)(code|id|name)?|(scientific|common)name|spe?c?code|(valid)?aphia(id)?"
-)
+from fishtally.surveys.labels import match
 
 
 def one_species(
@@ -25,12 +19,11 @@ def one_species(
     first: dict[str, tuple[str, str]] = {}
     for schema in (FISH, LENGTHS, CLUSTERS, STRATA):
         frame = tables.get(name := schema.name, pd.DataFrame())
-        column = next((header for header in frame if _COLUMN.fullmatch(fold(header))), None)
+        column = species_column(frame)
         if column is None or (species is None and fold(column) in map(fold, each)):
             continue
-        codes, texts = distinct(frame[column])
         if species is None:
-            if len(found := sorted({loosely(text) for text in texts} - {""})) > 1:
+            if len(found := species_in(frame[column])) > 1:
                 raise InputError(
                     f"The {name} table holds {len(found):,} species ({listing(found, 12)}), which "
                     "cannot share a key. Choose one with --species CODE, or pass "
@@ -44,14 +37,8 @@ def one_species(
                         f"{own_name}. Give tables of one species, or pass --ignore {column}."
                     )
             continue
-        own = (match(texts, [str(species)])[0] >= 0)[codes]
-        if not own.any():
-            raise InputError(
-                f"The {name} table has no species {species}. It has: {listing(texts, 12)}."
-            )
-        kept[name], ids = frame[own], frame[column][~own].to_numpy()
-        rows = Checker(frame, schema).rows[~own]
-        left_out.append(left_out_rows(name, rows, ids, "another species", matters=False))
+        kept[name], others = of_species(frame, schema, column, species)
+        left_out.append(others)
     if species is None:
         return tables
     if not left_out:

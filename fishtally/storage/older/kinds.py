@@ -2,15 +2,15 @@
 
 from typing import Any
 
+from fishtally.adjustments.code_spread import CodeSpread, Widened
 from fishtally.estimands.age.layout import Composition
-from fishtally.estimands.age.samples import Sample
+from fishtally.estimands.age.samples import KeySample
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.estimands.hatchery.layout import Shares
 from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
 from fishtally.estimands.recovery.matrices import ModelMatrix
 from fishtally.estimands.survival.layout import Returns
-from fishtally.estimands.survival.replicates import CodeSpread, Widened
 from fishtally.frequentist.age.analytic import IndependentFish
 from fishtally.frequentist.age.resampling import Deletions
 from fishtally.frequentist.escapement.analytic import Expansion
@@ -118,7 +118,7 @@ KINDS: dict[str, tuple[type, str]] = {
     ),
     "results.age:independent-fish": (IndependentFish, "samples offset error"),
     "results.age:sample": (
-        Sample,
+        KeySample,
         "weight measured lower upper cluster length_class cell aged stratum raising stride "
         "weighted_key known_weights",
     ),

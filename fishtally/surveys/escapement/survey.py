@@ -132,7 +132,7 @@ class EscapementSurvey(Survey):
         if self.confusion is not None:
             raise InputError(
                 "A confusion table cannot be combined with counting effort, night passage, "
-                "fallback, tag rates or stock draws. Give the doubt about stock as stock draws."
+                "fallback, tag rates or stock draws. Give uncertain stocks as stock draws."
             )
         trapped = self.fish.groupby("stratum", observed=False)["fish"].sum()
         over = trapped.index[(trapped > 0) & (trapped > self.counts["count"].to_numpy())]

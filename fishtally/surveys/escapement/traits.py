@@ -56,8 +56,8 @@ def _not_known(check: Checker, column: str, words: Any, rows: int) -> Note:
         f"{check.source}, column {column!r}: read {listing(words)} as not known, in "
         f"{counted(rows, 'row')}. If that is a level, rename it."
     )
-    doubtful = any(word.lower() in _MAY_BE_LEVELS for word in words)
-    return (Note.caution if doubtful else Note.routine)("unknown-code", text)
+    ambiguous = any(word.lower() in _MAY_BE_LEVELS for word in words)
+    return (Note.caution if ambiguous else Note.routine)("unknown-code", text)
 
 
 def _ages(check: Checker, column: str, fish: Floats) -> Any:

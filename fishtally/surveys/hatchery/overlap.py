@@ -10,7 +10,7 @@ from fishtally._arrays import Floats, ratio
 from fishtally._notes import Note
 from fishtally.errors import InputError
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.hatchery.sample import Releases, Sample
+from fishtally.surveys.hatchery.sample import CarcassSample, Releases
 
 BOTH = "marked_and_tagged"
 _ROUNDING = 1e-9
@@ -39,8 +39,8 @@ def releases_of(table: pd.DataFrame | dict[str, Any], rows: slice = slice(None))
     return Releases(*(np.asarray(table[name])[rows] for name in names))
 
 
-def examine(hatcheries: pd.DataFrame, samples: Sequence[Sample]) -> list[Note]:
-    """Refuse or doubt fractions that the marks of a hatchery's traced fish contradict.
+def examine(hatcheries: pd.DataFrame, samples: Sequence[CarcassSample]) -> list[Note]:
+    """Refuse or warn of fractions that the marks of a hatchery's traced fish contradict.
 
     Whatever a hatchery's share, the number of its traced fish that are marked is binomial. Each
     hatchery is tested in each sample, and over all of them.
@@ -73,7 +73,7 @@ def examine(hatcheries: pd.DataFrame, samples: Sequence[Sample]) -> list[Note]:
     return [Note.warning("marks-against-tags", text)]
 
 
-def _chance_of_mark(sample: Sample) -> Floats:
+def _chance_of_mark(sample: CarcassSample) -> Floats:
     """Give the chance that a fish which was traced to each hatchery is a marked one."""
     marked, unmarked = sample.genotyping_rates[:, None] * sample.releases.tagged
     return ratio(marked, marked + unmarked, 0.0)

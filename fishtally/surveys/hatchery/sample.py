@@ -90,7 +90,7 @@ def _exact(differences: Floats) -> Floats:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Sample:
+class CarcassSample:
     """The counts N, x1, n1, n2, y and z. All but N may have a leading axis of replicates."""
 
     releases: Releases

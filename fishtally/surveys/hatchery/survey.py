@@ -13,7 +13,7 @@ from fishtally._notes import Note
 from fishtally.errors import InputError, counted
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.hatchery.overlap import BOTH, examine, read_overlap, releases_of
-from fishtally.surveys.hatchery.sample import Sample
+from fishtally.surveys.hatchery.sample import CarcassSample
 from fishtally.surveys.labels import natural_key
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import Survey
@@ -114,7 +114,7 @@ class HatcherySurvey(Survey):
         return pd.factorize(self.hatcheries["sample"])[0]
 
     @cached_property
-    def parts(self) -> list[tuple[slice, Sample]]:
+    def parts(self) -> list[tuple[slice, CarcassSample]]:
         """Each sample's rows of `hatcheries`, and its counts."""
         columns = {str(name): column.to_numpy() for name, column in self.hatcheries.items()}
         y, z = (columns[name] for name in ASSIGNED)
@@ -125,7 +125,7 @@ class HatcherySurvey(Survey):
             rows = slice(edges[place], edges[place + 1])
             found = {"marked": marked, "n1": n1, "n2": n2, "y": y[rows], "z": z[rows]}
             releases = releases_of(columns, rows)
-            parts.append((rows, Sample(releases=releases, carcasses=total, **found)))
+            parts.append((rows, CarcassSample(releases=releases, carcasses=total, **found)))
         return parts
 
 

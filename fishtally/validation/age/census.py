@@ -7,8 +7,8 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats, Ints
+from fishtally.adjustments.ageing_error import true_given_read
 from fishtally.errors import InputError
-from fishtally.estimands.age.misreading import true_given_read
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.classes import classify

@@ -9,9 +9,9 @@ import pandas as pd
 
 from fishtally._arrays import Floats, ratio, sum_by
 from fishtally._notes import Note
+from fishtally.adjustments.ageing_error import corrected, error_of, inverted
 from fishtally.estimands.age.layout import of_fixed_catch
-from fishtally.estimands.age.misreading import corrected, error_of, inverted
-from fishtally.estimands.age.samples import Sample
+from fishtally.estimands.age.samples import KeySample
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.hierarchical.age.reference import Reweighted, posterior
 from fishtally.results.cells import Grouping
@@ -31,7 +31,7 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
 
     near_zero = (
         "Where an age is near 0, the correction for ageing error varies less than its standard "
-        "error says. The posterior and the simulation get leeway for that.",
+        "error says. The posterior and the simulation get more tolerance for that.",
     ) * (survey.misreading is not None)
     if not survey.clustered:
         note = (
@@ -43,7 +43,7 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
             judges=("posterior",),
             forms=forms,
             exact=("posterior",),
-            leeway=bounded,
+            extra_tolerance=bounded,
             unit="aged fish",
             notes=_remarks(note, *near_zero),
         )
@@ -52,7 +52,7 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
     def pulls(*by: str) -> pd.DataFrame:
         return _pulls(survey, by, numbers)
 
-    def leeway(by: Sequence[str], z: float) -> dict[str, pd.DataFrame]:
+    def extra_tolerance(by: Sequence[str], z: float) -> dict[str, pd.DataFrame]:
         """Allow for a key that is far from linear in its clusters' weights.
 
         Deleting a cluster then overstates its pull, and reweighting understates it by as much.
@@ -68,7 +68,7 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
     notes = (
         "closed-form (equation 8) ignores the clusters. It is shown, not judged: its standard "
         "error against the jackknife's is how far it falls short.",
-        "The posterior and the simulation reweight the clusters, and get leeway where a few of "
+        "The posterior and the simulation reweight the clusters, and get more tolerance where a few of "
         "them decide a row. The check 'deletion' estimates afresh without each one, and gets none.",
     )
     return Checks(
@@ -76,7 +76,7 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
         judges=("posterior",),
         shown=("closed-form",),
         recomputed={"deletion": lambda by: pulls(*by)},
-        leeway=leeway,
+        extra_tolerance=extra_tolerance,
         clusters=len(survey.measured[[*survey._stratum, "cluster"]].drop_duplicates()),
         unit="aged fish",
         notes=_remarks(*notes, *near_zero),
@@ -122,7 +122,7 @@ def _pulls(survey: AgeSurvey, by: Sequence[str], numbers: bool) -> pd.DataFrame:
     return grouping.keys.assign(**{name: x / grouping.divisor for name, x in columns.items()})
 
 
-def _catch(sample: Sample, grouping: Grouping, weights: Floats) -> Floats:
+def _catch(sample: KeySample, grouping: Grouping, weights: Floats) -> Floats:
     """Apply equation 1, with weights on the clusters."""
     lengths, aged = (
         sample.by_stratum(weights[:, None] * sample.caught),
@@ -139,7 +139,7 @@ def _catch(sample: Sample, grouping: Grouping, weights: Floats) -> Floats:
 
 
 def _bounded(survey: AgeSurvey, by: Sequence[str], numbers: bool) -> pd.DataFrame:
-    """Give leeway for the correction of ageing error, which stops at 0 as its variance does not."""
+    """Give more tolerance for the correction of ageing error, which stops at 0 as its variance does not."""
     drawn, error = posterior(survey, numbers=numbers, draws=1000, seed=0), error_of(survey)
     grouping = drawn.layout.group(by)
     assert isinstance(drawn.distribution, Reweighted)

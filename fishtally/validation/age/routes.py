@@ -8,8 +8,8 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Floats
+from fishtally.adjustments.ageing_error import corrected, error_of
 from fishtally.estimands.age.layout import Composition, of_fixed_catch
-from fishtally.estimands.age.misreading import corrected, error_of
 from fishtally.hierarchical import age
 from fishtally.results.cells import Grouping
 from fishtally.surveys.age import AgeSurvey

@@ -9,10 +9,10 @@ import numpy as np
 import pandas as pd
 
 from fishtally._arrays import Ints, sum_by
-from fishtally.estimands.age.keys import point_of
+from fishtally.adjustments.ageing_error import corrected, error_of
 from fishtally.estimands.age.layout import Composition
-from fishtally.estimands.age.misreading import corrected, error_of
 from fishtally.estimands.age.tabulation import cluster_numbers, tabulate
+from fishtally.frequentist.age.analytic import point_of
 from fishtally.surveys.age import AgeSurvey
 from fishtally.validation.age.census import Census, raised_survey
 

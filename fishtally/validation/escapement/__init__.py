@@ -1,7 +1,7 @@
 """Simulated escapement surveys, and what the checks need."""
 
-from fishtally.datasets.known_run import EscapementPopulation
 from fishtally.validation.escapement.criteria import checks as checks
+from fishtally.validation.escapement.known_run import EscapementPopulation
 from fishtally.validation.escapement.prior_cases import PRIOR_CASES as PRIOR_CASES
 from fishtally.validation.escapement.routes import generated as generated
 from fishtally.validation.escapement.routes import sampled as sampled

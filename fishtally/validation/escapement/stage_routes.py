@@ -8,7 +8,7 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats, sum_by
 from fishtally._random import dirichlet_weights, error_factors
-from fishtally.estimands.escapement.records import Records, Sample
+from fishtally.adjustments.parentage import Records, TrapSample
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.hierarchical import escapement
 from fishtally.hierarchical.escapement.stage_draws import tagged
@@ -72,7 +72,7 @@ def sampled(
 
 def _with_stocks(
     records: Records, seen: Seen, frequency: Floats, rng: np.random.Generator
-) -> Iterator[Sample]:
+) -> Iterator[TrapSample]:
     """Divide each record's frequency among its stocks, as a Dirichlet's parts are divided."""
     column = rng.integers(2**31, size=len(frequency))
     for stratum, places in enumerate(seen.places):

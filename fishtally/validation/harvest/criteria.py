@@ -19,7 +19,7 @@ _UNBIASED = (
 )
 _UNDEFINED = (
     "That form is undefined in a stratum with one fish, head or decoded tag. The variance is too "
-    "large there, so those two checks get that much leeway."
+    "large there, so those two checks get that much tolerance."
 )
 
 
@@ -28,14 +28,14 @@ def checks(survey: HarvestSurvey) -> Checks:
     exact, undefined = {"unbiased": True}, pair_factor(survey)[1][survey.cell_stratum].any()
     return Checks(
         forms={"bootstrap": exact, "simulation": exact},
-        leeway=partial(_leeway, survey) if undefined else None,
+        extra_tolerance=partial(_extra_tolerance, survey) if undefined else None,
         exact=("posterior", "simulation"),
         unit="tags",
-        notes=(Note.routine("leeway", f"{_UNBIASED} {_UNDEFINED}" if undefined else _UNBIASED),),
+        notes=(Note.routine("tolerance", f"{_UNBIASED} {_UNDEFINED}" if undefined else _UNBIASED),),
     )
 
 
-def _leeway(survey: HarvestSurvey, by: Sequence[str], _: float) -> dict[str, pd.DataFrame]:
+def _extra_tolerance(survey: HarvestSurvey, by: Sequence[str], _: float) -> dict[str, pd.DataFrame]:
     """Equation 6 overstates a cell's variance by up to the tagged share of the stratum's catch."""
     stratum, q = survey.cell_stratum, survey.detection_chance
     tagged = sum_by(survey.recovered, stratum, len(survey.strata)) / survey.recovery_chance

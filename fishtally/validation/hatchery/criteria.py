@@ -14,7 +14,7 @@ from fishtally.frequentist.hatchery import likelihood
 from fishtally.frequentist.hatchery.analytic import fitted_shares
 from fishtally.results.cells import Grouping
 from fishtally.surveys.hatchery import HatcherySurvey
-from fishtally.surveys.hatchery.sample import Sample
+from fishtally.surveys.hatchery.sample import CarcassSample
 from fishtally.validation.parts import Checks
 
 
@@ -23,7 +23,7 @@ def checks(survey: HatcherySurvey) -> Checks:
     notes = (
         "A posterior's width follows the observed information, so it is held against that form of "
         "the standard error. The other checks follow the paper's expected information.",
-        "Rows that are bent by a share near 0 or a total near 1 get leeway. The check 'curvature' "
+        "Rows that are bent by a share near 0 or a total near 1 get more tolerance. The check 'curvature' "
         "works the expected information out again from the likelihood, and gets none.",
     )
     expected = {"observed_information": False}
@@ -31,12 +31,14 @@ def checks(survey: HatcherySurvey) -> Checks:
         forms={"posterior": {"observed_information": True}}
         | dict.fromkeys(["bootstrap", "simulation", "curvature"], expected),
         recomputed={"curvature": partial(_curvature, survey)},
-        leeway=partial(_leeway, survey),
+        extra_tolerance=partial(_extra_tolerance, survey),
         notes=tuple(Note.routine("criteria", text) for text in notes),
     )
 
 
-def _fits(survey: HatcherySurvey, grouping: Grouping) -> Iterator[tuple[Sample, Floats, Floats]]:
+def _fits(
+    survey: HatcherySurvey, grouping: Grouping
+) -> Iterator[tuple[CarcassSample, Floats, Floats]]:
     """Give each sample, its shares (wild last), and the groups' weights on its hatcheries."""
     for (rows, sample), shares in zip(survey.parts, fitted_shares(survey)[0], strict=True):
         inside = np.arange(len(grouping))[:, None] == grouping.member[rows]
@@ -68,7 +70,9 @@ def _curvature(survey: HatcherySurvey, by: Sequence[str]) -> pd.DataFrame:
     return grouping.keys.assign(estimate=point, se=np.sqrt(variance.clip(0)))
 
 
-def _leeway(survey: HatcherySurvey, by: Sequence[str], z: float) -> dict[str, pd.DataFrame]:
+def _extra_tolerance(
+    survey: HatcherySurvey, by: Sequence[str], z: float
+) -> dict[str, pd.DataFrame]:
     """Measure what the bounds on the shares do to a normal approximation, one bound at a time.
 
     A bound d standard errors away moves its share by m = pdf(d)/cdf(d), and removes the part

@@ -26,15 +26,17 @@ def checks(
     if fit.likelihood == "poisson" or not fit.df:
         return Checks(unit="tags")
     note = (
-        "The posterior gets leeway. It takes the dispersion from the likelihood, not from "
-        "Pearson's chi-square, and it learns more from clumped counts than quasi-Poisson does."
+        "The posterior gets more tolerance. It takes the dispersion from the likelihood, not from "
+        "Pearson's chi-square, and it learns more from clustered fish than quasi-Poisson does."
     )
     return Checks(
-        leeway=partial(_leeway, survey, fit), unit="tags", notes=(Note.routine("leeway", note),)
+        extra_tolerance=partial(_extra_tolerance, survey, fit),
+        unit="tags",
+        notes=(Note.routine("tolerance", note),),
     )
 
 
-def _leeway(
+def _extra_tolerance(
     survey: RecoverySurvey, fit: Fit, by: Sequence[str], z: float
 ) -> dict[str, pd.DataFrame]:
     """Measure how far the negative binomial likelihood may stray from the moment estimates.

@@ -34,7 +34,7 @@ _NARROW = recovery.Priors(
 def _simulated(
     rng: np.random.Generator, model: Any, names: list[str]
 ) -> tuple[RecoverySurvey, dict[str, Any]]:
-    """Draw from the model that users read. The twin that is then sampled must agree with it."""
+    """Draw from the model that users read. The marginalised one is sampled, and must agree."""
     from fishtally._compat import pm
     from fishtally.hierarchical.evaluation import uncompiled
 

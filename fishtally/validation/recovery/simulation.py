@@ -8,10 +8,10 @@ import pandas as pd
 
 from fishtally._arrays import Floats
 from fishtally._random import overdispersed_counts
+from fishtally.adjustments.dispersion import ReplicateFit
 from fishtally.errors import InputError
 from fishtally.estimands.recovery.formulas import unmixed
 from fishtally.estimands.recovery.layout import DIRECT, Rates
-from fishtally.estimands.recovery.replicates import ReplicateFit
 from fishtally.frequentist.recovery.fits import fit_counts
 from fishtally.surveys.recovery import RecoverySurvey
 

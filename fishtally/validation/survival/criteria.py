@@ -8,8 +8,8 @@ import pandas as pd
 
 from fishtally._arrays import ratio
 from fishtally._notes import Note
+from fishtally.adjustments.code_spread import CodeSpread, log_variance
 from fishtally.estimands.survival.layout import Returns
-from fishtally.estimands.survival.replicates import CodeSpread, log_variance
 from fishtally.surveys.survival import SurvivalSurvey
 from fishtally.validation.parts import Checks
 
@@ -20,15 +20,17 @@ def checks(survey: SurvivalSurvey, fixed_codes: bool = False) -> Checks:
     if not spread.df:
         return Checks(unit="tags")
     note = (
-        "The posterior and the bootstrap get leeway, as their spread includes the error of the CV "
+        "The posterior and the bootstrap get more tolerance, as their spread includes the error of the CV "
         "between codes. The simulation gets a little, as that CV is never taken below 0."
     )
     return Checks(
-        leeway=partial(_leeway, survey, spread), unit="tags", notes=(Note.routine("leeway", note),)
+        extra_tolerance=partial(_extra_tolerance, survey, spread),
+        unit="tags",
+        notes=(Note.routine("tolerance", note),),
     )
 
 
-def _leeway(
+def _extra_tolerance(
     survey: SurvivalSurvey, spread: CodeSpread, by: Sequence[str], z: float
 ) -> dict[str, pd.DataFrame]:
     """Work out the moments of draws that are widened by a log-normal of uncertain width."""

@@ -5,8 +5,8 @@ from collections.abc import Sequence
 import numpy as np
 
 from fishtally._arrays import Floats, sum_by
+from fishtally.adjustments.code_spread import CodeSpread, Widened
 from fishtally.estimands.survival.layout import Returns
-from fishtally.estimands.survival.replicates import CodeSpread, Widened
 from fishtally.hierarchical import survival
 from fishtally.results.distributions import Tally
 from fishtally.surveys.survival import SurvivalSurvey

@@ -8,9 +8,9 @@ import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, ratio
+from fishtally.adjustments.code_spread import CodeSpread
 from fishtally.errors import InputError
 from fishtally.estimands.survival.layout import Returns
-from fishtally.estimands.survival.replicates import CodeSpread
 from fishtally.results.cells import By, combinations, resolve
 from fishtally.surveys.survival import SurvivalSurvey
 

@@ -22,7 +22,7 @@ from fishtally.estimands.escapement.stages import Passage, StagedRun
 from fishtally.surveys.escapement.parentage import MARKED, RELEASE, UNASSIGNED
 from fishtally.surveys.escapement.passage import STOCK
 
-Sample = tuple[Ints, Floats]  # Some records, and their frequencies as rows by those records.
+TrapSample = tuple[Ints, Floats]  # Some records, and their frequencies as rows by those records.
 _LAST_RESORT = 1e-9  # The weight of the season's shares, which count only where a sample has none.
 
 
@@ -147,7 +147,7 @@ class Records:
         """The season's fish with each record, as given."""
         return sum_by(self.run.fish["fish"].to_numpy(), self._of_fish, len(self.origin))
 
-    def sample(self, stratum: int) -> Sample:
+    def sample(self, stratum: int) -> TrapSample:
         """Give a stratum's fish, one row per stock draw. An empty one gets the season's."""
         fish, size = self.run.fish, len(self.origin)
         numbers = fish["fish"].to_numpy() * (fish["stratum"].array.codes == stratum)
@@ -288,7 +288,7 @@ class Records:
         whole = table @ np.eye(len(self.run.origins))[origin]
         return table * ratio(totals, whole, 0.0)[:, origin]
 
-    def strata(self, passage: Passage, samples: Iterable[Sample]) -> Iterator[Floats]:
+    def strata(self, passage: Passage, samples: Iterable[TrapSample]) -> Iterator[Floats]:
         """Give each stratum's escapement, as rows by kinds."""
         for s, sample in enumerate(samples):
             yield passage.ascents[:, [s]] * self.escaped(*sample, passage.stay[:, s])
@@ -300,3 +300,15 @@ def _distinct(table: Ints) -> tuple[Ints, Ints]:
     for column in table.T + 1:
         member = pd.factorize(member * (column.max() + 1) + column, sort=True)[0]
     return member, np.unique(member, return_index=True)[1]
+
+
+def after_each_stage(
+    records: Records, passage: Passage, stratum: int, sample: TrapSample
+) -> Floats:
+    """Give a stratum's fish as stages by rows."""
+    shares, chosen = records.shares(*sample), records.run.chosen
+    ascents = passage.ascents[:, stratum]
+    stay = (shares.mix[:, chosen] * passage.stay[:, stratum]).sum(axis=1)
+    own = [shares.apparent[:, chosen], shares.actual[:, chosen], shares.actual[:, chosen] * stay]
+    everyone = [passage.counted[:, stratum], passage.daytime[:, stratum], ascents]
+    return np.array(np.broadcast_arrays(*everyone, *(ascents * share for share in own)))

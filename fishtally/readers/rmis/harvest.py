@@ -9,16 +9,13 @@ import pandas as pd
 from fishtally._arrays import Flags, Ints, sum_by
 from fishtally._notes import Note
 from fishtally.errors import InputError, listing
-from fishtally.readers.harvest import (
-    rmis_catches,
-    rmis_notes,
-    rmis_overlaps,
-    rmis_renamed,
-    rmis_tags,
-)
-from fishtally.readers.harvest.rmis_notes import UNCLIPPED, flag_strata
-from fishtally.readers.harvest.rmis_overlaps import REPEAT, rows_left_out, stack
-from fishtally.readers.harvest.rmis_releases import (
+from fishtally.readers.rmis import catches, overlaps
+from fishtally.readers.rmis import notes as rmis_notes
+from fishtally.readers.rmis import renamed as rmis_renamed
+from fishtally.readers.rmis import tags as rmis_tags
+from fishtally.readers.rmis.notes import UNCLIPPED, flag_strata
+from fishtally.readers.rmis.overlaps import REPEAT, rows_left_out, stack
+from fishtally.readers.rmis.releases import (
     RELEASES,
     as_cohorts,
     clip_digits,
@@ -26,7 +23,7 @@ from fishtally.readers.harvest.rmis_releases import (
     species_names,
     why_absent,
 )
-from fishtally.readers.harvest.rmis_tags import DETAILS, ESTIMATES
+from fishtally.readers.rmis.tags import DETAILS, ESTIMATES
 from fishtally.readers.tables import Tables
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.harvest import HarvestSurvey
@@ -66,23 +63,23 @@ def read(
     `failed_broods` keeps the broods with no tags, if they were of an age to be in the catches.
     """
     release_checks = [Checker(frame, RELEASES) for frame in tables.every(RELEASES)]
-    catch_frames = tables.every(rmis_catches.CATCHES)
+    catch_frames = tables.every(catches.CATCHES)
     tag_frames, catch_frames, renamed = rmis_renamed.with_one_name(
         tables.every(RECOVERIES), catch_frames
     )
-    catch_checks = [Checker(frame, rmis_catches.CATCHES) for frame in catch_frames]
+    catch_checks = [Checker(frame, catches.CATCHES) for frame in catch_frames]
     tag_checks = [Checker(frame, RECOVERIES) for frame in tag_frames]
     checks = release_checks + catch_checks + tag_checks
-    records = stack([rmis_catches.read_catches(check) for check in catch_checks], catch_checks)
+    records = stack([catches.read_catches(check) for check in catch_checks], catch_checks)
     releases, repeated_releases, notes = read_downloads(release_checks, *catch_checks)
-    record_copies, _ = rmis_overlaps.repeated_records(records, list(_KEY))
-    records, repeated_records = rmis_overlaps.without(records, "id", record_copies)
+    record_copies, _ = overlaps.repeated_records(records, list(_KEY))
+    records, repeated_records = overlaps.without(records, "id", record_copies)
     tags = stack([_read_tags(check, releases, records) for check in tag_checks], tag_checks)
     Checker.finish(*checks)
-    tags["repeated"], id_notes = rmis_overlaps.repeated_tags(tags)
+    tags["repeated"], id_notes = overlaps.repeated_tags(tags)
 
-    strata, stratum = rmis_catches.pool_periods(records)
-    unusable = rmis_catches.why_unusable(strata, include_escapement)
+    strata, stratum = catches.pool_periods(records)
+    unusable = catches.why_unusable(strata, include_escapement)
     tags["stratum"] = np.where(tags["record"] < 0, -1, stratum[tags["record"]])
     tags["out_of_scope"] = _out_of_scope(tags, unusable, include_escapement)
     _refuse_agencies_without_catches(tags)
@@ -93,7 +90,7 @@ def read(
     years = strata["year"][unusable == ""] if failed_broods else strata["year"][:0]
     absent, absence_notes = why_absent(releases, used["release"].to_numpy(), years)
     lost = tags["estimate"] * rmis_tags.lost(tags, unused)
-    harvest = ~np.isin(unusable, rmis_catches.NO_HARVEST)
+    harvest = ~np.isin(unusable, catches.NO_HARVEST)
     left_out = pd.concat(
         [
             rows_left_out(tags, "id", unused, lost, rmis_tags.matters(tags, unused)),
@@ -138,10 +135,10 @@ def read(
     if not catch_cv:
         text = "RMIS gives no error for catches or tagged fractions: both count as known."
         notes.append(Note.caution("errors-unknown", text))
-    strata["catch_cv"] = rmis_catches.catch_cvs(strata, catch_cv)
+    strata["catch_cv"] = catches.catch_cvs(strata, catch_cv)
     roles = ["stratum", "catch", "catch_cv", "sampled", "marked", "heads", "tags", "decoded"]
     return HarvestSurvey(
-        strata=strata.loc[unusable == "", [*roles, "detection", *rmis_catches.LABELS]],
+        strata=strata.loc[unusable == "", [*roles, "detection", *catches.LABELS]],
         cohorts=as_cohorts(releases[absent == ""], selective),
         recoveries=_cells(used, visual[unused == ""], strata, releases, selective),
         strict=False,
@@ -162,7 +159,7 @@ def _read_tags(check: Checker, releases: pd.DataFrame, records: pd.DataFrame) ->
     agency_year = np.where(known, ours, -1)
     record = check.lookup(_KEY["id"], records["id"].tolist(), None, (agency_year, theirs))
     detection = check.choice("detection_method", DETECTION, "")
-    fishery, kind = rmis_catches.fisheries(check, BLANK)
+    fishery, kind = catches.fisheries(check, BLANK)
     return pd.DataFrame(
         {
             "row": check.rows,
@@ -202,7 +199,7 @@ def _differs(own: Any, theirs: pd.Series, record: Ints) -> Flags:
 def _out_of_scope(tags: pd.DataFrame, unusable: Any, include_escapement: bool) -> Flags:
     """Flag the recoveries that are no harvest, by their stratum or else by their own fishery."""
     kinds = ["juvenile"] if include_escapement else ["juvenile", "escapement"]
-    other = np.isin(unusable, [rmis_catches.ESCAPEMENT, rmis_catches.JUVENILE])
+    other = np.isin(unusable, [catches.ESCAPEMENT, catches.JUVENILE])
     return np.where(tags["stratum"] < 0, tags["fishery_type"].isin(kinds), other[tags["stratum"]])
 
 

@@ -8,8 +8,8 @@ import pandas as pd
 from fishtally._arrays import Ints, ratio
 from fishtally._notes import Note
 from fishtally.errors import listing
-from fishtally.readers.harvest import rmis_overlaps
-from fishtally.readers.harvest.rmis_tags import first_reason
+from fishtally.readers.rmis import overlaps
+from fishtally.readers.rmis.tags import first_reason
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import BLANK
 from fishtally.surveys.schema import Schema
@@ -118,13 +118,13 @@ def read_downloads(
     checks: list[Checker], *others: Checker
 ) -> tuple[pd.DataFrame, pd.DataFrame, list[str]]:
     """Give each release once, an account of the copies, and notes. `others` are finished too."""
-    releases = rmis_overlaps.stack([_read_releases(check) for check in checks], checks)
+    releases = overlaps.stack([_read_releases(check) for check in checks], checks)
     Checker.finish(*checks, *others)
     for label, kind in (("hatchery", "hatchery"), ("stock", "stock"), ("release_site", "release")):
         releases[label] = shared_names(releases[label], checks, kind)
     releases["cohort"] = _one_spelling(releases)
-    copies, notes = rmis_overlaps.repeated_records(releases, ["cohort"], DESCRIPTIVE + REARING)
-    return *rmis_overlaps.without(releases, "cohort", copies), notes
+    copies, notes = overlaps.repeated_records(releases, ["cohort"], DESCRIPTIVE + REARING)
+    return *overlaps.without(releases, "cohort", copies), notes
 
 
 def _one_spelling(releases: pd.DataFrame) -> pd.Series:
@@ -190,7 +190,7 @@ def _read_releases(check: Checker) -> pd.DataFrame:
 
 def as_cohorts(releases: pd.DataFrame, selective: bool) -> pd.DataFrame:
     """Keep the columns of a harvest survey's cohorts, with theta for any `selective` fisheries."""
-    cohorts = releases.drop(columns=[*rmis_overlaps.ORIGIN, *_WORKING])
+    cohorts = releases.drop(columns=[*overlaps.ORIGIN, *_WORKING])
     if selective:
         cohorts["selective_fraction"] = releases["clipped_rate"]
     return cohorts.assign(inspected=np.nan, expansion_cv=0.0)

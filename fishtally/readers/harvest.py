@@ -3,13 +3,9 @@
 from collections.abc import Iterable, Mapping
 
 from fishtally.errors import InputError
-from fishtally.readers.harvest import (
-    rmis,
-    rmis_agency,
-    rmis_catches,
-    rmis_expansions,
-    rmis_releases,
-)
+from fishtally.readers.rmis import agency, expansions, releases
+from fishtally.readers.rmis import catches as rmis_catches
+from fishtally.readers.rmis import harvest as rmis_harvest
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
@@ -17,9 +13,9 @@ from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
 __all__ = ["read_harvest"]
 
 PLAIN = (STRATA, COHORTS, RECOVERIES)
-_WITH_CATCHES = (rmis_catches.CATCHES, rmis_releases.RELEASES, rmis.RECOVERIES)
-_WITHOUT_CATCHES = (rmis_releases.RELEASES, rmis_expansions.RECOVERIES)
-RMIS = (*_WITH_CATCHES, rmis_expansions.RECOVERIES)
+_WITH_CATCHES = (rmis_catches.CATCHES, releases.RELEASES, rmis_harvest.RECOVERIES)
+_WITHOUT_CATCHES = (releases.RELEASES, expansions.RECOVERIES)
+RMIS = (*_WITH_CATCHES, expansions.RECOVERIES)
 
 
 @reader
@@ -68,7 +64,7 @@ def from_tables(
     if sum(map(tables.has, RMIS)) > sum(map(tables.has, PLAIN)):
         catches = tables.hints_at(rmis_catches.CATCHES)
         tables.narrow(_WITH_CATCHES if catches else _WITHOUT_CATCHES)
-        read = rmis.read if catches else rmis_agency.read
+        read = rmis_harvest.read if catches else agency.read
         return read(tables, include_escapement, catch_cv or {}, failed_broods, ignore_selective)
     if include_escapement or catch_cv or ignore_selective:
         raise InputError(

@@ -7,8 +7,9 @@ import pandas as pd
 
 from fishtally._notes import Note
 from fishtally.errors import counted
-from fishtally.readers.harvest import rmis_catches, rmis_expansions, rmis_notes
-from fishtally.readers.harvest.rmis_releases import as_cohorts, why_absent
+from fishtally.readers.rmis import catches, expansions
+from fishtally.readers.rmis import notes as rmis_notes
+from fishtally.readers.rmis.releases import as_cohorts, why_absent
 from fishtally.readers.tables import Tables
 from fishtally.surveys.harvest import HarvestSurvey
 
@@ -31,7 +32,7 @@ def read(
     ignore_selective: bool = False,
 ) -> HarvestSurvey:
     """Make a stratum of the tags that share a fishery, place, period and expansion."""
-    files = rmis_expansions.read(tables, include_escapement)
+    files = expansions.read(tables, include_escapement)
     releases, tags = files.releases, files.tags.rename(columns={"site": "area"})
     visual = (tags["detection"] == "visual").to_numpy()
     hidden = visual & (releases["visible_fraction"].to_numpy()[tags["release"]] == 0)
@@ -45,14 +46,14 @@ def read(
     used = used.assign(
         detection=used["detection"].replace("", "electronic"), estimate=used["estimate"].clip(1)
     )
-    alike = used.groupby([*rmis_catches.LABELS, "detection", "estimate"])
+    alike = used.groupby([*catches.LABELS, "detection", "estimate"])
     used, strata = used.assign(stratum=alike.ngroup()), alike.size().reset_index(name="decoded")
     strata["year"] = strata["year"].astype(int).astype(str)
     place = strata["agency"] + " " + strata["year"] + " " + strata["fishery"]
     strata["stratum"] = place + " #" + (strata.groupby(place).cumcount() + 1).astype(str)
     strata["sampled"] = _SAMPLED_PER_TAG * strata["decoded"]
     strata["catch"] = strata["sampled"] * strata.pop("estimate")
-    strata["catch_cv"] = rmis_catches.catch_cvs(strata, catch_cv)
+    strata["catch_cv"] = catches.catch_cvs(strata, catch_cv)
     strata[["marked", "heads", "tags"]] = strata[["decoded"] * 3].to_numpy()
 
     notes += rmis_notes.about_marks(tags, visual, releases, unused)

@@ -6,6 +6,8 @@ from typing import Any
 import numpy as np
 
 from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally._notes import Note
+from fishtally.estimands.survival.estimate import FIXED
 from fishtally.estimands.survival.layout import ReturnGrouping
 from fishtally.results.distributions import Tally
 from fishtally.surveys.survival import SurvivalSurvey
@@ -111,3 +113,25 @@ class Widened:
         error = rng.standard_normal((len(self.cv), len(grouping.place)))[:, grouping.row_set]
         error *= np.sqrt(log_variance(self.cv, grouping.concentration))
         return replace(tally, draws=tally.draws * np.exp(error))
+
+
+def spread_notes(spread: CodeSpread, fixed_codes: bool) -> list[str]:
+    """Say whether the intervals allow for differences between codes."""
+    if fixed_codes:
+        return [FIXED]
+    if not spread.df:
+        return [
+            Note.warning(
+                "no-replicates",
+                "No brood of one hatchery and stock has two codes and a tag, so the intervals "
+                "leave out how replicate codes differ. They are for these very codes.",
+            )
+        ]
+    return [
+        Note.routine(
+            "code-spread",
+            f"Replicate codes differ in survival by a CV of {spread.cv:.2f} beyond sampling error "
+            f"({spread.df:,} df). The intervals allow for that, unless by cohort; --fixed-codes "
+            "leaves it out.",
+        )
+    ]

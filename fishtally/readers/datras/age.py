@@ -10,7 +10,7 @@ import pandas as pd
 from fishtally._arrays import Flags, Floats, Ints, ratio
 from fishtally._notes import Note
 from fishtally.errors import InputError, choose, counted, listing
-from fishtally.readers.age.datras_codes import (
+from fishtally.readers.datras.codes import (
     DATA_TYPES,
     HAUL_VALIDITY,
     PER_CM,
@@ -19,7 +19,7 @@ from fishtally.readers.age.datras_codes import (
     USABLE_RECORDS,
     WIDTHS,
 )
-from fishtally.readers.age.datras_records import (
+from fishtally.readers.datras.records import (
     ALIASES,
     HAUL,
     haul_names,

@@ -9,7 +9,7 @@ import pandas as pd
 from fishtally._arrays import Flags
 from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
-from fishtally.readers.harvest.rmis_tags import DETAILS
+from fishtally.readers.rmis.tags import DETAILS
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.labels import ROUNDED_REMEDY, has_lost_digits
 from fishtally.surveys.survey import left_out_rows

@@ -9,7 +9,7 @@ import pandas as pd
 from fishtally._arrays import Ints, sum_by
 from fishtally._notes import Note
 from fishtally.errors import InputError, listing
-from fishtally.readers.harvest.rmis_releases import place_names, species_names
+from fishtally.readers.rmis.releases import place_names, species_names
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.harvest import exclusions
 from fishtally.surveys.harvest.columns import DETECTION

@@ -8,10 +8,12 @@ import pandas as pd
 
 from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
-from fishtally.readers.harvest import rmis_overlaps, rmis_renamed, rmis_tags
-from fishtally.readers.harvest.rmis_catches import ESCAPEMENT, fisheries
-from fishtally.readers.harvest.rmis_overlaps import REPEAT, rows_left_out, stack
-from fishtally.readers.harvest.rmis_releases import (
+from fishtally.readers.rmis import overlaps
+from fishtally.readers.rmis import renamed as rmis_renamed
+from fishtally.readers.rmis import tags as rmis_tags
+from fishtally.readers.rmis.catches import ESCAPEMENT, fisheries
+from fishtally.readers.rmis.overlaps import REPEAT, rows_left_out, stack
+from fishtally.readers.rmis.releases import (
     RELEASES,
     clip_digits,
     place_names,
@@ -85,7 +87,7 @@ def read(tables: Tables, include_escapement: bool = True) -> Downloads:
     # With no catch/sample row, its fishery and its expansion say which sample a fish is from.
     tags["agency_year"] = tags.groupby(["agency", "year"]).ngroup()
     tags["record"] = tags.groupby(["agency_year", "fishery", "estimate"]).ngroup()
-    tags["repeated"], id_notes = rmis_overlaps.repeated_tags(tags, ["site"])
+    tags["repeated"], id_notes = overlaps.repeated_tags(tags, ["site"])
     escaped = (tags["fishery_type"] == "escapement") & (not include_escapement)
     tags["out_of_scope"] = escaped | (tags["fishery_type"] == "juvenile")
     unused = rmis_tags.first_reason(

@@ -1,5 +1,6 @@
 """Direct expansion: each tag stands for 1/f fish of its own code, in its own stratum."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,9 +9,11 @@ from scipy.sparse import csr_array
 
 from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally._notes import Note
+from fishtally.adjustments.dispersion import NO_DISPERSION, ReplicateFit, replicate_sets
 from fishtally.errors import counted
-from fishtally.estimands.recovery.replicates import replicate_sets
+from fishtally.estimands.recovery.estimate import recovery_estimate
 from fishtally.results.cells import Grouping, combinations
+from fishtally.results.estimate import Estimate
 from fishtally.surveys.recovery import RecoverySurvey
 
 
@@ -96,3 +99,23 @@ def _catch_per_tag_if_mixed(survey: RecoverySurvey, alike: Ints) -> Floats:
         expected = np.bincount(alike, survey.exposure * pattern)
         level = ratio(of_set, expected, 0.0)
     return ratio(survey.released * pattern, expected[alike], 0.0)
+
+
+def direct_estimate(
+    survey: RecoverySurvey,
+    fit: ReplicateFit,
+    expansions: Expansions,
+    options: Mapping[str, Any],
+    **fields: Any,
+) -> Estimate:
+    """Make the `Estimate` of a direct expansion, which has no formula."""
+    likelihood = options["likelihood"]
+    unscaled = likelihood == "quasi-poisson" and not fit.df
+    return recovery_estimate(
+        survey,
+        None,
+        tables={"fit": fit.table(survey, likelihood)},
+        notes=expansions.notes() + [NO_DISPERSION] * unscaled,
+        options={"formula": None, **options},
+        **fields,
+    )

@@ -8,7 +8,7 @@ import pandas as pd
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally._notes import Note
 from fishtally.errors import counted, listing
-from fishtally.readers.harvest.rmis_tags import lost
+from fishtally.readers.rmis.tags import lost
 from fishtally.surveys.harvest.exclusions import LOST_TAGS
 
 UNCLIPPED = "visual sampling cannot estimate a release with no clipped tags"

@@ -1,0 +1,1 @@
+"""The arithmetic that both schools need. Their agreement cannot check it, so keep it small."""

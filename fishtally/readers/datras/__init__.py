@@ -1,0 +1,1 @@
+"""Downloads from DATRAS, the database of trawl surveys that ICES keeps."""

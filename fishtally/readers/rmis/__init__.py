@@ -1,0 +1,1 @@
+"""Downloads from the Regional Mark Information System, for harvest, recovery and survival."""
