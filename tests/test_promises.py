@@ -11,7 +11,7 @@ from pkgutil import resolve_name
 
 import h5netcdf
 import pytest
-from fishtally.storage.kinds import KINDS
+from fishtally.storage.older.kinds import KINDS
 
 from fishtally._backends import BACKENDS, backend
 from fishtally.designs import DESIGNS

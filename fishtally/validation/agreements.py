@@ -112,7 +112,7 @@ def agreement(
     less), it is at most 0.1 + 1/sqrt(k) standard errors for the estimate, and 3% + 1.5/k for the
     standard error. A group with k under 10 is judged by the simulation alone.
 
-    Where a check is known to depart from the closed form, it gets more tolerance in the groups concerned,
+    Where a check is known to depart from the closed form, those groups get more tolerance,
     and the notes say so. Another check then stays strict.
 
     Parameters

@@ -45,7 +45,7 @@ class Checks:
         the reference's options that give that form.
     recomputed : mapping
         For each named check, a function of `by` that works out each group's ``estimate`` and ``se``
-        again by another route. It keeps the verdict strict where the other checks have more tolerance.
+        again by another route. It keeps the verdict strict where the other checks are tolerant.
     extra_tolerance : callable, optional
         Given `by` and the normal quantile that Monte Carlo errors are multiplied by, it says for
         some checks how much further each group may rightly differ: a ``shift`` in standard errors,

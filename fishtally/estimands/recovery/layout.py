@@ -85,7 +85,7 @@ class Rates:
         return Grouping(keys=keys, member=member, n=n, divisor=divisor, notes=notes)
 
     def phantom(self, estimate: Any, grouping: Grouping) -> Phantom:
-        """Give the rate that one tag would stand for. Clustered tags come `dispersion` at a time."""
+        """Give the rate that one tag would stand for. Tags come `dispersion` at a time."""
         typical, fish = typical_catch(estimate.survey), 1 / np.asarray(grouping.divisor)
         each = ratio(
             grouping.add(typical), grouping.add(typical * estimate.survey.fraction), np.nan

@@ -68,8 +68,9 @@ def checks(survey: AgeSurvey, *, numbers: bool = False) -> Checks:
     notes = (
         "closed-form (equation 8) ignores the clusters. It is shown, not judged: its standard "
         "error against the jackknife's is how far it falls short.",
-        "The posterior and the simulation reweight the clusters, and get more tolerance where a few of "
-        "them decide a row. The check 'deletion' estimates afresh without each one, and gets none.",
+        "The posterior and the simulation reweight the clusters, and get more tolerance where "
+        "a few of them decide a row. The check 'deletion' estimates afresh without each one, and "
+        "gets none.",
     )
     return Checks(
         reference="jackknife",
@@ -139,7 +140,7 @@ def _catch(sample: KeySample, grouping: Grouping, weights: Floats) -> Floats:
 
 
 def _bounded(survey: AgeSurvey, by: Sequence[str], numbers: bool) -> pd.DataFrame:
-    """Give more tolerance for the correction of ageing error, which stops at 0 as its variance does not."""
+    """Allow for the correction of ageing error, which stops at 0 as its variance does not."""
     drawn, error = posterior(survey, numbers=numbers, draws=1000, seed=0), error_of(survey)
     grouping = drawn.layout.group(by)
     assert isinstance(drawn.distribution, Reweighted)

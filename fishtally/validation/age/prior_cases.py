@@ -12,7 +12,7 @@ from fishtally.validation.parts import PriorCase
 
 
 def _prior_case(rng: np.random.Generator) -> PriorCase:
-    """Draw four ages in two strata of three clusters from `model`, for its marginalised form."""
+    """Draw four ages in two strata of three clusters from `model`, for NUTS to sample."""
     from fishtally._compat import pm
     from fishtally.hierarchical.age.collapsed import twin
     from fishtally.hierarchical.age.pooled import model

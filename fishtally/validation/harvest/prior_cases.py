@@ -12,7 +12,7 @@ from fishtally.validation.parts import PriorCase
 
 
 def _prior_case(rng: np.random.Generator) -> PriorCase:
-    """Draw four strata and six cohorts from `model` with narrow priors, for its marginalised form."""
+    """Draw four strata and six cohorts from `model` with narrow priors, for NUTS to sample."""
     from fishtally._compat import pm
     from fishtally.hierarchical.evaluation import uncompiled
     from fishtally.hierarchical.harvest.collapsed import twin

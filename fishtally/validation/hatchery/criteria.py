@@ -23,8 +23,8 @@ def checks(survey: HatcherySurvey) -> Checks:
     notes = (
         "A posterior's width follows the observed information, so it is held against that form of "
         "the standard error. The other checks follow the paper's expected information.",
-        "Rows that are bent by a share near 0 or a total near 1 get more tolerance. The check 'curvature' "
-        "works the expected information out again from the likelihood, and gets none.",
+        "Rows that are bent by a share near 0 or a total near 1 get more tolerance. The check "
+        "'curvature' works the expected information out again from the likelihood, and gets none.",
     )
     expected = {"observed_information": False}
     return Checks(

@@ -20,8 +20,8 @@ def checks(survey: SurvivalSurvey, fixed_codes: bool = False) -> Checks:
     if not spread.df:
         return Checks(unit="tags")
     note = (
-        "The posterior and the bootstrap get more tolerance, as their spread includes the error of the CV "
-        "between codes. The simulation gets a little, as that CV is never taken below 0."
+        "The posterior and the bootstrap get more tolerance, as their spread includes the error "
+        "of the CV between codes. The simulation gets a little, as that CV is never taken below 0."
     )
     return Checks(
         extra_tolerance=partial(_extra_tolerance, survey, spread),
