@@ -12,7 +12,8 @@ from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import left_out_rows
 
 _COLUMN = re.compile(
-    r"(species|spp|taxon)(code|id|name)?|(scientific|common)name|spe?c?code|(valid)?aphia(id)?"
+    r"(fish)?(species|spp?|taxon)(code|id|name)?|(scientific|common)name|spe?c?code"
+    r"|(valid)?aphia(id)?"
 )
 
 

@@ -17,7 +17,9 @@ from fishtally.surveys.schema import Schema, column_option
 _SHOWN = 3  # Rows named for each kind of problem.
 _LARGEST = 1e12  # No count or measurement of fish comes near this.
 _NUMBERED_LABEL = re.compile(
-    r"(year|month|week|day|date|period|age|area|district|fishery|code|^run|_group)$", re.IGNORECASE
+    r"^year(?!s)|(year|yr|quarter|qtr|season|cruise|month|week|day|date|period|age|area|district"
+    r"|fishery|code|^run|_group)$",
+    re.IGNORECASE,
 )
 
 

@@ -77,6 +77,18 @@ def test_codes_among_european_ages_are_unread_scales():
     assert "20 fish" in next(note for note in survey.notes if note.code == "unread-scales")
 
 
+def test_codes_among_plain_ages_are_unread_scales():
+    survey = ft.read_escapement(COUNT, trap(age=["3", "4", "99", "-9"], fish=[10, 30, 15, 5]))
+    assert estimates(survey, "age") == pytest.approx({"3": 300, "4": 900})
+    assert "20 fish" in next(note for note in survey.notes if note.code == "unread-scales")
+
+
+@pytest.mark.parametrize("header", ["sp", "fish_species"])
+def test_species_are_found_under_other_headers(header):
+    with pytest.raises(ft.InputError, match="--species"):
+        ft.read_escapement(COUNT, trap(**{header: ["Coho", "Pink"]}, fish=[10, 30]))
+
+
 def test_plain_ages_and_other_decimals_are_left_alone():
     fish = trap(age=["2", "2.5", "3"], passage=["1.2", "4", "4"], fish=[10, 20, 30])
     survey = ft.read_escapement(COUNT, fish)

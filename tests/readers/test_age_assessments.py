@@ -70,7 +70,14 @@ def test_a_catch_below_the_fish_measured_may_be_a_weight():
 
 @pytest.mark.parametrize(
     ("column", "labels"),
-    [("Year", [2001, 2002]), ("Qtr", [1, 3]), ("haul_date", ["3/6/2001", "2002-06-03"])],
+    [
+        ("Year", [2001, 2002]),
+        ("collection_year", [2001, 2002]),
+        ("Year Caught", [2001, 2002]),
+        ("Qtr", [1, 3]),
+        ("haul_date", ["3/6/2001", "2002-06-03"]),
+        ("date", ["3/6/99", "03-Jun-02"]),
+    ],
 )
 @pytest.mark.parametrize("place", [0, 1])
 def test_periods_are_not_pooled_silently(column, labels, place):
@@ -78,6 +85,21 @@ def test_periods_are_not_pooled_silently(column, labels, place):
     tables[place] = tables[place].assign(**{column: labels * 2})
     assert shares(*tables) == pytest.approx([3 / 4, 1 / 4, 5 / 6, 1 / 6])
     assert shares(*tables, by="age") == shares(*tables, ignore=column) == pytest.approx([0.8, 0.2])
+
+
+@pytest.mark.parametrize("header", ["YR", "quarter", "year_caught"])
+def test_a_period_is_not_doubted_as_a_measurement(header):
+    survey = ft.read_age(FISH.assign(**{header: [1, 2, 1, 2]}), CLUSTERS)
+    assert "numbers-as-labels" not in [note.code for note in survey.notes]
+
+
+def test_a_brood_year_divides_no_key():
+    assert shares(FISH.assign(brood_year=[4, 4, 1, 1]), CLUSTERS) == pytest.approx([0.8, 0.2])
+
+
+@pytest.mark.parametrize("header", ["event_id", "fishing_set", "HaulKey", "Tow #"])
+def test_hauls_are_found_under_other_headers(header):
+    assert ft.read_age(pd.concat([FISH, FISH]).rename(columns={"cluster": header})).clustered
 
 
 def test_each_year_and_species_has_its_own_key():

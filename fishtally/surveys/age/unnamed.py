@@ -15,13 +15,19 @@ from fishtally.surveys.age.columns import FISH, LENGTHS, FishTable, Reading, rea
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import column_option
 
-_CLUSTER = re.compile(
-    r"(haul|trip|tow|trawl|set|station|stn|landing|sample|site|cluster)"
-    r"(id|no|nr|num|number|code|name|join)?"
+# Words for the taking of the fish. A brood year, or the year of a reading, divides no key.
+_TAKING = (
+    r"(survey|sampl(e|ed|ing)|catch|caught|haul|trip|cruise|captured?|collect(ed|ion)"
+    r"|fish(ing|ery)|land(ed|ing)|calendar)?"
 )
-_YEAR = re.compile(r"(survey|sample|catch|haul|capture)?(year|yr)")
-_SEASON = re.compile(r"(survey|sample|catch|haul|capture)?(quarter|qtr|season|cruise)(id|no)?")
+_CLUSTER = re.compile(
+    rf"{_TAKING}(haul|trip|tow|trawl|(net)?set|station|stn|landing|sample|site|cluster|event"
+    r"|deployment)(id|no|nr|num|number|code|name|join|key|#)?"
+)
+_YEAR = re.compile(rf"{_TAKING}(year|yr)(of)?{_TAKING}")
+_SEASON = re.compile(rf"{_TAKING}(quarter|qtr|season|cruise)(id|no|number|code)?")
 _YEAR_IN_DATE = r"((?:19|20)\d\d)"
+_SHORT_YEAR = r"^\d\d?(?:/\d\d?/|\.\d\d?\.|-[A-Za-z]{3}-)(\d\d)\b"  # As spreadsheets write it.
 
 
 @contextmanager
@@ -87,7 +93,7 @@ def with_years(tables: Sequence[pd.DataFrame]) -> tuple[list[pd.DataFrame], str 
         return list(tables), None
     for name in (name for name in headers if fold(name).endswith("date")):
         years = {
-            place: table[own].str.extract(_YEAR_IN_DATE, expand=False)
+            place: _years(table[own])
             for place, table in enumerate(tables)
             if (own := _header_like(name, table))
         }
@@ -97,6 +103,14 @@ def with_years(tables: Sequence[pd.DataFrame]) -> tuple[list[pd.DataFrame], str 
                 for place, table in enumerate(tables)
             ], name
     return list(tables), None
+
+
+def _years(dates: pd.Series) -> pd.Series:
+    """Read the year in each date. Years of two digits run from 1969 to 2068."""
+    in_full = dates.str.replace(
+        _SHORT_YEAR, lambda date: ("19" if date[1] >= "69" else "20") + date[1], regex=True
+    )
+    return in_full.str.extract(_YEAR_IN_DATE, expand=False)
 
 
 def periods(tables: Sequence[pd.DataFrame], apart: Sequence[str]) -> list[str]:

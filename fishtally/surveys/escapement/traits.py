@@ -1,5 +1,6 @@
 """Read what was recorded about each trapped fish, and tell what is not known from a level."""
 
+import re
 from collections.abc import Sequence
 from typing import Any
 
@@ -14,6 +15,7 @@ from fishtally.surveys.checker import Checker
 
 _UNKNOWN = ("ng", "u", "unk", "unknown")  # NG is "not genotyped".
 _MAY_BE_LEVELS = ("u", "na", "nan", "null")  # NA may be North America.
+_NO_AGE = re.compile(r"(-\d+|9{2,})(\.0+)?")
 _FROM_R = 3  # Columns with NA from which that is plainly the file's way to write a blank.
 
 
@@ -40,8 +42,12 @@ def read_traits(check: Checker, columns: Sequence[str], fish: Floats) -> dict[st
         words = np.array([text.lower() in _MAY_BE_LEVELS[1:] for text in texts], dtype=bool)
         if words.any():
             worded[column] = np.array(texts)[words], words[codes].sum()
-        is_european = european_ages.is_age_column(column) and european_ages.are_european(texts)
-        traits[column] = _ages(check, column, fish) if is_european else known(check, column)
+        if not european_ages.is_age_column(column):
+            traits[column] = known(check, column)
+        elif european_ages.are_european(texts):
+            traits[column] = _ages(check, column, fish)
+        else:
+            traits[column] = _plain_ages(check, column, fish)
     if len(worded) < _FROM_R:
         check.notes += [_not_known(check, column, *found) for column, found in worded.items()]
     else:
@@ -58,6 +64,19 @@ def _not_known(check: Checker, column: str, words: Any, rows: int) -> Note:
     )
     ambiguous = any(word.lower() in _MAY_BE_LEVELS for word in words)
     return (Note.caution if ambiguous else Note.routine)("unknown-code", text)
+
+
+def _plain_ages(check: Checker, column: str, fish: Floats) -> Any:
+    """Read ages in years. No fish at a weir is -9 or 99, so those are codes for unknown."""
+    codes, ages = pd.factorize(known(check, column))
+    unread = np.array([bool(_NO_AGE.fullmatch(age)) for age in ages], dtype=bool)
+    if unread.any():
+        text = (
+            f"{check.source}, column {column!r}: took {listing(sorted(ages[unread]), 12)} for "
+            f"unread scales ({np.nansum(fish[unread[codes]]):,.0f} fish)."
+        )
+        check.notes.append(Note.caution("unread-scales", text))
+    return np.where(unread, "", ages)[codes]
 
 
 def _ages(check: Checker, column: str, fish: Floats) -> Any:
