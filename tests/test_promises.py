@@ -11,10 +11,10 @@ from pkgutil import resolve_name
 
 import h5netcdf
 import pytest
-from fishtally.storage.older.kinds import KINDS
 
 from fishtally._backends import BACKENDS, backend
 from fishtally.designs import DESIGNS
+from fishtally.storage.older.kinds import KINDS
 
 HERE = Path(__file__).parent
 DOCUMENTED = (HERE / "documented_names.txt").read_text().splitlines()[1:]
