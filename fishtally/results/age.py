@@ -18,6 +18,7 @@ def precision(estimate: Estimate, by: By = None) -> pd.DataFrame:
     classes. The effective sample size is that of a simple random sample of aged fish with the same
     variance, p (1 - p) / V. A figure that would be 0/0 is blank.
     """
+    estimate = estimate._whole()  # A saved result keeps no keys.
     grouping, share, variance, catch = proportions(estimate, by)
     usual: Floats = np.zeros(len(grouping))
     if yardstick := getattr(estimate.distribution, "independent_variance", None):

@@ -112,3 +112,10 @@ def test_a_saved_result_gives_the_same_summaries(tmp_path, method):
         pd.testing.assert_frame_equal(loaded.summary(by), result.summary(by))
     by_sex = result.summary(["sex", "age"]).groupby("age")["estimate"].sum()
     np.testing.assert_allclose(by_sex, result.summary()["estimate"])
+
+
+def test_a_saved_result_has_the_same_precision(tmp_path):
+    result = ft.estimate(ft.datasets.load("swordfish-simulated"))
+    result.save(tmp_path / "ages.nc")
+    found = ft.results.age.precision(ft.load(tmp_path / "ages.nc"))
+    pd.testing.assert_frame_equal(found, result.tables["precision"])

@@ -82,7 +82,9 @@ def test_a_variance_term_that_is_left_out(design, monkeypatch):
     if design == "harvest":  # What the strata share through theta.
         options = {"independent_strata": True}
     elif design == "escapement":  # The wild total's part in a group.
-        monkeypatch.setattr(escapement, "_product", lambda x, y: (x[0] * y[0], x[0] ** 2 * y[1]))
+        monkeypatch.setattr(
+            escapement._Pairs, "product", lambda _, x, y: (x[0] * y[0], x[0] ** 2 * y[1])
+        )
     elif design == "hatchery":  # The covariance of the hatcheries.
         whole = likelihood.covariance
         monkeypatch.setattr(likelihood, "covariance", lambda *x: whole(*x) * np.eye(2))

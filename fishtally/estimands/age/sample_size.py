@@ -23,7 +23,7 @@ def sample_size(survey: AgeSurvey, estimate: Estimate, by: By = None) -> pd.Data
     wanted = survey.each if by is None else resolve(by, estimate.labels)
     apart = [name for name in survey.each if name not in survey.summable]
     within = [name for name in dict.fromkeys([*apart, *wanted]) if name != "age"]
-    grouping, share, variance, _ = proportions(estimate, [*within, "age"])
+    grouping, share, variance, _ = proportions(estimate._whole(), [*within, "age"])
     table, stratum = combinations(survey.strata_labels, within)
     row = places(grouping.keys[within], table)
 
