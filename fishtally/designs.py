@@ -3,6 +3,7 @@
 import inspect
 from collections.abc import Callable, Iterable, Mapping
 from dataclasses import dataclass
+from importlib import import_module
 from typing import TYPE_CHECKING, Any
 
 from fishtally import limits
@@ -10,7 +11,6 @@ from fishtally.errors import InputError, choose, did_you_mean
 
 if TYPE_CHECKING:
     from fishtally.hierarchical.priors import PriorScales
-    from fishtally.hierarchical.recipes import Recipe
     from fishtally.results.estimate import Estimate
     from fishtally.surveys.survey import Survey
 
@@ -21,7 +21,7 @@ Estimator = Callable[..., "Estimate"]
 
 @dataclass(frozen=True)
 class Design:
-    """A design's reader, its four methods, and the priors and recipe of its hierarchical model."""
+    """A design's reader, its four methods, and its model's priors and specification."""
 
     read: Callable[..., "Survey"]
     closed_form: Estimator
@@ -29,7 +29,7 @@ class Design:
     posterior: Estimator
     fit: Estimator
     priors: "type[PriorScales]"
-    recipe: Callable[..., "Recipe"]
+    specification: Callable[..., Any]
 
     @property
     def methods(self) -> dict[str, Estimator]:
@@ -45,10 +45,10 @@ class Design:
 def _harvest() -> Design:
     from fishtally.frequentist.harvest import bootstrap, closed_form
     from fishtally.hierarchical.harvest import Priors, posterior
-    from fishtally.hierarchical.harvest.inference import fit, recipe
+    from fishtally.hierarchical.harvest.inference import fit, specification
     from fishtally.readers.harvest import read_harvest
 
-    return Design(read_harvest, closed_form, bootstrap, posterior, fit, Priors, recipe)
+    return Design(read_harvest, closed_form, bootstrap, posterior, fit, Priors, specification)
 
 
 def _escapement() -> Design:
@@ -189,18 +189,38 @@ def estimate(
     return function(survey, **accepted(function, common | options))
 
 
-def recipe_of(result: "Estimate") -> "Recipe | None":
-    """Describe the model behind a hierarchical fit, if the fit has its survey."""
+def specification_of(result: "Estimate") -> Any:
+    """Describe the observations behind a hierarchical fit, if the fit has its survey."""
     if result.method != "hierarchical" or result.survey is None:
         return None
-    recipe = DESIGNS[result.design]().recipe
-    return recipe(result.survey, **accepted(recipe, {**result.options, "priors": None}))
+    specify = DESIGNS[result.design]().specification
+    variables = {str(name) for group in result.trace_groups.values() for name in group}
+    options = {**result.options, "priors": None, "variables": variables}
+    return specify(result.survey, **accepted(specify, options))
+
+
+def saved_model(fields: Mapping[str, Any]) -> Any:
+    """Build the model of a saved fit again, from its survey and its options."""
+    options, survey = fields["options"], fields["survey"]
+    if "source" in options or any(isinstance(x, str) for x in options["priors"].values()):
+        raise InputError(
+            "A file holds neither your own model nor a PreliZ prior. Build the model again as you "
+            "did for the fit."
+        )
+    if fields["method"] != "hierarchical":
+        build = import_module(f"fishtally.hierarchical.{fields['design']}").reference_model
+        return build(survey, **accepted(build, options))
+    specify = DESIGNS[fields["design"]]().specification
+    return specify(survey, **accepted(specify, options)).model()
 
 
 def predictive(result: "Estimate", draws: int | None) -> Any:
     """Stand behind `Estimate.predictive`, which knows no design."""
-    from fishtally.hierarchical import workflow
+    from fishtally.hierarchical import workflow, workflow_old
 
     if draws is not None:
         limits.check_draws(draws)
-    return workflow.predictive(result, recipe_of(result), draws)
+    spec = specification_of(result)
+    if hasattr(spec, "renamed"):  # TEMPORARY
+        return workflow_old.predictive(result, spec, draws)
+    return workflow.predictive(result, spec, draws)

@@ -35,10 +35,12 @@ def for_each_draw(
     model: Any, outputs: Sequence[Any], draws: xr.Dataset, seed: int = 0
 ) -> list[np.ndarray]:
     """Evaluate outputs with the model's variables set to those of `draws`, one row per draw."""
-    inputs = [model[name] for name in draws]
+    inputs = [model[name].type(name=name) for name in draws]
     stacked = [draws[x.name].to_numpy().astype(x.dtype, copy=False) for x in inputs]
+    # One draw may stand for a variable that leads to another's, so all are replaced at once.
+    outputs = clone_replace(list(outputs), {model[x.name]: x for x in inputs})
     with uncompiled():
-        function = pm.compile(inputs, list(outputs), random_seed=seed, on_unused_input="ignore")
+        function = pm.compile(inputs, outputs, random_seed=seed, on_unused_input="ignore")
         rows = [
             function(*(values[step] for values in stacked))
             for step in np.ndindex(draws.sizes["chain"], draws.sizes["draw"])
@@ -60,16 +62,36 @@ def deterministics(model: Any, draws: xr.Dataset) -> xr.Dataset:
     )
 
 
+def value(variable: Any) -> np.ndarray:
+    """Work out a variable that depends on data alone."""
+    if hasattr(variable, "get_value"):
+        return variable.get_value()
+    with uncompiled():
+        return np.asarray(variable.data if hasattr(variable, "data") else variable.eval())
+
+
 def observations(model: Any) -> dict[str, np.ndarray]:
     """Give the data of each observed variable."""
-    with uncompiled():
-        return {rv.name: np.asarray(model.rvs_to_values[rv].eval()) for rv in model.observed_RVs}
+    return {rv.name: value(model.rvs_to_values[rv]) for rv in model.observed_RVs}
+
+
+def data_groups(model: Any) -> dict[str, xr.Dataset]:
+    """Give those of ArviZ's groups ``observed_data`` and ``constant_data`` that a model has."""
+    constants = {item.name: value(item) for item in model.data_vars}
+    one, groups = xr.Dataset(coords={"chain": [0], "draw": [0]}), {}
+    for name, data in {"observed_data": observations(model), "constant_data": constants}.items():
+        if data:
+            found = labelled(model, {key: x[None] for key, x in data.items()}, one)
+            groups[name] = found.isel(chain=0, draw=0, drop=True)
+    return groups
 
 
 def log_likelihood(model: Any, draws: xr.Dataset) -> xr.Dataset:
     """Give the log-probability of each observation, for each draw."""
     data = observations(model)
-    terms = for_each_draw(model, [pm.logp(model[name], data[name]) for name in data], draws)
+    terms = for_each_draw(
+        model, [pm.logp(model[name], data[name], warn_rvs=False) for name in data], draws
+    )
     return labelled(model, dict(zip(data, terms, strict=True)), draws)
 
 
@@ -77,10 +99,8 @@ def predictions(model: Any, draws: xr.Dataset, seed: int) -> dict[str, xr.Datase
     """Give ArviZ's groups for predictive checks and cross-validation."""
     data = observations(model)
     replicates = for_each_draw(model, [model[name] for name in data], draws, seed)
-    first = draws.isel(chain=[0], draw=[0])
-    observed = labelled(model, {name: values[None] for name, values in data.items()}, first)
     return {
-        "observed_data": observed.isel(chain=0, draw=0, drop=True),
+        "observed_data": data_groups(model)["observed_data"],
         "posterior_predictive": labelled(model, dict(zip(data, replicates, strict=True)), draws),
         "log_likelihood": log_likelihood(model, draws),
     }

@@ -55,3 +55,7 @@ class Recipe:
     redrawn: tuple[str, ...] = ()
     optional: tuple[str, ...] = ()
     renamed: Mapping[str, str] = field(default_factory=dict)
+
+    def model(self) -> Any:
+        """Build the model."""
+        return self.readable()

@@ -1,5 +1,6 @@
 """Hold a user's model or trace against the survey, and take from it what a design needs."""
 
+from collections.abc import Mapping
 from typing import Any
 
 import numpy as np
@@ -9,129 +10,128 @@ from fishtally._compat import group, pm
 from fishtally._notes import Note
 from fishtally.errors import InputError, did_you_mean, listing
 from fishtally.hierarchical import evaluation
+from fishtally.hierarchical.draws import stacked
 from fishtally.hierarchical.evaluation import labelled
-from fishtally.hierarchical.recipes import Recipe
+from fishtally.hierarchical.specification import Specification
 from fishtally.surveys.labels import as_text
 
+Groups = Mapping[str, xr.Dataset]
+
+DATA = ("observed_data", "constant_data")
+_STEPS = ("chain", "draw")
 _OTHER_SURVEY = "Build the model from this survey, and give fit the options that model was given."
-_UNCHECKED = (
-    "The {} does not hold the survey's observations, so nothing shows that it is of this "
-    "survey. If it is of another, these results are wrong."
-)
+_OWN_ESTIMAND = "Report the model's own estimand from pm.sample instead."
 
 
-def check_model(model: Any, recipe: Recipe, usual: Any) -> tuple[str, ...]:
-    """Refuse a model that lacks a needed variable, or is of another survey. Note any doubt."""
+def variables_of(model: Any, trace: Any) -> set[str] | None:
+    """Name the variables and data of a user's model or trace, or give None if there is neither."""
+    if model is None and trace is None:
+        return None
+    found = [name for name in ("posterior", *DATA) if hasattr(trace, "groups") and name in trace]
+    names = {str(name) for key in found for name in group(trace, key)}
+    return names | set(getattr(model, "named_vars", ()))
+
+
+def check_model(model: Any, spec: Specification, usual: Any) -> None:
+    """Refuse, before it is sampled, a model that `fit` could not use."""
     if not isinstance(model, pm.Model):
         raise InputError(f"model is a {type(model).__name__}. Give a pm.Model.")
-    _require(recipe, list(model.named_vars), "model")
-    for name in recipe.needs:
+    _require(spec, list(model.named_vars), "model")
+    for name in spec.needs:
         dims = model.named_vars_to_dims.get(name, ())
         if all(model.coords.get(dim) for dim in dims):
             _places(name, [model.coords[dim] for dim in dims], usual)
-    observed = evaluation.observations(model)
-    _check_data(observed, usual, "model")
-    _check_inputs(_inputs(model), usual, "model")
-    fixed = [*observed, *(item.name for item in model.data_vars)]
-    _check_used(list(model.named_vars), fixed, recipe, usual, "model")
-    return _doubts(observed, usual, "model")
+    _check_parts(list(model.named_vars), evaluation.data_groups(model), spec, usual, "model")
 
 
-def check_trace(trace: Any, recipe: Recipe, usual: Any, model: Any) -> tuple[str, ...]:
-    """Refuse what is not a posterior of this survey and model. Give a note if that is in doubt."""
+def groups_of(trace: Any, spec: Specification, usual: Any, model: Any) -> dict[str, xr.Dataset]:
+    """Take a trace's posterior and data, and refuse one that is not of this survey and model."""
     if not hasattr(trace, "groups") or "posterior" not in trace:
         raise InputError("trace has no posterior. Give what pm.sample returned.")
-    if not {"chain", "draw"} <= set(group(trace, "posterior").dims):
+    found = {name: group(trace, name) for name in ("posterior", *DATA) if name in trace}
+    if not set(_STEPS) <= set(found["posterior"].dims):
         raise InputError("trace needs the dimensions chain and draw. Select with a list: [0].")
-    for name in _inputs(model) if model is not None else ():
-        if name in group(trace, "posterior"):
+    found["posterior"] = found["posterior"].transpose(*_STEPS, ...)
+    names = [str(name) for item in found.values() for name in item]
+    _check_parts(names, found, spec, usual, "trace")
+    if model is None:
+        ours = {item.name for item in usual.data_vars}
+        # A trace that has the rest of the built-in model's data would have these too.
+        for name in spec.optional if ours & set(found.get("constant_data", ())) else ():
+            if name in ours and name not in names:
+                raise InputError(
+                    f"The trace was sampled without this survey's {name!r}. {_OTHER_SURVEY} If "
+                    "you left it out on purpose, pass the model beside the trace."
+                )
+        return {name: item.drop_attrs() for name, item in found.items()}
+    data = evaluation.data_groups(model)
+    _require_same_model(model, data, found)
+    return {"posterior": found["posterior"].drop_attrs(), **data}
+
+
+def _require_same_model(model: Any, data: Groups, trace: Groups) -> None:
+    posterior, sampled_with = trace["posterior"], trace.get("constant_data", {})
+    if absent := [rv.name for rv in model.free_RVs if rv.name not in posterior]:
+        raise InputError(
+            f"The trace has no variable {absent[0]!r}, so it is not this model's. Give one of them."
+        )
+    for name, value in data.get("constant_data", {}).items():
+        if name in posterior or not _same(sampled_with.get(name, value), value):
             raise InputError(
-                f"The model fixes {name!r}, but the trace has draws of it. Sample this model."
+                f"The model fixes {name!r} otherwise than the trace has it. Sample this model."
             )
-    observed, inputs = (
-        {str(k): x.to_numpy() for k, x in group(trace, name).items()} if name in trace else {}
-        for name in ("observed_data", "constant_data")
+
+
+def unchecked(groups: Groups, usual: Any) -> list[Note]:
+    """Warn of draws that carry none of the survey's observations."""
+    observed = groups.get("observed_data", ())
+    if not usual.observed_RVs or any(rv.name in observed for rv in usual.observed_RVs):
+        return []
+    text = (
+        "The model or trace does not hold the survey's observations, so nothing shows that it is "
+        "of this survey. If it is of another, these results are wrong."
     )
-    _check_data(observed, usual, "trace")
-    _check_inputs(inputs, usual, "trace")
-    fixed, ours = [*observed, *inputs], _inputs(usual).keys()
-    _check_used([*map(str, group(trace, "posterior")), *fixed], fixed, recipe, usual, "trace")
-    # A trace that has the rest of the built-in model's data would have these too.
-    for name in recipe.optional if model is None and ours & inputs.keys() else ():
-        if name in ours and name not in inputs:
-            raise InputError(
-                f"The trace was sampled without this survey's {name!r}. {_OTHER_SURVEY} If you "
-                "left it out on purpose, pass the model beside the trace."
-            )
-    return _doubts(observed, usual, "trace")
+    return [Note.warning("unchecked-model", text)]
 
 
-def _doubts(observed: dict[str, Any], usual: Any, what: str) -> tuple[str, ...]:
-    seen = any(rv.name in observed for rv in usual.observed_RVs)
-    return () if seen else (Note.warning("unchecked-model", _UNCHECKED.format(what)),)
-
-
-def _check_used(names: list[str], fixed: list[str], recipe: Recipe, usual: Any, what: str) -> None:
-    """Refuse a part or an edit that the `Estimate` would ignore."""
-    for name in recipe.optional:
+def _check_parts(
+    names: list[str], groups: Groups, spec: Specification, usual: Any, what: str
+) -> None:
+    """Refuse other observations, and any part or edit that the `Estimate` would ignore."""
+    _check_data(groups.get("observed_data", {}), usual, what)
+    for name in spec.optional:
         if name in names and name not in usual.named_vars:
             raise InputError(
                 f"The {what} has {name!r}, which this survey's own model lacks, so fit would "
                 f"ignore it. {_OTHER_SURVEY}"
             )
-    for name in recipe.redrawn:
-        if name in fixed:
+    fixed = [name for key in DATA for name in groups.get(key, ())]
+    for name in (*spec.estimands, *spec.derived):
+        if name in fixed and name not in spec.needs:
             raise InputError(
                 f"The {what} fixes {name!r}, but fit works that out afresh and would ignore the "
-                f"edit. Change the survey or what leads to {listing(recipe.needs, 20)}; or "
-                "report the model's own estimand from pm.sample."
+                f"edit. Change what leads to it. Or: {_OWN_ESTIMAND.lower()}"
             )
 
 
-def other_estimands(posterior: xr.Dataset, reported: xr.Dataset) -> tuple[str, ...]:
-    """Note each estimand that a user's model puts further from ours than approximation could."""
-    notes, steps = [], ("chain", "draw")
-    for name, ours in reported.items():
-        if name in posterior and set(posterior[name].dims) == set(ours.dims):
-            theirs, mean = posterior[name], ours.mean(steps)
-            room = np.sqrt(theirs.var(steps) + ours.var(steps)) + 1e-3 * abs(mean).max()
-            if (abs(theirs.mean(steps) - mean) > room).any():
-                text = (
-                    f"Your draws of {name!r} differ from these results, which fit works out from "
-                    "your parameters and this survey. If you changed how the model gives "
-                    f"{name!r}, report your own draws of it instead."
-                )
-                notes.append(Note.warning("other-estimand", text))
-    return tuple(notes)
-
-
-def _inputs(model: Any) -> dict[str, Any]:
-    return {item.name: item.get_value() for item in model.data_vars if hasattr(item, "get_value")}
-
-
-def _check_inputs(inputs: dict[str, Any], usual: Any, what: str) -> None:
-    """Refuse other catches, releases or tag rates, even where the counts are the same."""
-    for name, values in _inputs(usual).items():
-        given = np.ravel(inputs.get(name, values))
-        if given.size == values.size and not np.allclose(given, values.ravel(), atol=0):
-            raise InputError(f"The {what}'s data {name!r} differ from this fit's. {_OTHER_SURVEY}")
-
-
-def _require(recipe: Recipe, names: list[str], what: str) -> None:
-    for name in recipe.needs:
+def _require(spec: Specification, names: list[str], what: str) -> None:
+    for name in spec.needs:
         if name not in names:
-            others = [other for other in names if other not in recipe.needs]
+            others = [other for other in names if other not in spec.needs]
             raise InputError(
                 f"The {what} has no variable {name!r}.{did_you_mean(name, others)} fit needs "
-                f"{listing(recipe.needs, 20)}: keep them, as pm.Deterministic if you like."
+                f"{listing(spec.needs, 20)}: keep them, as pm.Deterministic if you like."
             )
 
 
-def _check_data(data: dict[str, Any], usual: Any, what: str, remedy: str = _OTHER_SURVEY) -> None:
+def _same(first: Any, second: Any) -> bool:
+    first, second = np.ravel(first), np.ravel(second)
+    return first.size == second.size and np.allclose(first, second, atol=0, equal_nan=True)
+
+
+def _check_data(data: Any, usual: Any, what: str, remedy: str = _OTHER_SURVEY) -> None:
     for name, values in evaluation.observations(usual).items():
-        if name in data and (
-            data[name].size != values.size or not np.allclose(data[name].ravel(), values.ravel())
-        ):
+        if name in data and not _same(data[name], values):
             raise InputError(f"In the {what}, the observed {name!r} is not this survey's. {remedy}")
 
 
@@ -153,60 +153,51 @@ def _places(name: str, coords: list[Any], usual: Any) -> list[Any]:
     return places
 
 
-def with_needs(
-    posterior: xr.Dataset, recipe: Recipe, usual: Any, model: Any = None, trace: Any = None
-) -> xr.Dataset:
-    """Give a posterior every needed variable, in the survey's order.
+def inputs_of(groups: Groups, spec: Specification, usual: Any) -> xr.Dataset:
+    """Give draws of the `needs`, and of each known quantity that is not the survey's.
 
-    ``pm.do`` and ``pm.observe`` take a variable out of the posterior. Its value is then in the
-    model, or in the trace's data.
+    They are in the survey's order. ``pm.do`` and ``pm.observe`` take a variable out of the
+    posterior, and its value is then among the data.
     """
-    posterior = posterior.transpose("chain", "draw", ...)
-    steps = {dim: posterior[dim].to_numpy() for dim in ("chain", "draw")}
-    absent = [name for name in recipe.needs if name not in posterior]
-    if absent and model is not None:
-        given = [model.replace_rvs_by_values([model[name]])[0] for name in absent]
-        if not all(_is_constant(item, model) for item in given):
-            _require(recipe, list(map(str, posterior)), "trace")
-        found = evaluation.for_each_draw(model, given, posterior[[]].assign_coords(steps))
-        posterior = posterior.assign(
-            labelled(model, dict(zip(absent, found, strict=True)), posterior)
-        )
-    for data in ("constant_data", "observed_data") if trace is not None else ():
-        for name in absent if data in trace else ():
-            if name not in posterior and name in (fixed := group(trace, data)):
-                value = fixed[name] if usual[name].ndim else fixed[name].squeeze(drop=True)
-                posterior = posterior.assign({name: value.expand_dims(steps)})
-    _require(recipe, list(map(str, posterior)), "trace")
-    ordered = {}
-    for name in recipe.needs:
-        variable = posterior[name]
-        places = _places(name, [variable[dim].to_numpy() for dim in variable.dims[2:]], usual)
-        values = variable.to_numpy()[:, :, *np.ix_(*places)] if places else variable.to_numpy()
+    posterior = groups["posterior"]
+    sources = [groups[name] for name in ("posterior", *DATA) if name in groups]
+    _require(spec, [str(name) for source in sources for name in source], "trace")
+    count, found = posterior.sizes["chain"] * posterior.sizes["draw"], {}
+    for name in (*spec.needs, *(name for name in spec.known if name in usual.named_vars)):
+        if (source := next((item for item in sources if name in item), None)) is None:
+            continue
+        values = _in_order(name, source, usual, name in spec.known)
         if np.isnan(values).any():
             raise InputError(f"Some draws of {name!r} are not numbers. Check the model.")
-        ordered[name] = values.reshape(-1, *values.shape[2:])
-    needs = labelled(usual, ordered, posterior)
-    # Another variable may use one of these dimensions with labels of its own.
-    clash = {
-        dim: f"{dim}_of_model"
-        for dim in needs.dims
-        if dim in posterior.dims and not np.array_equal(posterior[dim], needs[dim])
-    }
-    return posterior.drop_vars(recipe.needs).rename(clash).assign(needs)
+        if name in spec.needs or not np.allclose(values, evaluation.value(usual[name]), atol=0):
+            found[name] = np.broadcast_to(values, (count, *values.shape[1:]))
+    return labelled(usual, found, posterior)
 
 
-def _is_constant(graph: Any, model: Any) -> bool:
-    return not set(pm.pytensorf.inputvars(graph)) & set(model.value_vars)
+def _in_order(name: str, source: xr.Dataset, usual: Any, may_broadcast: bool) -> Any:
+    """Give a variable with one row for each draw, or a single row if it is data."""
+    variable = source[name]
+    values = stacked(source, name) if "draw" in variable.dims else variable.to_numpy()[None]
+    dims = [dim for dim in variable.dims if dim not in _STEPS]
+    shape = [len(usual.coords[dim]) for dim in usual.named_vars_to_dims.get(name, ())]
+    if values[0].size == 1 and (may_broadcast or not shape):
+        return np.broadcast_to(values.reshape(-1, *[1] * len(shape)), (len(values), *shape))
+    unlabelled = all(str(dim).startswith(f"{name}_dim_") for dim in dims)  # As after pm.do.
+    if (
+        unlabelled
+        and [*values.shape[1:]] == shape
+        and (may_broadcast or "draw" not in variable.dims)
+    ):
+        return values
+    places = _places(name, [variable[dim].to_numpy() for dim in dims], usual)
+    return values[:, *np.ix_(*places)]
 
 
-def has_usual_likelihood(
-    model: Any, free: xr.Dataset, posterior: xr.Dataset, recipe: Recipe, usual: Any
-) -> bool:
+def has_usual_likelihood(model: Any, posterior: xr.Dataset, inputs: xr.Dataset, usual: Any) -> bool:
     """Tell whether the model gives the survey the chances that the built-in model would."""
-    few = posterior.isel(draw=[0, -1])
-    ours = evaluation.log_likelihood(usual, few[list(recipe.needs)])
-    theirs = evaluation.log_likelihood(model, free.isel(draw=[0, -1]))
+    few = {"draw": [0, -1]}
+    ours = evaluation.log_likelihood(usual, inputs.isel(few))
+    theirs = evaluation.log_likelihood(model, free_draws(model, posterior).isel(few))
     return all(
         name in theirs
         and theirs[name].size == values.size
@@ -215,12 +206,32 @@ def has_usual_likelihood(
     )
 
 
+def refuse_other_likelihood(spec: Specification) -> None:
+    """Say why the unseen fish of a model with another likelihood cannot be drawn."""
+    raise InputError(
+        f"This model gives the data other chances than observe does at the same "
+        f"{listing([*spec.needs, *spec.known], 20)}. fit draws the unseen fish as observe implies, "
+        f"so it cannot follow that. {_OWN_ESTIMAND}"
+    )
+
+
+def require_same_estimand(posterior: xr.Dataset, name: str, ours: Any) -> None:
+    """Refuse a posterior whose own estimand lies further from ours than approximation explains."""
+    if name not in posterior or (theirs := stacked(posterior, name)).size != ours.size:
+        return
+    ours = ours.reshape(theirs.shape)
+    sd = np.sqrt((theirs.var(axis=0) + ours.var(axis=0)) / 2)
+    # A fifth of the draws may be taken as independent.
+    room = sd * (0.25 + 5 * np.sqrt(2 * 5 / len(ours))) + 1e-3 * np.abs(ours).mean(axis=0).max()
+    if (np.abs(theirs.mean(axis=0) - ours.mean(axis=0)) > room).any():
+        raise InputError(
+            f"Your draws of {name!r} differ from what fit works out from your parameters, so it "
+            f"cannot follow your edit. {_OWN_ESTIMAND}"
+        )
+
+
 def free_draws(model: Any, posterior: xr.Dataset) -> xr.Dataset:
     """Take the draws of a model's unknowns."""
-    if absent := [rv.name for rv in model.free_RVs if rv.name not in posterior]:
-        raise InputError(
-            f"The trace has no variable {absent[0]!r}, so it is not this model's. Give one of them."
-        )
     return posterior[[rv.name for rv in model.free_RVs]]
 
 

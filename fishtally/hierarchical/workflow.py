@@ -1,8 +1,9 @@
 """From a design's model, a user's model or a user's trace, to what an `Estimate` records."""
 
 import warnings
-from collections.abc import Mapping
-from dataclasses import replace
+from collections.abc import Callable, Mapping
+from dataclasses import dataclass
+from functools import partial
 from typing import Any
 
 import numpy as np
@@ -15,24 +16,74 @@ from fishtally._random import settle_seed
 from fishtally.errors import FishtallyWarning, InputError, listing
 from fishtally.hierarchical import evaluation, user_models
 from fishtally.hierarchical.covariates import effects_table
-from fishtally.hierarchical.priors import PriorScales, written
-from fishtally.hierarchical.recipes import Recipe
-from fishtally.hierarchical.sampling import Fit, sample
-from fishtally.hierarchical.sampling.convergence import diagnose
-from fishtally.hierarchical.sampling.samplers import statistics_of
-from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.hierarchical.draws import stacked
+from fishtally.hierarchical.priors import written
+from fishtally.hierarchical.sampling import adopted, sample
+from fishtally.hierarchical.specification import LOG_LIKELIHOOD, Specification
+from fishtally.results.diagnostics import Diagnostics
+from fishtally.results.estimate import POSTERIOR, Estimate, OwnModel
 
 _PREDICTED = 40_000_000  # The most numbers in a predictive group.
 _FEWEST_PREDICTED = 100
-_OTHER_LIKELIHOOD = (
-    "This model gives the data other chances than the built-in one would at the same {}. The "
-    "parameters are your model's, but the unseen fish were drawn as in the built-in one. If that "
-    "is not what you mean, report an estimand of your own model instead."
-)
+
+
+@dataclass(frozen=True, kw_only=True)
+class Inference:
+    """A posterior that is ready to be made into an `Estimate`.
+
+    Attributes
+    ----------
+    groups : mapping
+        The trace, in the model's own variables.
+    inputs : Dataset
+        Draws of the specification's `needs`, and of each known quantity that is not the survey's.
+    seed, stream : int
+        The user's seed, and the survey's own from it, for any further draws.
+    source : str or None
+        Whose the draws are, if they are not of the built-in model.
+    """
+
+    spec: Specification
+    groups: Mapping[str, xr.Dataset]
+    inputs: xr.Dataset
+    diagnostics: Diagnostics
+    seed: int
+    stream: int
+    notes: tuple[str, ...]
+    make_model: Callable[[], Any] | None
+    source: str | None = None
+
+    def values(self, name: str, default: Any = None) -> Floats:
+        """Give an input with one row for each draw. A known one that is absent is its `default`."""
+        if name in self.inputs:
+            return stacked(self.inputs, name)
+        count = self.inputs.sizes["chain"] * self.inputs.sizes["draw"]
+        return np.broadcast_to(default, (count, *np.shape(default)))
+
+    def require_same(self, estimand: str, ours: Floats) -> None:
+        """Refuse a user's posterior if its own draws of an estimand are not like `ours`."""
+        if self.source and estimand in self.groups["posterior"]:
+            user_models.require_same_estimand(self.groups["posterior"], estimand, ours)
+
+    def fields(self, **options: Any) -> dict[str, Any]:
+        """Give an `Estimate` its fields. The priors of a user's model are not known."""
+        effects = self.groups["posterior"].get("covariate_effect")
+        whose = {"source": self.source} if self.source else {"priors": written(self.spec.priors)}
+        return {
+            "method": "hierarchical",
+            "intervals": POSTERIOR,
+            "seed": self.seed,
+            "options": options | whose,
+            "diagnostics": self.diagnostics,
+            "trace_groups": self.groups,
+            "make_model": self.make_model,
+            "tables": {} if effects is None else {"covariates": effects_table(effects)},
+            "cautions": self.notes,
+        }
 
 
 def infer(
-    recipe: Recipe,
+    spec: Specification,
     *,
     model: Any,
     trace: Any,
@@ -42,104 +93,119 @@ def infer(
     seed: int | None,
     progress: bool,
     sampler: Mapping[str, Any] | None,
-) -> Fit:
-    """Sample the design's model or the user's, or take the user's draws, and check them.
-
-    The posterior then has the recipe's needs in the survey's order, and the estimand.
-    """
-    seed, own = settle_seed(seed), model is not None or trace is not None
-    if own and (priors is not None or (covariates is not None and np.size(covariates))):
+) -> Inference:
+    """Sample the design's model or the user's, or take the user's draws, and check them."""
+    seed = settle_seed(seed)
+    options = {"draws": draws, "progress": progress, **(sampler or {})}
+    if model is None and trace is None:
+        return _built_in(spec, seed, options)
+    if priors is not None or (covariates is not None and np.size(covariates)):
         raise InputError(
             "A model or a trace has its own priors and covariates. Give those to `model`, not here."
         )
-    usual = recipe.observed() if own else None
-    doubts = () if model is None else user_models.check_model(model, recipe, usual)
-    if trace is not None:
-        doubts = user_models.check_trace(trace, recipe, usual, model) or doubts
-    last: dict[str, xr.Dataset] = {}  # What `watch` added to the last posterior that it saw.
-    departures: list[str] = []
+    return _users(spec, model, trace, seed, options)
 
-    def watch(posterior: xr.Dataset) -> list[Floats]:
-        if own:
-            posterior = user_models.with_needs(posterior, recipe, usual, model, trace)
-            last["with needs"] = posterior
-        reported = _estimand(recipe, posterior, seed)
-        departures[:] = user_models.other_estimands(posterior, reported) if own else ()
-        strict = [
-            x for name, x in posterior.items() if x.ndim == 2 or name in recipe.hyperparameters
-        ]
-        last["estimands"] = reported[[name for name in reported if name not in posterior]]
-        return [item.to_numpy() for item in (*strict, *reported.values())]
 
-    if trace is None:
-        sampled = recipe.sampled() if model is None else model
-        options = {"draws": draws, "seed": seed, "progress": progress, **(sampler or {})}
-        run = sample(sampled, watch=watch, **options)
-    else:
-        posterior = _renamed(group(trace, "posterior").drop_attrs(), _reversed(recipe.renamed))
-        statistics = statistics_of(trace)
-        strict = watch(posterior)
-        needs = (last["with needs"][name].to_numpy() for name in recipe.needs)
-        found = diagnose(strict, needs, statistics["diverging"].to_numpy())
-        run = Fit(
-            groups={"posterior": posterior, "sample_stats": statistics},
-            diagnostics=found,
-            seed=seed,
-        )
-    whole = last.get("with needs", run.groups["posterior"])
-    whole = whole.merge(last["estimands"], join="left") if last["estimands"] else whole
-    groups, notes = {**run.groups, "posterior": whole}, (*run.notes, *doubts, *departures)
+def _built_in(spec: Specification, seed: int, options: dict[str, Any]) -> Inference:
+    model, stream = spec.sampled(), spec.survey.stream(seed)
+    run = sample(model, seed=stream, watch=partial(_watched, spec), **options)
+    posterior, likelihood = _split(run.groups["posterior"])
+    groups = {**run.groups, "posterior": posterior, "log_likelihood": likelihood}
+    groups = spec.in_models_terms(groups | evaluation.data_groups(model))
+    return Inference(
+        spec=spec,
+        groups=groups,
+        inputs=groups["posterior"][list(spec.needs)],
+        diagnostics=run.diagnostics,
+        seed=seed,
+        stream=stream,
+        notes=run.notes,
+        make_model=spec.model,
+    )
+
+
+def _users(
+    spec: Specification, model: Any, trace: Any, seed: int, options: dict[str, Any]
+) -> Inference:
+    usual, stream, watch = spec.observed(), spec.survey.stream(seed), partial(_watched, spec)
     if model is not None:
-        free = user_models.free_draws(model, run.groups["posterior"])
-        if not user_models.has_usual_likelihood(model, free, whole, recipe, usual):
-            # A saved result cannot hold the model, so its predictions are made now.
-            groups |= evaluation.predictions(model, _thinned(free, model, None), seed)
-            text = _OTHER_LIKELIHOOD.format(listing(recipe.needs))
-            notes += (Note.warning("other-likelihood", text),) * recipe.completes
-    return replace(run, groups=groups, notes=notes)
+        user_models.check_model(model, spec, usual)
+    if trace is None:
+        run = sample(model, seed=stream, watch=watch, **options)
+        groups = {**run.groups, **evaluation.data_groups(model)}
+    else:
+        groups = user_models.groups_of(trace, spec, usual, model)
+        run = adopted(trace, stream, watch, spec.needs)
+        groups = {**run.groups, **groups}
+    inputs = user_models.inputs_of(groups, spec, usual)
+
+    if model is not None and not user_models.has_usual_likelihood(
+        model, groups["posterior"], inputs, usual
+    ):
+        if spec.draws_unseen:
+            user_models.refuse_other_likelihood(spec)
+        # A saved result cannot hold the model, so its predictions are made now.
+        free = user_models.free_draws(model, groups["posterior"])
+        groups |= evaluation.predictions(model, _thinned(free, model, None), stream)
+    elif trace is not None and "log_likelihood" in trace:
+        groups["log_likelihood"] = group(trace, "log_likelihood")
+    elif usual.observed_RVs:
+        groups["log_likelihood"] = _log_likelihood(spec, usual, inputs)
+
+    notes = [*run.notes, *user_models.unchecked(groups, usual)]
+    if edited := [name for name in inputs if name not in spec.needs]:
+        text = f"These results follow your model's {listing(edited)}, and not the survey's."
+        notes.append(Note.scope("edited-model", text))
+    return Inference(
+        spec=spec,
+        groups=groups,
+        inputs=inputs,
+        diagnostics=run.diagnostics,
+        seed=seed,
+        stream=stream,
+        notes=tuple(notes),
+        make_model=None if model is None else OwnModel(model),
+        source="your own model" if trace is None else "your own trace",
+    )
 
 
-def record(run: Fit, recipe: Recipe, /, **groups: xr.Dataset) -> dict[str, Any]:
-    """Give the fields of an `Estimate` that come from a run, with further groups for its trace."""
-    posterior, tables = run.groups["posterior"], {}
-    if "covariate_effect" in posterior:
-        tables["covariates"] = effects_table(posterior["covariate_effect"])
-    groups = {
-        name: _renamed(item, recipe.renamed) for name, item in {**groups, **run.groups}.items()
-    }
-    return {
-        "method": "hierarchical",
-        "intervals": POSTERIOR,
-        "seed": run.seed,
-        "diagnostics": run.diagnostics,
-        "trace_groups": groups,
-        "tables": tables,
-        "cautions": run.notes,
-    }
+def _watched(spec: Specification, posterior: xr.Dataset) -> list[Floats]:
+    """Pick the draws that must meet the strict checks. A model may have none but its needs."""
+    named = (*spec.hyperparameters, *spec.estimands)
+    strict = [x for name, x in posterior.items() if x.ndim == 2 or name in named]
+    strict = strict or [posterior[name] for name in spec.needs if name in posterior]
+    return [item.transpose("chain", "draw", ...).to_numpy() for item in strict]
 
 
-def settings(priors: PriorScales, model: Any, trace: Any, **options: Any) -> dict[str, Any]:
-    """Give a fit's options as they are saved. The priors of a user's model are not known."""
-    if model is None and trace is None:
-        return options | {"priors": written(priors)}
-    return options | {"source": "your own model" if trace is None else "your own trace"}
+def _split(posterior: xr.Dataset) -> tuple[xr.Dataset, xr.Dataset]:
+    """Part the model's variables from the terms of its log-likelihood."""
+    names = {x: x.removeprefix(LOG_LIKELIHOOD) for x in map(str, posterior)}
+    terms = {name: plain for name, plain in names.items() if name != plain}
+    return posterior[[x for x in names if x not in terms]], posterior[[*terms]].rename(terms)
 
 
-def predictive(estimate: Estimate, recipe: Recipe | None, draws: int | None) -> Any:
+def _log_likelihood(spec: Specification, usual: Any, inputs: xr.Dataset) -> xr.Dataset:
+    with usual:
+        spec.add_log_likelihood(usual)
+    names = [name for name in usual.named_vars if name.startswith(LOG_LIKELIHOOD)]
+    values = evaluation.for_each_draw(usual, [usual[name] for name in names], inputs)
+    return _split(evaluation.labelled(usual, dict(zip(names, values, strict=True)), inputs))[1]
+
+
+def predictive(estimate: Estimate, spec: Specification | None, draws: int | None) -> Any:
     """Give an estimate's posterior with the groups for predictive checks and cross-validation."""
-    names = {} if recipe is None else _reversed(recipe.renamed)
-    groups = {name: _renamed(item, names) for name, item in estimate.trace_groups.items()}
+    groups = dict(estimate.trace_groups)
     if "posterior_predictive" in groups:
         kept = _every(groups["posterior_predictive"], draws)
-    elif recipe is not None:
-        model = recipe.observed()
-        kept = _thinned(groups["posterior"][list(recipe.needs)], model, draws)
-        groups |= evaluation.predictions(model, kept, estimate.seed or 0)
-    else:
+    elif spec is None:
         raise InputError(
             "Only a NUTS fit that has its survey can predict. Run method hierarchical again."
         )
-    labels = {} if recipe is None else recipe.labels()
+    else:
+        model = spec.observed()
+        kept = _thinned(user_models.inputs_of(groups, spec, model), model, draws)
+        groups |= evaluation.predictions(model, kept, spec.survey.stream(estimate.seed or 0))
+    labels = {} if spec is None else spec.labels()
     for name, item in groups.items():
         item = item.sel(draw=kept["draw"]) if "draw" in item.dims else item
         for variable in labels.keys() & item.keys():
@@ -160,15 +226,15 @@ def _every(posterior: xr.Dataset, draws: int | None) -> xr.Dataset:
 
 def _thinned(posterior: xr.Dataset, model: Any, draws: int | None) -> xr.Dataset:
     """Keep the draws that were asked for, or as many as there is room to predict from."""
-    size = max(sum(item.size for item in evaluation.observations(model).values()), 1)
-    kept, room = _every(posterior, draws), _PREDICTED // size
+    size = sum(item.size for item in evaluation.observations(model).values())
+    kept, room = _every(posterior, draws), size and _PREDICTED // size
     total = kept.sizes["chain"] * kept.sizes["draw"]
     if total <= room:
         return kept
     if room < _FEWEST_PREDICTED:
         raise InputError(
-            f"With {size:,} observations, there is no room for their predictions. Fit a part of "
-            "the survey, or use the log-likelihood in `trace`."
+            "There are too many observations to hold their predictions. Fit a part of the survey, "
+            "or use the log-likelihood in `trace`."
         )
     kept = kept.isel(draw=slice(None, None, -(-total // room)))
     warnings.warn(
@@ -178,24 +244,3 @@ def _thinned(posterior: xr.Dataset, model: Any, draws: int | None) -> xr.Dataset
         stacklevel=4,
     )
     return kept
-
-
-def _estimand(recipe: Recipe, posterior: xr.Dataset, seed: int) -> xr.Dataset:
-    try:
-        return recipe.estimand(posterior, seed)
-    except ValueError as error:
-        if "too large" not in str(error):  # NumPy's words for a count that would overflow.
-            raise
-        raise InputError(
-            "Some draws expect more fish than can be counted, as the data do not hold the model "
-            "to a sensible size. Give narrower priors: the effects are on a log scale, where an sd "
-            "of 3 is already wide."
-        ) from error
-
-
-def _renamed(data: xr.Dataset, names: Mapping[str, str]) -> xr.Dataset:
-    return data.rename({old: new for old, new in names.items() if old in data.dims})
-
-
-def _reversed(names: Mapping[str, str]) -> dict[str, str]:
-    return {new: old for old, new in names.items()}

@@ -37,6 +37,8 @@ class Tally:
         `variance` is blank for an estimate on a boundary, it has that group's part in any sum.
     draws : array, optional
         Draws by groups.
+    adds_up : bool
+        Whether each draw is of the same fish as that draw of any other grouping.
     df : array or float
         The degrees of freedom of a t interval.
     refine : callable, optional
@@ -50,6 +52,7 @@ class Tally:
     variance: Floats | None = None
     covariance: Callable[[], Floats] | None = None
     draws: Floats | None = None
+    adds_up: bool = True
     df: Floats | float = np.inf
     refine: Callable[[float, str, Limits], Limits] | None = None
     notes: tuple[str, ...] = ()

@@ -2,7 +2,7 @@
 
 import os
 import warnings
-from collections.abc import Mapping, Sequence
+from collections.abc import Callable, Mapping, Sequence
 from dataclasses import dataclass, field
 from functools import cache, cached_property, partial
 from importlib import metadata
@@ -33,6 +33,21 @@ __all__ = ["Estimate"]
 NORMAL = ("normal", "log-normal", SMALL_SAMPLE)
 PERCENTILE = ("percentile",)
 POSTERIOR = ("equal-tailed", "hdi")
+_CACHED = ("_last", "trace", "model")
+
+
+@dataclass(frozen=True)
+class OwnModel:
+    """Gives the user's own model. A pickled estimate does without it, as few models pickle."""
+
+    model: Any = None
+
+    def __call__(self) -> Any:
+        """Give the model."""
+        return self.model
+
+    def __reduce__(self) -> tuple[Any, ...]:
+        return OwnModel, ()
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -84,6 +99,7 @@ class Estimate(Displayed):
     default_by: tuple[str, ...] = ()
     trace_groups: "Mapping[str, xr.Dataset]" = field(default_factory=dict)
     survey: Survey | None = None  # A file of format 1 has none.
+    make_model: Callable[[], Any] | None = None
 
     @property
     def labels(self) -> list[str]:
@@ -137,11 +153,13 @@ class Estimate(Displayed):
         -------
         DataArray
             With a ``draw`` dimension and one for each `by` column. A combination of labels that
-            does not exist is NaN.
+            does not exist is NaN. A fit's groupings add up draw by draw; for a survey so large that
+            they cannot, the draws of two groupings refuse to be combined.
         """
         import xarray as xr
 
         from fishtally import limits
+        from fishtally.results.apart import kept_apart
 
         grouping, tally = self._tally(by)
         if tally.draws is None:
@@ -154,9 +172,9 @@ class Estimate(Displayed):
         index: Any = (slice(None), *places)
         values[index] = tally.draws if places else tally.draws[:, 0]
         coords = {name: labels.to_numpy() for name, (_, labels) in columns.items()}
-        return xr.DataArray(
-            values, {"draw": np.arange(len(values))} | coords, ["draw", *coords], self.design
-        )
+        coords = {"draw": np.arange(len(values))} | coords
+        draws = xr.DataArray(values, coords, list(coords), self.design)
+        return draws if tally.adds_up else kept_apart(draws, ",".join(grouping.keys))
 
     @cached_property
     def trace(self) -> Any:
@@ -168,6 +186,11 @@ class Estimate(Displayed):
         if self.intervals != POSTERIOR:
             return None
         return to_trace({"posterior": self._posterior()})
+
+    @cached_property
+    def model(self) -> Any:
+        """The ``pm.Model`` that `trace` belongs to. It is None unless NUTS drew it from a model."""
+        return self.make_model() if self.make_model else None
 
     def predictive(self, draws: int | None = None) -> Any:
         """Give a NUTS fit as ArviZ data, for predictive checks and cross-validation.
@@ -247,7 +270,7 @@ class Estimate(Displayed):
         return default_limits(usual, rows, phantom)
 
     def __getstate__(self) -> dict[str, Any]:
-        return {name: value for name, value in vars(self).items() if name not in ("_last", "trace")}
+        return {name: value for name, value in vars(self).items() if name not in _CACHED}
 
     def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
         seed = "" if self.seed is None else f", seed {self.seed}"

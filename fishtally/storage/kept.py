@@ -121,6 +121,13 @@ class Kept:
             warnings.simplefilter("ignore", FishtallyWarning)  # The saved notes have said them.
             return self.again()
 
+    @cached_property
+    def repeats(self) -> bool:
+        """Whether this release draws just what was kept."""
+        by, found = next(iter(self.numbers.items()))
+        now, then = self.afresh._tally(by)[1].draws, found.tally.draws
+        return now is None or then is None or np.array_equal(now, then, equal_nan=True)
+
     def group(self, by: Sequence[str]) -> Grouping:
         """Give the groups that were kept, or gather the cells afresh."""
         if (found := self.numbers.get(tuple(by))) is None:
@@ -139,7 +146,9 @@ class Kept:
     def tally(self, grouping: Grouping) -> Tally:
         """Give the groups' numbers."""
         if not isinstance(grouping, _KeptGrouping):
-            return self.afresh.distribution.tally(grouping)
+            # Another release may draw other fish, which would not add up with those kept.
+            tally = self.afresh.distribution.tally(grouping)
+            return tally if self.repeats else replace(tally, adds_up=False)
         tally = self.numbers[grouping.by].tally
 
         def refine(level: float, kind: str, usual: Limits) -> Limits:

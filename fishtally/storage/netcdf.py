@@ -15,6 +15,7 @@ import h5netcdf
 import numpy as np
 import xarray as xr
 
+from fishtally import designs
 from fishtally.errors import InputError
 from fishtally.results.cells import By
 from fishtally.results.diagnostics import Diagnostics
@@ -194,9 +195,10 @@ def _result(method: str, survey: Any, groups: Groups) -> Estimate:
         "diagnostics": about["diagnostics"] and Diagnostics(**about["diagnostics"]),
         "trace_groups": {name: groups[key].drop_encoding() for name, key in about["trace"].items()},
     }
+    model = partial(designs.saved_model, fields) if fields["trace_groups"] else None
     again = partial(kept.estimated_again, fields)
     numbers = kept.Kept(names=list(about["labels"]), numbers=numbers_of(own), again=again)
-    return kept.SavedEstimate(**fields, layout=numbers, distribution=numbers)
+    return kept.SavedEstimate(**fields, layout=numbers, distribution=numbers, make_model=model)
 
 
 def save_estimate(

@@ -9,6 +9,7 @@ from typing import Any, ClassVar, Self
 import numpy as np
 import pandas as pd
 
+from fishtally._arrays import Floats
 from fishtally._display import notebook_view
 from fishtally._notes import Note, lines, ordered
 from fishtally.errors import counted
@@ -97,6 +98,19 @@ class Survey:
     @property
     def sample_size(self) -> float:
         """The tags or fish that the estimate rests on."""
+        raise NotImplementedError
+
+    def stream(self, seed: int) -> int:
+        """Turn a user's seed into this survey's own, so that two surveys' draws are independent.
+
+        It goes by the counts alone, and not by their labels or their order.
+        """
+        counts = np.concatenate([np.sort(item[item != 0], axis=None) for item in self._counts()])
+        digest = hashlib.sha256(f"{self.design} {seed}".encode() + counts.astype("<f4").tobytes())
+        return int.from_bytes(digest.digest()[:4], "little") // 2
+
+    def _counts(self) -> list[Floats]:
+        """Give the numbers that tell this survey from another."""
         raise NotImplementedError
 
     def all_notes(self) -> list[Note]:

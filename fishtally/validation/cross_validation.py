@@ -7,14 +7,14 @@ import numpy as np
 import pandas as pd
 from scipy.special import logsumexp
 
-from fishtally._arrays import Flags, Floats, Ints, sum_by
-from fishtally._compat import pm, pointwise_loo
-from fishtally.hierarchical import evaluation
-from fishtally.hierarchical.draws import by_chain, stacked
-from fishtally.hierarchical.recipes import Recipe
+from fishtally._arrays import Flags, Floats, Ints
+from fishtally._compat import pm, pointwise_loo, pt
+from fishtally.hierarchical.draws import by_chain
 from fishtally.hierarchical.sampling import sample
+from fishtally.hierarchical.specification import Specification, log_probability
 
 _HELD_OUT = "units_held_out"
+_TERMS, _FITTED = "log_likelihood_by_unit", "log_likelihood_of_fitted_units"
 
 
 @dataclass(frozen=True)
@@ -25,9 +25,9 @@ class Units:
     member: dict[str, Ints]
 
     @classmethod
-    def of(cls, recipe: Recipe) -> "Units":
+    def of(cls, spec: Specification) -> "Units":
         """Find a survey's units."""
-        columns = {name: table[recipe.unit] for name, table in recipe.labels().items()}
+        columns = {name: table[spec.unit] for name, table in spec.labels().items()}
         names = pd.Index(pd.concat(columns.values()).unique())
         return cls(names.tolist(), {name: names.get_indexer(x) for name, x in columns.items()})
 
@@ -44,12 +44,14 @@ class Candidate:
     def of(cls, model: Any, units: Units, **options: Any) -> "Candidate":
         """Copy a model, with a term that takes the held-out units' log-likelihood away again."""
         with model.copy() as copy:
-            held_out, terms = pm.Data(_HELD_OUT, np.zeros(len(units.names))), []
+            held_out = pm.Data(_HELD_OUT, np.zeros(len(units.names)))
+            terms = pt.zeros(len(units.names))
             for name, member in units.member.items():
-                logp = pm.logp(copy[name], copy.rvs_to_values[copy[name]])
-                weight = held_out[pm.Data(f"unit_of_{name}", member)]
-                terms.append((weight * logp.reshape((weight.shape[0], -1)).sum(axis=1)).sum())
-            pm.Potential("without_held_out_units", -sum(terms))
+                rows = log_probability(copy, name).reshape((len(member), -1)).sum(axis=1)
+                terms = terms[member].inc(rows)
+            terms = pm.Deterministic(_TERMS, terms)
+            pm.Deterministic(_FITTED, ((1 - held_out) * terms).sum())
+            pm.Potential("without_held_out_units", -(held_out * terms).sum())
         return cls(copy, units, options)
 
     def leave_one_out(self) -> tuple[Floats, Floats, bool]:
@@ -75,21 +77,5 @@ class Candidate:
 
     def _fit(self, held_out: Flags) -> tuple[Any, Floats, bool]:
         self.model[_HELD_OUT].set_value(held_out.astype(float))
-
-        def watch(posterior: Any) -> list[Floats]:
-            fitted = self._log_likelihood(posterior)[:, ~held_out].sum(axis=1)
-            return [fitted.reshape(posterior.sizes["chain"], -1)]
-
-        run = sample(self.model, watch=watch, **self.options)
-        posterior = run.groups["posterior"]
-        return posterior, self._log_likelihood(posterior), run.diagnostics.passed
-
-    def _log_likelihood(self, posterior: Any) -> Floats:
-        """Give draws by units."""
-        free = posterior[[rv.name for rv in self.model.free_RVs]]
-        terms, parts = evaluation.log_likelihood(self.model, free), []
-        for name, member in self.units.member.items():
-            rows = stacked(terms, name)
-            rows = rows.reshape(len(rows), len(member), -1).sum(axis=2)
-            parts.append(sum_by(rows, member, len(self.units.names)))
-        return np.sum(parts, axis=0)
+        run = sample(self.model, watch=lambda draws: [draws[_FITTED].to_numpy()], **self.options)
+        return run.groups["posterior"], run.values(_TERMS), run.diagnostics.passed

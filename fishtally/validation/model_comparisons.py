@@ -14,7 +14,7 @@ from fishtally._display import Displayed
 from fishtally._progress import track
 from fishtally._random import settle_seed
 from fishtally.errors import InputError, counted, listing
-from fishtally.hierarchical.recipes import Recipe
+from fishtally.hierarchical.specification import Specification
 from fishtally.results.cells import By
 from fishtally.surveys.survey import Survey
 
@@ -128,24 +128,24 @@ def compare_models(
     from fishtally.validation.cross_validation import Candidate, Units
 
     design, seed = designs.design_of(survey), settle_seed(seed)
-    describe = designs.DESIGNS[design]().recipe
+    describe = designs.DESIGNS[design]().specification
     if unknown := [
         k for k, v in options.items() if v is not None and not designs.accepted(describe, {k: v})
     ]:
         raise InputError(f"The option {unknown[0]!r} does not apply to the models. Leave it out.")
     limits.check_draws(folds, name="folds")
-    recipe = describe(survey, covariates=covariates, **designs.accepted(describe, options))
-    units = Units.of(recipe)
+    spec = describe(survey, covariates=covariates, **designs.accepted(describe, options))
+    units = Units.of(spec)
     if len(units.names) < _FEWEST_UNITS:
         raise InputError(
-            f"Leaving out one {recipe.unit} at a time needs {_FEWEST_UNITS} or more, and this "
+            f"Leaving out one {spec.unit} at a time needs {_FEWEST_UNITS} or more, and this "
             f"survey "
             f"has {len(units.names)}. Use predictive_check and sensitivity instead."
         )
     if models is None:
-        models = _poolings(recipe)
+        models = _poolings(spec)
     else:
-        _check_own(models, recipe, covariates)
+        _check_own(models, spec, covariates)
     settings = {
         "draws": draws,
         "seed": seed,
@@ -176,10 +176,10 @@ def compare_models(
     )
     return ModelComparison(
         table=table.sort_values("elpd", ascending=False, ignore_index=True),
-        pointwise=pd.DataFrame(elpd.T, pd.Index(units.names, name=recipe.unit), list(models)),
-        unit=recipe.unit,
+        pointwise=pd.DataFrame(elpd.T, pd.Index(units.names, name=spec.unit), list(models)),
+        unit=spec.unit,
         seed=seed,
-        notes=_notes(recipe.unit, len(units.names), len(influential), count, variance),
+        notes=_notes(spec.unit, len(units.names), len(influential), count, variance),
     )
 
 
@@ -192,31 +192,31 @@ def behind_the_best(elpd: Floats) -> dict[str, Floats]:
     }
 
 
-def _poolings(recipe: Recipe) -> dict[str, Any]:
+def _poolings(spec: Specification) -> dict[str, Any]:
     """Fix the spreads of the hierarchical model at nothing, leave them free, or fix them wide."""
     from fishtally._compat import pm
     from fishtally.hierarchical.evaluation import uncompiled
 
-    model, found = recipe.readable(), {}
+    model, found = spec.model(), {}
     variants: dict[str, dict[str, float]] = {"": {}}
     if _EFFECT in model.named_vars:
         # Covariates may divide the observations. Left out, not set to 0, the data would differ.
         variants = {"": {_EFFECT: 0.0}, ", with covariates": {}}
     with uncompiled():
         for suffix, effects in variants.items():
-            for name, spreads in {"partial pooling": {}, **recipe.poolings}.items():
+            for name, spreads in {"partial pooling": {}, **spec.poolings}.items():
                 fixed = {**spreads, **effects}
                 values = {k: np.full(model[k].shape.eval(), v, float) for k, v in fixed.items()}
                 found[name + suffix] = pm.do(model, values) if values else model
     return found
 
 
-def _check_own(models: Mapping[str, Any], recipe: Recipe, covariates: By) -> None:
+def _check_own(models: Mapping[str, Any], spec: Specification, covariates: By) -> None:
     from fishtally.hierarchical.user_models import check_observations
 
     if not isinstance(models, Mapping) or len(models) < 2:
         raise InputError('Give two or more models by name, as in {"mine": edited, "usual": model}.')
-    usual = recipe.observed()
+    usual = spec.observed()
     for name, model in models.items():
         check_observations(model, usual, f"model {name!r}")
         if covariates and "covariate_effect" not in model.named_vars:

@@ -6,8 +6,8 @@ from scipy import stats
 
 from fishtally._compat import pm
 from fishtally.hierarchical import harvest
+from fishtally.hierarchical.distributions import MultivariateHypergeometric
 from fishtally.hierarchical.evaluation import uncompiled
-from fishtally.hierarchical.hypergeometric import multivariate_hypergeometric
 from tests.support.harvest import harvest_survey
 from tests.support.moments import assert_mean
 
@@ -31,8 +31,8 @@ def scipy_chances(rest, size, with_replacement):
 )
 def test_the_log_probability_is_scipys_and_is_what_is_drawn(rest, taken, with_replacement):
     with pm.Model() as model, uncompiled():
-        counts = multivariate_hypergeometric(
-            "counts", GROUPS, population=7 + rest, taken=taken, with_replacement=with_replacement
+        counts = MultivariateHypergeometric(
+            "counts", GROUPS, population=7 + rest, n=taken, with_replacement=with_replacement
         )
         chances = np.exp(pm.logp(counts, COUNTS).eval())
         drawn = pm.draw(counts, 1000, random_seed=1)

@@ -2,7 +2,7 @@
 
 import numpy as np
 
-from fishtally.hierarchical.walks import MOST_WAVES, waves
+from fishtally.hierarchical.effects import MOST_WAVES, waves
 
 
 def test_the_waves_add_up_to_a_random_walk_about_its_mean():

@@ -1,8 +1,11 @@
 """Which cohorts could be in which catches, going by their species and their years."""
 
+import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Flags
+from fishtally._arrays import Flags, Ints
+from fishtally.results.cells import combinations
+from fishtally.surveys.harvest import HarvestSurvey
 
 
 def catch_traits(strata: pd.DataFrame) -> pd.DataFrame:
@@ -35,6 +38,15 @@ def can_meet(blocks: pd.DataFrame, seen: Flags) -> Flags:
     # A year written as 89 is not before a brood of 1986, nor is 01 before 98.
     unborn = (blocks["age"] < 0) & (_years(blocks["year"]) >= 1000)
     return seen | ~(other_species | unborn).to_numpy()
+
+
+def meetings(survey: HarvestSurvey) -> tuple[Ints, Ints, Flags]:
+    """Class the strata and the cohorts by year and species, and say which classes can meet."""
+    catches, row = combinations(catch_traits(survey.strata), ["year", "species"])
+    releases, column = combinations(release_traits(survey.cohorts), ["year", "species"])
+    seen = np.zeros((len(catches), len(releases)), bool)
+    seen[row[survey.cell_stratum], column[survey.cell_cohort]] = True
+    return row, column, can_meet(crossed(catches, releases), seen.ravel()).reshape(seen.shape)
 
 
 def _years(labels: pd.Series) -> pd.Series:

@@ -134,7 +134,7 @@ def bootstrap(
         tagged_fraction=survey.cohorts["tagged_fraction"].to_numpy(),
         inspected=survey.cohorts["inspected"].to_numpy(),
         expansion_cv=survey.expansion_cv,
-        seed=seed,
+        seed=survey.stream(seed),
         draws=draws,
     )
     return harvest_estimate(

@@ -62,7 +62,7 @@ def _add_stages(
 ) -> None:
     """Add one stratum's sample to the open model."""
     from fishtally._compat import pm, pt
-    from fishtally.hierarchical.hypergeometric import multivariate_hypergeometric
+    from fishtally.hierarchical.distributions import MultivariateHypergeometric
 
     usual = len(fish) if clustered else round(fish.sum())
     count = usual if sampled is None else sampled
@@ -80,13 +80,11 @@ def _add_stages(
         lengths = pm.Multinomial(f"{prefix}length_frequency", np.int64(count), p, dims=length)
         measured = pm.Deterministic(f"{prefix}measured", lengths[:, None], dims=dims)
     total, quota = measured.sum(axis=1), pm.Data(f"{prefix}quota", quota, dims=length)
-    subsample = multivariate_hypergeometric(
-        f"{prefix}subsample", measured, population=total, taken=pt.minimum(quota, total), dims=dims
+    subsample = MultivariateHypergeometric(
+        f"{prefix}subsample", measured, pt.minimum(quota, total), dims=dims
     )
     if clustered:
-        multivariate_hypergeometric(
-            f"{prefix}aged", held, population=measured, taken=subsample, dims=(*dims, "age")
-        )
+        MultivariateHypergeometric(f"{prefix}aged", held, subsample, dims=(*dims, "age"))
     else:
         key = population[0] / population[0].sum(axis=1, keepdims=True)
         pm.Multinomial(f"{prefix}aged", subsample, key[:, None], dims=(*dims, "age"))

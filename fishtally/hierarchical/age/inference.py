@@ -67,7 +67,7 @@ def fit(
     Estimate
         Its trace has the log-likelihood of the fish of each cluster, length and age.
     """
-    from fishtally.hierarchical import workflow
+    from fishtally.hierarchical import workflow_old as workflow
 
     settings = Priors.given(priors)
     structure = build(survey, _covariates_of(model, trace) or covariates)

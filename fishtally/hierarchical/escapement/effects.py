@@ -14,8 +14,8 @@ from fishtally import limits
 from fishtally._arrays import Floats, Ints
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.layout import Run
+from fishtally.hierarchical.effects import waves
 from fishtally.hierarchical.escapement.interactions import Interactions
-from fishtally.hierarchical.walks import waves
 
 _SATURATION = 1000  # About the most fish that one stratum can be worth.
 _SMOOTHING = 3  # Fish.

@@ -71,7 +71,7 @@ def fit(
     Estimate
         Its trace has the log-likelihood of each stratum, for ``arviz.loo``.
     """
-    from fishtally.hierarchical import workflow
+    from fishtally.hierarchical import workflow_old as workflow
 
     settings = Priors.given(priors)
     terms = Terms.of(survey, origin, traits, covariates, parentage, draws)

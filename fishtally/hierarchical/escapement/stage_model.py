@@ -11,6 +11,7 @@ from fishtally._arrays import Floats
 from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun, Tags
 from fishtally.hierarchical.coordinates import normal_effects
+from fishtally.hierarchical.effects import waves
 from fishtally.hierarchical.escapement.patterns import patterns
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.stage_draws import reference_beta, tagged
@@ -18,7 +19,6 @@ from fishtally.hierarchical.escapement.stage_parentage import pooled_releases
 from fishtally.hierarchical.escapement.stage_terms import GroupTerms, by_origin
 from fishtally.hierarchical.escapement.terms import Terms
 from fishtally.hierarchical.variables import normal, unseen_fish
-from fishtally.hierarchical.walks import waves
 
 
 def pooled_rates(run: Run, priors: Priors) -> dict[str, Any]:

@@ -1,4 +1,4 @@
-"""The twin of `model` that the default `fit` samples: the same posterior, far faster.
+"""What the default `fit` samples for a large survey: the posterior of `model`, far faster.
 
 The log-chance of an empty cell is linear in its mean, so the empty cells add up block by block and
 are never listed. The effects are sampled in coordinates that have no ridges.
@@ -10,12 +10,13 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 from pytensor.graph.replace import graph_replace
+from scipy.special import gammaln
 
-from fishtally._arrays import sum_by
-from fishtally.hierarchical.harvest.cells import non_empty_cells
-from fishtally.hierarchical.harvest.coordinates import crossed_effects, slope_shear
-from fishtally.hierarchical.harvest.effects import Structure, Terms
-from fishtally.hierarchical.harvest.pooled import coordinates, hyperparameters, log_parts
+from fishtally._arrays import Floats, Ints, sum_by
+from fishtally.hierarchical.harvest.coordinates import crossed_effects
+from fishtally.hierarchical.harvest.effects import Effects
+from fishtally.hierarchical.harvest.observation import known_quantities, recovery_chance
+from fishtally.hierarchical.harvest.pooled import estimation_errors, hyperparameters, log_parts
 from fishtally.hierarchical.harvest.priors import Priors
 from fishtally.hierarchical.transforms import Tapered
 from fishtally.surveys.harvest import HarvestSurvey
@@ -23,99 +24,75 @@ from fishtally.surveys.harvest import HarvestSurvey
 _FEW = 20
 
 
-def twin(survey: HarvestSurvey, terms: Terms, priors: Priors) -> pm.Model:
-    """Build the twin."""
-    structure = terms.structure
-    with pm.Model(coords=coordinates(survey, terms), check_bounds=False) as model:
-        intercept, slope, log_clumping, sd = hyperparameters(
-            terms, priors, slope_shear(survey, structure), default_transform=Tapered()
-        )
-        effect, sampled = crossed_effects(survey, structure, terms.effects, sd, intercept, slope)
-        stratum_part, cohort_part = log_parts(terms, priors, intercept, slope, effect)
-        of_blocks = structure.block_effects.reshape(len(structure.block_effects), -1)
-        block = effect[pm.Data("block_effects", of_blocks)].sum(axis=0)
-        parts = {"stratum": stratum_part - log_clumping, "cohort": cohort_part, "block": block}
-        parts = dict(zip(parts, graph_replace([*parts.values()], {effect: sampled}), strict=True))
-        pm.Potential("recovered", log_likelihood(survey, structure, parts, log_clumping))
+def stand_in(survey: HarvestSurvey, effects: Effects, priors: Priors) -> pm.Model:
+    """Build a model with the priors of `model`, and its likelihood as a potential."""
+    with pm.Model(coords=effects.coords, check_bounds=False, model=None) as model:
+        known = known_quantities(survey)
+        estimation_errors(survey)
+        recovery_chance(survey, known)
+        intercept, slope, log_clumping, sd = hyperparameters(priors, default_transform=Tapered())
+        pm.Deterministic("overdispersion", pt.exp(log_clumping))
+        effect, sampled = crossed_effects(survey, effects, sd, intercept, slope)
+        log_parts(effects, priors, known["catch"], intercept, slope, effect)
+        total = log_likelihood(survey, effects, by_stratum=False)
+        pm.Potential("recovered", graph_replace(total, {effect: sampled}))
     return model
 
 
-def log_likelihood(
-    survey: HarvestSurvey, structure: Structure, parts: dict[str, Any], log_clumping: Any
-) -> Any:
-    """Build the log-likelihood of m_ij ~ NegativeBinomial(shape_ij, odds_i), in the open model.
+def log_likelihood(survey: HarvestSurvey, effects: Effects, by_stratum: bool = True) -> Any:
+    """Give the log-likelihood of the open model's tags, for each stratum or for them all.
 
-    The odds are lambda phi / b. A cell is empty with chance (1 + odds)^-shape, and holds m tags
-    with that chance times shape (shape + 1) ... (shape + m - 1) (odds / (1 + odds))^m / m!.
-
-    The log shape is the sum of three `parts`: the stratum's, the cohort's and the block's.
+    m_ij is NegativeBinomial(shape_ij, odds_i), with odds of lambda phi / b. A cell is empty with
+    chance (1 + odds)^-shape, and holds m tags with that chance times
+    shape (shape + 1) ... (shape + m - 1) (odds / (1 + odds))^m / m!.
     """
-    arrays = _blocks(structure) | _tags(survey, structure)
-    data = {name: pm.Data(name, value) for name, value in arrays.items()}
-    log_miss = pt.log1p(data["chance"] * pt.exp(log_clumping))
-
-    strata, cohorts, blocks = map(pt.exp, parts.values())
-    rows, columns = structure.possible.shape
-    by_row = pt.zeros(rows)[data["stratum_class"]].inc(strata * log_miss)
-    by_column = pt.zeros(len(structure.fraction) * columns)[data["member_column"]]
-    by_column = by_column.inc(cohorts[data["member"]] * data["detectable"])
-    all_empty = -pt.sum(
-        by_row[data["block_row"]] * by_column[data["block_column"]] * blocks[data["possible"]]
+    model, blocks = pm.modelcontext(None), effects.blocks
+    rows, columns = blocks.possible.shape
+    log_odds = pt.log(model["recovery_chance"]) + model["log_clumping"]
+    log_miss = pt.log1p(pt.exp(log_odds))
+    # The log of a cell's shape is the sum of its stratum's, its cohort's and its block's part.
+    parts = (
+        model["stratum_part"] - model["log_clumping"],
+        model["cohort_part"],
+        model["effect"][effects.of_blocks.reshape(-1, rows * columns)].sum(axis=0),
     )
 
-    log_shape = sum(part[data[f"cell_{name}"]] for name, part in parts.items())
-    shape = pt.exp(log_shape + data["cell_offset"])
-    first_tags = sum(pt.sum(part * data[f"{name}_cells"]) for name, part in parts.items())
+    used = np.isin(range(len(blocks.fraction)), blocks.detection)
+    method, member = np.nonzero(blocks.detectable * used[:, None])
+    by_column = pt.zeros(len(used) * columns)[method * columns + blocks.cohort_class[member]]
+    by_column = by_column.inc(pt.exp(parts[1])[member] * blocks.detectable[method, member])
+    row, column = np.nonzero(blocks.possible)
+    in_block = pt.exp(parts[2][row * columns + column])
+    by_row = pt.zeros(rows)[row].inc(by_column[blocks.detection[row] * columns + column] * in_block)
+    terms = -pt.exp(parts[0]) * by_row[blocks.stratum_class] * log_miss
+
+    stratum, cohort, tags = _non_empty_cells(survey)
+    row, strata = blocks.stratum_class[stratum], len(survey.strata)
+    places = stratum, cohort, row * columns + blocks.cohort_class[cohort]
+    offset = np.log(blocks.detectable[blocks.detection[row], cohort])
+    terms += sum_by(tags, stratum, strata) * (log_odds - log_miss)
+    terms += sum_by(offset - gammaln(tags + 1), stratum, strata)
+
+    several = tags > 1
+    shape = pt.exp(sum(x[i[several]] for x, i in zip(parts, places, strict=True)) + offset[several])
     # Log-gamma functions would take most of the time, so the first few factors are listed.
-    rising, many = shape[data["factor_cell"]] + data["factor_step"], shape[data["many"]]
-    beyond = pt.gammaln(many + data["many_tags"]) - pt.gammaln(many + _FEW)
-    further_tags = pt.sum(pt.log(rising)) + pt.sum(beyond)
-    found = data["stratum_tags"].sum() * log_clumping - pt.sum(data["stratum_tags"] * log_miss)
-    return all_empty + first_tags + further_tags + found + data["constant"]
+    step, cell = np.nonzero(np.arange(1, _FEW)[:, None] < tags[several])
+    many = np.flatnonzero(tags[several] > _FEW)
+    factors = pt.log(shape[cell] + (step + 1.0))
+    beyond = pt.gammaln(shape[many] + tags[several][many]) - pt.gammaln(shape[many] + _FEW)
+    if by_stratum:
+        terms = terms[stratum].inc(sum(x[i] for x, i in zip(parts, places, strict=True)))
+        return terms[stratum[several][cell]].inc(factors)[stratum[several][many]].inc(beyond)
+    sizes = strata, len(survey.cohorts), rows * columns
+    counts = (np.bincount(i, minlength=size) for i, size in zip(places, sizes, strict=True))
+    first = sum(pt.sum(x * count) for x, count in zip(parts, counts, strict=True))
+    return terms.sum() + first + factors.sum() + beyond.sum()
 
 
-def _blocks(structure: Structure) -> dict[str, Any]:
-    """Say how parts add up into classes: strata once, and cohorts once per regime."""
-    columns = structure.possible.shape[1]
-    method, cohort = np.nonzero(
-        structure.detectable * np.isin(range(len(structure.fraction)), structure.detection)[:, None]
+def _non_empty_cells(survey: HarvestSurvey) -> tuple[Ints, Ints, Floats]:
+    """Give each non-empty cell's stratum, cohort and tags, whatever labels single tags have."""
+    cohorts = len(survey.cohorts)
+    cells, member = np.unique(
+        survey.cell_stratum * cohorts + survey.cell_cohort, return_inverse=True
     )
-    row, column = np.nonzero(structure.possible)
-    return {
-        "stratum_class": structure.stratum_class,
-        "member": cohort,
-        "member_column": method * columns + structure.cohort_class[cohort],
-        "detectable": structure.detectable[method, cohort],
-        "block_row": row,
-        "block_column": structure.detection[row] * columns + column,
-        "possible": row * columns + column,
-    }
-
-
-def _tags(survey: HarvestSurvey, structure: Structure) -> dict[str, Any]:
-    """Reduce the non-empty cells to counts by part, and list those with several tags."""
-    from scipy.special import gammaln
-
-    stratum, cohort, tags = non_empty_cells(survey)
-    row, chance = structure.stratum_class[stratum], survey.recovery_chance
-    block = row * structure.possible.shape[1] + structure.cohort_class[cohort]
-    offset = np.log(structure.detectable[structure.detection[row], cohort])
-    cells = {"stratum": stratum, "cohort": cohort, "block": block, "offset": offset}
-    sizes = {
-        "stratum": len(chance),
-        "cohort": len(survey.cohorts),
-        "block": structure.possible.size,
-    }
-    several = tags[tags > 1]
-    step, cell = np.nonzero(np.arange(1, _FEW)[:, None] < several)
-    return {
-        **{f"cell_{name}": values[tags > 1] for name, values in cells.items()},
-        **{f"{name}_cells": np.bincount(cells[name], minlength=n) for name, n in sizes.items()},
-        "factor_cell": cell,
-        "factor_step": step + 1.0,
-        "many": np.flatnonzero(several > _FEW),
-        "many_tags": several[several > _FEW],
-        "chance": chance,
-        "stratum_tags": sum_by(tags, stratum, len(chance)),
-        "constant": np.sum(offset + tags * np.log(chance[stratum]) - gammaln(tags + 1)),
-    }
+    return cells // cohorts, cells % cohorts, sum_by(survey.recovered, member, len(cells))

@@ -20,31 +20,29 @@ from scipy.sparse import coo_array, csr_array, eye_array
 
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally.hierarchical.coordinates import normal_effects
-from fishtally.hierarchical.harvest.effects import Effects, Structure
+from fishtally.hierarchical.harvest.effects import Effects
 from fishtally.hierarchical.harvest.nests import Nests
 from fishtally.surveys.harvest import HarvestSurvey
 
-FIXED = ["intercept", "slope", "slope", "slope"]  # These coefficients come before the effects.
+FIXED = ["intercept", "slope", "slope"]  # These coefficients come before the effects.
 _INFORMATION_PER_TAG = 0.5  # Less than 1, as tags come in clumps.
 _LEFT_BY_OTHER_TERMS = 0.1  # The variance that an effect keeps, however many tags it has.
-_SLOPE_PRECISION = 4.0  # That of the default prior.
 _NEGLIGIBLE = 0.03  # A stratum's or an age's share of an effect's tags.
 
 
 def crossed_effects(
     survey: HarvestSurvey,
-    structure: Structure,
     effects: Effects,
     sd: Any,
     intercept: Any,
     slope: Any,
 ) -> tuple[Any, Any]:
     """Add ``effect`` to the open model. Also give it as sampled, with the same sum in each cell."""
-    term, labels, tags = map(np.array, (effects.term, effects.labels, effects.tags))
+    term, labels = effects.term, np.array(effects.levels)
+    tags, averages = _averages(survey, effects)
     kind = np.array(effects.terms)[term]
     information = tags * _INFORMATION_PER_TAG
     capped = information / (1 + _LEFT_BY_OTHER_TERMS * information)
-    averages = _averages(survey, structure, tags)
     own, other = kind[averages.row], np.append(FIXED, kind)[averages.col]
 
     # Only one of the nested terms may make room for a coefficient, or they would make too much.
@@ -65,28 +63,26 @@ def crossed_effects(
     ages = _only(averages, aged) @ from_leader
     counted = (other != own) & ((other != "stratum") | (averages.data > _NEGLIGIBLE))
 
-    nests = Nests.of(structure, effects)
+    nests = Nests.of(effects)
     spreads, spread_of = pt.concatenate([sd, nests.widened(sd)]), term.copy()
     spread_of[nests.outer] = len(effects.terms) + np.arange(len(nests.outer))
 
     def tier(name: str, rows: Flags, known: Floats, room: Any, values: Any) -> Any:
         pm.modelcontext(None).add_coord(f"{name}_level", labels[rows].tolist())
-        precision, excess = pm.Data(f"{name}_information", known[rows]), None
+        precision, excess = known[rows], None
         if room is not None:
             entries = room[np.flatnonzero(rows)].tocoo()
             kept = known[rows][entries.row] > 1
-            others = values[pm.Data(f"{name}_other", entries.col[kept])]
-            excess = pt.zeros_like(precision)[pm.Data(f"{name}_place", entries.row[kept])]
-            excess = excess.inc(others * pm.Data(f"{name}_weight", entries.data[kept]))
-        scale = spreads[pm.Data(f"{name}_spread", spread_of[rows])]
+            others = values[entries.col[kept]]
+            excess = pt.zeros(len(precision))[entries.row[kept]]
+            excess = excess.inc(others * entries.data[kept])
+        scale = spreads[spread_of[rows]]
         drawn = normal_effects(name, scale, precision, excess, dims=f"{name}_level")
-        return values[pm.Data(f"{name}_rows", len(FIXED) + np.flatnonzero(rows))].inc(drawn)
+        return values[len(FIXED) + np.flatnonzero(rows)].inc(drawn)
 
     examined = survey.strata["catch"].to_numpy() @ survey.recovery_chance
-    crude = pm.Data("crude_intercept", np.log((survey.recovered.sum() + 1) / examined))
-    values = pt.concatenate(
-        [[intercept - crude], slope, pm.Data("no_effects", np.zeros(len(term)))]
-    )
+    crude = np.log((survey.recovered.sum() + 1) / examined)
+    values = pt.concatenate([[intercept - crude], slope, np.zeros(len(term))])
     values = tier("main", ~nested & ~pair, capped, None, values)
     values = tier("nested", nested & leads, capped, within, values)
     values = tier("age", (kind == inner) & ~leads, information, apart, values)
@@ -95,15 +91,6 @@ def crossed_effects(
     values = tier("pair", pair, information, _only(averages, counted), values)
     sampled = values[len(FIXED) :]
     return pm.Deterministic("effect", nests.repaid(sampled, sd), dims="level"), sampled
-
-
-def slope_shear(survey: HarvestSurvey, structure: Structure) -> Floats:
-    """Say how much of scarcity's work each of the other slopes could do: both go by theta."""
-    tags = sum_by(survey.recovered, survey.cell_cohort, len(survey.cohorts))
-    weight = tags / (tags + 1 / _INFORMATION_PER_TAG)
-    centred = structure.covariates - weight @ structure.covariates / max(weight.sum(), 1)
-    products = centred.T * weight @ centred
-    return np.linalg.solve(products[:2, :2] + _SLOPE_PRECISION * np.eye(2), products[:2, 2])
 
 
 def _only(matrix: coo_array, kept: Flags) -> csr_array:
@@ -116,23 +103,22 @@ def _leaders(term: Ints, pools: csr_array, tags: Floats) -> Ints:
     return pd.Series(tags).groupby([term, pool]).transform("idxmax").to_numpy(np.int64)
 
 
-def _averages(survey: HarvestSurvey, structure: Structure, tags: Floats) -> coo_array:
-    """Give each coefficient's weight (column) in the average over each effect's tags (row)."""
-    stratum, cohort = survey.cell_stratum, survey.cell_cohort
+def _averages(survey: HarvestSurvey, effects: Effects) -> tuple[Floats, coo_array]:
+    """Give each effect's tags, and in the average over them (row) each coefficient's weight."""
+    stratum, cohort, blocks = survey.cell_stratum, survey.cell_cohort, effects.blocks
     levels = [
-        *structure.stratum_effects[:, stratum],
-        *structure.cohort_effects[:, cohort],
-        *structure.block_effects[
-            :, structure.stratum_class[stratum], structure.cohort_class[cohort]
-        ],
+        *effects.of_strata[:, stratum],
+        *effects.of_cohorts[:, cohort],
+        *effects.of_blocks[:, blocks.stratum_class[stratum], blocks.cohort_class[cohort]],
     ]
+    tags = sum(sum_by(survey.recovered, level, len(effects.term)) for level in levels)
     cells = np.arange(len(stratum))
     columns = [np.full(len(cells), place) for place in range(len(FIXED))]
     columns += [len(FIXED) + level for level in levels]
-    loadings = [np.ones(len(cells)), *structure.covariates[cohort].T, *np.ones_like(levels)]
+    loadings = [np.ones(len(cells)), *effects.release[cohort].T, *np.ones_like(levels)]
     places = np.tile(cells, len(columns)), np.concatenate(columns)
     design = coo_array(
         (np.concatenate(loadings), places), (len(cells), len(FIXED) + len(tags))
     ).tocsr()
     totals = (design[:, len(FIXED) :].T * survey.recovered) @ design
-    return coo_array(totals * ratio(np.ones(len(tags)), tags, 0.0)[:, None])
+    return tags, coo_array(totals * ratio(np.ones(len(tags)), tags, 0.0)[:, None])

@@ -6,10 +6,10 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats, Ints, sum_by
+from fishtally._arrays import Floats, Ints
 from fishtally.errors import InputError
 from fishtally.estimands.harvest.layout import Grid
-from fishtally.estimands.harvest.presence import can_meet, catch_traits, crossed, release_traits
+from fishtally.estimands.harvest.presence import catch_traits, crossed, meetings, release_traits
 from fishtally.hierarchical.covariates import Covariates
 from fishtally.results.cells import By, combinations, resolve
 from fishtally.surveys.harvest import HarvestSurvey
@@ -18,8 +18,8 @@ _TRAITS = ["pool", "year", "species"]
 
 
 @dataclass(frozen=True, kw_only=True)
-class Structure:
-    """The mean of a cell, as a product of three parts.
+class Blocks:
+    """Classes of strata by classes of cohorts, in which the cells' means are products.
 
         mean_ij = stratum part_i x cohort part_j x block[class of i, class of j]
 
@@ -29,13 +29,6 @@ class Structure:
     Attributes
     ----------
     stratum_class, cohort_class : array of int
-    stratum_effects, cohort_effects, block_effects : array of int
-        The effects that add up to the log of each part, along the first axis.
-    stratum_offset : array
-        The log of the catch over the number of cohorts, so that more cohorts mean no more fish.
-    covariates : array
-        Cohorts by three: the centred logs of the tagged release and of the tagged fraction, and
-        how far the fish per tag, 1/theta, fall short of the recovered tags' mean, as a share of it.
     possible : array
         0 for a block whose cohorts cannot be in its catches, and otherwise 1.
     detection : array of int
@@ -46,11 +39,6 @@ class Structure:
 
     stratum_class: Ints
     cohort_class: Ints
-    stratum_effects: Ints
-    cohort_effects: Ints
-    block_effects: Ints
-    stratum_offset: Floats
-    covariates: Floats
     possible: Floats
     detection: Ints
     fraction: Floats
@@ -60,114 +48,111 @@ class Structure:
         """The share of a cohort's tags that each regime's detection method can find."""
         return self.fraction[np.arange(len(self.fraction)) % 2] / self.fraction[0]
 
-    def parts(self, effect: Floats, intercept: Floats, slope: Floats) -> tuple[Floats, ...]:
-        """Give the stratum parts, cohort parts and blocks for some draws."""
-        stratum = effect[:, self.stratum_effects].sum(axis=1) + self.stratum_offset
-        cohort = effect[:, self.cohort_effects].sum(axis=1) + slope @ self.covariates.T
-        block = effect[:, self.block_effects].sum(axis=1)
-        return np.exp(stratum + intercept[:, None]), np.exp(cohort), np.exp(block) * self.possible
 
-
+@dataclass(frozen=True, kw_only=True)
 class Effects:
-    """A growing list of random effects, each with its term, its label and the tags behind it."""
+    """A survey's random effects and covariates.
 
-    def __init__(self) -> None:
-        self.terms: list[str] = []
-        self.term: list[int] = []
-        self.labels: list[str] = []
-        self.tags: list[float] = []
+    Attributes
+    ----------
+    terms, levels : list of str
+        The labels of the standard deviations, and of the effects.
+    term : array of int
+        Each effect's term.
+    of_strata, of_cohorts, of_blocks : array of int
+        The effects that add up to the log of each part, along the first axis.
+    release : array
+        Cohorts by two: the centred logs of the tagged release and of the tagged fraction.
+    pools : dict
+        The labels that the pools came from.
+    """
 
-    def add(self, term: str, levels: pd.DataFrame, tags: Floats) -> Ints:
-        """Add an effect for each distinct row of `levels`, and give each row's effect."""
-        keys, member = combinations(levels, list(levels.columns))
-        first = len(self.labels)
-        names = (" / ".join(map(str, row)) for row in keys.itertuples(index=False))
-        self.labels += [f"{term}: {name}" for name in names]
-        self.term += [len(self.terms)] * len(keys)
-        self.tags += sum_by(tags, member, len(keys)).tolist()
-        self.terms.append(term)
-        return first + member
-
-
-@dataclass(frozen=True)
-class Terms:
-    """A survey's effects and covariates, and the labels that its pools came from."""
-
-    structure: Structure
-    effects: Effects
+    terms: list[str]
+    levels: list[str]
+    term: Ints
+    of_strata: Ints
+    of_cohorts: Ints
+    of_blocks: Ints
+    blocks: Blocks
+    release: Floats
     covariates: Covariates
     pools: dict[str, str | None]
 
+    @classmethod
+    def of(
+        cls,
+        survey: HarvestSurvey,
+        pool_strata: str | None = None,
+        pool_cohorts: str | None = None,
+        covariates: By = None,
+    ) -> "Effects":
+        """Lay out the effects for a survey."""
+        if not survey.known_catches:
+            raise InputError(
+                "The hierarchical model needs the catches, and the strata that had no tags. Add "
+                "the catch/sample file, or use another method."
+            )
+        grid = Grid.of(survey)
+        pool_strata = _pool_label(grid.strata, pool_strata, "fishery")
+        pool_cohorts = _pool_label(grid.cohorts, pool_cohorts, "hatchery")
+        strata = catch_traits(grid.strata).assign(pool=_pools(grid.strata, pool_strata))
+        cohorts = release_traits(grid.cohorts).assign(pool=_pools(grid.cohorts, pool_cohorts))
+        rows, row = combinations(strata.assign(regime=survey.regime), [*_TRAITS, "regime"])
+        columns, column = combinations(cohorts, _TRAITS)
+        pairs = crossed(rows, columns)
 
-def build(
-    survey: HarvestSurvey,
-    pool_strata: str | None = None,
-    pool_cohorts: str | None = None,
-    covariates: By = None,
-) -> Terms:
-    """Lay out the effects for a survey."""
-    if not survey.known_catches:
-        raise InputError(
-            "The hierarchical model needs the catches, and the strata that had no tags. Add the "
-            "catch/sample file, or use another method."
+        # Each term's table has a row for each stratum, cohort or block.
+        tables = {
+            "stratum": grid.strata[["stratum"]],
+            "cohort": grid.cohorts[["cohort"]],
+            "pool of cohorts": cohorts[["pool"]] if cohorts["pool"].nunique() > 1 else None,
+            "brood": cohorts[["pool", "year"]] if cohorts["year"].nunique() > 1 else None,
+            "pool of strata": strata[["pool"]] if strata["pool"].nunique() > 1 else None,
+            "pool by age": pairs[["pool", "age"]] if pairs["age"].nunique() > 1 else None,
+            "pool by pool": pairs[["pool", "pool_released"]],
+        }
+        levels: list[str] = []
+        sizes, member = [], {}
+        for name, table in tables.items():
+            if table is not None:
+                keys, place = combinations(table, list(table.columns))
+                member[name] = len(levels) + place
+                levels += [f"{name}: {' / '.join(map(str, x))}" for x in keys.to_numpy(object)]
+                sizes.append(len(keys))
+
+        def stack(*names: str) -> Ints:
+            return np.array([member[name] for name in names if name in member])
+
+        catch_class, release_class, meet = meetings(survey)
+        possible = np.ix_(catch_class[_firsts(row)], release_class[_firsts(column)])
+        return cls(
+            terms=list(member),
+            levels=levels,
+            term=np.repeat(np.arange(len(sizes)), sizes),
+            of_strata=stack("stratum", "pool of strata"),
+            of_cohorts=stack("cohort", "pool of cohorts", "brood"),
+            of_blocks=stack("pool by age", "pool by pool").reshape(-1, len(rows), len(columns)),
+            blocks=Blocks(
+                stratum_class=row,
+                cohort_class=column,
+                possible=meet[possible].astype(float),
+                detection=rows["regime"].to_numpy(int),
+                fraction=survey.fractions,
+            ),
+            release=_release(survey),
+            covariates=Covariates.of(covariates, strata=survey.strata, cohorts=survey.cohorts),
+            pools={"pool_strata": pool_strata, "pool_cohorts": pool_cohorts},
         )
-    grid = Grid.of(survey)
-    pools = {
-        "pool_strata": _pool_label(grid.strata, pool_strata, "fishery"),
-        "pool_cohorts": _pool_label(grid.cohorts, pool_cohorts, "hatchery"),
-    }
-    strata = catch_traits(grid.strata).assign(pool=_pools(grid.strata, pools["pool_strata"]))[
-        _TRAITS
-    ]
-    cohorts = release_traits(grid.cohorts).assign(pool=_pools(grid.cohorts, pools["pool_cohorts"]))[
-        _TRAITS
-    ]
-    stratum_classes, stratum_class = combinations(
-        strata.assign(regime=survey.regime), [*strata, "regime"]
-    )
-    cohort_classes, cohort_class = combinations(cohorts, list(cohorts))
-    shape = (len(stratum_classes), len(cohort_classes))
-    blocks = crossed(stratum_classes, cohort_classes)
-    block = stratum_class[grid.stratum] * shape[1] + cohort_class[grid.cohort]
-    by_stratum, by_cohort, by_block = (
-        sum_by(grid.n, member, size)
-        for member, size in (
-            (grid.stratum, len(strata)),
-            (grid.cohort, len(cohorts)),
-            (block, len(blocks)),
-        )
-    )
 
-    effects = Effects()
-    stratum_effects = [effects.add("stratum", grid.strata[["stratum"]], by_stratum)]
-    cohort_effects = [effects.add("cohort", grid.cohorts[["cohort"]], by_cohort)]
-    block_effects = []
-    several_pools = [table["pool"].nunique() > 1 for table in (strata, cohorts)]
-    if several_pools[1]:
-        cohort_effects.append(effects.add("pool of cohorts", cohorts[["pool"]], by_cohort))
-    if cohorts["year"].nunique() > 1:
-        cohort_effects.append(effects.add("brood", cohorts[["pool", "year"]], by_cohort))
-    if several_pools[0]:
-        stratum_effects.append(effects.add("pool of strata", strata[["pool"]], by_stratum))
-    if blocks["age"].nunique() > 1:
-        block_effects.append(effects.add("pool by age", blocks[["pool", "age"]], by_block))
-    block_effects.append(effects.add("pool by pool", blocks[["pool", "pool_released"]], by_block))
+    @property
+    def coords(self) -> dict[str, list[str]]:
+        """The dimensions of the priors."""
+        covariates = ["log tagged release", "log tagged fraction"]
+        return {"term": self.terms, "level": self.levels, "covariate": covariates}
 
-    catch = survey.strata["catch"].to_numpy()
-    structure = Structure(
-        stratum_class=stratum_class,
-        cohort_class=cohort_class,
-        stratum_effects=np.array(stratum_effects),
-        cohort_effects=np.array(cohort_effects),
-        block_effects=np.array(block_effects).reshape(-1, *shape),
-        stratum_offset=np.log(catch / len(cohorts)),
-        covariates=_covariates(survey, by_cohort),
-        possible=can_meet(blocks, by_block > 0).reshape(shape).astype(float),
-        detection=stratum_classes["regime"].to_numpy(int),
-        fraction=survey.fractions,
-    )
-    columns = Covariates.of(covariates, strata=survey.strata, cohorts=survey.cohorts)
-    return Terms(structure, effects, columns, pools)
+
+def _firsts(member: Ints) -> Ints:
+    return np.unique(member, return_index=True)[1]
 
 
 def _pool_label(labels: pd.DataFrame, given: str | None, default: str) -> str | None:
@@ -176,17 +161,14 @@ def _pool_label(labels: pd.DataFrame, given: str | None, default: str) -> str | 
     return next((name for name in labels if name.lower() == default), None)
 
 
-def _covariates(survey: HarvestSurvey, tags: Floats) -> Floats:
+def _pools(labels: pd.DataFrame, name: str | None) -> Any:
+    return labels[name] if name else "all"
+
+
+def _release(survey: HarvestSurvey) -> Floats:
     """Expect tags in proportion to the tagged release or, without one, to the tagged fraction."""
     theta, released = survey.cohorts[["tagged_fraction", "released"]].to_numpy().T
     known = released > 0
-    size = np.log(
-        theta * np.where(known, released, np.median(released[known]) if known.any() else 1)
-    )
-    covariates = np.column_stack([size, np.log(theta) * known.any()])
-    usual = np.average(1 / theta, weights=tags if tags.any() else None)
-    return np.column_stack([covariates - covariates.mean(axis=0), 1 - 1 / (theta * usual)])
-
-
-def _pools(labels: pd.DataFrame, name: str | None) -> Any:
-    return labels[name] if name else "all"
+    size = theta * np.where(known, released, np.median(released[known]) if known.any() else 1)
+    logs = np.column_stack([np.log(size), np.log(theta) * known.any()])
+    return logs - logs.mean(axis=0)

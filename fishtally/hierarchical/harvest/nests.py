@@ -13,7 +13,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally._arrays import Ints
-from fishtally.hierarchical.harvest.effects import Effects, Structure
+from fishtally.hierarchical.harvest.effects import Effects
 
 _LENT = 0.5  # The share of the variance.
 _IN_BLOCKS = {"pool by pool": "pool of cohorts", "pool by age": "pool of strata"}
@@ -30,17 +30,17 @@ class Nests:
     inner_term: Ints
 
     @classmethod
-    def of(cls, structure: Structure, effects: Effects) -> "Nests":
+    def of(cls, effects: Effects) -> "Nests":
         """Nest cohorts in broods, and the effects of blocks in their pools."""
-        term = np.array(effects.term)
+        term = effects.term
         strata, cohorts = (
             np.unique(x, return_index=True)[1]
-            for x in (structure.stratum_class, structure.cohort_class)
+            for x in (effects.blocks.stratum_class, effects.blocks.cohort_class)
         )
         levels = [
-            *structure.stratum_effects[:, strata, None],
-            *structure.cohort_effects[:, cohorts],
-            *structure.block_effects,
+            *effects.of_strata[:, strata, None],
+            *effects.of_cohorts[:, cohorts],
+            *effects.of_blocks,
         ]
         named = {effects.terms[term[x.flat[0]]]: x for x in levels}
         owner = np.full(len(term), -1)
@@ -48,7 +48,7 @@ class Nests:
             if block in named and pool in named:
                 owner[named[block]] = named[pool]
         if "brood" in named:
-            owner[structure.cohort_effects[0]] = named["brood"][structure.cohort_class]
+            owner[effects.of_cohorts[0]] = named["brood"][effects.blocks.cohort_class]
         inner = np.flatnonzero(owner >= 0)
         outer, first, nest = np.unique(owner[inner], return_index=True, return_inverse=True)
         return cls(

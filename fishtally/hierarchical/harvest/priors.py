@@ -19,9 +19,6 @@ class Priors(PriorScales):
         cohorts that differ threefold are ordinary.
     slope_sd : float or distribution
         How far a cohort's tags may depart from proportion to its tagged release.
-    scarcity_sd : float or distribution
-        The width of the prior on the slope on 1/theta. Near 0, a lightly tagged cohort with no
-        recoveries gets about as many fish as any other, and they add to the total.
     clumping_mean, clumping_sd : float or distribution
         The normal prior on log(1/b). A cell's expected tagged catch has a variance of 1/b times
         its mean, so 1/b is about the number of tagged fish that travel together.
@@ -33,7 +30,6 @@ class Priors(PriorScales):
     intercept_sd: Prior = 1.6
     effect_sd: Prior = 1.0
     slope_sd: Prior = 0.5
-    scarcity_sd: Prior = 1.0
     clumping_mean: Prior = 0.0
     clumping_sd: Prior = 1.5
     covariate_sd: Prior = 1.0

@@ -70,7 +70,7 @@ def posterior(survey: HarvestSurvey, *, draws: int = 4000, seed: int | None = No
         stratum=survey.cell_stratum,
         cohort=survey.cell_cohort,
         errors=InputErrors.of(survey),
-        seed=seed,
+        seed=survey.stream(seed),
         draws=draws,
     )
     return harvest_estimate(
@@ -87,14 +87,14 @@ def posterior(survey: HarvestSurvey, *, draws: int = 4000, seed: int | None = No
 def reference_model(survey: HarvestSurvey) -> "pm.Model":
     """Write the model behind `posterior` for NUTS, with N and theta taken as known.
 
-    Summing the harvest and the four sampling stages out leaves m ~ Poisson(q rate) in each
-    non-empty cell. Given a draw of ``log_rate``, the harvest is m + Poisson((1 - q) rate).
+    It is `observe` with a flat prior on ``log_rate``, the log of the expected harvest of each cell
+    that has tags. Given a draw of that, the harvest is m + Poisson((1 - q) rate).
     """
     from fishtally._compat import pm
+    from fishtally.hierarchical.harvest.observation import Cells, known_quantities, observe_cells
 
-    q = survey.detection_chance
-    with pm.Model(coords={"cell": np.arange(len(q))}) as model:
+    cells = Cells.with_tags(survey)
+    with pm.Model(coords={"cell": cells.names}, model=None) as model:
         log_rate = pm.Flat("log_rate", dims="cell")
-        mean = pm.Data("chance", q) * pm.math.exp(log_rate)
-        pm.Poisson("recovered", mean, observed=pm.Data("tags", survey.recovered.astype(int)))
+        observe_cells(cells, pm.math.exp(log_rate), known_quantities(survey))
     return model

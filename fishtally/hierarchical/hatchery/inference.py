@@ -61,7 +61,7 @@ def fit(
     Estimate
         Its trace has the log-likelihood of each sample, for ``arviz.loo``.
     """
-    from fishtally.hierarchical import workflow
+    from fishtally.hierarchical import workflow_old as workflow
 
     own = model is not None or trace is not None
     if own and trend is not True:

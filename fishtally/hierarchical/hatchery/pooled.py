@@ -8,12 +8,12 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally.hierarchical.coordinates import normal_effects
+from fishtally.hierarchical.effects import waves
 from fishtally.hierarchical.hatchery.counts import SAMPLE, Counts
 from fishtally.hierarchical.hatchery.priors import Priors
 from fishtally.hierarchical.hatchery.terms import Terms
 from fishtally.hierarchical.priors import Prior, is_distribution
 from fishtally.hierarchical.variables import half_normal, normal, regression, setting
-from fishtally.hierarchical.walks import waves
 from fishtally.results.cells import By
 from fishtally.surveys.hatchery import HatcherySurvey
 

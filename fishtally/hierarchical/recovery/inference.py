@@ -59,7 +59,7 @@ def fit(
     Estimate
         Its trace has the pointwise log-likelihood and posterior predictive draws.
     """
-    from fishtally.hierarchical import workflow
+    from fishtally.hierarchical import workflow_old as workflow
 
     settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
     check_room(survey, draws)

@@ -95,7 +95,7 @@ def posterior(
     if formula is None and priors is None and likelihood in DIRECT:
         return direct.posterior(survey, likelihood, draws, seed)
 
-    from fishtally.hierarchical import workflow
+    from fishtally.hierarchical import workflow_old as workflow
     from fishtally.hierarchical.recovery.collapsed import reference_twin
 
     settings, likelihood = Priors.given(priors), check_request(survey, likelihood)

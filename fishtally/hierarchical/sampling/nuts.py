@@ -131,14 +131,16 @@ def sample(
     return converge(compiled_by_nutpie(model, options, notes))
 
 
-def adopted(trace: Any, seed: int, watch: Watch) -> Fit:
-    """Take the draws of an earlier run, and check them as `sample` would."""
+def adopted(trace: Any, seed: int, watch: Watch, others: Sequence[str] = ()) -> Fit:
+    """Take the draws of an earlier run, and check those that are watched and the `others`."""
     from fishtally._compat import group
     from fishtally.hierarchical.sampling.convergence import diagnose
     from fishtally.hierarchical.sampling.samplers import statistics_of
 
     posterior, statistics = group(trace, "posterior").drop_attrs(), statistics_of(trace)
-    found = diagnose(watch(posterior), [], statistics["diverging"].to_numpy())
+    posterior = posterior.transpose("chain", "draw", ...)
+    loose = (posterior[name].to_numpy() for name in others if name in posterior)
+    found = diagnose(watch(posterior), loose, statistics["diverging"].to_numpy())
     groups = {"posterior": posterior, "sample_stats": statistics}
     return Fit(groups=groups, diagnostics=found, seed=seed)
 

@@ -53,7 +53,7 @@ def fit(
     seed, progress, sampler
         For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
     """
-    from fishtally.hierarchical import workflow
+    from fishtally.hierarchical import workflow_old as workflow
 
     limits.check_draws(draws, 4 * len(survey.releases))
     settings, codes = Priors.given(priors), Codes.of(survey, covariates)

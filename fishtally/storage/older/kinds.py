@@ -27,9 +27,7 @@ from fishtally.hierarchical.age.reference import Reweighted
 from fishtally.hierarchical.escapement.effects import Structure as EscapementStructure
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
 from fishtally.hierarchical.escapement.stage_draws import StagedDraws
-from fishtally.hierarchical.harvest.effects import Structure as HarvestStructure
 from fishtally.hierarchical.harvest.input_errors import InputErrors
-from fishtally.hierarchical.harvest.prediction import PooledDraws
 from fishtally.hierarchical.harvest.reference import ReferenceDraws
 from fishtally.hierarchical.survival.prediction import SharedOut
 from fishtally.hierarchical.survival.reference import GammaDraws
@@ -37,6 +35,8 @@ from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Draws, Moments, RankOne
 from fishtally.storage.older.escapement import UnboundedRun
 from fishtally.storage.older.estimate import OlderEstimate
+from fishtally.storage.older.harvest import DrawnApart
+from fishtally.storage.older.harvest import Structure as HarvestStructure
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.assignments import Assignments
@@ -71,7 +71,7 @@ KINDS: dict[str, tuple[type, str]] = {
         "catch_cv sampled_share expansion_cv tagged_fraction",
     ),
     "hierarchical.harvest:pooled": (
-        PooledDraws,
+        DrawnApart,
         "structure effect intercept slope clumping chance stratum cohort recovered cell_fraction "
         "errors seed",
     ),

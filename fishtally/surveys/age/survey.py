@@ -182,6 +182,10 @@ class AgeSurvey(Survey):
         """The aged fish that the estimate rests on."""
         return float(self.aged["fish"].sum())
 
+    def _counts(self) -> list[Floats]:
+        tallies = (self.aged, "age"), (self.measured, "length")
+        return [table.groupby(name)["fish"].sum().to_numpy(float) for table, name in tallies]
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         text = f"{self.measured['fish'].sum():,.0f} fish, {self.aged['fish'].sum():,.0f} aged"

@@ -9,7 +9,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Ints, sum_by
+from fishtally._arrays import Floats, Ints, sum_by
 from fishtally._notes import Note
 from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys.checker import Checker
@@ -182,6 +182,10 @@ class EscapementSurvey(Survey):
     def sample_size(self) -> float:
         """The trapped fish that the estimate rests on."""
         return float(self.fish["fish"].sum())
+
+    def _counts(self) -> list[Floats]:
+        trapped = self.fish.groupby(["stratum", "origin"], observed=True)["fish"].sum()
+        return [self.counts["count"].to_numpy(float), trapped.to_numpy(float)]
 
     def describe(self) -> str:
         """Say in one line what the survey holds."""

@@ -87,6 +87,9 @@ class HarvestSurvey(Survey):
         """The tags that the estimate rests on."""
         return float(self.recovered.sum())
 
+    def _counts(self) -> list[Floats]:
+        return [self.recovered, self.strata[["catch", "sampled"]].to_numpy(float)]
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         catch = f"a catch of {self.strata['catch'].sum():,.0f}"

@@ -8,7 +8,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Ints, sum_by
+from fishtally._arrays import Floats, Ints, sum_by
 from fishtally._notes import Note
 from fishtally.errors import InputError, counted
 from fishtally.surveys.checker import Checker
@@ -98,6 +98,12 @@ class HatcherySurvey(Survey):
     def sample_size(self) -> float:
         """The carcasses that the estimate rests on."""
         return float(self.samples["carcasses"].sum())
+
+    def _counts(self) -> list[Floats]:
+        return [
+            table.select_dtypes("number").to_numpy(float)
+            for table in (self.samples, self.hatcheries)
+        ]
 
     def describe(self) -> str:
         """Say in one line what the survey holds."""

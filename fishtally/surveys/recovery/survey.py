@@ -85,6 +85,9 @@ class RecoverySurvey(Survey):
         """The tags that the estimate rests on."""
         return float(self.recovered.sum())
 
+    def _counts(self) -> list[Floats]:
+        return [self.recovered, self.released]
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         return (

@@ -106,6 +106,9 @@ class SurvivalSurvey(Survey):
         """The tags that the estimate rests on."""
         return float(self.recovered.sum())
 
+    def _counts(self) -> list[Floats]:
+        return [self.recovered, self.tagged]
+
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         years = "-".join(map(str, dict.fromkeys([self.first_year, self.last_year])))

@@ -8,12 +8,11 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats
 from fishtally._random import error_factors
-from fishtally.errors import InputError
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.frequentist.harvest.resampling import expansion_factors
 from fishtally.frequentist.harvest.simulation import Catches
+from fishtally.surveys.alignment import aligned
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.survey import undecodable
 
@@ -26,17 +25,17 @@ class HarvestPopulation:
     ----------
     survey : HarvestSurvey
         Gives the catches, sample sizes, loss rates and tagged fractions, and their errors.
-    harvest : array
-        The true number of fish for each row of ``survey.recoveries``. Other cells have none.
+    harvest : Series, DataFrame, dict or array
+        The true number of fish in each cell that has tags, by ``cohort``, ``stratum`` or both. An
+        array goes by the rows of ``survey.recoveries``, which are sorted. Other cells have none.
     """
 
     survey: HarvestSurvey
-    harvest: Floats
+    harvest: Any
 
     def __post_init__(self) -> None:
-        harvest = np.asarray(self.harvest, dtype=float)
-        if harvest.shape != self.survey.recovered.shape or not (harvest >= 0).all():
-            raise InputError("Give one harvest, 0 or more, for each row of survey.recoveries.")
+        cells = self.survey.recoveries.drop(columns="recovered")
+        harvest = aligned("harvest", self.harvest, [cells])
         object.__setattr__(self, "harvest", np.round(harvest))
 
     @cached_property

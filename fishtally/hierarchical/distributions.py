@@ -1,0 +1,106 @@
+"""The papers' compound distributions, which PyMC lacks. They are used as PyMC's own are."""
+
+from typing import Any
+
+import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
+from pytensor.tensor.random.op import RandomVariable
+
+__all__ = ["MultivariateHypergeometric"]
+
+
+class _HypergeometricRV(RandomVariable):
+    name, signature, dtype = "multivariate_hypergeometric", "(k),(),(),()->(k)", "int64"
+    _print_name = ("MultivariateHypergeometric", r"\operatorname{MultivariateHypergeometric}")
+
+    @classmethod
+    def rng_fn(cls, rng: Any, groups: Any, n: Any, population: Any, replace: Any, size: Any) -> Any:
+        """Draw each sample, with the fish in no group as one group more."""
+        batches = np.shape(groups)[:-1], np.shape(n), np.shape(population), np.shape(replace)
+        shape = np.broadcast_shapes(*batches) if size is None else tuple(size)
+        groups = np.broadcast_to(groups, (*shape, np.shape(groups)[-1])).astype(np.int64)
+        population, replace = (np.broadcast_to(item, shape) for item in (population, replace))
+        rest = (population - groups.sum(axis=-1)).astype(np.int64)
+        fish = np.concatenate([groups, rest[..., None]], axis=-1)
+        wanted = np.floor(np.round(n, 6) + rng.random(shape)).astype(np.int64)
+        counts = np.zeros_like(fish)
+        for row in map(tuple, np.argwhere((wanted > 0) & (population > 0))):
+            if replace[row]:
+                counts[row] = rng.multinomial(wanted[row], fish[row] / population[row])
+            else:
+                taken = min(wanted[row], fish[row].sum())
+                counts[row] = rng.multivariate_hypergeometric(fish[row], taken)
+        return counts[..., :-1]
+
+
+class MultivariateHypergeometric(pm.Discrete):
+    """The fish of each group in a random sample that is taken without replacement.
+
+    Parameters
+    ----------
+    groups : tensor_like
+        The fish in each group, along the last axis.
+    n : tensor_like
+        The sample size. A fraction of a fish is rounded up or down at random.
+    population : tensor_like, optional
+        All the fish, including any that belong to no group. By default the groups' sum.
+    with_replacement : tensor_like of bool
+        Where true, the sample is multinomial instead.
+    """
+
+    rv_op = _HypergeometricRV()
+
+    @classmethod
+    def dist(
+        cls, groups: Any, n: Any, population: Any = None, with_replacement: Any = False, **kw: Any
+    ) -> Any:
+        """Make the distribution outside a model."""
+        groups = pt.as_tensor(groups)
+        population = groups.sum(axis=-1) if population is None else population
+        replace = pt.as_tensor(with_replacement).astype("int64")
+        return super().dist([groups, n, population, replace], **kw)
+
+    def logp(value: Any, groups: Any, n: Any, population: Any, replace: Any) -> Any:
+        """Give the log-probability of a sample."""
+        return _log_probability(value, groups, population, n, replace)
+
+    def support_point(rv: Any, size: Any, groups: Any, n: Any, population: Any, _: Any) -> Any:
+        """Give a possible sample to start from. Rounding the running totals keeps its size."""
+        share = pt.minimum(pt.floor(n + 0.5), population) / pt.maximum(population, 1)
+        running = pt.cumsum(groups, axis=-1)
+        ends = [pt.floor(fish * share[..., None] + 1e-9) for fish in (running, running - groups)]
+        return pt.zeros_like(rv) + (ends[0] - ends[1]).astype("int64")
+
+
+def _log_probability(
+    counts: Any, groups: Any, population: Any, taken: Any, with_replacement: Any
+) -> Any:
+    """Mix the two whole sample sizes next to `taken`. The fish in no group fill up the sample."""
+    counts, groups, population = (pt.cast(x, "float64") for x in (counts, groups, population))
+    taken = pt.round(pt.cast(taken, "float64") * 1e6) / 1e6
+    rest = population - groups.sum(axis=-1)
+
+    def given(size: Any) -> Any:
+        size = pt.switch(with_replacement, size, pt.minimum(size, population))
+        others = size - counts.sum(axis=-1)
+        ways = _log_choose(groups, counts).sum(axis=-1) + _log_choose(rest, others)
+        hypergeometric = ways - _log_choose(population, pt.minimum(size, population))
+        ways = _log_power(groups, counts).sum(axis=-1) + _log_power(rest, others)
+        multinomial = ways - _log_power(pt.maximum(population, 1), size)
+        return pt.switch(with_replacement, multinomial, hypergeometric)
+
+    below = pt.floor(taken)
+    up = taken - below
+    return pt.logaddexp(pt.log1p(-up) + given(below), pt.log(up) + given(below + 1))
+
+
+def _log_choose(n: Any, k: Any) -> Any:
+    ways = pt.gammaln(n + 1.0) - pt.gammaln(k + 1.0) - pt.gammaln(n - k + 1.0)
+    return pt.switch((k >= 0) & (k <= n), ways, -np.inf)
+
+
+def _log_power(n: Any, k: Any) -> Any:
+    """Give log(n^k / k!)."""
+    ways = pt.switch(pt.eq(k, 0), 0.0, k * pt.log(n)) - pt.gammaln(k + 1.0)
+    return pt.switch((k >= 0) & (n >= 0), ways, -np.inf)
