@@ -58,7 +58,7 @@ class MultivariateHypergeometric(pm.Discrete):
         """Make the distribution outside a model."""
         groups = pt.as_tensor(groups)
         population = groups.sum(axis=-1) if population is None else population
-        replace = pt.as_tensor(with_replacement).astype("int64")
+        replace = pt.cast(np.int64(1) * with_replacement, "int64")
         return super().dist([groups, n, population, replace], **kw)
 
     def logp(value: Any, groups: Any, n: Any, population: Any, replace: Any) -> Any:

@@ -19,7 +19,7 @@ def open_model() -> pm.Model:
 
 def whole(fish: Any) -> Any:
     """Round to whole fish."""
-    return pt.round(fish).astype("int64")
+    return pt.round(pt.cast(fish, "float64")).astype("int64")
 
 
 def dimension(name: str, labels: Any) -> str:

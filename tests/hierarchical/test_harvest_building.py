@@ -107,7 +107,10 @@ def test_two_surveys_share_a_model(chinook, one_cell):
 
 
 def test_known_quantities_and_truths_go_by_label():
-    survey = harvest_survey([[3, 4]], cohorts={"cohort": ["y", "x"], "hatchery": ["p", "q"]})
+    cohorts = pd.DataFrame({"cohort": ["y", "x"], "hatchery": ["p", "q"], "tagged_fraction": 0.5})
+    recoveries = cohorts[["cohort"]].assign(stratum="a", recovered=[3, 4])
+    strata = pd.DataFrame({"stratum": ["a"], "catch": 9000, "sampled": 900})
+    survey = ft.HarvestSurvey(strata=strata, cohorts=cohorts, recoveries=recoveries)
     with pm.Model() as model:
         harvest.observe(
             survey, {"y": 4000, "x": 100}, tagged_fraction=pd.Series({"p": 0.2, "q": 0.1})
@@ -151,8 +154,8 @@ def test_an_edit_reaches_the_estimand_and_the_fit(chinook, name):
             "cohorts": chinook.cohorts[["cohort"]].assign(tagged_fraction=chinook.fractions[0] / 2)
         }
     else:
-        halved = {"strata": chinook.strata.assign(sampled=chinook.strata["sampled"] / 2)}
-    expected = chains(harvest.fit(replace(chinook, **halved), seed=7, **QUIET))
+        halved = {"strata": chinook.strata.assign(sampled=chinook.strata["sampled"] // 2)}
+    expected = chains(harvest.fit(replace(chinook, **halved, strict=False), seed=7, **QUIET))
     assert expected.mean() > 3700
     assert_same_posterior(chains(found), expected)
     assert_same_posterior(found.trace_groups["posterior"]["harvest"], expected)
