@@ -63,10 +63,10 @@ def _escapement() -> Design:
 def _hatchery() -> Design:
     from fishtally.frequentist.hatchery import bootstrap, closed_form
     from fishtally.hierarchical.hatchery import Priors, posterior
-    from fishtally.hierarchical.hatchery.inference import fit, recipe
+    from fishtally.hierarchical.hatchery.inference import fit, specification
     from fishtally.readers.hatchery import read_hatchery
 
-    return Design(read_hatchery, closed_form, bootstrap, posterior, fit, Priors, recipe)
+    return Design(read_hatchery, closed_form, bootstrap, posterior, fit, Priors, specification)
 
 
 def _age() -> Design:
@@ -81,19 +81,19 @@ def _age() -> Design:
 def _recovery() -> Design:
     from fishtally.frequentist.recovery import bootstrap, closed_form
     from fishtally.hierarchical.recovery import Priors, posterior
-    from fishtally.hierarchical.recovery.inference import fit, recipe
+    from fishtally.hierarchical.recovery.inference import fit, specification
     from fishtally.readers.recovery import read_recovery
 
-    return Design(read_recovery, closed_form, bootstrap, posterior, fit, Priors, recipe)
+    return Design(read_recovery, closed_form, bootstrap, posterior, fit, Priors, specification)
 
 
 def _survival() -> Design:
     from fishtally.frequentist.survival import bootstrap, closed_form
     from fishtally.hierarchical.survival import Priors, posterior
-    from fishtally.hierarchical.survival.inference import fit, recipe
+    from fishtally.hierarchical.survival.inference import fit, specification
     from fishtally.readers.survival import read_survival
 
-    return Design(read_survival, closed_form, bootstrap, posterior, fit, Priors, recipe)
+    return Design(read_survival, closed_form, bootstrap, posterior, fit, Priors, specification)
 
 
 # A row is a function, so that a command imports only its own design.

@@ -1,5 +1,6 @@
 """How much replicate codes differ, and what that adds to the uncertainty of their survival."""
 
+import zlib
 from dataclasses import dataclass, replace
 from typing import Any
 
@@ -112,7 +113,11 @@ class Widened:
         rng = np.random.default_rng([self.seed, 0, 2])
         error = rng.standard_normal((len(self.cv), len(grouping.place)))[:, grouping.row_set]
         error *= np.sqrt(log_variance(self.cv, grouping.concentration))
-        return replace(tally, draws=tally.draws * np.exp(error))
+        # Other sets of codes have other errors, so their draws must not be mixed with these.
+        partition = zlib.crc32(grouping.code_set.astype("<i8").tobytes())
+        sets = f"{'replicate' if error.any() else 'own'} codes {partition}"
+        draws = tally.draws * np.exp(error)
+        return replace(tally, draws=draws, adds_up=not self.cv.any(), drawn_by=sets)
 
 
 def spread_notes(spread: CodeSpread, fixed_codes: bool) -> list[str]:

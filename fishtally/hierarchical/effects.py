@@ -27,8 +27,8 @@ class PartlyCentred(Transform):
     ----------
     information : array or float
         Roughly the precision with which the data fix each element. With 0, it is non-centred.
-    guess : array or float, optional
-        Roughly where they put it. By default at its prior mean.
+    guess : array, float or callable, optional
+        Roughly where they put it, or a function from its prior mean to that. By default the mean.
     """
 
     name = "centred"
@@ -41,7 +41,8 @@ class PartlyCentred(Transform):
         width = sd / pt.sqrt(1 + self.information * sd**2)
         if self.guess is None:
             return mean, width
-        return mean + self.information * width**2 * (self.guess - mean), width
+        guess = self.guess(mean) if callable(self.guess) else self.guess
+        return mean + self.information * width**2 * (guess - mean), width
 
     def backward(self, value: Any, *inputs: Any) -> Any:
         """Give the variable."""
@@ -56,6 +57,33 @@ class PartlyCentred(Transform):
     def log_jac_det(self, value: Any, *inputs: Any) -> Any:
         """Give the log of the slope of `backward`."""
         return pt.log(self._centre_and_width(inputs)[1]) + pt.zeros_like(value)
+
+
+class Uncorrelated(Transform):
+    """Sample a vector of coefficients as combinations that are roughly independent.
+
+    Parameters
+    ----------
+    precision : array
+        Roughly that of the coefficients' posterior.
+    """
+
+    name = "uncorrelated"
+
+    def __init__(self, precision: Floats) -> None:
+        self.root = np.linalg.cholesky(precision).T
+
+    def backward(self, value: Any, *inputs: Any) -> Any:
+        """Give the coefficients."""
+        return pt.sum(np.linalg.inv(self.root) * value[..., None, :], axis=-1)
+
+    def forward(self, value: Any, *inputs: Any) -> Any:
+        """Give the combinations."""
+        return pt.sum(self.root * value[..., None, :], axis=-1)
+
+    def log_jac_det(self, value: Any, *inputs: Any) -> Any:
+        """Give each coefficient's part in the log of the determinant of `backward`."""
+        return pt.zeros_like(value) - np.log(np.diag(self.root))
 
 
 class _StandardisedLog(PartlyCentred):
@@ -88,7 +116,11 @@ def unseen_fish(name: str, mean: Any, variance: Any, dims: Any = None) -> Any:
     """
     mean = pt.maximum(mean, _LEAST)
     sigma = pt.sqrt(pt.log1p(variance / mean**2) + _LEAST)
-    mu = pt.log(mean) - sigma**2 / 2
+    return log_normal(name, pt.log(mean) - sigma**2 / 2, sigma, dims)
+
+
+def log_normal(name: str, mu: Any, sigma: Any, dims: Any = None) -> Any:
+    """Add a ``pm.LogNormal`` that no data bear on, sampled as a standard normal variable."""
     return pm.LogNormal(name, mu, sigma, dims=dims, default_transform=_StandardisedLog())
 
 

@@ -35,6 +35,12 @@ def dimension(name: str, labels: Any) -> str:
     return name
 
 
+def is_taken(name: str) -> bool:
+    """Tell whether the open model, or submodel, has a variable of this name."""
+    model = pm.modelcontext(None)
+    return model.name_for(name) in model.named_vars
+
+
 def given(name: str, value: Any, *axes: pd.DataFrame, most: float = np.inf) -> Any:
     """Broadcast a number, an array, a labelled table or a PyMC variable to a survey's axes."""
     if isinstance(value, pt.Variable):
@@ -60,8 +66,7 @@ def known(
     most : float
         The largest possible value.
     """
-    model, dims = pm.modelcontext(None), tuple(axes)
-    taken = model.name_for(name) in model.named_vars
+    dims, taken = tuple(axes), is_taken(name)
     if isinstance(value, pt.Variable):
         value = given(name, value, *axes.values())
         return value if taken else pm.Deterministic(name, value, dims=dims)

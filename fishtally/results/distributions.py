@@ -39,6 +39,8 @@ class Tally:
         Draws by groups.
     adds_up : bool
         Whether each draw is of the same fish as that draw of any other grouping.
+    drawn_by : str
+        If it is not: a name that it shares with the groupings that it does add up with.
     df : array or float
         The degrees of freedom of a t interval.
     refine : callable, optional
@@ -53,6 +55,7 @@ class Tally:
     covariance: Callable[[], Floats] | None = None
     draws: Floats | None = None
     adds_up: bool = True
+    drawn_by: str = ""
     df: Floats | float = np.inf
     refine: Callable[[float, str, Limits], Limits] | None = None
     notes: tuple[str, ...] = ()

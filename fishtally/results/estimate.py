@@ -174,7 +174,9 @@ class Estimate(Displayed):
         coords = {name: labels.to_numpy() for name, (_, labels) in columns.items()}
         coords = {"draw": np.arange(len(values))} | coords
         draws = xr.DataArray(values, coords, list(coords), self.design)
-        return draws if tally.adds_up else kept_apart(draws, ",".join(grouping.keys))
+        return (
+            draws if tally.adds_up else kept_apart(draws, tally.drawn_by or ",".join(grouping.keys))
+        )
 
     @cached_property
     def trace(self) -> Any:

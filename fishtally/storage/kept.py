@@ -148,7 +148,7 @@ class Kept:
         if not isinstance(grouping, _KeptGrouping):
             # Another release may draw other fish, which would not add up with those kept.
             tally = self.afresh.distribution.tally(grouping)
-            return tally if self.repeats else replace(tally, adds_up=False)
+            return tally if self.repeats else replace(tally, adds_up=False, drawn_by="")
         tally = self.numbers[grouping.by].tally
 
         def refine(level: float, kind: str, usual: Limits) -> Limits:

@@ -58,6 +58,7 @@ def _about(by: tuple[str, ...], item: Numbers) -> dict[str, Any]:
         "parts": list(_by_row(item)),
         "covariance": tally.covariance is not None,
         "adds_up": tally.adds_up,
+        "drawn_by": tally.drawn_by,
         "special_limits": tally.refine is not None,
         "switches": phantom and {name: bool(getattr(phantom, name)) for name in _SWITCHES},
     }
@@ -97,6 +98,7 @@ def numbers_of(groups: Groups) -> dict[tuple[str, ...], Numbers]:
             else None,
             covariance=_square(groups, pairs, size) if about["covariance"] else None,
             adds_up=about["adds_up"],
+            drawn_by=about["drawn_by"],
             refine=_as_they_are if about["special_limits"] else None,
             notes=tuple(Note(*note) for note in about["notes"]),
         )

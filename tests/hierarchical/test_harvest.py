@@ -254,12 +254,13 @@ def test_cohorts_that_were_never_recovered_add_no_fish(pooled, chinook):
 
 
 @pytest.mark.nuts
-def test_lightly_tagged_cohorts_widen_the_total_more_than_they_move_it(pooled, chinook):
+def test_lightly_tagged_cohorts_widen_the_total_and_get_a_warning(pooled, chinook):
     extra = pd.DataFrame({"cohort": list("abcdefghij"), "tagged_fraction": 0.005})
     survey = replace(chinook, cohorts=pd.concat([chinook.cohorts, extra], ignore_index=True))
     with pytest.warns(ft.FishtallyWarning, match="to 10 cohorts with no recoveries"):
         wide = harvest.fit(survey, seed=15, progress=False).summary()
-    assert abs(wide["estimate"][0] - pooled.summary()["estimate"][0]) < wide["se"][0]
+    usual = pooled.summary()
+    assert wide["lower"][0] < usual["estimate"][0] < usual["upper"][0] < wide["upper"][0]
 
 
 @pytest.mark.nuts

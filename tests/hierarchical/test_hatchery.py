@@ -4,7 +4,7 @@ import numpy as np
 import pandas as pd
 import pytest
 import xarray as xr
-from scipy.special import expit, gammaln
+from scipy.special import expit, softmax
 from scipy.stats import beta, binom, halfnorm, multinomial, norm
 
 import fishtally as ft
@@ -12,10 +12,11 @@ from fishtally._compat import arviz, group, pm, to_trace
 from fishtally.hierarchical import hatchery
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.hatchery import chains as gibbs
-from fishtally.hierarchical.hatchery.terms import Terms
+from fishtally.hierarchical.hatchery.effects import order_in_time
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.hatchery import PRIOR_CASES, HatcheryPopulation
 from tests.support import hatchery as h
+from tests.support.building import assert_trace_belongs_to_model
 from tests.support.hatchery import hatchery_survey
 from tests.support.moments import Z, assert_mean, assert_same_moments, assert_variance
 from tests.support.traces import elpd
@@ -32,6 +33,16 @@ def years(totals, carcasses, seed, **labels):
     planned = HatcheryPopulation.planned(assumed, **effort, totals=totals)
     survey = planned.simulate(np.random.default_rng(seed))
     return replace(survey, samples=survey.samples.assign(**labels))
+
+
+def stages(p, counts, y, z, mark, tag):
+    """Give the log-probabilities of equation 1's binomial and two multinomials."""
+    (total, x1, n1, n2), mark = counts, np.array(mark)
+    a = mark @ p
+    terms = [binom.logpmf(x1, total, a)]
+    for n, fish, cells in ((n1, y, mark * tag * p / a), (n2, z, (1 - mark) * tag * p / (1 - a))):
+        terms.append(multinomial.logpmf([*fish, n - sum(fish)], n, [*cells, 1 - cells.sum()]))
+    return terms
 
 
 @pytest.fixture(scope="module")
@@ -84,18 +95,14 @@ def test_chains_that_fall_short_run_longer_and_then_fail_the_command(cli, monkey
 
 @pytest.mark.nuts
 def test_every_stage_can_be_observed_with_scipys_probability():
-    (total, x1, n1, n2), y, z, mark, tag = h.REGULAR
+    (_, x1, n1, n2), y, z, *_ = h.REGULAR
     model = hatchery.generative_model(hatchery_survey(*h.REGULAR), [0.3, 0.3])
-    p, mark, y, z = np.array([0.1, 0.15]), np.array(mark), [*y, n1 - sum(y)], [*z, n2 - sum(z)]
+    p, y, z = np.array([0.1, 0.15]), [*y, n1 - sum(y)], [*z, n2 - sum(z)]
     seen = {"marked": [x1], "assigned_marked": [y], "assigned_unmarked": [z]}
     with uncompiled():
         model = pm.observe(pm.do(model, {"proportion": p[None]}), seen)
         found = model.compile_logp([model[name] for name in seen], sum=False)({})
-    a = mark @ p
-    expected = [binom.logpmf(x1, total, a)]
-    for counts, cells in ((y, mark * tag * p / a), (z, (1 - mark) * tag * p / (1 - a))):
-        expected.append(multinomial.logpmf(counts, sum(counts), [*cells, 1 - cells.sum()]))
-    np.testing.assert_allclose(np.ravel(found), expected)
+    np.testing.assert_allclose(np.ravel(found), stages(p, *h.REGULAR))
 
 
 @pytest.mark.nuts
@@ -116,41 +123,22 @@ def test_the_generative_model_draws_as_the_population_does():
 
 @pytest.mark.nuts
 def test_the_model_is_the_one_documented():
-    """Its density in the sampler's coordinates is the stated one, times the Jacobian."""
     cases = (h.REGULAR, h.ONE_ZERO)
     model = hatchery.model(h.stacked(a=hatchery_survey(*cases[0]), b=hatchery_survey(*cases[1])))
-    rng, gaps = np.random.default_rng(1), []
+    model = pm.model.transform.conditioning.remove_value_transforms(model)
     with uncompiled():
-        names = ["intercept", "log_odds", "log_weight", "proportion"]
-        outputs = [
-            model.logp(jacobian=False),
-            *model.replace_rvs_by_values([model[n] for n in names]),
-        ]
-        evaluate, start = model.compile_fn(outputs, inputs=model.value_vars), model.initial_point()
-    for _ in range(3):
-        x = {name: rng.normal(size=value.shape) for name, value in start.items()}
-        density, intercept, odds, weight, p = evaluate(x)
-        moved = [
-            evaluate(x | {f"raw_{name}": x[f"raw_{name}"] + 1})[place]
-            for place, name in enumerate(names[:3], 1)
-        ]
-        sd = np.exp([x["sample_sd_log__"], x["mix_sd_log__"]])
-        stated = [
-            norm.logpdf([intercept, *x["hatchery_effect"]], 0, 2),
-            np.log(moved[0] - intercept),
-            halfnorm.logpdf(sd),
-            norm.logpdf(odds, intercept, sd[0]) + np.log(moved[1] - odds),
-            norm.logpdf(weight, x["hatchery_effect"], sd[1]) + np.log(moved[2] - weight),
-            [h.log_likelihood(shares[:-1], *case) for shares, case in zip(p, cases, strict=True)],
-        ]
-        gaps.append(density - sum(map(np.sum, stated)))
-    constant = 0  # The multinomial's, with each class genotyped at its own rate.
-    for (total, x1, n1, n2), y, z, mark, tag in cases:
-        t1, t2, mark = n1 / x1, n2 / (total - x1), np.array(mark)
-        fish = np.array([x1 - n1, total - x1 - n2, n1 - sum(y), n2 - sum(z), *y, *z])
-        rates = [1 - t1, 1 - t2, t1, t2, *t1 * mark * tag, *t2 * (1 - mark) * tag]
-        constant += gammaln(total + 1) + np.sum(fish * np.log(rates) - gammaln(fish + 1))
-    np.testing.assert_allclose(gaps, constant, rtol=0, atol=1e-5)
+        x = {name: np.abs(value) + 0.3 for name, value in model.initial_point(1).items()}
+        x |= {name: x[name] - np.arange(2) for name in ("log_odds", "log_weight")}
+        density = model.compile_logp()(x)
+    stated = [
+        norm.logpdf([x["intercept"], *x["hatchery_effect"]], 0, 2),
+        halfnorm.logpdf([x["sample_sd"], x["mix_sd"]]),
+        norm.logpdf(x["log_odds"], x["intercept"], x["sample_sd"]),
+        norm.logpdf(x["log_weight"], x["hatchery_effect"], x["mix_sd"]),
+    ]
+    shares = expit(x["log_odds"])[:, None] * softmax(x["log_weight"], axis=1)
+    stated += [stages(p, *case) for p, case in zip(shares, cases, strict=True)]
+    assert density == pytest.approx(sum(map(np.sum, stated)))
 
 
 @pytest.mark.nuts
@@ -180,7 +168,7 @@ def test_the_trend_is_a_random_walk_in_time_whatever_the_counts():
 def test_only_years_or_a_named_column_put_samples_in_order(names, labels, trend, column):
     survey = h.stacked(**dict.fromkeys(names, hatchery_survey(*h.REGULAR)))
     survey = replace(survey, samples=survey.samples.assign(**labels))
-    assert Terms.of(survey, trend, None).trend == column
+    assert order_in_time(survey, trend)[0] == column
 
 
 def test_a_column_that_cannot_serve_is_refused():
@@ -235,16 +223,14 @@ def test_a_users_trace_gives_the_default_fit(decade, pooled):
 
 
 @pytest.mark.nuts
-def test_the_trace_is_as_released_and_predictions_survive_saving(decade, pooled, tmp_path):
+def test_the_trace_belongs_to_the_model_and_predictions_survive_saving(pooled, tmp_path):
+    assert_trace_belongs_to_model(pooled)
     posterior = group(pooled.trace, "posterior")
-    released = "intercept sample_sd hatchery_effect mix_sd raw_log_odds log_odds raw_log_weight"
-    assert {*released.split(), "log_weight"} < set(posterior)
-    assert posterior["proportion"].dims == ("chain", "draw", "sample", "origin")
     assert any("column 'sample' as the time" in note for note in pooled.notes)
     stored = group(pooled.trace, "log_likelihood")["carcasses"]
     case = (40, 4, 2, 18), [2, 0], [0, 1], [0.5, 0.9], [0.95, 0.95]
-    shares = posterior["proportion"].sel(sample="2011").to_numpy()[..., :-1]
-    np.testing.assert_allclose(stored.sel(sample="2011"), h.log_likelihood(shares, *case))
+    shares = posterior["proportion"].sel(carcass_sample="2011").to_numpy()[0, 0, :-1]
+    assert stored.sel(carcass_sample="2011")[0, 0] == pytest.approx(sum(stages(shares, *case)))
 
     pooled.save(tmp_path / "fit.nc")
     found, loaded = pooled.predictive(400), ft.load(tmp_path / "fit.nc").predictive(400)
@@ -253,7 +239,8 @@ def test_the_trace_is_as_released_and_predictions_survive_saving(decade, pooled,
     assert arviz.extract(found, group="posterior_predictive").sizes["sample"] == 400
     assert (group(found, "posterior_predictive")["carcasses"].sum("outcome") == 40).all()
     gaps = group(found, "log_likelihood")["carcasses"].to_numpy() - stored[:, ::10].to_numpy()
-    np.testing.assert_allclose(np.ptp(gaps, axis=(0, 1)), 0, atol=1e-6)
+    np.testing.assert_allclose(gaps, 0, atol=1e-6)
+    assert_trace_belongs_to_model(ft.load(tmp_path / "fit.nc"))
 
 
 @pytest.mark.nuts

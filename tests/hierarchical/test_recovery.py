@@ -7,17 +7,15 @@ from scipy import stats
 import fishtally as ft
 from benchmarks.checks import caught
 from fishtally._compat import group, pm, to_trace
-from fishtally.estimands.recovery.formulas import parse
 from fishtally.hierarchical import recovery
 from fishtally.hierarchical.evaluation import for_each_draw, log_likelihood, uncompiled
-from fishtally.hierarchical.recovery.collapsed import reference_twin
-from fishtally.hierarchical.recovery.effects import FixedEffects, MixedEffects
-from fishtally.hierarchical.recovery.inference import recipe
+from fishtally.hierarchical.recovery.effects import MixedEffects
 from fishtally.validation.recovery import RecoveryPopulation, compare_models
+from tests.support.building import assert_trace_belongs_to_model
 from tests.support.moments import Z, assert_mean, assert_same_moments, assert_variance
 from tests.support.recovery import CHOSEN, MODELS, random_table
 from tests.support.traces import elpd
-from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
+from tests.support.workflow import assert_same_posterior, chains, ordinary_work
 
 
 @pytest.fixture(scope="module")
@@ -89,7 +87,8 @@ def test_hierarchical_fit_of_the_coho(pooled, tmp_path):
 
 @pytest.mark.nuts
 def test_the_traces_log_likelihood_is_the_models(coho, pooled):
-    names = ["intercept", "effect", "excess_dispersion"]
+    assert_trace_belongs_to_model(pooled)
+    names = ["fixed_effect", "effect", "excess_dispersion"]
     draw = pooled.trace_groups["posterior"][names].isel(chain=[0], draw=[0])
     expected = log_likelihood(recovery.model(coho), draw)["recovered"][0, 0]
     np.testing.assert_allclose(pooled.trace_groups["log_likelihood"]["recovered"][0, 0], expected)
@@ -113,42 +112,19 @@ def test_every_stage_has_scipys_log_probability():
     survey = ft.read_recovery(pd.DataFrame(table))
     model = recovery.generative_model(survey, np.full((3, 1), 0.5), 1.5)
     model = pm.do(model, {"rate": np.array([[0.008], [0.02], [0.0]])})
-    shoaling, caught, tags = np.array([0.7, 1.2, 0.9]), np.array([5, 30, 0]), np.array([2, 6, 0])
+    clumping, caught, tags = np.array([0.7, 1.2, 0.9]), np.array([5, 30, 0]), np.array([2, 6, 0])
     model = pm.observe(model, {"caught": caught[:, None], "recovered": tags[:, None]})
     with uncompiled():
-        stages = [model[name] for name in ("shoaling", "caught", "recovered")]
+        stages = [model[name] for name in ("clumping", "caught", "recovered")]
         density = model.compile_logp(stages, jacobian=False, sum=False)
-        found = density({"shoaling_log__": np.log(shoaling[:, None])})
+        found = density({"clumping_log__": np.log(clumping[:, None])})
     shape = np.array([4, 10, 1])
     expected = [
-        stats.gamma.logpdf(shoaling, shape, scale=1 / shape),
-        stats.poisson.logpmf(caught, [8, 20, 0] * shoaling),
+        stats.gamma.logpdf(clumping, shape, scale=1 / shape),
+        stats.poisson.logpmf(caught, [8, 20, 0] * clumping),
         stats.binom.logpmf(tags, caught, 0.25),
     ]
     np.testing.assert_allclose(np.squeeze(found), expected, atol=1e-9)
-
-
-@pytest.mark.nuts
-def test_the_twins_have_the_densities_of_the_models():
-    survey = ft.read_recovery(random_table(1).query("area < 3 and week < 3"))
-    widths = dict.fromkeys(["coefficient_sd", "group_sd", "dispersion_sd"], pz.Gamma(4, 2))
-    priors = recovery.Priors(baseline=pz.Normal(-7, 1), **widths)
-    shared = ["baseline", "excess_dispersion"]
-    names = [*shared, "intercept", "effect", "sd", "group_width", "covariate_effect"]
-    twin = recipe(survey, priors, covariates="week").sampled()
-    # The twins leave out a constant.
-    assert (
-        np.ptp(density_gaps(twin, recovery.model(survey, priors, covariates="week"), names)) < 1e-6
-    )
-    twin = reference_twin(
-        survey, FixedEffects.of(survey, parse("stratum*group", survey)), priors, "poisson"
-    )
-    model = recovery.reference_model(survey, priors=priors, likelihood="poisson")
-    names = ["baseline", "coefficient", "coefficient_width"]
-    assert np.ptp(density_gaps(twin, model, names)) < 1e-6
-    assert (
-        np.ptp(density_gaps(twin, pm.do(model, {"exposure": 1.01 * survey.exposure}), names)) > 1e-3
-    )
 
 
 @pytest.mark.nuts
@@ -160,8 +136,8 @@ def test_a_users_trace_gives_the_default_fit(coho, pooled):
     own = recovery.fit(coho, trace=trace, seed=1)
     assert_same_posterior(chains(own, ["group", "area"]), chains(pooled, ["group", "area"]))
     np.testing.assert_allclose(group(trace, "posterior")["rate"], chains(own))
-    with pytest.raises(ft.InputError, match="'proportional' differ"):
-        recovery.fit(coho, trace=trace, likelihood="negative-binomial")
+    with pytest.raises(ft.InputError, match="has 'excess_dispersion'"):
+        recovery.fit(coho, trace=trace, likelihood="poisson")
     with pytest.raises(ft.InputError, match="no variable 'log_rate'"):
         recovery.fit(coho, trace=to_trace({"posterior": group(trace, "posterior")[["rate"]]}))
 

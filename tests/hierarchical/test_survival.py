@@ -9,6 +9,7 @@ from benchmarks.scenarios.survival import Broods
 from fishtally._compat import group, pm
 from fishtally.hierarchical import survival
 from fishtally.hierarchical.evaluation import uncompiled
+from tests.support.building import assert_trace_belongs_to_model
 from tests.support.moments import Z
 from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
 
@@ -30,13 +31,13 @@ def test_every_stage_has_scipys_log_probability():
     codes = pd.DataFrame({"cohort": ["a"], "brood_year": 2001, "tagged": 1000})
     tags = pd.DataFrame({"cohort": ["a"], "year": 2004, "expansion": 4.0, "recovered": 2})
     model = survival.generative_model(ft.SurvivalSurvey(releases=codes, recoveries=tags), None, 0.5)
-    values = {"vigour": [1.5], "returned": [9], "recovered": [3]}
+    values = {"code_error": [1.5], "returned": [9], "recovered": [3]}
     with uncompiled():
         found = pm.observe(model, values).point_logps(round_vals=9)
     sd = np.log(1.25) ** 0.5
     assert found == pytest.approx(
         {
-            "vigour": stats.lognorm.logpdf(1.5, sd, scale=np.exp(-(sd**2) / 2)),
+            "code_error": stats.lognorm.logpdf(1.5, sd, scale=np.exp(-(sd**2) / 2)),
             "returned": stats.poisson.logpmf(9, 8 * 1.5),
             "recovered": stats.binom.logpmf(3, 9, 0.25),
         }
@@ -56,13 +57,17 @@ def test_the_coordinates_leave_the_plain_model_as_it_is():
     fraction = columns[2] @ ((n @ columns[2]) / (fish @ columns[2]))
     weight = (releases["weight"] - releases["weight"].mean()).to_numpy()
     with pm.Model() as plain:
-        sd = pm.HalfNormal("sd", 1, shape=4)[np.repeat(range(4), [2, 2, 4, 8])]
-        log_rate = pm.Normal("baseline", -5, 1) + pm.Normal("intercept", 0, 1.5)
-        log_rate += pm.Normal("covariate_effect", 0, 1 / weight.std(), shape=1) * weight
-        log_rate += pm.math.dot(np.hstack(columns), pm.Normal("effect", 0, sd))
+        sd = pm.HalfNormal("sd", 1, shape=4)
+        mean = pm.Normal("baseline", -5, 1) + pm.Normal("intercept", 0, 1.5)
+        for k, name in enumerate(["hatchery_effect", "brood_year_effect"]):
+            mean += pm.math.dot(columns[k], pm.Normal(name, 0, sd[k], shape=2))
+        mean = pm.Normal("replicate_mean", mean[columns[2].argmax(axis=0)], sd[2])
+        mean = pm.math.dot(columns[2], mean)
+        mean += pm.Normal("covariate_effect", 0, 1 / weight.std(), shape=1) * weight
+        log_rate = pm.Normal("log_rate", mean, sd[3])
         mean = releases["tagged"].to_numpy() * fraction * pm.math.exp(log_rate)
         pm.Poisson("recovered", mean, observed=n)
-    names = ["baseline", "intercept", "effect", "sd", "covariate_effect"]
+    names = [rv.name for rv in plain.free_RVs]
     assert np.ptp(density_gaps(model, plain, names)) < 1e-6
 
 
@@ -70,6 +75,7 @@ def test_the_fit_finds_each_codes_own_survival_and_is_saved_whole(pooled, tmp_pa
     *_, own = Broods(tagged=8000).draw(np.random.default_rng(1))
     table = pooled.summary("cohort")
     assert pooled.diagnostics.passed and (abs(table["estimate"] - own) < Z * table["se"]).all()
+    assert_trace_belongs_to_model(pooled)
     pooled.save(tmp_path / "fit.nc")
     loaded = ft.load(tmp_path / "fit.nc")
     by = ["brood_year", "age"]

@@ -67,39 +67,25 @@ def test_labels_are_matched_by_name(survey, edited):
     assert any("nothing shows that it is of this survey" in note for note in again.notes)
 
 
-def test_another_likelihood_is_pointed_out_and_predicts_for_itself(survey, edited):
-    doubled = {"recovery_chance": 2 * survey.recovery_chance}
-    model = pm.do(harvest.model(survey), doubled, make_interventions_shared=False)
-    posterior = group(edited.trace, "posterior").isel(draw=slice(50))
-    posterior = posterior.assign(
-        raw_effect=posterior["effect"],
-        sd=xr.ones_like(posterior["intercept"]).expand_dims(term=model.coords["term"], axis=2),
-        slope=xr.zeros_like(posterior["intercept"]).expand_dims(covariate=2, axis=2),
-        raw_harvest=posterior["intercept"],
-    )
-    with pytest.warns(ft.FishtallyWarning, match="other chances"):
-        result = harvest.fit(survey, model=model, trace=to_trace({"posterior": posterior}), seed=1)
-    assert_mean(
-        group(result.predictive(), "posterior_predictive")["recovered"]
-        .sum("cell")
-        .to_numpy()
-        .ravel(),
-        126,
-        50,
-    )
+def test_another_likelihood_is_refused_where_fit_would_draw_unseen_fish(survey):
+    with pm.Model(
+        coords={"stratum": survey.strata["stratum"], "cohort": survey.cohorts["cohort"]}
+    ) as model:
+        fish = pm.HalfNormal("expected_harvest", 500, dims=("stratum", "cohort"))
+        pm.Poisson("recovered", fish.ravel() / 3, observed=[30, 2, 10, 0, 20, 1])
+    with pytest.raises(ft.InputError, match="other chances"):
+        harvest.fit(survey, model=model, **QUICK)
 
 
 def test_what_does_not_fit_is_named(survey, edited):
     other = harvest_survey([[30, 2], [10, 0], [20, 2]])
-    strata = survey.strata.assign(catch=3 * survey.strata["catch"])
-    larger = ft.HarvestSurvey(strata=strata, cohorts=survey.cohorts, recoveries=survey.recoveries)
     posterior = group(edited.trace, "posterior")
-    without = to_trace({"posterior": posterior.drop_vars("cohort_part")})
+    without = to_trace({"posterior": posterior.drop_vars(["expected_harvest", "cohort_part"])})
     cases = {
-        "no variable 'stratum_part'": {"model": pm.Model()},
+        "no variable 'expected_harvest'": {"model": pm.Model()},
         "no variable 'cohort_part'": {"trace": without},
         "is not this survey's": {"model": harvest.model(other)},
-        "'recovery_chance' differ": {"model": harvest.model(larger)},
+        "fixes 'unseen_fish'": {"model": pm.do(harvest.model(survey), {"unseen_fish": 9.0})},
         "The model fixes 'intercept'": {
             "model": pm.do(harvest.model(survey), {"intercept": -3.0}),
             "trace": edited.trace,
@@ -178,6 +164,6 @@ def test_chains_find_the_data_under_a_very_wide_prior(wide):
 
 def test_draws_of_too_many_fish_to_count_are_refused(survey, edited):
     posterior = group(edited.trace, "posterior")
-    huge = posterior.assign(stratum_part=posterior["stratum_part"] + 60)
+    huge = posterior.assign(expected_harvest=posterior["expected_harvest"] * 1e30)
     with pytest.raises(ft.InputError, match="narrower priors"):
         ft.estimate(survey, "hierarchical", trace=to_trace({"posterior": huge}), seed=1)

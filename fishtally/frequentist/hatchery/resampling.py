@@ -33,7 +33,7 @@ def bootstrap(survey: HatcherySurvey, *, draws: int = 10_000, seed: int | None =
     """
     limits.check_draws(draws, len(survey.hatcheries) + 5)
     seed = settle_seed(seed)
-    rng = np.random.default_rng(seed)
+    rng = np.random.default_rng(survey.stream(seed))
     found, notes = fitted_shares(survey)
     values, point = (
         np.full((draws, len(survey.hatcheries)), np.nan),

@@ -86,7 +86,10 @@ def bootstrap(survey: RecoverySurvey, likelihood: str, draws: int, seed: int) ->
     limits.check_draws(draws)
     fit, expansions = ReplicateFit.of(survey), Expansions.of(survey)
     replicates = Replicates(
-        expansions=expansions, dispersion=fit.scale(likelihood), seed=seed, draws=draws
+        expansions=expansions,
+        dispersion=fit.scale(likelihood),
+        seed=survey.stream(seed),
+        draws=draws,
     )
     return direct_estimate(
         survey,

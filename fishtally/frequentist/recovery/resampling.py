@@ -64,7 +64,10 @@ def bootstrap(
     fit = fit_counts(survey, formula, likelihood)
     limits.check_draws(draws, len(fit.coefficients))
     kept = np.concatenate(
-        [found[ok] for _, _, found, ok in refits(survey, fit, fit.scale, draws, seed)]
+        [
+            found[ok]
+            for _, _, found, ok in refits(survey, fit, fit.scale, draws, survey.stream(seed))
+        ]
     )
     if len(kept) < max(draws / 2, 2):
         raise InputError("Most replicates could not be fitted. Use a simpler formula.")

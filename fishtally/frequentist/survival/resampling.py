@@ -56,12 +56,15 @@ def bootstrap(
     limits.check_draws(draws)
     seed, spread = settle_seed(seed), CodeSpread.of(survey, fixed_codes)
     own = Replicates(
-        recovered=survey.recovered, fish_per_tag=survey.fish_per_tag, seed=seed, draws=draws
+        recovered=survey.recovered,
+        fish_per_tag=survey.fish_per_tag,
+        seed=survey.stream(seed),
+        draws=draws,
     )
     return survival_estimate(
         survey,
         method="bootstrap",
-        distribution=Widened.of(own, spread, draws, seed),
+        distribution=Widened.of(own, spread, draws, own.seed),
         intervals=PERCENTILE,
         seed=seed,
         notes=spread_notes(spread, fixed_codes),

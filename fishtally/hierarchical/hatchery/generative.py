@@ -1,20 +1,32 @@
 """Hinrichsen's sampling process, stage by stage, as PyMC random variables."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally._arrays import Floats, sum_by
-from fishtally.errors import InputError
-from fishtally.hierarchical.hatchery.counts import SAMPLE, Counts
+from fishtally.hierarchical.hatchery.effects import rough_shares
+from fishtally.hierarchical.hatchery.observation import (
+    fractions,
+    shares_of,
+    tabled,
+)
+from fishtally.hierarchical.quantities import dimension, known, open_model
 from fishtally.surveys.hatchery import HatcherySurvey
-
-if TYPE_CHECKING:
-    import pymc as pm
+from fishtally.surveys.hatchery.shares import cells, checked, hatchery_names
 
 
-def generative_model(survey: HatcherySurvey, proportion: Floats | None = None) -> "pm.Model":
-    """Build the model that simulates carcass surveys (equation 1), for ``pm.draw``.
+def generative_model(
+    survey: HatcherySurvey,
+    proportion: Any = None,
+    *,
+    mark_fraction: Any = None,
+    pbt_fraction: Any = None,
+    marked_and_tagged: Any = None,
+) -> pm.Model:
+    """Build the model that simulates carcass surveys (equation 1), or add it to the open model.
 
     ======================  ======  ==========================================================
     variable                symbol  distribution
@@ -33,53 +45,37 @@ def generative_model(survey: HatcherySurvey, proportion: Floats | None = None) -
     Parameters
     ----------
     survey : HatcherySurvey
-        Gives the sample sizes and the marked and tagged fractions.
-    proportion : array, optional
-        The true share p for each row of ``survey.hatcheries``. By default, a rough estimate.
+        Gives the sample sizes.
+    proportion : optional
+        The true share p, as in `observe`. By default, a rough estimate.
+    mark_fraction, pbt_fraction, marked_and_tagged : optional
+        As in `observe`.
     """
-    from fishtally._compat import pm, pt
-
-    counts = Counts.of(survey)
-    true = (
-        counts.rough_shares()[counts.cells] if proportion is None else checked(survey, proportion)
-    )
-    share, mark, tag = np.zeros((3, len(survey.samples), len(counts.coords["hatchery"])))
-    share[counts.cells] = true
-    mark[counts.cells] = survey.hatcheries["mark_fraction"]
-    tag[counts.cells] = survey.hatcheries["pbt_fraction"]
-    both = mark * tag
-    if "marked_and_tagged" in survey.hatcheries:
-        both[counts.cells] = survey.hatcheries["marked_and_tagged"]
-    carcasses = survey.samples["carcasses"].to_numpy(int)
+    names, carcasses = hatchery_names(survey), survey.samples["carcasses"].to_numpy(int)
     quotas = np.array([sample.quotas for _, sample in survey.parts]).T
-    coords = {"sample": counts.coords[SAMPLE], "hatchery": counts.coords["hatchery"]}
-    with pm.Model(coords=coords | {"assignment": [*coords["hatchery"], "(none)"]}) as model:
-        p = pm.Data("proportion", share, dims=("sample", "hatchery"))
+    if isinstance(proportion, pt.Variable):
+        table = tabled(survey, shares_of(survey, proportion))
+    else:
+        table = np.zeros((len(carcasses), len(names)))
+        true = rough_shares(survey) if proportion is None else checked(survey, proportion)
+        table[cells(survey)] = true
+
+    with open_model() as model:
+        samples = dimension("sample", survey.samples["sample"])
+        hatcheries = {dimension("hatchery", names): pd.DataFrame({"hatchery": names})}
+        p = known("proportion", table, None, {samples: survey.samples} | hatcheries)
+        mark, tag, both = fractions(survey, mark_fraction, pbt_fraction, marked_and_tagged)
         a = pt.minimum((mark * p).sum(axis=1), 1)
-        marked = pm.Binomial("marked", carcasses, a, dims="sample")
+        marked = pm.Binomial("marked", carcasses, a, dims=samples)
+        dims = samples, dimension("assignment", [*names, "(none)"])
         for name, found, quota, chance, whole in (
             ("marked", marked, quotas[0], both, a),
             ("unmarked", carcasses - marked, quotas[1], tag - both, 1 - a),
         ):
-            tested = pm.Deterministic(f"genotyped_{name}", pt.minimum(found, quota), dims="sample")
+            tested = pm.Deterministic(f"genotyped_{name}", pt.minimum(found, quota), dims=samples)
             traced = chance * p
             rest = pt.maximum(whole - traced.sum(axis=1), 1e-300)
-            cells = pt.concatenate([traced, rest[:, None]], axis=1)
-            cells /= cells.sum(axis=1, keepdims=True)
-            pm.Multinomial(f"assigned_{name}", tested, cells, dims=("sample", "assignment"))
+            shares = pt.concatenate([traced, rest[:, None]], axis=1)
+            shares /= shares.sum(axis=1, keepdims=True)
+            pm.Multinomial(f"assigned_{name}", tested, shares, dims=dims)
     return model
-
-
-def checked(survey: HatcherySurvey, proportion: Floats) -> Floats:
-    """Refuse true shares that do not fit a survey."""
-    shares = np.asarray(proportion, dtype=float)
-    if (
-        shares.shape != survey.cell_sample.shape
-        or not (shares >= 0).all()
-        or sum_by(shares, survey.cell_sample, len(survey.samples)).max() > 1 + 1e-9
-    ):
-        raise InputError(
-            f"Give one proportion for each of the {len(survey.hatcheries)} rows of "
-            "survey.hatcheries: 0 or more, and adding up to at most 1 in each sample."
-        )
-    return shares

@@ -10,20 +10,19 @@ from fishtally._arrays import Floats
 from fishtally._notes import Note
 from fishtally.errors import InputError
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
-from fishtally.hierarchical.draws import by_chain, stacked
-from fishtally.hierarchical.hatchery.counts import SAMPLE, Counts
+from fishtally.hierarchical.hatchery.effects import covariates_of, order_in_time
 from fishtally.hierarchical.hatchery.priors import Priors
-from fishtally.hierarchical.hatchery.terms import Terms
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import Recipe
 from fishtally.results.cells import By
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
+from fishtally.surveys.hatchery.shares import cells
 
 if TYPE_CHECKING:
     import pymc as pm
-    import xarray as xr
+
+    from fishtally.hierarchical.hatchery.specification import HatcherySpecification
 
 _UNIDENTIFIED = (
     "The data cannot identify the total, so it rests on the prior and on any other samples"
@@ -61,18 +60,21 @@ def fit(
     Estimate
         Its trace has the log-likelihood of each sample, for ``arviz.loo``.
     """
-    from fishtally.hierarchical import workflow_old as workflow
+    from fishtally.hierarchical.hatchery.pooled import listed
+    from fishtally.hierarchical.workflow import infer
 
     own = model is not None or trace is not None
     if own and trend is not True:
         raise InputError("A model or a trace has its own trend. Give that to `model`, not here.")
-    settings, terms = Priors.given(priors), Terms.of(survey, trend, covariates)
-    limits.check_draws(draws, terms.counts.listed.size)
+    spec, present = (
+        specification(survey, priors, trend=trend, covariates=covariates),
+        listed(survey),
+    )
+    limits.check_draws(draws, present.size)
     # A few samples leave the spreads open, and longer steps often diverge.
     tuning = {"target_accept": 0.95, **(sampler or {})}
-    counts, plan = terms.counts, _recipe(survey, settings, terms)
-    run = workflow.infer(
-        plan,
+    run = infer(
+        spec,
         model=model,
         trace=trace,
         priors=priors,
@@ -82,73 +84,37 @@ def fit(
         progress=progress,
         sampler=tuning,
     )
-    shares = run.values("proportion")
-    fish = shares[:, *counts.cells] * survey.samples["carcasses"].to_numpy()[survey.cell_sample]
-    pointwise = run.pointwise(
-        "carcasses", counts.log_likelihood(shares), **{SAMPLE: counts.coords[SAMPLE]}
-    )
-    options = {} if own else {"trend": terms.trend or False, "covariates": terms.covariates.names}
-    pooling = [] if own else [Note.scope("pooling", _pooling_note(terms))]
+    shares = _checked(present, run.values("proportion"))
+    run.require_same("hatchery_share", shares[..., :-1].sum(axis=-1))
+    fish = shares[:, *cells(survey)] * survey.samples["carcasses"].to_numpy()[survey.cell_sample]
+    options = {} if own else {"trend": spec.trend or False, "covariates": spec.covariates}
+    pooling = [] if own else [Note.scope("pooling", _pooling_note(survey, spec.trend))]
     return hatchery_estimate(
         survey,
         [*obstacles(survey, _UNIDENTIFIED), *pooling],
         distribution=Draws(values=fish),
-        options=workflow.settings(settings, model, trace, draws=draws, **options, **tuning),
-        **workflow.record(run, plan, log_likelihood=pointwise),
+        **run.fields(draws=draws, **options, **tuning),
     )
 
 
-def recipe(
+def specification(
     survey: HatcherySurvey,
     priors: Priors | Mapping[str, Prior] | None = None,
     *,
     trend: str | bool = True,
     covariates: By = None,
-) -> Recipe:
-    """Describe a survey's model to the shared workflow."""
-    return _recipe(survey, Priors.given(priors), Terms.of(survey, trend, covariates))
+) -> "HatcherySpecification":
+    """Describe a survey's model to the workflow."""
+    from fishtally.hierarchical.hatchery.specification import HatcherySpecification
+
+    column, names = order_in_time(survey, trend)[0], covariates_of(survey, covariates).names
+    return HatcherySpecification(survey, Priors.given(priors), column, names)
 
 
-def _recipe(survey: HatcherySurvey, priors: Priors, terms: Terms) -> Recipe:
-    from fishtally.hierarchical.hatchery.pooled import model, observation_model
-
-    def readable() -> "pm.Model":
-        return model(survey, priors, trend=terms.trend or False, covariates=terms.covariates.names)
-
-    def sampled() -> "pm.Model":
-        built = readable()
-        built.check_bounds = False  # Only an edit could break them, and checking takes time.
-        return built
-
-    def totals(posterior: "xr.Dataset", _: int) -> "xr.Dataset":
-        shares = _checked(terms.counts, stacked(posterior, "proportion"))
-        samples = {SAMPLE: terms.counts.coords[SAMPLE]}
-        return by_chain(posterior, "hatchery_share", shares[..., :-1].sum(axis=-1), **samples)
-
-    steady = {"drift": 0.0, "trend_sd": 0.0} if terms.trend else {}
-    labels = survey.samples[survey.sample_labels].rename(columns={"sample": SAMPLE})
-    return Recipe(
-        readable=readable,
-        sampled=sampled,
-        observed=lambda: observation_model(terms.counts),
-        needs=("proportion",),
-        hyperparameters=("hatchery_effect", "covariate_effect", "proportion"),
-        estimand=totals,
-        labels=lambda: {"carcasses": labels},
-        unit=SAMPLE,
-        poolings={
-            "complete pooling": {"sample_sd": 0.0, "mix_sd": 0.0, **steady},
-            "no pooling": {"sample_sd": 3.0, "mix_sd": 3.0, **steady},
-        },
-        completes=False,
-        renamed={SAMPLE: "sample"},
-    )
-
-
-def _checked(counts: Counts, shares: Floats) -> Floats:
+def _checked(present: Floats, shares: Floats) -> Floats:
     """Refuse draws that are not shares of the spawners."""
-    strays = shares[:, counts.listed == 0]
-    if (shares < 0).any() or (strays > 1e-6).any() or not np.allclose(shares.sum(axis=-1), 1):
+    strays = shares[:, present == 0]
+    if (shares < -1e-9).any() or (strays > 1e-6).any() or not np.allclose(shares.sum(axis=-1), 1):
         raise InputError(
             "In every draw, a sample's 'proportion' must add up to 1, wild fish included, with "
             "nothing below 0 and nothing for a hatchery that it does not list. Check the model."
@@ -156,15 +122,15 @@ def _checked(counts: Counts, shares: Floats) -> Floats:
     return shares
 
 
-def _pooling_note(terms: Terms) -> str:
-    if len(terms.time) == 1:
+def _pooling_note(survey: HatcherySurvey, trend: str | None) -> str:
+    if len(survey.samples) == 1:
         return (
             "With one sample there is nothing to pool: this differs from posterior only in its "
             "prior."
         )
-    if terms.trend:
+    if trend:
         return (
-            f"The share follows a trend in time, with the column {terms.trend!r} as the time. "
+            f"The share follows a trend in time, with the column {trend!r} as the time. "
             "For none, give the option trend=False."
         )
     return (

@@ -9,7 +9,6 @@ from fishtally._arrays import Floats
 from fishtally._random import settle_seed
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
 from fishtally.hierarchical.hatchery.chains import draw_shares, worst
-from fishtally.hierarchical.hatchery.counts import SAMPLE, Counts
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
@@ -38,7 +37,8 @@ def posterior(survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = N
     """
     limits.check_draws(draws, len(survey.hatcheries) + 1)
     seed = settle_seed(seed)
-    rng, values = np.random.default_rng(seed), np.empty((draws, len(survey.hatcheries)))
+    rng = np.random.default_rng(survey.stream(seed))
+    values = np.empty((draws, len(survey.hatcheries)))
     checks = []
     for rows, sample in survey.parts:
         shares, check = draw_shares(rng, sample, prior_fish(len(sample.tags)), draws)
@@ -59,16 +59,16 @@ def posterior(survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = N
 def reference_model(survey: HatcherySurvey) -> "pm.Model":
     """Build the model of `posterior` in PyMC. Its variable ``proportion`` holds the shares."""
     from fishtally._compat import pm
-    from fishtally.hierarchical.hatchery.pooled import observe
+    from fishtally.hierarchical.hatchery.observation import SAMPLE, observe
+    from fishtally.hierarchical.hatchery.pooled import coordinates, listed
 
-    counts = Counts.of(survey)
-    shape = np.ones(counts.listed.shape)
-    for row, listed in zip(shape, counts.listed > 0, strict=True):
-        row[listed] = prior_fish(listed.sum() - 1)
-    with pm.Model(coords=counts.coords, check_bounds=False) as model:
+    present = listed(survey)
+    fish = np.ones(present.shape)
+    for row, origins in zip(fish, present > 0, strict=True):
+        row[origins] = prior_fish(origins.sum() - 1)
+    with pm.Model(coords=coordinates(survey), check_bounds=False, model=None) as model:
         # Gammas over their sum are Dirichlet, and let each sample have its own hatcheries.
-        weight = pm.Gamma("weight", pm.Data("prior_fish", shape), 1, dims=(SAMPLE, "origin"))
-        weight = weight * pm.Data("listed", counts.listed)
+        weight = pm.Gamma("weight", fish, 1, dims=(SAMPLE, "origin")) * present
         shares = weight / weight.sum(axis=1, keepdims=True)
-        observe(counts, pm.Deterministic("proportion", shares, dims=(SAMPLE, "origin")))
+        observe(survey, pm.Deterministic("proportion", shares, dims=(SAMPLE, "origin")))
     return model

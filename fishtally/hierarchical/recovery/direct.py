@@ -42,10 +42,10 @@ def posterior(survey: RecoverySurvey, likelihood: str, draws: int, seed: int | N
     """Draw phi from the replicate codes' chi-square, and then each cell's rate."""
     limits.check_draws(draws)
     seed, fit, expansions = settle_seed(seed), ReplicateFit.of(survey), Expansions.of(survey)
-    dispersion = np.ones(draws)
+    dispersion, stream = np.ones(draws), survey.stream(seed)
     if likelihood == "quasi-poisson" and fit.df:
         # Two more degrees of freedom, from a prior of 1/phi^2, keep the mean of phi at Pearson's.
-        chi_square = np.random.default_rng([seed, 0, 1]).chisquare(fit.df + 2, draws)
+        chi_square = np.random.default_rng([stream, 0, 1]).chisquare(fit.df + 2, draws)
         dispersion = np.maximum(fit.pearson / chi_square, 1.0)
     return direct_estimate(
         survey,
@@ -53,7 +53,7 @@ def posterior(survey: RecoverySurvey, likelihood: str, draws: int, seed: int | N
         expansions,
         {"likelihood": likelihood, "draws": draws},
         method="posterior",
-        distribution=GammaRates(expansions=expansions, dispersion=dispersion, seed=seed),
+        distribution=GammaRates(expansions=expansions, dispersion=dispersion, seed=stream),
         intervals=POSTERIOR,
         seed=seed,
     )

@@ -27,6 +27,11 @@ def check_request(survey: RecoverySurvey, likelihood: str) -> str:
     return choose(likelihood, COUNTING, "posterior for the likelihood")
 
 
+def check_room(survey: RecoverySurvey, draws: int) -> None:
+    """Refuse, before any sampling, a trace that would not fit in memory."""
+    limits.check_draws(draws, max(4 * len(survey.cell), 2 * len(survey.recovered)))
+
+
 @dataclass(frozen=True)
 class FixedEffects:
     """A formula's identified coefficients, their names, and the cells that are fitted as zero."""
@@ -100,13 +105,6 @@ class MixedEffects:
             if partition not in seen or (term == own[0] and len(survey.strata) == 1):
                 seen.add(partition)
                 terms.append(term)
-        return cls.of_terms(survey, terms, fixed, columns)
-
-    @classmethod
-    def of_terms(
-        cls, survey: RecoverySurvey, terms: list[Term], fixed: list[Term], columns: Covariates
-    ) -> "MixedEffects":
-        """Lay out the given terms, of which the `fixed` ones come first."""
         random = [term for term in terms if term not in fixed]
         names = [
             matrices.level_names(term, matrices.term_levels(survey, term)[2]) for term in terms

@@ -1,27 +1,31 @@
 """Cormack and Skalski's sampling process, as PyMC random variables."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
-import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally._arrays import Floats, ratio
-from fishtally.errors import InputError
+from fishtally._arrays import ratio
+from fishtally.hierarchical.quantities import known, open_model
+from fishtally.hierarchical.recovery.observation import dimensions, excess_of, known_quantities
 from fishtally.surveys.recovery import RecoverySurvey
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 
 def generative_model(
-    survey: RecoverySurvey, rate: Floats | None = None, dispersion: float = 1.0
-) -> "pm.Model":
-    """Build the model that simulates tag returns, for ``pm.draw`` or a prior predictive.
+    survey: RecoverySurvey,
+    rate: Any = None,
+    dispersion: Any = 1.0,
+    *,
+    released: Any = None,
+    sampling_fraction: Any = None,
+) -> pm.Model:
+    """Build the model that simulates tag returns, or add it to the open model.
 
     =============  =========================================================================
     variable       distribution
     =============  =========================================================================
-    ``shoaling``   only with a dispersion above 1: a gamma with a mean of 1
-    ``expected``   R theta, times any shoaling
+    ``clumping``   only with a dispersion above 1: a gamma with a mean of 1
+    ``expected``   R theta, times any clumping
     ``caught``     Poisson(expected), the paper's limit of Binomial(R, theta) for small theta
     ``recovered``  Binomial(caught, f), the tags in the sample
     =============  =========================================================================
@@ -31,35 +35,23 @@ def generative_model(
     Parameters
     ----------
     survey : RecoverySurvey
-        Gives the releases and the sampling fractions.
-    rate : array, optional
-        theta, as ``survey.codes`` by ``survey.strata``. By default the observed recovery rates.
-    dispersion : float
+    rate : optional
+        theta, codes by strata. By default the observed recovery rates.
+    dispersion : optional
         phi, 1 or more.
+    released, sampling_fraction : optional
+        As in `observe`.
     """
-    from fishtally._compat import pm, pt
-
-    shape, dims = (len(survey.codes), len(survey.strata)), ("code", "stratum")
-    # From the table, not from the survey's own arrays: a check must not share a mistake in those.
-    rows = survey.recoveries.set_index(["code", "stratum"])["sampling_fraction"]
-    table = rows.unstack(fill_value=0.0).loc[survey.codes["code"], survey.strata["stratum"]]
-    released, fraction = survey.codes[["released"]].to_numpy(), table.to_numpy()
-    observed = ratio(survey.recovered.reshape(shape), released * fraction, 0.0)
-    theta = observed if rate is None else np.asarray(rate, dtype=float)
-    if theta.shape != shape or not (theta >= 0).all() or not dispersion >= 1:
-        raise InputError(
-            f"Give rates of 0 or more for {shape[0]} codes by {shape[1]} strata, and a dispersion "
-            "of 1 or more."
-        )
-    with pm.Model(
-        coords={"code": survey.codes["code"], "stratum": survey.strata["stratum"]}
-    ) as model:
-        mean = released * pm.Data("rate", theta, dims=dims)
-        if dispersion > 1:
-            per_fish = np.where(fraction > 0, fraction, 1) / (dispersion - 1)
+    observed = ratio(survey.recovered, survey.exposure, 0.0).reshape(len(survey.codes), -1)
+    with open_model() as model:
+        axes = dimensions(survey)
+        fish, fraction = known_quantities(survey, released, sampling_fraction)
+        mean, dims = fish[:, None] * known("rate", rate, observed, axes), tuple(axes)
+        if (excess := excess_of(dispersion)) is not None:
+            per_fish = pt.switch(fraction > 0, fraction, 1) / excess
             # A gamma cannot have a shape of 0. Where no fish are expected, any shape will do.
             clumps = pt.switch(mean > 0, mean * per_fish, 1.0)
-            mean *= pm.Gamma("shoaling", clumps, clumps, dims=dims)
+            mean *= pm.Gamma("clumping", clumps, clumps, dims=dims)
         expected = pm.Deterministic("expected", mean, dims=dims)
         caught = pm.Poisson("caught", expected, dims=dims)
         pm.Binomial("recovered", caught, fraction, dims=dims)

@@ -1,58 +1,20 @@
 """The reference posterior of recovery rates: the log-linear model with vague priors."""
 
 from collections.abc import Mapping
-from typing import TYPE_CHECKING, Any
+from functools import partial
+from typing import Any
 
-import numpy as np
-
-from fishtally._arrays import Floats
-from fishtally._random import settle_seed
 from fishtally.adjustments.dispersion import NO_DISPERSION
 from fishtally.errors import choose
 from fishtally.estimands.recovery.estimate import recovery_estimate
 from fishtally.estimands.recovery.formulas import parse, unmixed
-from fishtally.estimands.recovery.layout import COUNTING, DIRECT, CoefficientDraws
-from fishtally.estimands.recovery.matrices import ModelMatrix
-from fishtally.hierarchical.draws import stacked
+from fishtally.estimands.recovery.layout import COUNTING, DIRECT
 from fishtally.hierarchical.priors import Prior
 from fishtally.hierarchical.recovery import direct
-from fishtally.hierarchical.recovery.effects import FixedEffects, check_request
-from fishtally.hierarchical.recovery.prediction import check_room, group_rates, trace_groups
+from fishtally.hierarchical.recovery.effects import FixedEffects, check_request, check_room
 from fishtally.hierarchical.recovery.priors import Priors
-from fishtally.hierarchical.sampling import adopted, sample
-from fishtally.results.estimate import POSTERIOR, Estimate
+from fishtally.results.estimate import Estimate
 from fishtally.surveys.recovery import RecoverySurvey
-
-if TYPE_CHECKING:
-    import pymc as pm
-    import xarray as xr
-
-
-def reference_model(
-    survey: RecoverySurvey,
-    formula: str | None = None,
-    priors: Priors | Mapping[str, Prior] | None = None,
-    *,
-    likelihood: str = "quasi-poisson",
-) -> "pm.Model":
-    """Build `posterior`'s log-linear model, with each group's recovery ``rate`` as a variable.
-
-    The arguments are those of `posterior`. Rows under a coefficient with no tags are fitted as
-    zero, and are not among the observations.
-    """
-    from fishtally._compat import pm
-    from fishtally.hierarchical.recovery.likelihood import observe_formula, rate_by_group
-    from fishtally.hierarchical.variables import normal
-
-    likelihood, priors = check_request(survey, likelihood), Priors.given(priors)
-    effects = FixedEffects.of(
-        survey, parse(unmixed(survey) if formula is None else formula, survey)
-    )
-    with pm.Model(coords={"level": effects.names}) as model:
-        coefficient = normal("coefficient", 0, priors.coefficient_sd, dims="level")
-        log_rate = observe_formula(survey, effects, coefficient, likelihood, priors)
-        rate_by_group(survey, pm.math.exp(log_rate) * pm.Data("estimable", effects.status))
-    return model
 
 
 def posterior(
@@ -95,8 +57,9 @@ def posterior(
     if formula is None and priors is None and likelihood in DIRECT:
         return direct.posterior(survey, likelihood, draws, seed)
 
-    from fishtally.hierarchical import workflow_old as workflow
-    from fishtally.hierarchical.recovery.collapsed import reference_twin
+    from fishtally.hierarchical.recovery.pooled import reference_model
+    from fishtally.hierarchical.recovery.specification import RecoverySpecification
+    from fishtally.hierarchical.workflow import infer
 
     settings, likelihood = Priors.given(priors), check_request(survey, likelihood)
     check_room(survey, draws)
@@ -107,44 +70,19 @@ def posterior(
         likelihood = "poisson"
         notes.append(NO_DISPERSION)
 
-    def watch(found: "xr.Dataset") -> list[Floats]:
-        rates = group_rates(survey, found, _catches(survey, effects, settings, found))["rate"]
-        return [item.to_numpy() for item in (rates, *(x for x in found.values() if x.ndim == 2))]
-
-    if trace is None:
-        twin, steps = reference_twin(survey, effects, settings, likelihood), sampler or {}
-        run = sample(twin, draws=draws, seed=seed, progress=progress, watch=watch, **steps)
-    else:
-        run = adopted(trace, settle_seed(seed), watch)
-    catches = _catches(survey, effects, settings, run.groups["posterior"])
-    options = {"formula": formula, "likelihood": likelihood, "draws": draws}
-    return recovery_estimate(
-        survey,
-        terms,
-        method="posterior",
-        distribution=catches,
-        intervals=POSTERIOR,
-        seed=run.seed,
-        diagnostics=run.diagnostics,
-        trace_groups={**run.groups, **trace_groups(survey, run, catches, likelihood)},
-        options=workflow.settings(settings, None, None, **options, **(sampler or {})),
-        notes=notes,
-        cautions=run.notes,
+    build = partial(reference_model, survey, formula, settings, likelihood=likelihood)
+    spec = RecoverySpecification(survey, settings, likelihood, build, effects.status)
+    run = infer(
+        spec,
+        model=None,
+        trace=trace,
+        priors=None,
+        covariates=None,
+        draws=draws,
+        seed=seed,
+        progress=progress,
+        sampler=sampler,
     )
-
-
-def _catches(
-    survey: RecoverySurvey, effects: FixedEffects, priors: Priors, found: "xr.Dataset"
-) -> CoefficientDraws:
-    """Take the baseline, which may have draws of its own, for one more coefficient."""
-    matrix, coefficients = effects.identified.matrix, stacked(found, "coefficient")
-    baseline = stacked(found, "baseline") if "baseline" in found else priors.baseline
-    return CoefficientDraws(
-        coefficients=np.column_stack([coefficients, np.broadcast_to(baseline, len(coefficients))]),
-        matrix=ModelMatrix(
-            coefficient=np.pad(matrix.coefficient, [(0, 1), (0, 0)], constant_values=matrix.size),
-            loading=np.pad(matrix.loading, [(0, 1), (0, 0)], constant_values=1),
-            size=matrix.size + 1,
-        ),
-        scale=survey.released * effects.status,
-    )
+    options = {"formula": formula, "likelihood": likelihood, "draws": draws, **(sampler or {})}
+    fields = spec.with_predictions(run).fields(**options) | {"method": "posterior"}
+    return recovery_estimate(survey, terms, distribution=spec.catches(run), notes=notes, **fields)

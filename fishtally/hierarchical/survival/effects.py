@@ -1,20 +1,17 @@
-"""A survival survey as a recovery survey of one stratum, and the effects on its log rate."""
+"""The codes of a survival survey, and the effects on their log rate."""
 
 from dataclasses import dataclass
 
 import numpy as np
 import pandas as pd
 
+from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
-from fishtally.estimands.recovery.formulas import Variable
-from fishtally.hierarchical.covariates import Covariates
-from fishtally.hierarchical.recovery.effects import MixedEffects, check_request
-from fishtally.results.cells import By
-from fishtally.surveys.recovery import RecoverySurvey
 from fishtally.surveys.survival import SurvivalSurvey
 from fishtally.surveys.survival.survey import REPLICATED
 
 _LEAST_RETURNED = 0.01  # An age at which nothing has been seen may still yield a tag.
+_MOST_CODES = 30_000
 
 
 @dataclass(frozen=True)
@@ -25,49 +22,49 @@ class Codes:
     ----------
     rows : array of int
         Their rows in the survey's releases.
-    recovery : RecoverySurvey
-        Their tags, with a sampling fraction that includes the share `returned`.
+    table : DataFrame
+        Those rows.
+    tags : array
+        Their tags that stand for some fish.
     returned : array
         The share of each one's return that the run years cover.
-    effects : MixedEffects
-        The terms are random, and run from the coarsest to the code.
+    fraction : array
+        f: each group's tags over its expanded tags, times `returned`.
     """
 
     rows: Ints
-    recovery: RecoverySurvey
+    table: pd.DataFrame
+    tags: Floats
     returned: Floats
-    effects: MixedEffects
+    fraction: Floats
 
     @classmethod
-    def of(cls, survey: SurvivalSurvey, covariates: By = None) -> "Codes":
-        """Take each group's tags over its expanded tags for its sampling fraction."""
+    def of(cls, survey: SurvivalSurvey) -> "Codes":
+        """Add up a survey's tags by code."""
         rows = np.flatnonzero(survey.released)
-        codes = survey.releases.iloc[rows].reset_index(drop=True)
-        tags = sum_by(
-            survey.recovered * (survey.expansion > 0), survey.cell_code, len(survey.group)
-        )
+        remedy = "Choose fewer tag codes, or use closed-form."
+        limits.check_size(len(rows), _MOST_CODES, "Codes for NUTS", remedy)
+        table = survey.releases.iloc[rows].reset_index(drop=True)
+        counted = survey.recovered * (survey.expansion > 0)
+        tags = sum_by(counted, survey.cell_code, len(survey.group))
         found, fish = (np.bincount(survey.group, x) for x in (tags, survey.expanded))
         fraction = ratio(found, fish, found.sum() / fish.sum())[survey.group[rows]]
-        returned = codes["returned"].clip(_LEAST_RETURNED).to_numpy()
+        returned = table["returned"].clip(_LEAST_RETURNED).to_numpy()
+        return cls(rows, table, tags[rows], returned, fraction * returned)
+
+    @property
+    def exposure(self) -> Floats:
+        """R f, the tags to expect if every fish survived."""
+        return self.table["tagged"].to_numpy() * self.fraction
+
+    @property
+    def factors(self) -> pd.DataFrame:
+        """The labels that get effects, from the coarsest to the finest, in which all are nested."""
+        codes = self.table
         varying = [name for name in REPLICATED if name in codes and codes[name].nunique() > 1]
-        table = codes[varying].assign(
-            code=codes["cohort"],
-            group=codes[varying].agg(" / ".join, axis=1) if varying else "all",
-            stratum="all",
-            released=codes["tagged"],
-            sampling_fraction=fraction * returned,
-            recovered=tags[rows],
-        )
-        recovery = RecoverySurvey._unchecked(
-            {"recoveries": table, "catch_factors": ("stratum",), "fill_zeros": False}
-        )
-        check_request(recovery, "poisson")
+        if not varying:
+            return codes[[]]
+        table = codes[varying].assign(group=codes[varying].agg(" / ".join, axis=1))
         # Labels that divide the codes alike are one term. With one hatchery, a group is a brood.
-        partitions = {
-            pd.factorize(table[name])[0].tobytes(): name
-            for name in ["group"] * bool(varying) + varying
-        }
-        names = sorted(partitions.values(), key=lambda name: table[name].nunique())
-        terms = [frozenset([Variable(name)]) for name in [*names, "code"]]
-        columns = Covariates.of(covariates, codes=codes, strata=pd.DataFrame(index=[0]))
-        return cls(rows, recovery, returned, MixedEffects.of_terms(recovery, terms, [], columns))
+        distinct = {pd.factorize(table[x])[0].tobytes(): x for x in ["group", *varying]}
+        return table[sorted(distinct.values(), key=lambda name: table[name].nunique())]

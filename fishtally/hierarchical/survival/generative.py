@@ -1,58 +1,62 @@
 """How tagged fish survive and are sampled, as PyMC random variables."""
 
-from typing import TYPE_CHECKING
+from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
-from fishtally._arrays import Floats
+from fishtally._arrays import ratio
 from fishtally.errors import InputError
+from fishtally.hierarchical.quantities import dimension, known, open_model
+from fishtally.hierarchical.survival.observation import Counts
 from fishtally.surveys.survival import SurvivalSurvey
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 
 def generative_model(
-    survey: SurvivalSurvey, rate: Floats | None = None, code_cv: float = 0.0
-) -> "pm.Model":
-    """Build the model that simulates tag returns, for ``pm.draw`` or a prior predictive.
+    survey: SurvivalSurvey,
+    rate: Any = None,
+    code_cv: Any = 0.0,
+    *,
+    released: Any = None,
+    sampling_fraction: Any = None,
+    each: str | None = None,
+) -> pm.Model:
+    """Build the model that simulates tag returns, or add it to the open model.
 
-    =============  ==========================================================================
+    ============== ==========================================================================
     variable       distribution
-    =============  ==========================================================================
-    ``vigour``     only with a `code_cv`: for each code, a log-normal with a mean of 1
-    ``expected``   R theta, times any vigour
+    ============== ==========================================================================
+    ``code_error`` only with a `code_cv`: for each code, a log-normal with a mean of 1
+    ``expected``   R theta, times any code error
     ``returned``   Poisson(expected), the limit of Binomial(R, theta) for small theta
-    ``recovered``  Binomial(returned, 1/x), the tags in the sample
-    =============  ==========================================================================
+    ``recovered``  Binomial(returned, f), the tags in the sample
+    ============== ==========================================================================
 
     Parameters
     ----------
     survey : SurvivalSurvey
-        Gives the releases, and a cell with its expansion x for each row of its recoveries.
-    rate : array, optional
-        theta for each cell. By default the observed ones.
-    code_cv : float
+    rate : optional
+        theta, as in `observe`. By default the observed rate of each cell.
+    code_cv : optional
         The CV of survival between codes.
+    released, sampling_fraction, each : optional
+        As in `observe`.
     """
-    from fishtally._compat import pm
+    if not isinstance(code_cv, pt.Variable) and not code_cv >= 0:
+        raise InputError(f"The code_cv is {code_cv}. Give 0 or more.")
+    counts = Counts.of(survey, rate, "cell" if rate is None and each is None else each)
+    exposure = counts.codes["tagged"].to_numpy()[counts.code] * counts.fraction
 
-    # From the tables, not from the survey's own arrays: a check must not share a mistake in those.
-    codes, cells = survey.releases.set_index("cohort"), survey.recoveries
-    code, released = codes.index.get_indexer(cells["cohort"]), codes["tagged"][cells["cohort"]]
-    expansion = cells["expansion"].replace(0.0, float(survey.unexpanded)).to_numpy()
-    observed = cells["recovered"].to_numpy() * expansion / released.to_numpy()
-    theta = observed if rate is None else np.asarray(rate, dtype=float)
-    if theta.shape != observed.shape or not (theta >= 0).all() or not code_cv >= 0:
-        raise InputError(f"Give rates for {len(cells):,} cells and a code_cv, all 0 or more.")
-    with pm.Model(coords={"code": codes.index, "cell": cells.index}) as model:
-        mean = released.to_numpy() * pm.Data("rate", theta, dims="cell")
-        if code_cv:
-            sd = np.sqrt(np.log1p(code_cv**2))
-            mean *= pm.LogNormal("vigour", -(sd**2) / 2, sd, dims="code")[code]
+    with open_model() as model:
+        dim, observed = counts.dimension(), ratio(counts.tags, exposure, 0.0)
+        fish, fraction = counts.known_quantities(released, sampling_fraction)
+        mean = fish * known("rate", rate, observed, {dim: counts.labels})
+        if isinstance(code_cv, pt.Variable) or code_cv:
+            sd, code = np.sqrt(np.log1p(code_cv**2)), dimension("code", counts.codes["cohort"])
+            mean *= pm.LogNormal("code_error", -(sd**2) / 2, sd, dims=code)[counts.code]
         # An agency may expand a tag to less than one fish, which no sampling fraction can do.
-        mean /= np.where(expansion > 0, np.minimum(expansion, 1), 1)
-        expected = pm.Deterministic("expected", mean, dims="cell")
-        returned = pm.Poisson("returned", expected, dims="cell")
-        pm.Binomial("recovered", returned, 1 / np.maximum(expansion, 1), dims="cell")
+        expected = pm.Deterministic("expected", mean * pt.maximum(fraction, 1), dims=dim)
+        returned = pm.Poisson("returned", expected, dims=dim)
+        pm.Binomial("recovered", returned, pt.minimum(fraction, 1), dims=dim)
     return model

@@ -1,6 +1,7 @@
 """Fit the hierarchical model of survival, or a user's version of it."""
 
-from collections.abc import Mapping
+from collections.abc import Collection, Mapping
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -9,10 +10,9 @@ from fishtally import limits
 from fishtally._notes import Note
 from fishtally.adjustments.code_spread import LARGEST_CV, Widened
 from fishtally.estimands.survival.estimate import FIXED, survival_estimate
-from fishtally.estimands.survival.layout import Returns, brood_names
-from fishtally.hierarchical.draws import by_chain, stacked
+from fishtally.estimands.survival.layout import Returns
+from fishtally.hierarchical.covariates import Covariates
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import Recipe
 from fishtally.hierarchical.survival.effects import Codes
 from fishtally.hierarchical.survival.prediction import SharedOut
 from fishtally.hierarchical.survival.priors import Priors
@@ -22,7 +22,9 @@ from fishtally.surveys.survival import SurvivalSurvey
 
 if TYPE_CHECKING:
     import pymc as pm
-    import xarray as xr
+
+    from fishtally.hierarchical.survival.specification import SurvivalSpecification
+    from fishtally.hierarchical.workflow import Inference
 
 
 def fit(
@@ -47,75 +49,58 @@ def fit(
     fixed_codes : bool
         As in the closed form.
     model, trace : optional
-        Your own model to sample, or your own draws. Either needs ``log_rate`` and ``code_sd``.
+        Your own model to sample, or your own draws. Either needs ``log_rate``, which `observe`
+        records. Without ``code_sd``, its codes are fixed.
     draws : int
         Posterior draws over all chains.
     seed, progress, sampler
         For `fishtally.hierarchical.sampling.sample`; `sampler` is a dict of its further options.
     """
-    from fishtally.hierarchical import workflow_old as workflow
+    from fishtally.hierarchical.user_models import variables_of
+    from fishtally.hierarchical.workflow import infer
 
     limits.check_draws(draws, 4 * len(survey.releases))
-    settings, codes = Priors.given(priors), Codes.of(survey, covariates)
-    plan = recipe(survey, settings, fixed_codes=fixed_codes, covariates=covariates)
+    spec = specification(
+        survey, priors, covariates=covariates, variables=variables_of(model, trace)
+    )
     given = {"model": model, "trace": trace, "priors": priors, "covariates": covariates}
-    run = workflow.infer(plan, **given, draws=draws, seed=seed, progress=progress, sampler=sampler)
-    fish = _fish(survey, codes, run.groups["posterior"], run.seed, fixed_codes)
+    run = infer(spec, **given, draws=draws, seed=seed, progress=progress, sampler=sampler)
+    fish, fixed_codes = _fish(spec, run), fixed_codes or "code_sd" not in spec.needs
+    if run.source:
+        broods = Returns(survey=survey).group(["brood_year"])
+        rates = np.asarray(fish.tally(broods).draws) / broods.divisor
+        run.require_same("survival", rates[:, np.isfinite(broods.divisor)])
     spread = (
         f"Replicate codes differ in survival by a CV of about {np.median(fish.cv):.2f} in the "
         "hierarchical model. Its intervals allow for that, unless by cohort."
     )
-    options = {"fixed_codes": fixed_codes, "covariates": codes.effects.covariates.names}
+    options = {"fixed_codes": fixed_codes, "covariates": spec.covariates, "draws": draws}
     return survival_estimate(
         survey,
-        distribution=fish,
+        distribution=replace(fish, cv=fish.cv * (not fixed_codes)),
         notes=[FIXED if fixed_codes else Note.routine("code-spread", spread)],
-        options=workflow.settings(
-            settings, model, trace, **options, draws=draws, **(sampler or {})
-        ),
-        **workflow.record(run, plan),
+        **run.fields(**options, **(sampler or {})),
     )
 
 
-def recipe(
+def specification(
     survey: SurvivalSurvey,
     priors: Priors | Mapping[str, Prior] | None = None,
     *,
-    fixed_codes: bool = False,
     covariates: By = None,
-) -> Recipe:
-    """Describe a survey's model to the shared workflow."""
-    from fishtally.hierarchical.survival.pooled import model, model_of_tags, observation_model
+    variables: Collection[str] | None = None,
+) -> "SurvivalSpecification":
+    """Describe a survey's model to the workflow. `variables` are those of a user's model."""
+    from fishtally.hierarchical.survival.specification import SurvivalSpecification
 
-    settings, codes = Priors.given(priors), Codes.of(survey, covariates)
-
-    def survival(posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
-        broods = Returns(survey=survey).group(["brood_year"])
-        known = np.isfinite(broods.divisor)
-        fish = _fish(survey, codes, posterior, seed, fixed_codes).tally(broods).draws
-        rates = (np.asarray(fish) / broods.divisor)[:, known]
-        return by_chain(posterior, "survival", rates, brood=list(brood_names(broods)[known]))
-
-    return Recipe(
-        readable=lambda: model(survey, settings, covariates=covariates),
-        sampled=lambda: model_of_tags(codes, settings),
-        observed=lambda: observation_model(codes),
-        needs=("log_rate", "code_sd"),
-        hyperparameters=("sd", "covariate_effect"),
-        estimand=survival,
-        labels=lambda: {"recovered": codes.recovery.recoveries[codes.recovery.labels]},
-        unit="code",
-        poolings={"complete pooling": {"sd": 0.0}, "no pooling": {"sd": 3.0}},
-        completes=False,
-        redrawn=("survival", "raw_luck"),
-    )
+    codes = Codes.of(survey)
+    names = Covariates.of(covariates, codes=codes.table).names
+    return SurvivalSpecification(survey, Priors.given(priors), codes, names, variables)
 
 
-def _fish(
-    survey: SurvivalSurvey, codes: Codes, posterior: "xr.Dataset", seed: int, fixed_codes: bool
-) -> Widened:
-    log_rate = stacked(posterior, "log_rate")[..., 0]
-    tags = np.zeros((len(log_rate), len(survey.releases)))
-    tags[:, codes.rows] = codes.recovery.exposure * np.exp(log_rate)
-    cv = np.minimum(np.sqrt(np.expm1(stacked(posterior, "code_sd") ** 2)), LARGEST_CV)
-    return Widened(own=SharedOut.of(survey, tags, seed), cv=cv * (not fixed_codes), seed=seed)
+def _fish(spec: "SurvivalSpecification", run: "Inference") -> Widened:
+    log_rate = run.values("log_rate")[..., 0]
+    tags = np.zeros((len(log_rate), len(spec.survey.releases)))
+    tags[:, spec.codes.rows] = spec.codes.exposure * np.exp(log_rate)
+    cv = np.minimum(np.sqrt(np.expm1(run.values("code_sd", 0.0) ** 2)), LARGEST_CV)
+    return Widened(own=SharedOut.of(spec.survey, tags, run.stream), cv=cv, seed=run.stream)

@@ -1,23 +1,27 @@
 """The hierarchical model of survival, as a PyMC user would write it."""
 
 from collections.abc import Mapping
+from typing import Any
 
 import numpy as np
+import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally._arrays import Floats, ratio
 from fishtally.adjustments.code_spread import LARGEST_CV
 from fishtally.estimands.survival.layout import Returns, brood_names
+from fishtally.hierarchical.covariates import Covariates
+from fishtally.hierarchical.effects import log_normal, varying_effects
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recovery import pooled
-from fishtally.hierarchical.recovery.likelihood import observe
-from fishtally.hierarchical.survival.coordinates import nested_effects
 from fishtally.hierarchical.survival.effects import Codes
+from fishtally.hierarchical.survival.observation import observe
 from fishtally.hierarchical.survival.priors import Priors
 from fishtally.hierarchical.variables import half_normal, normal, regression, setting
 from fishtally.results.cells import By, Grouping
 from fishtally.surveys.survival import SurvivalSurvey
+
+_BLUR = 0.1  # About the variance of a finer term, which blurs what the tags say of a coarser one.
 
 
 def model(
@@ -26,7 +30,7 @@ def model(
     *,
     covariates: By = None,
 ) -> pm.Model:
-    """Build the hierarchical model, with each brood's ``survival`` as a variable.
+    """Build the hierarchical model: priors, then `observe`, then each brood's ``survival``.
 
         log theta = baseline + intercept + brood + code
         recovered ~ Poisson(R f theta)
@@ -43,38 +47,68 @@ def model(
     covariates : list of str, optional
         Numeric labels of the releases, such as ``release_weight``, which add to log theta.
     """
-    codes, broods = Codes.of(survey, covariates), Returns(survey=survey).group(["brood_year"])
-    brood, known = broods.code_set[codes.rows], np.isfinite(broods.divisor)
-    unevenness = _squared_cv_of_expansion(survey, broods)
+    priors, codes = Priors.given(priors), Codes.of(survey)
+    factors, columns = codes.factors, Covariates.of(covariates, codes=codes.table)
+    coords = {
+        "code": codes.table["cohort"].tolist(),
+        "stratum": ["all"],
+        "term": [*factors, "code"],
+    }
+    # These only choose the coordinates that NUTS samples in.
+    tags = codes.tags + 0.5
+    guess = np.log(tags / codes.exposure)
 
-    with model_of_tags(codes, Priors.given(priors)) as model:
-        model.add_coord("brood", brood_names(broods)[known].tolist())
-        log_rate, code_sd = model["log_rate"], model["code_sd"]
-        fish = survey.released[codes.rows] * codes.returned * pt.exp(log_rate[:, 0])
-        own = pt.zeros(len(broods))[brood].inc(fish)[known] / np.asarray(broods.divisor)[known]
-        # Other codes of the brood would have given another average, and other tags another f.
-        squared_cv = pt.minimum(pt.expm1(code_sd**2), LARGEST_CV**2)
-        spread = pt.log1p(squared_cv * broods.concentration[known]) + unevenness[known]
-        luck = pt.exp(pt.sqrt(spread) * pm.Normal("raw_luck", dims="brood"))
-        pm.Deterministic("survival", own * luck, dims="brood")
-    return model
-
-
-def model_of_tags(codes: Codes, priors: Priors) -> pm.Model:
-    """Build all of `model` that the tags bear on, which is all that `fit` needs to sample."""
-    with pm.Model(coords=pooled.coordinates(codes.recovery, codes.effects)) as model:
-        typical = setting("baseline", priors.baseline) + normal("intercept", 0, priors.intercept_sd)
-        typical += regression(codes.effects.covariates, priors.covariate_sd)[0]
-
-        # Each effect is Normal(0, sd), with one sd for each term: broods, codes...
+    with pm.Model(coords=coords, model=None) as model:
+        mean = setting("baseline", priors.baseline) + normal("intercept", 0, priors.intercept_sd)
         sd = half_normal("sd", priors.effect_sd, dims="term")
-        pm.Deterministic("code_sd", sd[-1])
-        effect = pm.Deterministic("effect", nested_effects(codes, sd, typical), dims="level")
-
-        own = effect[pm.Data("code_levels", codes.effects.matrix.coefficient[1:] - 1)].sum(axis=0)
-        log_rate = pm.Deterministic("log_rate", (typical + own)[:, None], dims=("code", "stratum"))
-        observe(codes.recovery, log_rate, None, "poisson")
+        if len(factors.columns):
+            mean = _replicates(factors, mean, sd, guess, 1 / (_BLUR + 1 / tags))
+        mean += regression(columns, priors.covariate_sd)[0]
+        log_rate = varying_effects(
+            "log_rate",
+            pt.shape_padright(mean),
+            pm.Deterministic("code_sd", sd[-1]),
+            dims=("code", "stratum"),
+            information=tags[:, None],
+            guess=guess[:, None],
+        )
+        observe(survey, pt.exp(log_rate[:, 0]), each="code")
+        _survival_by_brood(survey, codes)
     return model
+
+
+def _replicates(factors: pd.DataFrame, mean: Any, sd: Any, guess: Floats, weight: Floats) -> Any:
+    """Add the crossed effects, and about their sum the mean of each set of replicate codes."""
+    model, (*crossed, finest) = pm.modelcontext(None), factors
+    group, groups = pd.factorize(factors[finest], sort=True)
+    information, first = np.bincount(group, weight), np.unique(group, return_index=True)[1]
+    for term, name in enumerate(crossed):
+        level, levels = pd.factorize(factors[name].iloc[first], sort=True)
+        model.add_coord(name, levels.tolist())
+        known = np.bincount(level, 1 / (_BLUR + 1 / information))
+        effect = varying_effects(f"{name}_effect", 0, sd[term], dims=name, information=known)
+        mean += effect[level]
+    model.add_coord("replicates", groups.tolist())
+    guess = np.bincount(group, weight * guess) / information
+    return varying_effects(
+        "replicate_mean", mean, sd[-2], dims="replicates", information=information, guess=guess
+    )[group]
+
+
+def _survival_by_brood(survey: SurvivalSurvey, codes: Codes) -> None:
+    """Add ``survival``: the codes' own, times the error of taking them for their brood."""
+    model, broods = pm.modelcontext(None), Returns(survey=survey).group(["brood_year"])
+    brood, known = broods.code_set[codes.rows], np.isfinite(broods.divisor)
+    model.add_coord("brood", brood_names(broods)[known].tolist())
+    released = model["released"] * (survey.released / survey.tagged)[codes.rows]
+    fish = released * codes.returned * pt.exp(model["log_rate"][:, 0])
+    fish, released = (pt.zeros(len(broods))[brood].inc(x)[known] for x in (fish, released))
+    # Other codes of the brood would have given another average, and other tags another f.
+    squared_cv = pt.minimum(pt.expm1(model["code_sd"] ** 2), LARGEST_CV**2)
+    variance = pt.log1p(squared_cv * broods.concentration[known]) + 1e-12
+    variance += _squared_cv_of_expansion(survey, broods)[known]
+    error = log_normal("sampling_error", 0, pt.sqrt(variance), dims="brood")
+    pm.Deterministic("survival", fish / released * error, dims="brood")
 
 
 def _squared_cv_of_expansion(survey: SurvivalSurvey, grouping: Grouping) -> Floats:
@@ -82,10 +116,3 @@ def _squared_cv_of_expansion(survey: SurvivalSurvey, grouping: Grouping) -> Floa
     tags = survey.recovered * (survey.expansion > 0)
     count, total, squares = (grouping.add(tags * survey.expansion**k) for k in range(3))
     return (ratio(squares, total**2, 0.0) - ratio(np.ones(len(count)), count, 0.0)).clip(0)
-
-
-def observation_model(codes: Codes) -> pm.Model:
-    """Build the last stage alone, to predict the tags from anybody's draws of its inputs."""
-    with pooled.observation_model(codes.recovery, codes.effects, "poisson") as model:
-        pm.HalfFlat("code_sd")
-    return model

@@ -57,11 +57,12 @@ def posterior(
     """
     limits.check_draws(draws)
     seed, spread = settle_seed(seed), CodeSpread.of(survey, fixed_codes)
-    own = GammaDraws(shape=survey.recovered, scale=survey.fish_per_tag, seed=seed, draws=draws)
+    stream = survey.stream(seed)
+    own = GammaDraws(shape=survey.recovered, scale=survey.fish_per_tag, seed=stream, draws=draws)
     return survival_estimate(
         survey,
         method="posterior",
-        distribution=Widened.of(own, spread, draws, seed),
+        distribution=Widened.of(own, spread, draws, stream),
         intervals=POSTERIOR,
         seed=seed,
         notes=spread_notes(spread, fixed_codes),
@@ -74,16 +75,11 @@ def reference_model(survey: SurvivalSurvey) -> "pm.Model":
 
     Its cells are the rows of ``survey.recoveries`` that stand for some fish.
     """
-    from fishtally._compat import pm
+    from fishtally._compat import pm, pt
+    from fishtally.hierarchical.survival.observation import observe
 
     cells = np.flatnonzero(survey.expansion)
-    exposure = survey.tagged[survey.cell_code[cells]] / survey.expansion[cells]
-    tags = survey.recovered[cells]
-    with pm.Model(coords={"cell": cells}) as model:
-        # A flat prior is the same wherever it is centred, and here NUTS starts near the answer.
-        centre = pm.Data("centre", np.log(tags / exposure), dims="cell")
-        log_rate = pm.Deterministic("log_rate", centre + pm.Flat("raw", dims="cell"), dims="cell")
-        mean = pm.Data("exposure", exposure, dims="cell") * pm.math.exp(log_rate)
-        seen = pm.Data("tags", tags.astype(np.int64), dims="cell")
-        pm.Poisson("recovered", mean, observed=seen, dims="cell")
+    with pm.Model(coords={"counted_cell": cells}, model=None) as model:
+        log_rate = pm.Flat("log_rate", dims="counted_cell")
+        observe(survey, pt.zeros(len(survey.expansion))[cells].inc(pt.exp(log_rate)), each="cell")
     return model

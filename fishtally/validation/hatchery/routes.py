@@ -3,12 +3,12 @@
 from collections.abc import Sequence
 
 import numpy as np
-import pandas as pd
 
-from fishtally._arrays import Floats, Ints
+from fishtally._arrays import Floats
 from fishtally.estimands.hatchery.layout import Shares
 from fishtally.hierarchical import hatchery
 from fishtally.surveys.hatchery import HatcherySurvey
+from fishtally.surveys.hatchery.shares import cells
 from fishtally.validation.hatchery.simulation import population
 from fishtally.validation.parts import Sampled
 from fishtally.validation.simulators import Generated, by_nuts, drawer
@@ -17,14 +17,9 @@ _SAMPLES = ["marked", "genotyped_marked", "genotyped_unmarked"]
 _HATCHERIES = ["assigned_marked", "assigned_unmarked"]
 
 
-def _cells(survey: HatcherySurvey) -> tuple[Ints, Ints]:
-    """Find each row of the hatcheries in the models' table of samples by hatcheries."""
-    return survey.cell_sample, pd.factorize(survey.hatcheries["hatchery"])[0]
-
-
 def generated(survey: HatcherySurvey, by: Sequence[str], *, seed: int) -> Generated:
     """Sample and genotype the carcasses again, with the estimated shares for the truth."""
-    truth, cells = population(survey), _cells(survey)
+    truth = population(survey)
     draw = drawer(hatchery.generative_model(survey, truth.proportion), _SAMPLES + _HATCHERIES, seed)
 
     def simulate(rng: np.random.Generator) -> HatcherySurvey:
@@ -32,7 +27,7 @@ def generated(survey: HatcherySurvey, by: Sequence[str], *, seed: int) -> Genera
         return survey._with(
             samples=survey.samples.assign(**{name: drawn[name] for name in _SAMPLES}),
             hatcheries=survey.hatcheries.assign(
-                **{name: drawn[name][cells] for name in _HATCHERIES}
+                **{name: drawn[name][cells(survey)] for name in _HATCHERIES}
             ),
         )
 
@@ -46,7 +41,7 @@ def sampled(
     grouping, carcasses = Shares.of(survey).group(by), survey.samples["carcasses"].to_numpy()
 
     def grouped(proportion: Floats) -> Floats:
-        fish = proportion[:, *_cells(survey)] * carcasses[survey.cell_sample]
+        fish = proportion[:, *cells(survey)] * carcasses[survey.cell_sample]
         return grouping.add(fish) / grouping.divisor
 
     # A hatchery with no tags has a share whose log has a long tail, which needs short steps.

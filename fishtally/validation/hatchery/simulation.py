@@ -12,9 +12,9 @@ from fishtally.estimands.hatchery.layout import Shares
 from fishtally.frequentist.hatchery.analytic import fitted_shares
 from fishtally.frequentist.hatchery.plans import as_plan, plan
 from fishtally.frequentist.hatchery.simulation import draw_samples
-from fishtally.hierarchical.hatchery.generative import checked
 from fishtally.readers.tables import Input
 from fishtally.surveys.hatchery import HatcheryPlan, HatcherySurvey
+from fishtally.surveys.hatchery.shares import checked
 
 
 @dataclass(frozen=True)
@@ -25,8 +25,9 @@ class HatcheryPopulation:
     ----------
     survey : HatcherySurvey
         Gives the sample sizes and the marked and tagged fractions.
-    proportion : array
-        The true share for each row of ``survey.hatcheries``.
+    proportion : dict, Series, DataFrame or array
+        The true shares, by ``hatchery`` and if they differ by ``sample``. An array goes by the rows
+        of ``survey.hatcheries``, which are sorted.
     """
 
     survey: HatcherySurvey

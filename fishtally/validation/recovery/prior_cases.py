@@ -9,7 +9,6 @@ import pandas as pd
 from fishtally.estimands.recovery.formulas import parse
 from fishtally.hierarchical import recovery
 from fishtally.hierarchical.recovery.effects import FixedEffects
-from fishtally.hierarchical.recovery.inference import recipe
 from fishtally.surveys.recovery import RecoverySurvey
 from fishtally.validation.parts import PriorCase
 
@@ -34,7 +33,7 @@ _NARROW = recovery.Priors(
 def _simulated(
     rng: np.random.Generator, model: Any, names: list[str]
 ) -> tuple[RecoverySurvey, dict[str, Any]]:
-    """Draw from the model that users read. The marginalised one is sampled, and must agree."""
+    """Draw the parameters and the tags from a model's prior."""
     from fishtally._compat import pm
     from fishtally.hierarchical.evaluation import uncompiled
 
@@ -48,8 +47,6 @@ def _simulated(
 
 
 def _reference_case(rng: np.random.Generator) -> PriorCase:
-    from fishtally.hierarchical.recovery.collapsed import reference_twin
-
     formula = "stratum + group"
     model = recovery.reference_model(_small_design(), formula, priors=_NARROW)
     # An empty margin changes the model's shape, so such a survey is drawn again too.
@@ -57,13 +54,13 @@ def _reference_case(rng: np.random.Generator) -> PriorCase:
         survey, truth = _simulated(rng, model, ["coefficient", "excess_dispersion"])
         effects = FixedEffects.of(survey, parse(formula, survey))
         if not effects.zero.any():
-            return PriorCase(reference_twin(survey, effects, _NARROW, "quasi-poisson"), truth)
+            return PriorCase(recovery.reference_model(survey, formula, _NARROW), truth)
 
 
 def _pooled_case(rng: np.random.Generator) -> PriorCase:
-    names = ["sd", "effect", "intercept", "excess_dispersion"]
+    names = ["sd", "effect", "fixed_effect", "excess_dispersion"]
     survey, truth = _simulated(rng, recovery.model(_small_design(), _NARROW), names)
-    return PriorCase(recipe(survey, _NARROW).sampled(), truth)
+    return PriorCase(recovery.model(survey, _NARROW), truth)
 
 
 PRIOR_CASES = {"posterior": _reference_case, "hierarchical": _pooled_case}

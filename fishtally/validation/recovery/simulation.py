@@ -2,6 +2,7 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
@@ -13,6 +14,7 @@ from fishtally.errors import InputError
 from fishtally.estimands.recovery.formulas import unmixed
 from fishtally.estimands.recovery.layout import DIRECT, Rates
 from fishtally.frequentist.recovery.fits import fit_counts
+from fishtally.surveys.alignment import aligned
 from fishtally.surveys.recovery import RecoverySurvey
 
 
@@ -24,8 +26,8 @@ class RecoveryPopulation:
     ----------
     survey : RecoverySurvey
         Gives the releases and the sampling fractions.
-    rate : array
-        theta, as ``survey.codes`` by ``survey.strata``.
+    rate : DataFrame, Series, dict or array
+        theta, by the labels of codes and strata. An array is ``survey.codes`` by ``survey.strata``.
     dispersion : float
         phi: the variance of a count over its mean.
     k : float
@@ -38,7 +40,10 @@ class RecoveryPopulation:
     k: float = np.inf
 
     def __post_init__(self) -> None:
-        rate = np.ravel(np.asarray(self.rate, dtype=float))
+        rate: Any = self.rate
+        if not isinstance(rate, np.ndarray | list):  # An array may have blanks where none sampled.
+            rate = aligned("rate", rate, [self.survey.codes, self.survey.strata])
+        rate = np.ravel(np.asarray(rate, dtype=float))
         fits = rate.shape == self.survey.recovered.shape and (rate[self.survey.cell] >= 0).all()
         if not (fits and self.dispersion >= 1 and self.k > 0):
             raise InputError(

@@ -28,7 +28,7 @@ def generated(
     """Release new codes, and let them survive and be sampled at the fitted rates."""
     truth = population(survey, by, fixed_codes)
     check_size(len(truth.rate), MOST_CELLS, "cells")
-    model = survival.generative_model(truth.survey, truth.rate, truth.code_cv)
+    model = survival.generative_model(truth.survey, truth.rate, truth.code_cv, each="cell")
     draw = drawer(model, ["recovered"], seed)
     return Generated(lambda rng: with_tags(truth.survey, draw()["recovered"]), truth.truth(by))
 

@@ -12,6 +12,7 @@ from fishtally.adjustments.code_spread import CodeSpread
 from fishtally.errors import InputError
 from fishtally.estimands.survival.layout import Returns
 from fishtally.results.cells import By, combinations, resolve
+from fishtally.surveys.alignment import aligned
 from fishtally.surveys.survival import SurvivalSurvey
 
 
@@ -23,8 +24,9 @@ class SurvivalPopulation:
     ----------
     survey : SurvivalSurvey
         Gives the releases, and a cell with its expansion for each row of its recoveries.
-    rate : array
-        The chance that a tagged fish of its code ends in each cell.
+    rate : Series, dict or array
+        The chance that a tagged fish of its code ends in each cell, by the labels of the cells. An
+        array goes by the rows of ``survey.recoveries``, which are sorted.
     code_cv : float
         Each survey has new codes, whose survival differs from `rate` by this CV.
     """
@@ -34,10 +36,9 @@ class SurvivalPopulation:
     code_cv: float = 0.0
 
     def __post_init__(self) -> None:
-        rate = np.asarray(self.rate, dtype=float)
-        if rate.shape != self.survey.recovered.shape or not (rate >= 0).all() or self.code_cv < 0:
-            cells = len(self.survey.recovered)
-            raise InputError(f"Give rates for {cells:,} cells and a code_cv, all 0 or more.")
+        if self.code_cv < 0:
+            raise InputError(f"The code_cv is {self.code_cv}. Give 0 or more.")
+        rate = aligned("rate", self.rate, [self.survey.recoveries])
         object.__setattr__(self, "rate", rate)
 
     def simulate(self, rng: np.random.Generator) -> SurvivalSurvey:
