@@ -54,10 +54,10 @@ def _harvest() -> Design:
 def _escapement() -> Design:
     from fishtally.frequentist.escapement import bootstrap, closed_form
     from fishtally.hierarchical.escapement import Priors, posterior
-    from fishtally.hierarchical.escapement.inference import fit, recipe
+    from fishtally.hierarchical.escapement.inference import fit, specification
     from fishtally.readers.escapement import read_escapement
 
-    return Design(read_escapement, closed_form, bootstrap, posterior, fit, Priors, recipe)
+    return Design(read_escapement, closed_form, bootstrap, posterior, fit, Priors, specification)
 
 
 def _hatchery() -> Design:

@@ -56,6 +56,8 @@ class Records:
     pooled : list of str, optional
         Also list a record of the chosen origin for each combination of those of these traits that
         matter here, to carry a prior. They are `extra`.
+    tag_rates : array, optional
+        Rows by release groups, in place of the run's.
 
     Attributes
     ----------
@@ -67,7 +69,9 @@ class Records:
         The trait that has draws, or else is called a stock, or decides the wild fish's fallback.
     """
 
-    def __init__(self, grouping: Selection, pooled: Sequence[str] = ()) -> None:
+    def __init__(
+        self, grouping: Selection, pooled: Sequence[str] = (), tag_rates: Floats | None = None
+    ) -> None:
         assert isinstance(grouping.run, StagedRun)
         self.grouping, self.run = grouping, grouping.run
         run, fish = self.run, self.run.fish
@@ -102,7 +106,7 @@ class Records:
         widest = max(len(run.origins), self.draws.level.shape[1] if self.draws else 0)
         what, remedy = "Kinds of fish times origins or stock draws", "Group by fewer traits."
         limits.check_size(len(first) * widest, limits.NUMBERS, what, remedy)
-        self._parentage()
+        self._parentage(tag_rates)
 
     def _code(self, name: str, levels: Sequence[str]) -> Ints:
         return self.run.fish[name].array.categories.get_indexer(levels)
@@ -117,7 +121,7 @@ class Records:
         table[:, [names.index(name) for name in levels]] = grid
         return table
 
-    def _parentage(self) -> None:
+    def _parentage(self, tag_rates: Floats | None) -> None:
         """Settle whom each record looks like, and what it would say with no parents found."""
         run, size = self.run, len(self.origin)
         self.tag_rate, self.looks, self.untagged = np.ones(size), self.origin, self.codes
@@ -126,9 +130,10 @@ class Records:
             release, none = self.codes[RELEASE], self._code(RELEASE, [UNASSIGNED])[0]
             self.typed = release >= 0
             self.assigned = self.typed & (release != none)
-            rates = run.tag_rates.set_index(RELEASE)["tag_rate"]
-            rates = rates.reindex(run.fish[RELEASE].array.categories, fill_value=1.0)
-            self.tag_rate = np.append(rates, 1.0)[release]
+            rates = run.tag_rates["tag_rate"].to_numpy() if tag_rates is None else tag_rates
+            place = pd.Index(run.tag_rates[RELEASE]).get_indexer(run.fish[RELEASE].array.categories)
+            place = np.append(place, -1)[release]
+            self.tag_rate = np.where(place >= 0, rates[..., place], 1.0)
             unmarked = self.codes[MARKED] == self._code(MARKED, ["no"])[0]
             self.looks = np.where(unmarked, run.wild, self.origin)
             self.untagged = self.codes | {"origin": self.looks, RELEASE: np.full(size, none)}
@@ -185,7 +190,7 @@ class Records:
 
     def _siblings(self, fish: Floats, records: Ints, room: Floats) -> Floats:
         """Give assigned fish their untagged siblings, of whom there can be no more than `room`."""
-        missed, looks = 1 - self.tag_rate[records], self.looks[records]
+        missed, looks = 1 - self.tag_rate[..., records], self.looks[records]
         alike = np.eye(room.shape[1])[looks]
         siblings = fish * missed / (1 - missed)
         fit = np.minimum(ratio(room, siblings @ alike, 1.0), 1)

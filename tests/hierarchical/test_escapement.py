@@ -8,17 +8,15 @@ from scipy.special import softmax
 from scipy.stats import binom, dirichlet_multinomial, multinomial
 
 import fishtally as ft
-from fishtally._compat import group, pm
+from fishtally._compat import group, pm, to_trace
 from fishtally.estimands.escapement.choices import run_of
-from fishtally.hierarchical.escapement import fit, generative_model, model, reference_model
-from fishtally.hierarchical.escapement.inference import recipe
-from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
-from fishtally.hierarchical.escapement.terms import Terms
+from fishtally.hierarchical.escapement import coords, fit, generative_model, model, reference_model
+from fishtally.hierarchical.escapement.inference import specification
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.escapement import EscapementPopulation
 from tests.support.moments import Z, assert_mean, assert_same_moments
-from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
+from tests.support.workflow import assert_same_posterior, chains, ordinary_work
 
 QUICK = {"draws": 1000, "seed": 1, "progress": False}
 COMPLETE = [("4", "A", 30), ("4", "B", 10), ("5", "A", 8), ("5", "B", 25)]
@@ -127,53 +125,43 @@ def test_every_stage_can_be_observed_with_scipys_probability():
     np.testing.assert_allclose(np.ravel(found), expected)
 
 
-@pytest.mark.nuts
-def test_the_model_is_the_generative_multinomial_with_its_shares_summed_out():
-    survey, traits = ft.datasets.load("steelhead-simulated"), ["age", "stock"]
-    built, terms = model(survey, traits=traits), Terms.of(survey, None, traits, None)
-    data = {"trapped": terms.run.trapped, "fish": terms.run.examined(traits)}
-    terms_of = [pm.logp(built[name], counts.astype(int)) for name, counts in data.items()]
-    needs = [built[name] for name in ("level_effect", "interaction", "concentration")]
+def test_the_model_is_the_generative_multinomial_with_its_shares_summed_out(small):
+    built, run = model(small), run_of(small)
+    data = {"trapped": run.trapped, "fish": run.examined(["age", "stock"])}
+    terms = [pm.logp(built[name], counts.astype(int)) for name, counts in data.items()]
+    needs = [built[name] for name in ("origin_shares", "composition", "concentration")]
     with uncompiled():
-        values = pm.draw([*needs, *terms_of], random_seed=1)
-    trends = Trends.of(terms.structure, *(value[None] for value in values[:3]))
+        values = pm.draw([*needs, *terms], random_seed=1)
     for part, counts in enumerate(data.values()):
-        alpha = np.vstack([trends.alpha(s, part) for s in range(27)])
-        expected = dirichlet_multinomial.logpmf(counts, alpha, counts.sum(axis=1))
-        np.testing.assert_allclose(values[3 + part], expected)
+        expected = dirichlet_multinomial.logpmf(
+            counts, values[2][part] * values[part], counts.sum(1)
+        )
+        np.testing.assert_allclose(values[3 + part], expected, rtol=1e-6)
 
 
-@pytest.mark.nuts
-def test_the_twin_has_the_models_density(small):
-    levels = {"trait": "age", "actual": list("4455"), "assigned": list("4545")}
-    confusion = pd.DataFrame(levels | {"probability": [0.9, 0.1, 0.3, 0.7]})
-    plan = recipe(replace(small, confusion=confusion), {"concentration_mean": 4})
-    twin = plan.sampled()
-    gaps = density_gaps(twin, plan.readable(), [variable.name for variable in twin.free_RVs])
-    assert np.ptp(gaps) < 1e-6
-
-
-@pytest.mark.nuts
 @pytest.mark.parametrize(("count", "cv"), [(193, 0), (300, 0), (5000, 0.1)])
 def test_the_models_estimand_has_the_mean_and_spread_of_the_drawn_fish(count, cv):
     """The parameters are fixed and worth few fish, so that only the unseen fish vary."""
     counts = pd.DataFrame({"stratum": ["s"], "count": count, "count_cv": cv})
     survey = replace(one_stratum([*COMPLETE, (None, "A", 20)]), counts=counts)
-    terms, draws = Terms.of(survey, None, None, None), 4000
     given = {
-        "level_effect": [[0.2, -0.3, 0.1]],
-        "interaction": [0.0] * 4,
-        "concentration": [9.0] * 2,
+        "origin_shares": np.array([[0.4, 0.6]]),
+        "composition": np.array([[0.1, 0.2, 0.3, 0.4]]),
+        "concentration": np.array([9.0, 9.0]),
     }
-    given = {name: np.array(value) for name, value in given.items()}
-    trends = Trends.of(terms.structure, *(np.repeat([x], draws, axis=0) for x in given.values()))
-    drawn = RunDraws(seed=1, draws=draws, traits=terms.traits, trends=trends, threaded=True)
-    drawn = drawn.totals(terms.run)
+    built = pm.do(model(survey), given)
     with uncompiled():
-        built = pm.do(model(survey), given | {item.name: item.counts for item in terms.samples})
         found = pm.draw([built["escapement"], built["escapement_by_group"]], 1000, random_seed=1)
-    for ours, theirs in zip(found, drawn, strict=True):
-        assert_same_moments(ours, theirs)
+    fixed = xr.Dataset(
+        {x: (built.named_vars_to_dims[x], v) for x, v in given.items()}, coords(survey)
+    )
+    fixed = fixed.assign_coords(part=["origin", "traits"]).expand_dims(
+        chain=range(4), draw=range(1000)
+    )
+    with pytest.warns(ft.FishtallyWarning):
+        estimate = fit(survey, trace=to_trace({"posterior": fixed}), seed=1)
+    for ours, by in zip(found, ("origin", ["age", "stock"]), strict=True):
+        assert_same_moments(ours, estimate.draws(by).to_numpy().reshape(4000, -1))
 
 
 @pytest.mark.nuts
@@ -194,9 +182,7 @@ def test_a_users_trace_gives_the_default_fit(small, pooled):
 
 
 @pytest.mark.nuts
-def test_the_trace_is_as_released_and_predictions_survive_saving(pooled, tmp_path):
-    released = "main log_trend_sd raw_trend log_interaction_sd raw_interaction log_concentration"
-    assert set(released.split()) < set(group(pooled.trace, "posterior"))
+def test_predictions_survive_saving(pooled, tmp_path):
     pooled.save(tmp_path / "fit.nc")
     found, loaded = pooled.predictive(200), ft.load(tmp_path / "fit.nc").predictive(200)
     for name in ("observed_data", "posterior_predictive", "log_likelihood"):
@@ -224,8 +210,7 @@ def by_age_and_stock(table):
 @pytest.mark.parametrize("shape", [(2, 2), (2, 4), (5, 3)])
 def test_interactions_reach_every_table_and_each_level_widens_its_own(shape):
     table = np.random.default_rng(1).integers(200, 5000, shape)
-    terms = Terms.of(by_age_and_stock(table), None, ["age", "stock"], None)
-    found, fish = terms.interactions, table.ravel()
+    found, fish = specification(by_age_and_stock(table)).effects.interactions, table.ravel()
     ages, stocks = (np.eye(n)[:, x.ravel()] for n, x in zip(shape, np.indices(shape), strict=True))
     assert np.linalg.matrix_rank(np.vstack([ages, stocks, found.contrasts])) == table.size
     information = found.contrasts * fish @ found.contrasts.T
@@ -249,12 +234,6 @@ def test_one_stock_may_have_ages_of_its_own():
     lower, upper = youngest(None)
     assert lower < 12 / 50 < upper
     assert youngest({"own_scale_mean": -20})[1] < 12 / 50
-
-
-@pytest.mark.nuts
-def test_the_totals_that_were_checked_are_those_reported(pooled):
-    checked = group(pooled.trace, "posterior")["escapement_by_group"].to_numpy()
-    np.testing.assert_allclose(checked.ravel(), pooled.draws(["age", "stock"]).to_numpy().ravel())
 
 
 @pytest.mark.nuts

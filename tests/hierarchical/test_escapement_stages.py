@@ -8,7 +8,6 @@ from benchmarks.scenarios.dam import KINDS, Dam
 from fishtally._compat import group, pm, to_trace
 from fishtally.hierarchical import evaluation
 from fishtally.hierarchical.escapement import fit, generative_model, model
-from fishtally.hierarchical.escapement.inference import recipe
 from fishtally.hierarchical.evaluation import uncompiled
 from tests.support.escapement import STOCKS, escapelgd, written
 from tests.support.moments import assert_mean
@@ -53,21 +52,19 @@ def test_the_fitted_population_has_the_surveys_stocks(small):
     assert truth.tolist() == pytest.approx(list(STOCKS.values()))
 
 
-def test_the_model_and_its_twin_observe_the_stages_alike(small):
-    plan = recipe(small)
-    for built in (plan.readable(), plan.sampled()):
-        given = {"night_rate": [0.2, 0.3], "fallback_rate": [0.1] * 3}
-        given["release_alpha"] = [[2.0, 3.0]] * 2
-        with uncompiled():
-            built = pm.do(built, {name: np.array(x) for name, x in given.items()})
-            terms = [built[name] for name in ("night", "reascended", "assigned")]
-            found = built.compile_logp(terms, sum=False)(built.initial_point())
-        expected = [
-            binom.logpmf([10, 5], [100, 20], [0.2, 0.3]),
-            binom.logpmf([6, 3, 6], [30, 60, 20], 0.1),
-            dirichlet_multinomial.logpmf([[6, 0], [0, 5]], [2, 3], [6, 5]),
-        ]
-        assert np.concatenate(found) == pytest.approx(np.concatenate(expected))
+def test_the_model_observes_every_stage(small):
+    given = {"night_rate": [0.2, 0.3], "fallback_rate": [0.1] * 3}
+    given["release_alpha"] = [[2.0, 3.0]] * 2
+    with uncompiled():
+        built = pm.do(model(small), {name: np.array(x) for name, x in given.items()})
+        terms = [built[name] for name in ("night", "reascended", "assigned")]
+        found = built.compile_logp(terms, sum=False)(built.initial_point())
+    expected = [
+        binom.logpmf([10, 5], [100, 20], [0.2, 0.3]),
+        binom.logpmf([6, 3, 6], [30, 60, 20], 0.1),
+        dirichlet_multinomial.logpmf([[6, 0], [0, 5]], [2, 3], [6, 5]),
+    ]
+    assert np.concatenate(found) == pytest.approx(np.concatenate(expected))
 
 
 @pytest.mark.nuts
@@ -98,14 +95,8 @@ def test_the_models_totals_are_those_of_the_fit(weekly, pooled):
     """They take parentage and the stock draws to first order, which the slack is for."""
     built, names = model(weekly), ["escapement", "escapement_by_group"]
     posterior = group(pooled.trace, "posterior").isel(draw=slice(None, None, 2))
-    rng = np.random.default_rng(1)
-    for name in ("raw_daytime", "raw_escapement", "raw_escapement_by_group"):
-        dims = ("chain", "draw", *built.named_vars_to_dims[name])
-        shape = [posterior.sizes.get(dim) or len(built.coords[dim]) for dim in dims]
-        posterior[name] = dims, rng.normal(size=shape)
-    given = pm.do(built, evaluation.observations(built))
-    free = posterior[[variable.name for variable in given.free_RVs]]
-    found = evaluation.for_each_draw(given, [given[name] for name in names], free)
+    free = [x.name for x in built.free_RVs if not x.name.startswith("unseen")]
+    found = evaluation.for_each_draw(built, [built[name] for name in names], posterior[free])
     for draws, by in zip(found, ("origin", "stock"), strict=True):
         ours = draws.reshape(posterior.sizes["chain"], -1, draws.shape[-1])
         assert_same_posterior(ours, chains(pooled, by), slack=0.05)
@@ -114,6 +105,7 @@ def test_the_models_totals_are_those_of_the_fit(weekly, pooled):
 @pytest.mark.nuts
 def test_a_users_rates_are_used(weekly, pooled):
     posterior = group(pooled.trace, "posterior")
+    posterior = posterior.drop_vars(["escapement", "escapement_by_group"])
     trace = {"posterior": posterior.assign(fallback_rate=posterior["fallback_rate"] * 0 + 0.5)}
     with pytest.warns(ft.FishtallyWarning, match="does not hold the survey"):
         fish = fit(weekly, trace=to_trace(trace), seed=1).tables["stages"]["fish"].to_numpy()

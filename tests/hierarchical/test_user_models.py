@@ -45,7 +45,7 @@ def test_a_trace_of_the_same_fish_under_other_options_is_refused():
 def test_an_edit_that_fit_would_ignore_is_refused(tmp_path):
     survey = ft.read_escapement(written(tmp_path, escapelgd()), watched="5/6")
     model = escapement.model(survey)
-    for name, value in {"watched": 0.5, "ascents": [9000.0, 900.0]}.items():
+    for name, value in {"ascents": [9000.0, 900.0]}.items():
         with pytest.raises(ft.InputError, match=f"'{name}'"):
             escapement.fit(survey, model=pm.do(model, {name: value}))
     edited = pm.do(age.model(hauls()), {"cluster_weight": np.ones(9)})

@@ -51,15 +51,16 @@ def bootstrap(
     wanted = () if pooled and traits is None else traits
     run, notes = prepared(survey, origin, wanted, collapse, parentage=parentage)
     seed = settle_seed(seed)
+    stream = survey.stream(seed)
     choices = {"pooled": pooled, "nested": nested, "draws": draws}
     return escapement_estimate(
         survey,
         run,
         notes=notes,
         method="bootstrap",
-        distribution=Replicates(seed=seed, draws=draws, pooled=pooled, nested=nested)
+        distribution=Replicates(seed=stream, draws=draws, pooled=pooled, nested=nested)
         if survey.weeks is None
-        else StagedReplicates(seed=seed, draws=draws),
+        else StagedReplicates(seed=stream, draws=draws),
         intervals=PERCENTILE,
         seed=seed,
         options={"origin": run.origin, "collapse": collapse, "traits": traits, **choices},
@@ -100,7 +101,9 @@ class Replicates:
                 strata = (self._redraw(rng, *pair) for pair in zip(counts, strata, strict=True))
         blocks = (corrected(run, grouping.by_block(values), traits) for values in (point, strata))
         point, draws = (grouping.arrange(constrained(run, fish, traits)) for fish in blocks)
-        return Tally(point=point, draws=draws, notes=notes)
+        # Crossed traits rest on the fish that have them all, so their margins are their own.
+        apart = len(traits) > 1 or (run.confused(traits) and grouping.block.any())
+        return Tally(point=point, draws=draws, notes=notes, adds_up=not apart)
 
     def _redraw(self, rng: np.random.Generator, counts: Floats, fish: Floats | float = 1) -> Floats:
         """Divide `fish` by the shares of a new sample of the same size."""

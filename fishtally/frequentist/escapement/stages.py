@@ -163,7 +163,12 @@ class StagedReplicates:
                 (self._passage(records.run), self._samples(records)),
             )
         )
-        return Tally(point=point[0], draws=draws, notes=_few_tags(records.run))
+        return Tally(
+            point=point[0],
+            draws=draws,
+            notes=_few_tags(records.run),
+            adds_up=len(grouping.traits) < 2,
+        )
 
     def stages(self, grouping: Selection) -> tuple[Floats, Floats]:
         """Give the fish after each stage, as estimated and in each replicate."""

@@ -1,33 +1,46 @@
 """The sampling process of Steinhorst et al., stage by stage, as PyMC random variables."""
 
-from typing import TYPE_CHECKING, Any
+from collections.abc import Mapping, Sequence
+from typing import Any
 
 import numpy as np
+import pandas as pd
+import pymc as pm
+import pytensor.tensor as pt
 
 from fishtally._arrays import Floats, ratio
+from fishtally.adjustments.confusion import constrained, corrected
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import main_traits, require_fish, run_of
-from fishtally.estimands.escapement.stages import StagedRun
-from fishtally.hierarchical.escapement.patterns import group_names
-from fishtally.hierarchical.escapement.stage_generative import ladder, staged_model
+from fishtally.estimands.escapement.layout import Run
+from fishtally.estimands.escapement.stages import EVENTS, StagedRun
+from fishtally.hierarchical.escapement import observation
+from fishtally.hierarchical.escapement.kinds import TrueKinds
+from fishtally.hierarchical.escapement.patterns import record_chances
+from fishtally.hierarchical.escapement.stage_draws import tagged
+from fishtally.hierarchical.quantities import dimension, known, open_model, whole
 from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
-
-if TYPE_CHECKING:
-    import pymc as pm
+from fishtally.surveys.escapement.parentage import RELEASE
 
 
 def generative_model(
     survey: EscapementSurvey,
+    origin_shares: Any = None,
+    composition: Any = None,
     *,
     origin: str | None = None,
     traits: By = None,
-    trap_rate: Floats | None = None,
-    origin_shares: Floats | None = None,
-    subsample_rate: Floats | None = None,
-    composition: Floats | None = None,
-) -> "pm.Model":
-    """Build the model that simulates sampling at the dam, for ``pm.draw`` or a prior predictive.
+    count: Any = None,
+    confusion: Mapping[str, Any] | None = None,
+    watched: Any = None,
+    night_rate: Any = None,
+    fallback_rate: Any = None,
+    tag_rate: Any = None,
+    trap_rate: Any = None,
+    subsample_rate: Any = None,
+) -> pm.Model:
+    """Build the model that simulates sampling at the dam, or add it to the open model.
 
     ==============  ======  ==========================================================
     variable        symbol  distribution
@@ -36,10 +49,11 @@ def generative_model(
     ``by_origin``   N       Multinomial(t, p)
     ``examined``    r       the chosen origin's N times the subsample rate, rounded
     ``by_group``    r_i     Multinomial(r, q), over every combination of the traits
+    ``recorded``            those fish as they are assigned, given a confusion matrix
     ==============  ======  ==========================================================
 
-    A survey with stages beyond the paper's has these instead, for the stages that it has. A kind
-    is a combination of origin, mark, release group and traits, and its share is ``kind_shares``.
+    Further stages add these. Unless shares are given, their fish are drawn as whole kinds: a
+    combination of origin, mark, release group and traits, whose share is ``kind_shares``.
 
     ==============  ==================================================================
     ``counted``     Binomial(``daytime`` fish, ``watched``), without its sign
@@ -55,63 +69,106 @@ def generative_model(
     Parameters
     ----------
     survey : EscapementSurvey
-        Gives the counts, and its own estimate of whatever is not given below.
-    origin, traits
-        As in `model`.
-    trap_rate, subsample_rate : array, optional
-        One for each stratum.
-    origin_shares, composition : array, optional
-        p and q: strata by origins, and strata by groups, in the order of the model's coordinates.
+        Gives its own estimate of whatever is not given below.
+    origin_shares, composition, origin, traits, count, confusion : optional
+    watched, night_rate, fallback_rate, tag_rate : optional
+        As in `observe`.
+    trap_rate, subsample_rate : optional
+        For each stratum.
     """
-    from fishtally._compat import pm, pt
-
     run = run_of(survey, origin)
     chosen = main_traits(run, traits)
-    if isinstance(run, StagedRun):
-        if any(value is not None for value in (origin_shares, subsample_rate, composition)):
-            raise InputError(
-                "This survey's model draws whole kinds of fish. Build it without origin_shares, "
-                "subsample_rate and composition, and give pm.set_data your kind_shares."
-            )
-        require_fish(run)
-        usual = ratio(run.trapped.sum(axis=1), ladder(run.with_tags(False)[0]), 0.0)
-        return staged_model(run, chosen, _checked("trap_rate", trap_rate, usual))
+    given = (origin_shares, composition, subsample_rate)
+    by_kind = isinstance(run, StagedRun) and all(value is None for value in given)
     if origin_shares is None or composition is None:
-        require_fish(run, chosen if composition is None else ())
-    seen, t = run.examined(chosen), run.trapped.sum(axis=1)
-    groups = group_names(run, chosen)
-    given = {
-        "trap_rate": (trap_rate, ratio(t, run.count, 0.0), ()),
-        "origin_shares": (origin_shares, _shares(run.trapped), ("origin",)),
-        "subsample_rate": (
-            subsample_rate,
-            np.minimum(ratio(seen.sum(axis=1), run.trapped[:, run.chosen], 1.0), 1),
-            (),
-        ),
-        "composition": (composition, _shares(seen), ("group",)),
-    }
-    with pm.Model(coords={"stratum": run.strata, "origin": run.origins, "group": groups}) as built:
-        count = pm.Data("count", np.round(run.count).astype(int), dims="stratum")
-        rate, p, subsample, q = (
-            pm.Data(name, _checked(name, value, default), dims=("stratum", *dims))
-            for name, (value, default, dims) in given.items()
+        require_fish(run, chosen if composition is None and not by_kind else ())
+    if tag_rate is not None and not by_kind:
+        raise InputError("tag_rate bears only on whole kinds of fish. Give it without any shares.")
+    rates = {"night_rate": night_rate, "fallback_rate": fallback_rate, "tag_rate": tag_rate}
+
+    with open_model() as model:
+        strata, _, _ = axes = observation.dimensions(run, chosen)
+        quantities = observation.known_quantities(
+            run, chosen, count=count, confusion=confusion, watched=watched, **rates
         )
-        trapped = pm.Binomial("trapped", count, rate, dims="stratum")
-        by_origin = pm.Multinomial("by_origin", trapped, p, dims=("stratum", "origin"))
-        size = pt.floor(by_origin[:, run.chosen] * subsample + 0.5).astype("int64")
-        examined = pm.Deterministic("examined", size, dims="stratum")
-        pm.Multinomial("by_group", examined, q, dims=("stratum", "group"))
-    return built
+        passing, usual = _ladder(run, quantities, strata)
+        usual = ratio(run.trapped.sum(axis=1), usual, 0.0)
+        rate = known("trap_rate", trap_rate, usual, strata, most=1)
+        trapped = pm.Binomial("trapped", passing, rate, dims=tuple(strata))
+        if isinstance(run, StagedRun) and by_kind:
+            _sort_by_kind(TrueKinds.of(run, chosen), trapped, quantities, axes)
+        else:
+            by_group = _sort_and_examine(run, chosen, trapped, axes, *given)
+            if matrices := observation.matrices_of(chosen, quantities):
+                chances = record_chances(run, chosen, chosen, matrices).T
+                dims = *axes[0], *axes[2]
+                assigned = dimension("assigned_group", model.coords[dims[1]])
+                fish = pm.Multinomial("by_assignment", by_group, chances, dims=(*dims, assigned))
+                pm.Deterministic("recorded", fish.sum(axis=1), dims=dims)
+    return model
+
+
+def _ladder(
+    run: Run, quantities: Mapping[str, Any], strata: observation.Axis
+) -> tuple[Any, Floats]:
+    """Add the counting and the tags. Give the fish that pass the trap, and the survey's own."""
+    if not isinstance(run, StagedRun):
+        return whole(quantities["count"]), run.count
+    weeks = tuple(observation.count_axis(run))
+    daytime = quantities["count"] / quantities["watched"]
+    fish = pm.Deterministic("daytime", whole(abs(daytime)), dims=weeks)
+    pm.Binomial("counted", fish, quantities["watched"], dims=weeks)
+    for name, tags in tagged(run).items():
+        periods = dimension(f"{name}_period", tags.names)
+        pm.Binomial(EVENTS[name], tags.passed.astype(int), quantities[f"{name}_rate"], dims=periods)
+    if "night_rate" in quantities:
+        daytime /= 1 - quantities["night_rate"][run.tags["night"].period[0]]
+    least = run.trapped.sum(axis=1)
+    ascents = pt.maximum(daytime @ np.eye(len(least))[run.weeks["stratum"]], least)
+    usual = np.maximum(run.with_tags(False)[0].observed.ascents[0], least).round()
+    return pm.Deterministic("ascents", whole(ascents), dims=tuple(strata)), usual
+
+
+def _sort_and_examine(
+    run: Run,
+    traits: Sequence[str],
+    trapped: Any,
+    axes: Sequence[observation.Axis],
+    origin_shares: Any,
+    composition: Any,
+    subsample_rate: Any,
+) -> Any:
+    """Add the paper's two samples."""
+    (strata, origins, groups), seen = axes, run.examined(traits)
+    actual = constrained(run, corrected(run, seen, traits), traits)
+    p = observation.shares("origin_shares", origin_shares, strata | origins, _shares(run.trapped))
+    q = observation.shares("composition", composition, strata | groups, _shares(actual))
+    usual = np.minimum(ratio(seen.sum(axis=1), run.trapped[:, run.chosen], 1.0), 1)
+    rate = known("subsample_rate", subsample_rate, usual, strata, most=1)
+    by_origin = pm.Multinomial("by_origin", trapped, p, dims=(*strata, *origins))
+    size = pt.floor(by_origin[:, run.chosen] * rate + 0.5).astype("int64")
+    examined = pm.Deterministic("examined", size, dims=tuple(strata))
+    return pm.Multinomial("by_group", examined, q, dims=(*strata, *groups))
+
+
+def _sort_by_kind(
+    kinds: TrueKinds, trapped: Any, quantities: Mapping[str, Any], axes: Sequence[observation.Axis]
+) -> None:
+    """Add the trapped fish of each kind, and those whose parents are found."""
+    records, run = kinds.records, kinds.records.run
+    cell = *axes[0], dimension("kind", records.names())
+    shares = pm.Data("kind_shares", kinds.shares)
+    draw = pm.DiscreteUniform("stock_draw", 0, len(kinds.shares) - 1) if records.draws else 0
+    by_kind = pm.Multinomial("by_kind", trapped, shares[draw], dims=cell)
+    origin = np.eye(len(run.origins), dtype=int)[records.origin]
+    pm.Deterministic("by_origin", by_kind @ origin, dims=(*axes[0], *axes[1]))
+    if run.tag_rates is not None:
+        rate = pm.Data("genotyping_rate", kinds.genotyping_rate, dims=cell)
+        genotyped = pm.Binomial("genotyped", by_kind, rate, dims=cell)
+        place = pd.Index(run.tag_rates[RELEASE]).get_indexer(run.fish[RELEASE].array.categories)
+        tag_rate = quantities["tag_rate"][place[records.codes[RELEASE]]] * records.assigned
+        pm.Binomial("assigned", genotyped, tag_rate, dims=cell)
 
 
 def _shares(counts: Floats) -> Floats:
     return ratio(counts, counts.sum(axis=1, keepdims=True), 1 / counts.shape[1])
-
-
-def _checked(name: str, value: Any, default: Floats) -> Floats:
-    values = default if value is None else np.asarray(value, dtype=float)
-    valid = values.shape == default.shape and ((values >= 0) & (values <= 1)).all()
-    if not valid or (values.ndim == 2 and not np.allclose(values.sum(axis=1), 1)):
-        rows = ", and each row must add up to 1" if default.ndim == 2 else ""
-        raise InputError(f"{name} must hold shares from 0 to 1 in the shape {default.shape}{rows}.")
-    return values

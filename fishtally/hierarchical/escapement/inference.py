@@ -1,37 +1,36 @@
 """Fit the hierarchical model of run composition, or a user's version of it."""
 
-from collections.abc import Mapping, Sequence
-from functools import partial
+from collections.abc import Collection, Mapping, Sequence
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, ratio
 from fishtally._notes import Note
-from fishtally._threads import in_threads
+from fishtally._random import error_factors
 from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run
-from fishtally.estimands.escapement.stages import EVENTS, StagedRun
-from fishtally.hierarchical.draws import by_chain, stacked
-from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
+from fishtally.estimands.escapement.stages import StagedRun
+from fishtally.hierarchical.covariates import Covariates
+from fishtally.hierarchical.escapement.effects import Effects
+from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check_cells
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.stage_draws import Releases, StagedDraws, tagged
-from fishtally.hierarchical.escapement.terms import Terms
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import Recipe
 from fishtally.results.cells import By
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.escapement import EscapementSurvey
 
 if TYPE_CHECKING:
     import pymc as pm
-    import xarray as xr
 
-_NEEDS = ("level_effect", "interaction", "concentration")
-_ESTIMANDS = {"escapement": "origin", "escapement_by_group": "group"}
+    from fishtally.hierarchical.escapement.specification import EscapementSpecification
+    from fishtally.hierarchical.workflow import Inference
+
+_MULTINOMIAL = 1e12  # With so great a concentration, a stratum's shares are the expected ones.
 
 
 def fit(
@@ -56,9 +55,8 @@ def fit(
     survey, priors, origin, traits, covariates
         As in `model`. Results can be grouped by the modelled traits only.
     model, trace : optional
-        Your own model to sample, or your own draws. Either needs the variables ``level_effect``,
-        ``interaction`` and ``concentration``, and whichever of ``night_rate``, ``fallback_rate``
-        and ``release_alpha`` the survey's own model has.
+        Your own model to sample, or your own draws. Either needs ``origin_shares`` and
+        ``composition``, which `observe` records, or else ``level_effect`` and ``interaction``.
     draws : int
         Posterior draws over all chains.
     seed, progress, sampler
@@ -71,16 +69,17 @@ def fit(
     Estimate
         Its trace has the log-likelihood of each stratum, for ``arviz.loo``.
     """
-    from fishtally.hierarchical import workflow_old as workflow
+    from fishtally.hierarchical.user_models import variables_of
+    from fishtally.hierarchical.workflow import infer
 
-    settings = Priors.given(priors)
-    terms = Terms.of(survey, origin, traits, covariates, parentage, draws)
-    run, tuning = terms.run, {"tune": 150, **(sampler or {})}
+    choices = {"origin": origin, "traits": traits, "covariates": covariates}
+    names = variables_of(model, trace)
+    spec = specification(survey, priors, **choices, parentage=parentage, variables=names)  # type: ignore[arg-type]
+    run, tuning = spec.run, {"tune": 150, **(sampler or {})}
+    check_cells(run, spec.traits, draws)
     limits.check_draws(draws, Releases.of(run).counts.size)
-    checked: list[RunDraws | StagedDraws] = []
-    plan = _recipe(survey, settings, terms, checked)
-    nuts = workflow.infer(
-        plan,
+    found = infer(
+        spec,
         model=model,
         trace=trace,
         priors=priors,
@@ -90,158 +89,104 @@ def fit(
         progress=progress,
         sampler=tuning,
     )
-    trends = _trends(terms, nuts.groups["posterior"])
-    sampled = np.flatnonzero(run.trapped.any(axis=1)).tolist()
-    likelihood = np.column_stack(in_threads(partial(_log_likelihood, terms, trends), sampled))
-    strata = np.array(run.strata, dtype=object)[sampled]
-    options = {"origin": run.origin, "traits": terms.traits, "covariates": terms.covariates.names}
-    return escapement_estimate(
-        survey,
-        run,
-        notes=_borrowed(run, terms.traits),
-        distribution=checked[0],
-        options=workflow.settings(settings, model, trace, draws=draws, **options, **tuning),
-        **workflow.record(
-            nuts, plan, log_likelihood=nuts.pointwise("fish", likelihood, stratum=strata)
-        ),
+    drawn = _run_draws(spec, found)
+    if found.source or spec.stands_in:
+        totals = dict(zip(spec.estimands, drawn.totals(run), strict=False))
+        for name, fish in totals.items():
+            found.require_same(name, fish)
+        if not found.source:
+            posterior = spec.with_totals(found.groups["posterior"], totals)
+            found = replace(found, groups={**found.groups, "posterior": posterior})
+    choices = {"origin": run.origin, "traits": spec.traits}
+    fields = found.fields(
+        draws=draws, covariates=spec.effects.covariates.names, **choices, **tuning
     )
+    notes = _borrowed(run, spec.traits)
+    return escapement_estimate(survey, run, notes=notes, distribution=drawn, **fields)
 
 
-def recipe(
+def specification(
     survey: EscapementSurvey,
     priors: Priors | Mapping[str, Prior] | None = None,
     *,
     origin: str | None = None,
     traits: By = None,
     covariates: By = None,
-) -> Recipe:
-    """Describe a survey's model to the shared workflow."""
-    terms = Terms.of(survey, origin, traits, covariates)
-    return _recipe(survey, Priors.given(priors), terms, [])
+    parentage: str = "accounting",
+    variables: Collection[str] | None = None,
+) -> "EscapementSpecification":
+    """Describe a survey's model to the workflow. `variables` are those of a user's model."""
+    from fishtally.hierarchical.escapement.observation import modelled
+    from fishtally.hierarchical.escapement.specification import EscapementSpecification
+
+    run, chosen = modelled(survey, origin, traits, parentage)
+    effects = Effects.of(run, chosen, Covariates.of(covariates, counts=survey.counts))
+    return EscapementSpecification(survey, Priors.given(priors), run, chosen, effects, variables)
 
 
-def _recipe(
-    survey: EscapementSurvey, priors: Priors, terms: Terms, checked: list[RunDraws | StagedDraws]
-) -> Recipe:
-    """Leave the last draws that were checked in `checked`, so that no fish is drawn twice."""
-    import xarray as xr
+def _run_draws(spec: "EscapementSpecification", found: "Inference") -> RunDraws | StagedDraws:
+    """Take the shares and the known quantities from the posterior, edited or not."""
+    run, trends = spec.run, _trends(spec, found)
+    draws = len(trends.concentration)
+    common: dict[str, Any] = {"seed": found.stream, "draws": draws, "traits": spec.traits}
+    table = run.weeks if isinstance(run, StagedRun) else run.counts
+    count = found.values("count", table["count"].to_numpy(float))
+    cv = found.values("count_cv", table["count_cv"].to_numpy(float))[0]
+    if "count_cv" not in found.groups.get("constant_data", ()):
+        cv = np.where(np.ptp(count, axis=0) > 0, 0.0, cv)  # The count's own draws take its place.
 
-    from fishtally.hierarchical.escapement.collapsed import twin
-    from fishtally.hierarchical.escapement.pooled import model, observation_model
+    if isinstance(run, StagedRun):
+        rates = {name: found.values(f"{name}_rate") for name in tagged(run)}
+        known = {x: found.values(x) for x in ("watched", "tag_rate") if x in found.inputs}
+        for name, rate in rates.items():
+            _require(f"{name}_rate", (rate >= 0) & (rate < 1), "be 0 or more, and below 1")
+        for name, rate in known.items():
+            _require(name, (rate > 0) & (rate <= 1), "be above 0, and at most 1")
+        if "release_alpha" in spec.needs:
+            known["releases"] = _positive(found, "release_alpha")
+        return StagedDraws(**common, trends=trends, rates=rates, count=count, count_cv=cv, **known)
 
-    run, coords = terms.run, terms.coords
-    releases = Releases.of(run).pooled
-    walks = [f"log_{name}_trend_sd" for name in [*tagged(run), *["release"] * releases]]
-    worth = ["log_release_concentration"] * releases
-    complete = dict.fromkeys(walks, -20.0) | dict.fromkeys(worth, 20.0)
-    apart = {"log_own_scale": -20.0} | dict.fromkeys(walks, 2.0) | dict.fromkeys(worth, 0.0)
+    trapped = run.trapped.sum(axis=1)
+    if "count" in found.inputs:
+        _require("count", count >= trapped, "be at least the fish trapped in its stratum")
+    rng, floor = np.random.default_rng([found.stream, 2]), ratio(trapped, count.mean(axis=0), 0.0)
+    confusion = {
+        x: _shares(found, name) for x, name in spec.matrices.items() if name in found.inputs
+    }
+    if confusion:
+        limits.check_draws(draws, int(np.prod(run.shape(spec.traits))) ** 2)
+    count = count * error_factors(rng, cv, draws, floor)
+    return RunDraws(**common, trends=trends, count=count, confusion=confusion)
 
-    def totals(posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
-        checked[:] = [_run_draws(terms, posterior, seed)]
-        drawn = checked[0].totals(run)
-        return xr.merge(
-            by_chain(posterior, name, fish, **{dim: coords[dim]})
-            for (name, dim), fish in zip(_ESTIMANDS.items(), drawn, strict=False)
-        )
 
-    return Recipe(
-        readable=lambda: model(
-            survey,
-            priors,
-            origin=run.origin,
-            traits=terms.traits,
-            covariates=terms.covariates.names,
-        ),
-        sampled=lambda: twin(terms, priors),
-        observed=lambda: observation_model(terms),
-        needs=(*_NEEDS, *(f"{name}_rate" for name in tagged(run)), *["release_alpha"] * releases),
-        hyperparameters=(
-            "main",
-            "log_trend_sd",
-            "log_interaction_sd",
-            "log_own_scale",
-            "log_concentration",
-            "covariate_effect",
-        ),
-        estimand=totals,
-        labels=lambda: (
-            {
-                item.name: pd.DataFrame({"stratum": [run.strata[row] for row in item.rows]})
-                for item in terms.samples
-            }
-            | _stage_labels(run)
-        ),
-        unit="stratum",
-        poolings={
-            "complete pooling": {"log_trend_sd": -20.0, "log_concentration": 20.0} | complete,
-            "no pooling": {"log_trend_sd": 2.0, "log_interaction_sd": 0.5} | apart,
-        },
-        redrawn=(
-            *(f"{prefix}{name}" for name in (*_ESTIMANDS, "daytime") for prefix in ("", "raw_")),
-            "ascents",
-            "siblings",
-        ),
-        optional=(
-            "night_rate",
-            "fallback_rate",
-            "release_alpha",
-            *(f"{item.name}_chance" for item in terms.samples),
-        ),
+def _trends(spec: "EscapementSpecification", found: "Inference") -> Trends:
+    names = enumerate(["origin_shares", "composition"])
+    concentration = _positive(found, "concentration", [_MULTINOMIAL] * 2)
+    return Trends(
+        shares={part: _shares(found, name) for part, name in names if name in spec.needs},
+        concentration=np.minimum(concentration, _MULTINOMIAL),
+        effects=spec.effects,
+        level_effect=found.values("level_effect", 0.0),
+        interaction=found.values("interaction", [0.0]),
     )
 
 
-def _trends(terms: Terms, posterior: "xr.Dataset") -> Trends:
-    level_effect, interaction, concentration = (stacked(posterior, name) for name in _NEEDS)
-    if not ((concentration > 0) & (concentration < np.inf)).all():
-        raise InputError(
-            "Every draw of 'concentration' must be finite and above 0. Check the model."
-        )
-    return Trends.of(terms.structure, level_effect, interaction, concentration)
+def _shares(found: "Inference", name: str) -> Floats:
+    shares = found.values(name)
+    valid = (shares >= 0).all(axis=-1) & np.isclose(shares.sum(axis=-1), 1)
+    _require(name, valid, "hold shares that add up to 1 in each row")
+    return shares
 
 
-def _run_draws(terms: Terms, posterior: "xr.Dataset", seed: int) -> RunDraws | StagedDraws:
-    trends = _trends(terms, posterior)
-    draws, traits = len(trends.trend), terms.traits
-    if not isinstance(terms.run, StagedRun):
-        return RunDraws(seed=seed, draws=draws, traits=traits, trends=trends, threaded=True)
-    rates = {name: stacked(posterior, f"{name}_rate") for name in tagged(terms.run)}
-    if not all(((rate >= 0) & (rate < 1)).all() for rate in rates.values()):
-        raise InputError("Every draw of a rate must be 0 or more, and below 1. Check the model.")
-    releases = stacked(posterior, "release_alpha") if Releases.of(terms.run).pooled else None
-    if releases is not None and not ((releases > 0) & (releases < np.inf)).all():
-        raise InputError(
-            "Every draw of 'release_alpha' must be finite and above 0. Check the model."
-        )
-    return StagedDraws(
-        seed=seed, draws=draws, traits=traits, trends=trends, rates=rates, releases=releases
-    )
+def _positive(found: "Inference", name: str, default: Any = None) -> Floats:
+    values = found.values(name, default)
+    _require(name, (values > 0) & (values < np.inf), "be finite and above 0")
+    return values
 
 
-def _stage_labels(run: Run) -> dict[str, pd.DataFrame]:
-    """Put each period of tags with the stratum in which it begins, and label ``assigned``."""
-    if not isinstance(run, StagedRun):
-        return {}
-    strata, labels = np.array(run.strata)[run.weeks["stratum"]], {}
-    for name, tags in tagged(run).items():
-        week = np.unique(tags.period, return_index=True)[1] % len(strata)
-        labels[EVENTS[name]] = pd.DataFrame({"stratum": strata[week[tags.passed > 0]]})
-    if (releases := Releases.of(run)).pooled:
-        labels["assigned"] = pd.DataFrame({"stratum": np.array(run.strata)[releases.rows]})
-    return labels
-
-
-def _log_likelihood(terms: Terms, trends: Trends, stratum: int) -> Floats:
-    """Give one stratum's log-likelihood for each draw. Unlike PyMC's, it takes divided fish."""
-    from scipy.special import gammaln
-
-    total, alphas = np.zeros(len(trends.trend)), [trends.alpha(stratum, part) for part in (0, 1)]
-    for item in terms.samples:
-        seen = item.pattern.counts[stratum] > 0
-        fish, whole = item.pattern.counts[stratum, seen], trends.concentration[:, item.part]
-        alpha = alphas[item.part] @ item.pattern.chance[seen].T
-        total += (gammaln(alpha + fish) - gammaln(alpha) - gammaln(fish + 1)).sum(axis=1)
-        total += gammaln(whole) - gammaln(whole + fish.sum()) + gammaln(fish.sum() + 1)
-    return total
+def _require(name: str, valid: Any, rule: str) -> None:
+    if not valid.all():
+        raise InputError(f"Every draw of {name!r} must {rule}. Check the model.")
 
 
 def _borrowed(run: Run, traits: Sequence[str]) -> list[str]:

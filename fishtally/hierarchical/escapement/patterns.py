@@ -1,9 +1,10 @@
 """Sort the examined fish by which of their traits are known."""
 
-from collections.abc import Sequence
+from collections.abc import Mapping, Sequence
 from dataclasses import dataclass
 from functools import reduce
 from itertools import pairwise, product
+from typing import Any
 
 import numpy as np
 
@@ -27,18 +28,23 @@ class Pattern:
 
     known: tuple[str, ...]
     counts: Floats
-    chance: Floats
+    chance: Any
 
     @property
     def exact(self) -> bool:
         """Whether a record names its cell."""
-        return len(self.chance) == self.chance.shape[1] and bool(
-            (self.chance.diagonal() == 1).all()
-        )
+        fixed = isinstance(self.chance, np.ndarray) and self.chance.ndim == 2
+        return fixed and np.array_equal(self.chance, np.eye(self.chance.shape[1]))
 
 
-def patterns(run: Run, traits: Sequence[str], *, misassigned: bool) -> list[Pattern]:
-    """List the patterns that occur, fullest first. `misassigned` applies confusion matrices."""
+def confusion_matrices(run: Run, traits: Sequence[str]) -> dict[str, Floats]:
+    """Give the survey's matrices for these traits, as actual by assigned levels."""
+    found = {trait: run.matrix(trait) for trait in traits}
+    return {trait: matrix.to_numpy() for trait, matrix in found.items() if matrix is not None}
+
+
+def patterns(run: Run, traits: Sequence[str], confusion: Mapping[str, Any]) -> list[Pattern]:
+    """List the patterns that occur, fullest first. A matrix may be a tensor, or a row of draws."""
     if not traits:
         return []
     own = run.fish.loc[run.fish["origin"] == run.origin, list(traits)]
@@ -46,14 +52,28 @@ def patterns(run: Run, traits: Sequence[str], *, misassigned: bool) -> list[Patt
     found = []
     for mask in sorted(filter(any, masks), key=sum, reverse=True):
         known = tuple(trait for trait, has in zip(traits, mask, strict=True) if has)
-        factors = []
-        for trait, size in zip(traits, run.shape(traits), strict=True):
-            matrix = run.matrix(trait) if misassigned else None
-            seen = np.eye(size) if matrix is None else matrix.to_numpy().T
-            factors.append(seen if trait in known else np.ones((1, size)))
         counts = run.examined(known, [trait for trait in traits if trait not in known])
-        found.append(Pattern(known, counts, reduce(np.kron, factors)))
+        found.append(Pattern(known, counts, record_chances(run, traits, known, confusion)))
     return found
+
+
+def record_chances(
+    run: Run, traits: Sequence[str], known: Sequence[str], confusion: Mapping[str, Any]
+) -> Any:
+    """Give the chance that a fish of each cell gives each record, as records by cells."""
+    factors = [
+        confusion.get(trait, np.eye(size)).swapaxes(-1, -2)
+        if trait in known
+        else np.ones((1, size))
+        for trait, size in zip(traits, run.shape(traits), strict=True)
+    ]
+    return reduce(_kronecker, factors)
+
+
+def _kronecker(first: Any, second: Any) -> Any:
+    blocks = first[..., :, None, :, None] * second[..., None, :, None, :]
+    *draws, a, b, c, d = (blocks.shape[axis] for axis in range(blocks.ndim))
+    return blocks.reshape((*draws, a * b, c * d))
 
 
 def are_nested(found: Sequence[Pattern]) -> bool:
@@ -68,26 +88,17 @@ def group_names(run: Run, traits: Sequence[str]) -> list[str]:
 
 
 @dataclass(frozen=True)
-class Sample:
-    """A pattern as an observed variable.
-
-    Attributes
-    ----------
-    name : str
-    part : int
-        0 if it tells of the origins, and 1 if of the traits.
-    pattern : Pattern
-    rows : array of int
-        The strata that have such fish. The others observe nothing.
-    coords : dict
-        The names of its two dimensions, and their labels.
-    """
+class FishSample:
+    """A pattern as an observed variable. Its `part` is 0 for origins, and 1 for traits."""
 
     name: str
     part: int
     pattern: Pattern
-    rows: Ints
-    coords: dict[str, list[str]]
+
+    @property
+    def rows(self) -> Ints:
+        """The strata that have such fish. The others observe nothing."""
+        return np.flatnonzero(self.pattern.counts.any(axis=1))
 
     @property
     def whole(self) -> bool:
@@ -112,27 +123,15 @@ def trap_pattern(run: Run) -> Pattern:
     return Pattern((), run.trapped, np.eye(len(run.origins)))
 
 
-def samples(run: Run, traits: Sequence[str], *, misassigned: bool = True) -> list[Sample]:
+def samples(run: Run, traits: Sequence[str], confusion: Mapping[str, Any]) -> list[FishSample]:
     """List the trap sample and each pattern of examined fish, unless its outcome is certain.
 
     The one that tells most is called ``fish``: the fullest pattern, or else the trap sample.
     """
-    found: list[Sample] = []
-    for pattern in [*patterns(run, traits, misassigned=misassigned), trap_pattern(run)]:
-        rows, known = np.flatnonzero(pattern.counts.any(axis=1)), pattern.known
-        if len(pattern.chance) == 1 or not len(rows):
-            continue
-        traits_known = "_".join(known).replace("/", "_")  # PyMC allows no slash in a name.
-        name = "fish" if not found else f"fish_with_{traits_known}" if known else "trapped"
-        first = "stratum" if len(rows) == len(run.strata) else f"{name}_stratum"
-        second = "origin" if not known else "group" if known == tuple(traits) else f"{name}_group"
-        labels = group_names(run, known) if known else run.origins
-        coords = {first: [run.strata[row] for row in rows], second: labels}
-        found.append(Sample(name, int(bool(known)), pattern, rows, coords))
+    found: list[FishSample] = []
+    for pattern in [*patterns(run, traits, confusion), trap_pattern(run)]:
+        if pattern.counts.shape[1] > 1 and pattern.counts.any():
+            known = "_".join(pattern.known).replace("/", "_")  # PyMC allows no slash in a name.
+            name = "fish" if not found else f"fish_with_{known}" if known else "trapped"
+            found.append(FishSample(name, int(bool(known)), pattern))
     return found
-
-
-def coordinates(run: Run, traits: Sequence[str], found: Sequence[Sample]) -> dict[str, list[str]]:
-    """Name the dimensions of the run and of its samples."""
-    whole = {"stratum": run.strata, "origin": run.origins, "group": group_names(run, traits)}
-    return whole | {dim: labels for item in found for dim, labels in item.coords.items()}

@@ -1,26 +1,30 @@
 """The hierarchical model of run composition, as a PyMC user would write it."""
 
 from collections.abc import Mapping, Sequence
-from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
+from scipy.linalg import block_diag
 
 from fishtally import limits
-from fishtally.hierarchical.coordinates import normal_effects
-from fishtally.hierarchical.escapement import stage_model
-from fishtally.hierarchical.escapement.patterns import Pattern, patterns, trap_pattern
+from fishtally._arrays import Floats
+from fishtally.estimands.escapement.layout import Run
+from fishtally.estimands.escapement.stages import Tags
+from fishtally.hierarchical.covariates import Covariates
+from fishtally.hierarchical.effects import varying_effects, waves
+from fishtally.hierarchical.escapement import observation, totals
+from fishtally.hierarchical.escapement.effects import Effects, walk
 from fishtally.hierarchical.escapement.priors import Priors
-from fishtally.hierarchical.escapement.stage_parentage import given_releases
-from fishtally.hierarchical.escapement.terms import Terms
+from fishtally.hierarchical.escapement.stage_draws import Releases, tagged
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.variables import normal, regression, unseen_fish
+from fishtally.hierarchical.variables import normal, regression
 from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
 
 _MOST_CELLS = 30_000
+_FEW_CELLS = 2000  # A trace has room for every draw of so many.
 
 
 def model(
@@ -31,7 +35,7 @@ def model(
     traits: By = None,
     covariates: By = None,
 ) -> pm.Model:
-    """Build the hierarchical model, with the variables ``escapement`` and ``escapement_by_group``.
+    """Build the hierarchical model: priors, then `observe`, then the season's ``escapement``.
 
         log mean_sc = sum over traits of (level + trend_s) + sum over pairs of interaction
         q_s ~ Dirichlet(concentration x mean_s)          r_s ~ Multinomial(q_s)
@@ -55,139 +59,115 @@ def model(
     covariates : list of str, optional
         Numeric columns of the counts. Each has an effect on the log ratio of every level.
     """
-    terms = Terms.of(survey, origin, traits, covariates)
+    run, chosen = observation.modelled(survey, origin, traits)
     remedy = "Use fit without a model: it samples the same posterior, and lists no empty cell."
-    size = len(terms.run.strata) * len(terms.structure.part)
-    limits.check_size(size, _MOST_CELLS, "Strata times groups in a model", remedy)
+    limits.check_size(cells(run, chosen), _MOST_CELLS, "Strata times groups in a model", remedy)
+    effects = Effects.of(run, chosen, Covariates.of(covariates, counts=survey.counts))
+    return pooled_model(run, chosen, effects, Priors.given(priors))
 
-    with pm.Model(coords=terms.coords) as model:
-        level_effect, interaction, concentration = parameters(terms, Priors.given(priors))
-        origin_alpha, group_alpha = observe(terms, level_effect, interaction, concentration)
-        if survey.weeks is None:
-            escapement(terms, origin_alpha, group_alpha)
-        else:
-            stage_model.escapement(terms, Priors.given(priors), origin_alpha, group_alpha)
+
+def pooled_model(run: Run, traits: Sequence[str], effects: Effects, priors: Priors) -> pm.Model:
+    """Stand behind `model`, for a survey of any size."""
+    with pm.Model(coords=effects.coords, model=None) as model:
+        shares, known = unknowns(run, traits, effects, priors)
+        observation.observe_run(run, traits, shares, known)
+        totals.escapement(run, traits, shares, known | totals.passage(run, known))
     return model
 
 
-def parameters(terms: Terms, priors: Priors) -> tuple[Any, Any, Any]:
-    """Add the priors, and give ``level_effect``, ``interaction`` and ``concentration``."""
+def cells(run: Run, traits: Sequence[str]) -> int:
+    """Count the strata times the groups."""
+    return len(run.strata) * int(np.prod(run.shape(traits)))
 
-    def design(name: str, columns: Any = slice(None)) -> Any:
-        values = getattr(terms.structure, name)[..., columns]
-        return pm.Data(f"design_{name}", np.ascontiguousarray(values))
 
-    # A level's log ratio to its factor's commonest level is a random walk about `main`.
+def is_small(run: Run, traits: Sequence[str]) -> bool:
+    """Tell whether the model records each stratum's ``composition``."""
+    return cells(run, traits) <= _FEW_CELLS
+
+
+def unknowns(
+    run: Run, traits: Sequence[str], effects: Effects, priors: Priors
+) -> tuple[list[Any], dict[str, Any]]:
+    """Add the priors. Give the expected shares, and all else that `observe` takes."""
+    observation.dimensions(run, traits)
+    level_effect, interaction = _level_effect(effects, priors), _interaction(effects, priors)
+    shares = expected_shares(effects, level_effect, interaction)
+    shares[0] = pm.Deterministic("origin_shares", shares[0], dims=("stratum", "origin"))
+    if traits and is_small(run, traits):
+        shares[1] = pm.Deterministic("composition", shares[1], dims=("stratum", "group"))
+
+    log = normal("log_concentration", priors.concentration_mean, priors.concentration_sd, "part")
+    rates = {f"{name}_rate": _rate(name, tags, priors) for name, tags in tagged(run).items()}
+    known = observation.known_quantities(run, traits, concentration=pt.exp(log), **rates)
+    if (releases := Releases.of(run)).pooled:
+        known["release_alpha"] = _release_alpha(releases, known["tag_rate"], priors)
+    return shares, known
+
+
+def expected_shares(effects: Effects, level_effect: Any, interaction: Any) -> list[Any]:
+    """Give each stratum's expected shares of origins, and of groups."""
+    logs = (effects.log_shares(part, level_effect, interaction) for part in (0, 1))
+    return [pt.special.softmax(log, axis=-1) for log in logs]
+
+
+def _level_effect(effects: Effects, priors: Priors) -> Any:
+    """Add each level's log ratio to its factor's commonest: a random walk about ``main``."""
     main = normal("main", 0, priors.level_sd, dims="level")
     sd = pt.exp(normal("log_trend_sd", priors.trend_mean, priors.trend_sd, dims="level"))
-    wave = normal_effects("trend", sd, design("trend_information"), dims=("wave", "level"))
-    (explained,) = regression(terms.covariates, priors.covariate_sd, each="level")
-    walk = pt.matvec(design("basis").transpose(2, 0, 1), wave.T).T  # Each level has its own waves.
-    level_effect = main + walk + explained
+    trend = varying_effects("trend", 0, sd, dims=("wave", "level"), information=effects.information)
+    (explained,) = regression(effects.covariates, priors.covariate_sd, each="level")
+    walks = pt.matvec(effects.basis.transpose(2, 0, 1), trend.T).T  # Each level has its own waves.
+    return pm.Deterministic("level_effect", main + walks + explained, dims=("stratum", "level"))
 
-    # Each pair of traits departs from independence by normal effects, the same all season.
-    # A level can widen its own but not narrow them: one stock may be unlike the rest in its ages.
+
+def _interaction(effects: Effects, priors: Priors) -> Any:
+    """Add the normal effects by which pairs of traits depart from independence all season."""
+    pairs = effects.interactions
     log_sd = normal("log_interaction_sd", priors.interaction_mean, priors.interaction_sd, "pair")
+    # A level can widen its own but not narrow them: one stock may be unlike the rest in its ages.
     own = normal("log_own_scale", priors.own_scale_mean, priors.own_scale_sd, "pair_level")
-    member = pm.Data("design_pair_level", terms.interactions.member)
-    # That levels off at 100 times, so that a prior which rules out a pair's interaction holds.
-    extra = member @ (1 / (pt.exp(-2 * own) + 1e-4))
-    sd = pt.exp(log_sd)[design("pair")] * pt.sqrt(1 + extra)
-    # In any one cell the spread levels off at 3. More only makes a cliff where no fish was seen.
-    reach = pm.Data("design_reach", np.abs(terms.structure.contrasts).max(axis=1) / 3)
-    sd /= pt.sqrt(pt.sqrt(1 + (reach * sd) ** 4))
-    contrast = normal_effects("interaction", sd, design("pair_information"), dims="contrast")
-    z = contrast @ design("contrasts", terms.structure.part == 1)
-    # This cubic gives them the long lower tail of a gamma's log: a stock may all but lack an age.
-    interaction = z - z**2 / 6 + z**3 / 36
-
-    # It levels off at ten million fish. Beyond that, rounding in the log-gammas makes false peaks.
-    log = normal("log_concentration", priors.concentration_mean, priors.concentration_sd, "part")
-    return (
-        pm.Deterministic("level_effect", level_effect, dims=("stratum", "level")),
-        pm.Deterministic("interaction", interaction, dims="group"),
-        pm.Deterministic("concentration", 1 / (pt.exp(-log) + 1e-7), dims="part"),
+    sd = pt.exp(log_sd)[pairs.pair] * pt.sqrt(1 + pairs.member @ pt.exp(2 * own))
+    contrast = varying_effects(
+        "interaction_contrast", 0, sd, dims="contrast", information=pairs.information
     )
+    return pm.Deterministic("interaction", contrast @ pairs.contrasts, dims="group")
 
 
-def log_means(terms: Terms, level_effect: Any, interaction: Any) -> tuple[Any, Any]:
-    """Give the logs of each stratum's unscaled mean shares: of the origins, and of the groups."""
-    member, part = terms.structure.member, terms.structure.part
-    origins = level_effect @ pm.Data("levels_of_origin", member[:, part == 0])
-    groups = level_effect @ pm.Data("levels_of_group", member[:, part == 1])
-    return origins, groups + interaction
+def _rate(name: str, tags: Tags, priors: Priors) -> Any:
+    """Give each period's rate, whose logit is a random walk about its fallback group's mean."""
+    basis, information = _walks(tags)
+    group, wave = f"{name}_group", f"{name}_wave"
+    pm.modelcontext(None).add_coords({group: tags.groups, wave: range(len(information))})
+    mean = normal(f"{name}_mean", priors.rate_mean, priors.rate_sd, dims=group)
+    sd = pt.exp(normal(f"log_{name}_trend_sd", priors.rate_trend_mean, priors.rate_trend_sd))
+    trend = varying_effects(f"{name}_trend", 0, sd, dims=wave, information=information)
+    return pm.math.sigmoid(mean[tags.group] + (trend * basis).sum(axis=1))
 
 
-def observe(terms: Terms, level_effect: Any, interaction: Any, concentration: Any) -> list[Any]:
-    """Add the samples of fish. Give each stratum's Dirichlet of origins, and that of groups."""
-    alphas = [
-        concentration[part] * pt.special.softmax(log_mean, axis=-1)
-        for part, log_mean in enumerate(log_means(terms, level_effect, interaction))
-    ]
-    for item in terms.samples:
-        alpha = alphas[item.part][pm.Data(f"{item.name}_rows", item.rows)]
-        if not item.pattern.exact:  # A record stands for every group that could have given it.
-            alpha = alpha @ pm.Data(f"{item.name}_chance", item.pattern.chance.T)
-        dims = tuple(item.coords)
-        size = pm.Data(f"{item.name}_size", item.counts.sum(axis=1), dims=dims[0])
-        counts = pm.Data(f"{item.name}_counts", item.counts, dims=dims)
-        pm.DirichletMultinomial(item.name, size, alpha, observed=counts, dims=dims)
-    return alphas
+def _walks(tags: Tags) -> tuple[Floats, Floats]:
+    """Give each group a walk of its own, as periods by waves, and what the tags tell of each."""
+    weeks = np.indices(tags.period.shape)[1].ravel()
+    time = np.bincount(tags.period.ravel(), weeks) / np.bincount(tags.period.ravel())
+    season = (tags.events.sum() + 0.5) / (tags.passed.sum() + 1)
+    rate = (tags.events + 3 * season) / (tags.passed + 3)
+    worth = tags.passed * rate * (1 - rate) + 1e-6
+    own = [tags.group == group for group in range(len(tags.period))]
+    basis = block_diag(*(waves(time[rows], worth[rows]) for rows in own))
+    return basis, worth @ basis**2
 
 
-def escapement(terms: Terms, origin_alpha: Any, group_alpha: Any) -> None:
-    """Add the season's fish of each origin, and the chosen origin's fish in each group."""
-    run, built = terms.run, pm.modelcontext(None)
-
-    def drawn(pattern: Pattern) -> Pattern:
-        """Count the observed variable's fish, so that a prior draw knows nothing of the data."""
-        for item in terms.samples:
-            if item.pattern.known == pattern.known:
-                counts = pt.zeros(pattern.counts.shape)[item.rows].set(built[item.name])
-                return replace(pattern, counts=counts)
-        return pattern
-
-    error = (run.count * run.count_cv * (run.count > run.trapped.sum(axis=1))) ** 2
-    found = [drawn(trap_pattern(run))]
-    mean, variance = _all_fish("escapement", "origin", origin_alpha, found, run.count, error)
-    if terms.traits:
-        found = list(map(drawn, patterns(run, terms.traits, misassigned=True)))
-        chosen = mean[:, run.chosen], variance[:, run.chosen]
-        _all_fish("escapement_by_group", "group", group_alpha, found, *chosen)
-
-
-def _all_fish(
-    name: str, dim: str, alpha: Any, found: Sequence[Pattern], total: Any, total_variance: Any
-) -> tuple[Any, Any]:
-    """Add the season's fish in each cell, and give each stratum's mean and variance.
-
-    The sampled fish update the Dirichlet, and the others are then Dirichlet-multinomial. A fish
-    whose record leaves its cell open is shared out first, which adds the variance of `placing`.
-    """
-    known = sum((item.counts for item in found if item.exact), pt.zeros((1, 1)))
-    updated, placing = alpha + known, 0
-    for item in (item for item in found if not item.exact):
-        weight = updated @ item.chance.T
-        spread = item.counts / weight * (weight + item.counts) / (weight + 1)
-        placing += updated * (spread @ item.chance - updated * (spread / weight @ item.chance**2))
-        updated *= 1 + (item.counts / weight) @ item.chance
-    worth = updated.sum(axis=1, keepdims=True)
-    share, sampled = updated / worth, sum(item.counts.sum(axis=1) for item in found)
-    unseen, doubt = pt.maximum(total - sampled, 0)[:, None], total_variance[:, None]
-
-    mean = pt.maximum(updated - alpha - known, 0) + unseen * share
-    variance = share * (1 - share) * (unseen * (worth + unseen) + doubt) / (worth + 1)
-    variance += share**2 * doubt + (1 + unseen / worth) ** 2 * pt.maximum(placing, 0)
-    others = unseen_fish(name, mean.sum(axis=0), variance.sum(axis=0), dims=dim)
-    pm.Deterministic(name, known.sum(axis=0) + others, dims=dim)
-    return known + mean, variance
-
-
-def observation_model(terms: Terms) -> pm.Model:
-    """Build the last stage alone, to predict the fish from anybody's draws of its inputs."""
-    inputs = {"level_effect": ("stratum", "level"), "interaction": "group", "concentration": "part"}
-    with pm.Model(coords=terms.coords) as model:
-        observe(terms, *(pm.Flat(name, dims=dims) for name, dims in inputs.items()))
-        stage_model.given_rates(terms.run)
-        given_releases(terms.run)
-    return model
+def _release_alpha(releases: Releases, tag_rate: Any, priors: Priors) -> Any:
+    """Give each release group a level against the commonest, and a walk. Those share a scale."""
+    pm.modelcontext(None).add_coord("release_group", releases.names)
+    season, fish = releases.counts.sum(axis=0), releases.counts.sum(axis=1, dtype=float)
+    walks = [walk(own, fish, own.sum() / fish.sum()) for own in releases.counts.T]
+    basis, information = (np.stack(x, axis=-1) for x in zip(*walks, strict=True))
+    others = np.arange(len(season)) != season.argmax()
+    level = normal("release_effect", 0, priors.level_sd, dims="release_group") * others
+    sd = pt.exp(normal("log_release_trend_sd", priors.trend_mean, priors.trend_sd))
+    dims = "wave", "release_group"
+    trend = varying_effects("release_trend", 0, sd, dims=dims, information=information)
+    logs = level + (trend * basis).sum(axis=1) + pt.log(tag_rate[releases.places])
+    log = normal("log_release_concentration", priors.concentration_mean, priors.concentration_sd)
+    alpha = observation.finite(pt.exp(log)) * pt.special.softmax(logs, axis=-1)
+    return pm.Deterministic("release_alpha", alpha, dims=("stratum", "release_group"))

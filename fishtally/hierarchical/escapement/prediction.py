@@ -1,7 +1,7 @@
 """Draw each stratum's shares given its fish, and then the fish that nobody saw."""
 
-from collections.abc import Iterator, Sequence
-from dataclasses import dataclass, replace
+from collections.abc import Callable, Iterator, Mapping, Sequence
+from dataclasses import dataclass
 from functools import reduce
 from math import prod
 
@@ -14,8 +14,13 @@ from fishtally.adjustments.confusion import constrained, corrected
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import require_fish
 from fishtally.estimands.escapement.layout import Run, Selection
-from fishtally.hierarchical.escapement.effects import Structure
-from fishtally.hierarchical.escapement.patterns import Pattern, are_nested, patterns
+from fishtally.hierarchical.escapement.effects import Effects
+from fishtally.hierarchical.escapement.patterns import (
+    Pattern,
+    are_nested,
+    confusion_matrices,
+    patterns,
+)
 from fishtally.results.distributions import Tally
 
 PRIOR_FISH = 0.5  # The reference prior's weight, over all strata and cells together.
@@ -26,36 +31,28 @@ _TOLERANCE, _SWEEPS = 1e-4, 300
 
 @dataclass(frozen=True, kw_only=True)
 class Trends:
-    """Draws of the hierarchical model's coefficients, one row each."""
+    """Draws of each stratum's expected shares, one row each.
 
-    structure: Structure
-    constant: Floats
-    trend: Floats
+    Attributes
+    ----------
+    shares : mapping
+        For origins (0) and groups (1), draws by strata by cells. Without, the effects give them.
+    concentration : array
+        Draws by those two parts.
+    """
+
+    shares: Mapping[int, Floats]
     concentration: Floats
-
-    @classmethod
-    def of(
-        cls, structure: Structure, level_effect: Floats, interaction: Floats, concentration: Floats
-    ) -> "Trends":
-        """Take each stratum's effects for a wave of their own, whatever they are made of."""
-        _, strata, levels = level_effect.shape
-        basis = np.broadcast_to(np.eye(strata, dtype=bool)[:, :, None], (strata, strata, levels))
-        return cls(
-            structure=replace(structure, basis=basis),
-            constant=np.pad(interaction, ((0, 0), (np.sum(structure.part == 0), 0))),
-            trend=level_effect,
-            concentration=concentration,
-        )
+    effects: Effects
+    level_effect: Floats
+    interaction: Floats
 
     def alpha(self, stratum: int, part: int) -> Floats:
-        """Give the parameters of a stratum's Dirichlet: of origins (0), or of traits (1)."""
-        cells = slice(*np.searchsorted(self.structure.part, [part, part + 1]))
-        basis = self.structure.basis[stratum]
-        used = basis.any(axis=1)
-        change = (basis[used] * self.trend[:, used]).sum(axis=1)
+        """Give the parameters of a stratum's Dirichlet: of origins (0), or of groups (1)."""
+        if part in self.shares:
+            return self.shares[part][:, stratum] * self.concentration[:, [part]]
         # In place: new arrays of this size cost more than the arithmetic.
-        mean = change @ self.structure.member[:, cells]
-        mean += self.constant[:, cells]
+        mean = self.effects.log_shares(part, self.level_effect[:, stratum], self.interaction)
         mean -= mean.max(axis=1, keepdims=True)
         np.exp(mean, out=mean)
         mean *= self.concentration[:, [part]] / mean.sum(axis=1, keepdims=True)
@@ -75,14 +72,15 @@ class RunDraws:
 
     Every grouping by some of `traits` is a sum of one table, so its margins add up in every draw.
     Without `trends` the prior is the reference one, and any other traits can be drawn as well.
-    If `threaded`, each stratum's traits have a random stream of their own, and so other draws.
+    `count` and `confusion` are a model's, with a row for each draw where they vary.
     """
 
     seed: int
     draws: int
     traits: tuple[str, ...]
     trends: Trends | None = None
-    threaded: bool = False
+    count: Floats | None = None
+    confusion: Mapping[str, Floats] | None = None
 
     def tally(self, grouping: Selection) -> Tally:
         """Sum the drawn fish into groups."""
@@ -104,7 +102,10 @@ class RunDraws:
         blocks = grouping.by_block(table.sum(axis=others).reshape(len(table), self.draws, -1))
         if self.trends is None:
             blocks = constrained(run, corrected(run, blocks, wanted), wanted)
-        return Tally(draws=grouping.arrange(blocks))
+        # Traits that are drawn or corrected for this grouping alone add up to the totals only.
+        apart = traits != self.traits or (self.trends is None and run.confused(wanted))
+        finer = len(wanted) > 1 or (run.confused(wanted) and len(blocks) > 1)
+        return Tally(draws=grouping.arrange(blocks), adds_up=not (apart and finer))
 
     def totals(self, run: Run) -> Iterator[Floats]:
         """Give the season's fish as draws by origins, and then by combinations of any traits."""
@@ -115,19 +116,19 @@ class RunDraws:
     def _origins(self, run: Run) -> Iterator[Floats]:
         """Give each stratum's fish, as draws by origins."""
         rng, trapped = np.random.default_rng([self.seed, 0]), run.trapped.sum(axis=1)
-        errors = run.count_errors(rng, self.draws)
+        count = run.count * run.count_errors(rng, self.draws) if self.count is None else self.count
         reference = reference_alpha(run, ())
         for s, seen in enumerate(run.trapped):
             alpha = reference[s] if self.trends is None else self.trends.alpha(s, 0)
             shares = _gammas(rng, alpha + seen, self.draws)
-            yield seen + _allot(rng, run.count[s] * errors[:, s] - trapped[s], shares)
+            yield seen + _allot(rng, count[:, s] - trapped[s], shares)
 
     def _table(self, run: Run, traits: tuple[str, ...]) -> Floats:
         """Give the chosen origin's fish, as strata by draws by cells. The last table is kept."""
         if self.__dict__.get("_kept", (None,))[0] == traits:
             return self.__dict__["_kept"][1]
         cells = check_cells(run, traits, self.draws)
-        found = patterns(run, traits, misassigned=self.trends is not None)
+        found = patterns(run, traits, self._matrices(run))
         reference = reference_alpha(run, traits)
         # The reference posterior corrects assigned totals, so no fish's actual level is known.
         uncertain = self.trends is None and run.confused(traits)
@@ -142,14 +143,19 @@ class RunDraws:
                 _place(rng, table[s], pattern, s, shares)
             table[s] += _allot(rng, fish[s] - table[s].sum(axis=1), shares)
 
-        rng = np.random.default_rng([self.seed, 1])
-        if self.threaded:
-            in_threads(lambda job: fill(*job), enumerate(rng.spawn(len(table))))
-        else:
-            for s in range(len(table)):
-                fill(s, rng)
+        self._each_stratum(fill, np.random.default_rng([self.seed, 1]), len(table))
         self.__dict__["_kept"] = (traits, table)
         return table
+
+    def _matrices(self, run: Run) -> Mapping[str, Floats]:
+        if self.trends is None:
+            return {}
+        return {**confusion_matrices(run, self.traits), **(self.confusion or {})}
+
+    def _each_stratum(
+        self, fill: Callable[[int, np.random.Generator], None], rng: np.random.Generator, n: int
+    ) -> None:
+        in_threads(lambda job: fill(*job), enumerate(rng.spawn(n)))
 
     def __getstate__(self) -> dict[str, object]:
         return {name: value for name, value in vars(self).items() if name != "_kept"}
@@ -187,8 +193,9 @@ def _place(
         table += counts
         return
     for record in np.flatnonzero(counts):
-        cells = np.flatnonzero(pattern.chance[record])
-        chances = shares[:, cells] * pattern.chance[record, cells]
+        chance = np.atleast_2d(pattern.chance[..., record, :])
+        cells = np.flatnonzero(chance.any(axis=0))
+        chances = shares[:, cells] * chance[:, cells]
         table[:, cells] += _allot(rng, counts[record], chances)
 
 
@@ -207,7 +214,7 @@ def _shares(
     if not partial:
         return base
     counts = [pattern.counts[stratum] for pattern in partial]
-    chances = [pattern.chance[n > 0] for pattern, n in zip(partial, counts, strict=True)]
+    chances = [pattern.chance[..., n > 0, :] for pattern, n in zip(partial, counts, strict=True)]
     weights = [_gammas(rng, n[n > 0], draws) for n in counts]
     nested = are_nested(partial)
     # EM could never leave a cell that began at nearly zero.
@@ -216,10 +223,15 @@ def _shares(
     for _ in range(1 if nested else _SWEEPS):
         before = shares
         for k, (weight, chance) in enumerate(zip(weights, chances, strict=True)):
-            part = shares * ((weight / (shares @ chance.T)) @ chance)
+            part = shares * _times(weight / _times(shares, chance.swapaxes(-1, -2)), chance)
             shares, parts[k] = np.maximum(shares - parts[k] + part, base), part
         # Draws differ in scale with their concentration, so each is judged against its own total.
         change = np.abs(shares - before).sum(axis=1) / shares.sum(axis=1)
         if change.mean() < _TOLERANCE and change.max() < 10 * _TOLERANCE:
             break
     return shares
+
+
+def _times(rows: Floats, matrix: Floats) -> Floats:
+    """Multiply rows by one matrix, or each by its own."""
+    return rows @ matrix if matrix.ndim == 2 else (rows[:, None] @ matrix)[:, 0]

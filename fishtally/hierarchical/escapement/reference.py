@@ -1,22 +1,29 @@
 """The reference posterior of run composition: a Dirichlet for each stratum, and no pooling."""
 
-from typing import TYPE_CHECKING
+from dataclasses import replace
+from typing import TYPE_CHECKING, Any
+
+import numpy as np
 
 from fishtally import limits
 from fishtally._random import settle_seed
 from fishtally.adjustments.parentage import Records
 from fishtally.estimands.escapement.choices import main_traits, prepared, require_fish, run_of
 from fishtally.estimands.escapement.estimate import escapement_estimate
-from fishtally.hierarchical.escapement.patterns import coordinates, samples
+from fishtally.estimands.escapement.layout import Run
+from fishtally.estimands.escapement.stages import StagedRun, Tags
+from fishtally.hierarchical.escapement.kinds import SeenRecords
+from fishtally.hierarchical.escapement.patterns import samples
 from fishtally.hierarchical.escapement.prediction import RunDraws, reference_alpha
-from fishtally.hierarchical.escapement.stage_draws import StagedDraws
-from fishtally.hierarchical.escapement.stage_reference import staged_reference
+from fishtally.hierarchical.escapement.stage_draws import StagedDraws, reference_beta, tagged
 from fishtally.results.cells import By
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.escapement import EscapementSurvey
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_VAGUE = 1e-6  # A gamma with this shape and rate is the prior 1/x.
 
 
 def posterior(
@@ -58,7 +65,7 @@ def posterior(
         notes=notes,
         method="posterior",
         distribution=(RunDraws if survey.weeks is None else StagedDraws)(
-            seed=seed, draws=draws, traits=chosen
+            seed=survey.stream(seed), draws=draws, traits=chosen
         ),
         intervals=POSTERIOR,
         seed=seed,
@@ -76,35 +83,80 @@ def reference_model(
     Dirichlet. That cannot be done for ``q`` if some fish lack some traits, so NUTS then needs fish
     in every cell. The arguments are those of `posterior`, and the levels are those assigned.
 
-    A survey with further stages has other unknowns: the fish ``passing`` by day in each week,
-    ``night_rate``, ``fallback_rate``, and the ``frequency`` of each record in each stratum's trap.
+    Further stages add ``night_rate``, ``fallback_rate`` and the fish ``passing`` by day in each
+    week. In place of ``q`` they have the ``frequency`` of each trap record within its origin.
     """
     from fishtally._compat import pm, pt
+    from fishtally.hierarchical.escapement import observation
 
-    run = run_of(survey, origin)
+    run = replace(run_of(survey, origin), confusion=None)
     chosen = main_traits(run, traits)
-    if survey.weeks is not None:
-        require_fish(run)
-        return staged_reference(Records(run.group(chosen)))
-    found = samples(run, chosen, misassigned=False)
-    with pm.Model(coords=coordinates(run, chosen, found), check_bounds=False) as built:
-        shares = []
-        for part, (name, dim) in enumerate([("p", "origin"), ("q", "group")][: 1 + bool(chosen)]):
-            seen = run.examined(chosen) if part else run.trapped
-            exact = all(item.pattern.exact for item in found if item.part == part)
-            empty = pm.Data(f"empty_{dim}", 1.0 * (exact & (seen == 0)))
-            alpha = pm.Data(f"prior_{dim}", reference_alpha(run, chosen if part else ()))
-            shares += [pm.Dirichlet(f"raw_{name}", alpha + empty, dims=("stratum", dim))]
-            # A stratum with no fish at all keeps its places.
-            kept = shares[part] * (1 - empty + empty.min(axis=1, keepdims=True))
-            pm.Deterministic(name, kept / kept.sum(axis=1, keepdims=True), dims=("stratum", dim))
-        for item in found:
-            chance = shares[item.part][item.rows]
-            chance = chance if item.pattern.exact else chance @ item.pattern.chance.T
-            if item.whole:
-                dims = tuple(item.coords)
-                fish = pm.Data(f"{item.name}_counts", item.counts, dims=dims)
-                pm.Multinomial(item.name, fish.sum(axis=1), chance, observed=fish, dims=dims)
-            else:  # No distribution gives a fraction of a fish.
+    crossed = () if isinstance(run, StagedRun) else chosen
+    found = samples(run, crossed, {})
+    with pm.Model(model=None, check_bounds=False) as built:
+        observation.dimensions(run, crossed)
+        exact = all(item.pattern.exact for item in found)
+        shares = [_shares(run, ()), _shares(run, crossed, exact) if crossed else None]
+        rates = {f"{name}_rate": _rate(name, tags) for name, tags in tagged(run).items()}
+        known = observation.known_quantities(run, crossed, **rates)
+        if all(item.whole for item in found):
+            observation.observe_run(run, crossed, shares, known)
+        else:  # No distribution gives a fraction of a fish.
+            for item in found:
+                chance = shares[item.part][item.rows] @ item.pattern.chance.T
                 pm.Potential(item.name, (item.pattern.counts[item.rows] * pt.log(chance)).sum())
+        if isinstance(run, StagedRun):
+            require_fish(run)
+            _passing(run, known)
+            _frequencies(SeenRecords.of(Records(run.group(chosen))))
     return built
+
+
+def _shares(run: Run, traits: tuple[str, ...], exact: bool = True) -> Any:
+    """Add the shares of origins, or of the traits' groups, and the same with empty cells at 0."""
+    from fishtally._compat import pm
+
+    name, symbol, dim = (
+        ("composition", "q", "group") if traits else ("origin_shares", "p", "origin")
+    )
+    empty = exact & ((run.examined(traits) if traits else run.trapped) == 0)
+    alpha = _VAGUE if isinstance(run, StagedRun) else reference_alpha(run, traits)
+    shares = pm.Dirichlet(name, alpha + empty, dims=("stratum", dim))
+    kept = shares * (~empty | empty.all(axis=1, keepdims=True))
+    pm.Deterministic(symbol, kept / kept.sum(axis=1, keepdims=True), dims=("stratum", dim))
+    return shares
+
+
+def _rate(name: str, tags: Tags) -> Any:
+    """Give each period's rate its prior. One that was never seen is 0."""
+    from fishtally._compat import pm, pt
+
+    (a, b), seen = reference_beta(name, tags), np.flatnonzero(tags.events)
+    rate = pt.zeros(len(a))
+    if not len(seen):
+        return rate
+    b = b + (tags.events == tags.passed)
+    return rate[seen].set(pm.Beta(f"nonzero_{name}_rate", a[seen], b[seen]))
+
+
+def _passing(run: StagedRun, known: dict[str, Any]) -> None:
+    from fishtally._compat import pm
+
+    if run.watched < 1:
+        weeks = run.weeks[run.weeks["count"] != 0]
+        pm.modelcontext(None).add_coord("counted_week", weeks["week"].tolist())
+        passing = pm.Gamma("passing", _VAGUE, _VAGUE, dims="counted_week")
+        count = weeks["count"].abs().round().to_numpy(int)
+        pm.Poisson("counted", known["watched"] * passing, observed=count, dims="counted_week")
+
+
+def _frequencies(seen: SeenRecords) -> None:
+    """Add Poisson means with gamma priors, which are Dirichlet shares once they are scaled."""
+    from fishtally._compat import pm, pt
+
+    pm.modelcontext(None).add_coord("record", seen.names)
+    frequency = pm.Gamma("frequency", _VAGUE, _VAGUE, dims="record")
+    if np.allclose(seen.fish, seen.fish.round()):
+        pm.Poisson("records", frequency, observed=seen.fish.round().astype(int), dims="record")
+    else:
+        pm.Potential("records", (seen.fish * pt.log(frequency) - frequency).sum())

@@ -1,7 +1,7 @@
 """The posterior of a run through effort, night passage, parentage and fallback."""
 
 from collections.abc import Iterator, Mapping
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Self
 
 import numpy as np
@@ -43,6 +43,7 @@ class Releases:
     """The unmarked fish that were assigned to a release group, as strata by those groups."""
 
     names: list[str]
+    places: Ints  # Of the groups, among the survey's tag rates.
     tag_rate: Floats
     counts: Ints
 
@@ -50,14 +51,13 @@ class Releases:
     def of(cls, run: Run) -> Self:
         """Count them. A run without tag rates has no such groups."""
         if not isinstance(run, StagedRun) or run.tag_rates is None:
-            return cls([], np.zeros(0), np.zeros((len(run.count), 0), int))
+            return cls([], np.zeros(0, int), np.zeros(0), np.zeros((len(run.count), 0), int))
         fish = run.fish[run.fish[MARKED] == "no"]
         table = fish.groupby(["stratum", RELEASE], observed=False)["fish"].sum().unstack()
         counts = table[run.tag_rates[RELEASE]].to_numpy().round().astype(int)
-        rates = run.tag_rates[counts.any(axis=0)]
-        return cls(
-            rates[RELEASE].tolist(), rates["tag_rate"].to_numpy(), counts[:, counts.any(axis=0)]
-        )
+        places = np.flatnonzero(counts.any(axis=0))
+        rates = run.tag_rates.iloc[places]
+        return cls(rates[RELEASE].tolist(), places, rates["tag_rate"].to_numpy(), counts[:, places])
 
     @property
     def pooled(self) -> bool:
@@ -76,7 +76,8 @@ class StagedDraws:
 
     Each stratum's records have Dirichlet frequencies. `trends` adds the hierarchical model's prior
     for the apparent origins and for `traits`. `rates` holds its draws of each period's rate, and
-    `releases` those of its prior fish, as strata by the groups of `Releases`.
+    `releases` those of its prior fish, as strata by the groups of `Releases`. `count`,
+    `watched` and `tag_rate` are a model's, with a row for each draw.
     """
 
     seed: int
@@ -85,6 +86,10 @@ class StagedDraws:
     trends: Trends | None = None
     rates: Mapping[str, Floats] | None = None
     releases: Floats | None = None
+    count: Floats | None = None
+    count_cv: Floats | None = None
+    watched: Floats | None = None
+    tag_rate: Floats | None = None
 
     def tally(self, grouping: Selection) -> Tally:
         """Sum the drawn fish into groups."""
@@ -97,7 +102,7 @@ class StagedDraws:
             text = "This fit has no trend for these groups, so each stratum's fish speak alone."
             notes = [Note.routine("no-trend", text)]
         draws = grouping.arrange(grouping.by_block(self._strata(grouping)))
-        return Tally(draws=draws, notes=tuple(notes))
+        return Tally(draws=draws, notes=tuple(notes), adds_up=len(grouping.traits) < 2)
 
     def totals(self, run: Run) -> Iterator[Floats]:
         """Give the season's fish as draws by origins, and then by combinations of any traits."""
@@ -112,19 +117,21 @@ class StagedDraws:
         return varied.mean(axis=2), varied
 
     def _records(self, grouping: Selection) -> Records:
-        return Records(grouping, () if self.trends is None else self.traits)
+        return Records(grouping, () if self.trends is None else self.traits, self.tag_rate)
 
     def _strata(self, grouping: Selection) -> Iterator[Floats]:
         records = self._records(grouping)
         return records.strata(self._passage(records.run), self._samples(records))
 
     def _passage(self, run: StagedRun) -> Passage:
-        rng, count = np.random.default_rng([self.seed, 0]), run.weeks["count"].to_numpy()
-        errors = error_factors(rng, run.weeks["count_cv"].to_numpy(), self.draws)
+        rng = np.random.default_rng([self.seed, 0])
+        count = run.weeks["count"].to_numpy() if self.count is None else self.count
+        cv = run.weeks["count_cv"].to_numpy() if self.count_cv is None else self.count_cv
+        watched = run.watched if self.watched is None else self.watched[:, None]
+        errors = error_factors(rng, cv, self.draws)
         # Under a prior of 1/D, the fish that passed unwatched are negative binomial.
-        mean = dirichlet_weights(rng, np.broadcast_to(np.abs(count), errors.shape)) * (
-            1 / run.watched - 1
-        )
+        mean = dirichlet_weights(rng, np.broadcast_to(np.abs(count), errors.shape))
+        mean *= 1 / watched - 1
         rates = []
         for name, tags in run.tags.items():
             if self.rates and name in self.rates:
@@ -133,7 +140,9 @@ class StagedDraws:
             a, b = reference_beta(name, tags)
             size = self.draws, len(a)
             rates.append(rng.beta(a + tags.events, b + tags.passed - tags.events, size))
-        return run.passage(errors, count + np.sign(count) * rng.poisson(mean), *rates)
+        passage = run.passage(errors, count + np.sign(count) * rng.poisson(mean), *rates)
+        counted = sum_by(errors * count, run.weeks["stratum"].to_numpy(), len(run.count))
+        return replace(passage, counted=counted)
 
     def _samples(self, records: Records) -> Iterator[TrapSample]:
         """Draw what the totals depend on first, so that every grouping has the same totals."""

@@ -24,8 +24,6 @@ from fishtally.frequentist.survival.analytic import Expanded
 from fishtally.frequentist.survival.resampling import Replicates as SurvivalReplicates
 from fishtally.hierarchical.age.prediction import CatchDraws
 from fishtally.hierarchical.age.reference import Reweighted
-from fishtally.hierarchical.escapement.effects import Structure as EscapementStructure
-from fishtally.hierarchical.escapement.prediction import RunDraws, Trends
 from fishtally.hierarchical.escapement.stage_draws import StagedDraws
 from fishtally.hierarchical.harvest.input_errors import InputErrors
 from fishtally.hierarchical.harvest.reference import ReferenceDraws
@@ -33,7 +31,8 @@ from fishtally.hierarchical.survival.prediction import SharedOut
 from fishtally.hierarchical.survival.reference import GammaDraws
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Draws, Moments, RankOne
-from fishtally.storage.older.escapement import UnboundedRun
+from fishtally.storage.older.escapement import OlderRunDraws, UnboundedRun, WaveTrends
+from fishtally.storage.older.escapement import Structure as EscapementStructure
 from fishtally.storage.older.estimate import OlderEstimate
 from fishtally.storage.older.harvest import DrawnApart
 from fishtally.storage.older.harvest import Structure as HarvestStructure
@@ -87,12 +86,12 @@ KINDS: dict[str, tuple[type, str]] = {
     "results.grid:grid": (Grid, "strata cohorts tags stratum cohort n visual unclipped"),
     "frequentist.escapement:expansion": (Expansion, "pooled nested finite_population"),
     "frequentist.escapement:replicates": (EscapementReplicates, "seed draws pooled nested"),
-    "hierarchical.escapement:run-draws": (RunDraws, "seed draws traits trends threaded"),
+    "hierarchical.escapement:run-draws": (OlderRunDraws, "seed draws traits trends threaded"),
     "hierarchical.escapement:structure": (
         EscapementStructure,
         "part levels member basis trend_information pairs pair contrasts pair_information",
     ),
-    "hierarchical.escapement:trends": (Trends, "structure constant trend concentration"),
+    "hierarchical.escapement:trends": (WaveTrends, "structure constant trend concentration"),
     "results.escapement:run": (UnboundedRun, "counts fish confusion labels origin"),
     "results.escapement:staged-run": (
         StagedRun,

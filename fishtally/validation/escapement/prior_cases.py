@@ -34,7 +34,7 @@ def _prior_case(rng: np.random.Generator) -> PriorCase:
         *truth, trapped, examined = pm.draw(
             [built[name] for name in (*names, "trapped", "fish")], random_seed=rng
         )
-        pm.set_data({"trapped_counts": trapped, "fish_counts": examined}, model=built)
+    built = pm.observe(built, {"trapped": trapped, "fish": examined})
     return PriorCase(built, dict(zip(names, truth, strict=True)))
 
 

@@ -11,8 +11,8 @@ from fishtally._random import dirichlet_weights, error_factors
 from fishtally.adjustments.parentage import Records, TrapSample
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.hierarchical import escapement
+from fishtally.hierarchical.escapement.kinds import SeenRecords
 from fishtally.hierarchical.escapement.stage_draws import tagged
-from fishtally.hierarchical.escapement.stage_reference import Seen
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.validation.escapement.stages import StagedPopulation
 from fishtally.validation.parts import Sampled
@@ -47,10 +47,15 @@ def sampled(
     """Sample the counts, the rates and the trap records, and take one stock draw for each draw."""
     grouping = run.group(by)
     records = Records(grouping)
-    seen, count = Seen.of(records), run.weeks["count"].to_numpy()
+    seen, count = SeenRecords.of(records), run.weeks["count"].to_numpy()
     check_size(len(seen.fish), MOST_PARAMETERS, "cells")
     check_size(len(seen.fish) * options["draws"], limits.NUMBERS // 4, "shares to draw")
-    names = ["frequency", *["passing"] * (run.watched < 1), *(f"{x}_rate" for x in tagged(run))]
+    names = [
+        "p",
+        "frequency",
+        *["passing"] * (run.watched < 1),
+        *(f"{x}_rate" for x in tagged(run)),
+    ]
 
     def grouped(*values: Floats) -> Floats:
         rng, drawn = np.random.default_rng([seed, 2]), dict(zip(names, values, strict=True))
@@ -63,7 +68,7 @@ def sampled(
             count + np.sign(count) * unwatched,
             *(drawn.get(f"{name}_rate", np.zeros((size, 0))) for name in run.tags),
         )
-        samples = _with_stocks(records, seen, drawn["frequency"], rng)
+        samples = _with_stocks(records, seen, drawn["p"], drawn["frequency"], rng)
         return grouping.arrange(grouping.by_block(records.strata(passage, samples)))
 
     model = escapement.reference_model(survey, origin=run.origin, traits=list(grouping.traits))
@@ -71,12 +76,17 @@ def sampled(
 
 
 def _with_stocks(
-    records: Records, seen: Seen, frequency: Floats, rng: np.random.Generator
+    records: Records, seen: SeenRecords, p: Floats, frequency: Floats, rng: np.random.Generator
 ) -> Iterator[TrapSample]:
-    """Divide each record's frequency among its stocks, as a Dirichlet's parts are divided."""
+    """Divide each origin's share among its records, and each record's among its stocks."""
     column = rng.integers(2**31, size=len(frequency))
     for stratum, places in enumerate(seen.places):
         kinds, fish = records.sample(stratum)
         own, fish = places - places.min(), fish[column % len(fish)]
         parts = dirichlet_weights(rng, fish)
-        yield kinds, frequency[:, places] * parts / sum_by(parts, own, own.max() + 1)[:, own]
+        weights = frequency[:, places] * parts / sum_by(parts, own, own.max() + 1)[:, own]
+        origin = records.origin[kinds]
+        yield (
+            kinds,
+            weights * p[:, stratum, origin] / sum_by(weights, origin, p.shape[2])[:, origin],
+        )

@@ -11,7 +11,7 @@ from fishtally._arrays import sum_by
 from fishtally._random import error_factors
 from fishtally.estimands.escapement.choices import main_traits, prepared
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun
-from fishtally.hierarchical.escapement.stage_generative import TrueKinds
+from fishtally.hierarchical.escapement.kinds import TrueKinds
 from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.parentage import RELEASE

@@ -43,7 +43,7 @@ def _linearised(run: StagedRun) -> tuple[Floats, Floats]:
 
 
 @dataclass(frozen=True)
-class GroupTerms:
+class GroupAdjustments:
     """What the season's fish say of each combination of traits.
 
     Attributes

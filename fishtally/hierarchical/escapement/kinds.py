@@ -1,18 +1,16 @@
-"""Sampling at a dam with the stages beyond the paper's, as PyMC random variables."""
+"""The kinds of fish at a dam with further stages: as they are, and as the trap records them."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Self
+from typing import Self
 
 import numpy as np
+import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.adjustments.parentage import Records
-from fishtally.estimands.escapement.stages import EVENTS, StagedRun
-
-if TYPE_CHECKING:
-    import pymc as pm
+from fishtally.estimands.escapement.stages import StagedRun
 
 _MOST_STOCK_DRAWS = 200
 
@@ -80,41 +78,33 @@ def _unassigned(records: Records) -> Ints:
     return np.array([places.get(codes, len(records.origin)) for codes in untagged])
 
 
-def staged_model(run: StagedRun, traits: Sequence[str], trap_rate: Floats) -> "pm.Model":
-    """Build the model that `generative_model` describes for a survey with further stages."""
-    from fishtally._compat import pm
+@dataclass(frozen=True)
+class SeenRecords:
+    """The trap records that each stratum has, without a stock that is known only by its draws.
 
-    kinds = TrueKinds.of(run, traits)
-    records, cell = kinds.records, ("stratum", "kind")
-    coords = {"week": run.weeks["week"].tolist(), "stratum": run.strata, "origin": run.origins}
-    with pm.Model(coords=coords | {"kind": records.names()}) as built:
-        daytime = pm.Data("daytime", np.abs(run.daytime).round().astype(int), dims="week")
-        pm.Binomial("counted", daytime, pm.Data("watched", run.watched), dims="week")
+    Attributes
+    ----------
+    places : list of arrays of int
+        For each stratum, the place among these of each record in `Records.sample`.
+    fish : array
+    names : list of str
+    """
 
-        for name, tags in run.tags.items():
-            if tags.names:
-                built.add_coord(dims := f"{name}_period", tags.names)
-                passed = pm.Data(f"{name}_passed", tags.passed.astype(int), dims=dims)
-                rate = pm.Data(f"{name}_rate", tags.rate, dims=dims)
-                pm.Binomial(EVENTS[name], passed, rate, dims=dims)
+    places: list[Ints]
+    fish: Floats
+    names: list[str]
 
-        ascents = pm.Data("ascents", ladder(run), dims="stratum")
-        rate = pm.Data("trap_rate", trap_rate, dims="stratum")
-        trapped = pm.Binomial("trapped", ascents, rate, dims="stratum")
-        shares = pm.Data("kind_shares", kinds.shares)
-        draw = pm.DiscreteUniform("stock_draw", 0, len(kinds.shares) - 1) if records.draws else 0
-        by_kind = pm.Multinomial("by_kind", trapped, shares[draw], dims=cell)
-        origin = np.eye(len(run.origins), dtype=int)[records.origin]
-        pm.Deterministic("by_origin", by_kind @ origin, dims=("stratum", "origin"))
-
-        if run.tag_rates is not None:
-            rate = pm.Data("genotyping_rate", kinds.genotyping_rate, dims=cell)
-            genotyped = pm.Binomial("genotyped", by_kind, rate, dims=cell)
-            tag_rate = pm.Data("tag_rate", records.tag_rate * records.assigned, dims="kind")
-            pm.Binomial("assigned", genotyped, tag_rate, dims=cell)
-    return built
-
-
-def ladder(run: StagedRun) -> Floats:
-    """Give each stratum's ascents as whole fish, no fewer than were trapped."""
-    return np.maximum(run.observed.ascents[0], run.trapped.sum(axis=1)).round().astype(int)
+    @classmethod
+    def of(cls, records: Records) -> Self:
+        """List them, stratum by stratum."""
+        uncertain = [records.draws.trait] if records.draws else []
+        labels = np.array(records.names(without=uncertain), dtype=object)
+        names: list[str] = []
+        places, fish = [], []
+        for s, stratum in enumerate(records.run.strata):
+            kinds, counts = records.sample(s)
+            place, own = pd.factorize(labels[kinds])
+            places.append(place + len(names))
+            fish.append(sum_by(counts[0], place, len(own)))
+            names += [f"{stratum}:{label}" for label in own]
+        return cls(places, np.concatenate(fish), names)
