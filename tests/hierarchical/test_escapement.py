@@ -161,7 +161,7 @@ def test_the_models_estimand_has_the_mean_and_spread_of_the_drawn_fish(count, cv
     with pytest.warns(ft.FishtallyWarning):
         estimate = fit(survey, trace=to_trace({"posterior": fixed}), seed=1)
     for ours, by in zip(found, ("origin", ["age", "stock"]), strict=True):
-        assert_same_moments(ours, estimate.draws(by).to_numpy().reshape(4000, -1))
+        assert_same_moments(ours.round(6), estimate.draws(by).to_numpy().reshape(4000, -1))
 
 
 @pytest.mark.nuts

@@ -210,5 +210,5 @@ def test_groupings_add_up_or_refuse_to_combine(crossed, method):
     if method == "posterior":
         np.testing.assert_allclose(result.draws(["age", "stock"]).sum("age"), stocks)
     else:  # Some fish have no age, so the paper's crossed estimate has margins of its own.
-        with pytest.raises(ValueError):
+        with pytest.raises(ft.InputError, match="drawn apart"):
             result.draws(["age", "stock"]) / stocks

@@ -56,6 +56,16 @@ class Selection(Grouping):
             total[block] += values
         return total
 
+    @property
+    def drawn_by(self) -> str:
+        """Name what its fish are divided by, if each grouping divides them for itself.
+
+        Groupings of one name add up. All of them add up to the origins' totals, which have none.
+        """
+        # A confusion matrix corrects each block of strata apart.
+        blocks = self.keys.columns if self.run.confused(self.traits) else ()
+        return ",".join(sorted({*self.traits, *blocks}))
+
     def arrange(self, blocks: Floats) -> Floats:
         """Turn blocks by kinds, or blocks by draws by kinds, into the groups in their order."""
         flat = np.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], len(self.member))

@@ -101,9 +101,9 @@ class Replicates:
                 strata = (self._redraw(rng, *pair) for pair in zip(counts, strata, strict=True))
         blocks = (corrected(run, grouping.by_block(values), traits) for values in (point, strata))
         point, draws = (grouping.arrange(constrained(run, fish, traits)) for fish in blocks)
-        # Crossed traits rest on the fish that have them all, so their margins are their own.
-        apart = len(traits) > 1 or (run.confused(traits) and grouping.block.any())
-        return Tally(point=point, draws=draws, notes=notes, adds_up=not apart)
+        # Each set of traits rests on the fish that have them all, so its margins are its own.
+        apart = grouping.drawn_by
+        return Tally(point=point, draws=draws, notes=notes, adds_up=not apart, drawn_by=apart)
 
     def _redraw(self, rng: np.random.Generator, counts: Floats, fish: Floats | float = 1) -> Floats:
         """Divide `fish` by the shares of a new sample of the same size."""

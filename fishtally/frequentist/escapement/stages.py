@@ -163,12 +163,8 @@ class StagedReplicates:
                 (self._passage(records.run), self._samples(records)),
             )
         )
-        return Tally(
-            point=point[0],
-            draws=draws,
-            notes=_few_tags(records.run),
-            adds_up=len(grouping.traits) < 2,
-        )
+        notes, apart = _few_tags(records.run), grouping.drawn_by
+        return Tally(point=point[0], draws=draws, notes=notes, adds_up=not apart, drawn_by=apart)
 
     def stages(self, grouping: Selection) -> tuple[Floats, Floats]:
         """Give the fish after each stage, as estimated and in each replicate."""

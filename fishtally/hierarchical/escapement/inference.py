@@ -137,7 +137,9 @@ def _run_draws(spec: "EscapementSpecification", found: "Inference") -> RunDraws 
 
     if isinstance(run, StagedRun):
         rates = {name: found.values(f"{name}_rate") for name in tagged(run)}
-        known = {x: found.values(x) for x in ("watched", "tag_rate") if x in found.inputs}
+        known: dict[str, Any] = {
+            x: found.values(x) for x in ("watched", "tag_rate") if x in found.inputs
+        }
         for name, rate in rates.items():
             _require(f"{name}_rate", (rate >= 0) & (rate < 1), "be 0 or more, and below 1")
         for name, rate in known.items():

@@ -102,10 +102,18 @@ class RunDraws:
         blocks = grouping.by_block(table.sum(axis=others).reshape(len(table), self.draws, -1))
         if self.trends is None:
             blocks = constrained(run, corrected(run, blocks, wanted), wanted)
-        # Traits that are drawn or corrected for this grouping alone add up to the totals only.
-        apart = traits != self.traits or (self.trends is None and run.confused(wanted))
-        finer = len(wanted) > 1 or (run.confused(wanted) and len(blocks) > 1)
-        return Tally(draws=grouping.arrange(blocks), adds_up=not (apart and finer))
+        apart = self._drawn_by(grouping, traits)
+        return Tally(draws=grouping.arrange(blocks), adds_up=not apart, drawn_by=apart)
+
+    def _drawn_by(self, grouping: Selection, table: tuple[str, ...]) -> str:
+        """Name the table that a grouping is a sum of, unless every grouping is a sum of it."""
+        run = grouping.run
+        if self.trends is not None:
+            return ""
+        if run.confused(grouping.traits):
+            return grouping.drawn_by
+        only = set(self.traits) == set(run.fish.columns[3:]) and not run.confused(table)
+        return "" if only else f"table of {','.join(table)}"
 
     def totals(self, run: Run) -> Iterator[Floats]:
         """Give the season's fish as draws by origins, and then by combinations of any traits."""

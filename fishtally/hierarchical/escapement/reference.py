@@ -96,7 +96,7 @@ def reference_model(
     with pm.Model(model=None, check_bounds=False) as built:
         observation.dimensions(run, crossed)
         exact = all(item.pattern.exact for item in found)
-        shares = [_shares(run, ()), _shares(run, crossed, exact) if crossed else None]
+        shares: list[Any] = [_shares(run, ()), _shares(run, crossed, exact) if crossed else None]
         rates = {f"{name}_rate": _rate(name, tags) for name, tags in tagged(run).items()}
         known = observation.known_quantities(run, crossed, **rates)
         if all(item.whole for item in found):

@@ -102,7 +102,8 @@ class StagedDraws:
             text = "This fit has no trend for these groups, so each stratum's fish speak alone."
             notes = [Note.routine("no-trend", text)]
         draws = grouping.arrange(grouping.by_block(self._strata(grouping)))
-        return Tally(draws=draws, notes=tuple(notes), adds_up=len(grouping.traits) < 2)
+        apart = grouping.drawn_by
+        return Tally(draws=draws, notes=tuple(notes), adds_up=not apart, drawn_by=apart)
 
     def totals(self, run: Run) -> Iterator[Floats]:
         """Give the season's fish as draws by origins, and then by combinations of any traits."""
