@@ -1,7 +1,8 @@
 """Seeds, and the random draws that several designs need."""
 
 import secrets
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
+from contextlib import contextmanager
 from numbers import Integral
 
 import numpy as np
@@ -20,6 +21,21 @@ def settle_seed(seed: int | None) -> int:
     if not isinstance(seed, Integral) or seed < 0:
         raise InputError(f"The seed is {seed!r}. Give a whole number, 0 or more.")
     return int(seed)
+
+
+@contextmanager
+def countable() -> Iterator[None]:
+    """Explain a draw of more fish than a whole number can hold."""
+    try:
+        yield
+    except ValueError as error:
+        if "too large" not in str(error):  # NumPy's words for that.
+            raise
+        raise InputError(
+            "Some draws expect more fish than can be counted, as the data do not hold the model "
+            "to a sensible size. Give narrower priors: the effects are on a log scale, where an sd "
+            "of 3 is already wide."
+        ) from error
 
 
 def error_factors(
@@ -66,7 +82,8 @@ def draw_in_batches(
     def fill(rows: slice) -> None:
         result[rows] = draw(np.random.default_rng([seed, rows.start]), rows)
 
-    in_threads(fill, batches(draws, width, budget=2_000_000))
+    with countable():
+        in_threads(fill, batches(draws, width, budget=2_000_000))
     return result
 
 

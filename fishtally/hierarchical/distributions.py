@@ -12,7 +12,7 @@ __all__ = ["MultivariateHypergeometric", "TwoPhaseMultinomial"]
 
 
 class _HypergeometricRV(RandomVariable):
-    name, signature, dtype = "multivariate_hypergeometric", "(k),(),(),()->(k)", "int64"
+    name, signature, dtype = "MultivariateHypergeometric", "(k),(),(),()->(k)", "int64"
     _print_name = ("MultivariateHypergeometric", r"\operatorname{MultivariateHypergeometric}")
 
     @classmethod
@@ -75,7 +75,7 @@ class MultivariateHypergeometric(pm.Discrete):
 
 
 class _TwoPhaseRV(RandomVariable):
-    name, signature, dtype = "two_phase_multinomial", "(),(c,k),(c)->(o)", "int64"
+    name, signature, dtype = "TwoPhaseMultinomial", "(),(c,k),(c)->(o)", "int64"
     _print_name = ("TwoPhaseMultinomial", r"\operatorname{TwoPhaseMultinomial}")
 
     def _supp_shape_from_params(self, dist_params: Any, param_shapes: Any = None) -> Any:

@@ -13,6 +13,7 @@ from pytensor.compile.mode import Mode
 from pytensor.graph.replace import clone_replace
 
 from fishtally._compat import pm, pt
+from fishtally._random import countable
 
 # PyMC's own rewrites against overflow, without those that only serve compiled code.
 _INTERPRETED = Mode("py", "stabilize").excluding("fusion", "inplace", "BlasOpt")
@@ -39,7 +40,7 @@ def for_each_draw(
     stacked = [draws[x.name].to_numpy().astype(x.dtype, copy=False) for x in inputs]
     # One draw may stand for a variable that leads to another's, so all are replaced at once.
     outputs = clone_replace(list(outputs), {model[x.name]: x for x in inputs})
-    with uncompiled():
+    with uncompiled(), countable():
         function = pm.compile(inputs, outputs, random_seed=seed, on_unused_input="ignore")
         rows = [
             function(*(values[step] for values in stacked))

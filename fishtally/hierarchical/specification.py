@@ -52,7 +52,10 @@ class Specification(ABC):
     estimands: tuple[str, ...]
     hyperparameters: tuple[str, ...]
     unit: str
-    poolings: Mapping[str, Mapping[str, float]]
+    poolings: Mapping[str, Mapping[str, float]] = {
+        "complete pooling": {"sd": 0.0},
+        "no pooling": {"sd": 3.0},
+    }
 
     @abstractmethod
     def model(self) -> "pm.Model":

@@ -70,7 +70,7 @@ def groups_of(trace: Any, spec: Specification, usual: Any, model: Any) -> dict[s
 
 
 def _require_same_model(model: Any, data: Groups, trace: Groups) -> None:
-    posterior, sampled_with = trace["posterior"], trace.get("constant_data", {})
+    posterior, sampled_with = trace["posterior"], trace.get("constant_data", xr.Dataset())
     if absent := [rv.name for rv in model.free_RVs if rv.name not in posterior]:
         raise InputError(
             f"The trace has no variable {absent[0]!r}, so it is not this model's. Give one of them."

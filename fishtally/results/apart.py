@@ -18,7 +18,7 @@ class _DrawnBy(xr.Index):
 
     @classmethod
     def from_variables(cls, variables: Mapping[Any, xr.Variable], *, options: Any) -> Self:
-        return cls(variables[_NAME].item())
+        return cls(variables[_NAME].to_numpy().item())
 
     def equals(self, other: Any, *, exclude: Any = None) -> bool:
         return isinstance(other, _DrawnBy) and other.grouping == self.grouping

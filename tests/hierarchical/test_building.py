@@ -71,7 +71,8 @@ def test_an_uncertain_sampling_fraction_matches_a_grid(design):
 
 def test_the_carcasses_log_probability_is_that_of_the_generative_models_stages():
     one = h.hatchery_survey((6, 3, 2, 1), [1], [0], [0.5], [0.5])
-    many = h.stacked(**dict.fromkeys(map(str, range(500)), one))
+    other = h.hatchery_survey((6, 3, 2, 1), [0], [0], [0.5], [0.5])
+    many = h.stacked(**dict.fromkeys(map(str, range(500)), other))
     known = {"mark_fraction": 0.7, "pbt_fraction": 0.6}
     model = hatchery.generative_model(many, 0.5, **known)
     names = ["marked", "assigned_marked", "assigned_unmarked"]

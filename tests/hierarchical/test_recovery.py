@@ -60,6 +60,14 @@ def test_both_routes_put_model_5_far_behind_model_4(coho):
     assert "Pareto" in table.attrs["notes"][0]
 
 
+@pytest.mark.parametrize("method", ["closed-form", "bootstrap", "posterior"])
+def test_a_saved_result_gives_the_same_contrasts(coho, method, tmp_path):
+    result = ft.estimate(coho, method, seed=1, draws=200)
+    result.save(tmp_path / "saved.nc")
+    loaded = ft.load(tmp_path / "saved.nc")
+    pd.testing.assert_frame_equal(recovery.contrast(loaded), recovery.contrast(result))
+
+
 @pytest.fixture(scope="module")
 def pooled(coho):
     return recovery.fit(coho, seed=4, progress=False)

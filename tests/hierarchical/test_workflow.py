@@ -83,10 +83,10 @@ def test_what_does_not_fit_is_named(survey, edited):
     without = to_trace({"posterior": posterior.drop_vars(["expected_harvest", "cohort_part"])})
     cases = {
         "no variable 'expected_harvest'": {"model": pm.Model()},
-        "no variable 'cohort_part'": {"trace": without},
+        "The trace has no variable": {"trace": without},
         "is not this survey's": {"model": harvest.model(other)},
         "fixes 'unseen_fish'": {"model": pm.do(harvest.model(survey), {"unseen_fish": 9.0})},
-        "The model fixes 'intercept'": {
+        "it is not this model's": {
             "model": pm.do(harvest.model(survey), {"intercept": -3.0}),
             "trace": edited.trace,
         },

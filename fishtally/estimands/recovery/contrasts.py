@@ -170,7 +170,9 @@ def _from_draws(tally: Tally, base: int, difference: bool) -> tuple[Tally, dict[
             )
     if point is None:
         extra["probability"] = _chance(rates - first)
-    return replace(tally, point=point, draws=draws, notes=notes), extra
+    df = np.broadcast_to(tally.df, others.shape)
+    df = np.minimum(df[others], df[base])
+    return replace(tally, point=point, draws=draws, df=df, covariance=None, notes=notes), extra
 
 
 def log_or_blank(values: Floats) -> Floats:

@@ -67,9 +67,9 @@ def log_likelihood(survey: HarvestSurvey, effects: Effects, by_stratum: bool = T
     terms = -pt.exp(parts[0]) * by_row[blocks.stratum_class] * log_miss
 
     stratum, cohort, tags = _non_empty_cells(survey)
-    row, strata = blocks.stratum_class[stratum], len(survey.strata)
-    places = stratum, cohort, row * columns + blocks.cohort_class[cohort]
-    offset = np.log(blocks.detectable[blocks.detection[row], cohort])
+    of_cell, strata = blocks.stratum_class[stratum], len(survey.strata)
+    places = stratum, cohort, of_cell * columns + blocks.cohort_class[cohort]
+    offset = np.log(blocks.detectable[blocks.detection[of_cell], cohort])
     terms += sum_by(tags, stratum, strata) * (log_odds - log_miss)
     terms += sum_by(offset - gammaln(tags + 1), stratum, strata)
 

@@ -111,7 +111,7 @@ def _averages(survey: HarvestSurvey, effects: Effects) -> tuple[Floats, coo_arra
         *effects.of_cohorts[:, cohort],
         *effects.of_blocks[:, blocks.stratum_class[stratum], blocks.cohort_class[cohort]],
     ]
-    tags = sum(sum_by(survey.recovered, level, len(effects.term)) for level in levels)
+    tags = np.sum([sum_by(survey.recovered, level, len(effects.term)) for level in levels], axis=0)
     cells = np.arange(len(stratum))
     columns = [np.full(len(cells), place) for place in range(len(FIXED))]
     columns += [len(FIXED) + level for level in levels]

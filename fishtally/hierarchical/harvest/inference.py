@@ -94,7 +94,7 @@ def fit(
     run.require_same("harvest", fish.sum(axis=1))
     run = replace(run, notes=(*run.notes, *_never_recovered(fish, cohorts.n)))
     if not run.source and "harvest" not in run.groups["posterior"]:
-        run = _with_total(run, fish.sum(axis=1), survey.recovered.sum())
+        run = _with_total(run, fish.sum(axis=1), survey.sample_size)
     options = {**spec.effects.pools, "covariates": spec.effects.covariates.names, **tuning}
     fields = run.fields(draws=draws, **options)
     return harvest_estimate(survey, pinned_notes(survey), distribution=pooled, **fields)
@@ -188,7 +188,7 @@ def _with_total(run: "Inference", total: Floats, tags: float) -> "Inference":
 
 def _never_recovered(fish: Floats, tags: Floats) -> list[Note]:
     """Say where the answer for cohorts with no tags is more the model's than the sample's."""
-    if (share := fish[:, tags == 0].sum() / fish.sum()) <= _NOTICEABLE:
+    if (share := float(fish[:, tags == 0].sum() / fish.sum())) <= _NOTICEABLE:
         return []
     text = (
         f"The model gives {share:.0%} of the total to {counted((tags == 0).sum(), 'cohort')} with "

@@ -67,8 +67,8 @@ def pooled_model(survey: HarvestSurvey, effects: Effects, priors: Priors) -> pm.
         effect = varying_effects(
             "effect", 0, sd[effects.term], dims="level", information=_INFORMATION
         )
-        parts = log_parts(effects, priors, known["catch"], intercept, slope, effect)
-        expected = expected_harvest(effects, *parts, effect, known["tagged_fraction"])
+        log_parts(effects, priors, known["catch"], intercept, slope, effect)
+        expected = expected_harvest(effects)
         observe(survey, expected, **known, overdispersion=pt.exp(log_clumping))
         total_harvest(survey, model.named_vars.get("expected_harvest", expected))
     return model
@@ -87,23 +87,24 @@ def hyperparameters(priors: Priors, **for_sd: Any) -> tuple[Any, Any, Any, Any]:
 
 def log_parts(
     effects: Effects, priors: Priors, catch: Any, intercept: Any, slope: Any, effect: Any
-) -> tuple[Any, Any]:
+) -> None:
     """Add each stratum's and each cohort's part in the log of the expected tagged catch."""
     stratum, cohort = regression(effects.covariates, priors.covariate_sd)
     # The catch is shared among the cohorts, so that more cohorts mean no more fish.
     stratum += intercept + pt.log(catch / len(effects.release))
     stratum += effect[effects.of_strata].sum(axis=0)
     cohort += (effects.release * slope).sum(axis=1) + effect[effects.of_cohorts].sum(axis=0)
-    return (
-        pm.Deterministic("stratum_part", stratum, dims="stratum"),
-        pm.Deterministic("cohort_part", cohort, dims="cohort"),
-    )
+    pm.Deterministic("stratum_part", stratum, dims="stratum")
+    pm.Deterministic("cohort_part", cohort, dims="cohort")
 
 
-def expected_harvest(
-    effects: Effects, stratum_part: Any, cohort_part: Any, effect: Any, tagged_fraction: Any
-) -> Any:
+def expected_harvest(effects: Effects) -> Any:
     """Give r, strata by cohorts: the tagged fish over theta, and 0 where no tag could be found."""
+    model = pm.modelcontext(None)
+    stratum_part, cohort_part, effect = (
+        model[x] for x in ("stratum_part", "cohort_part", "effect")
+    )
+    tagged_fraction = model["tagged_fraction"]
     blocks = effects.blocks
     i, j = np.ix_(blocks.stratum_class, blocks.cohort_class)
     tagged = pt.exp(stratum_part[:, None] + cohort_part + effect[effects.of_blocks].sum(0)[i, j])

@@ -8,7 +8,7 @@ import numpy as np
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, batches, ratio, sum_by
-from fishtally._random import draw_in_batches
+from fishtally._random import countable, draw_in_batches
 from fishtally._threads import in_threads
 from fishtally.errors import InputError
 from fishtally.estimands.harvest.layout import GridGrouping
@@ -108,7 +108,8 @@ class PooledDraws:
             return rows, (step, cell, fish)
 
         width = self._cells if listed else self._clumps + len(survey.strata) + len(survey.cohorts)
-        return in_threads(draw, batches(len(self.chance), width, budget=500_000))
+        with countable():
+            return in_threads(draw, batches(len(self.chance), width, budget=500_000))
 
     def _drawn_apart(self, grouping: GridGrouping) -> Floats:
         def draw(rng: np.random.Generator, rows: slice) -> Floats:

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
 
 import pandas as pd
 import pymc as pm
@@ -39,7 +38,6 @@ class HarvestSpecification(Specification):
     derived = ("unseen_fish",)
     hyperparameters = ("sd", "slope", "covariate_effect")
     unit = "stratum"
-    poolings: ClassVar = {"complete pooling": {"sd": 0.0}, "no pooling": {"sd": 3.0}}
 
     @property
     def needs(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -63,9 +61,9 @@ class HarvestSpecification(Specification):
                 spread = pm.Flat("overdispersion") if "overdispersion" in self.needs else None
                 observe(self.survey, harvest, **known, overdispersion=spread)
                 return model
-            *parts, log_clumping = (pm.Flat(name, dims=dims) for name, dims in _PARTS.items())
+            *_, log_clumping = (pm.Flat(name, dims=dims) for name, dims in _PARTS.items())
             if self._can_list_cells:
-                harvest = pooled.expected_harvest(self.effects, *parts, known["tagged_fraction"])
+                harvest = pooled.expected_harvest(self.effects)
                 observe(self.survey, harvest, **known, overdispersion=pt.exp(log_clumping))
         return model
 
@@ -79,8 +77,7 @@ class HarvestSpecification(Specification):
             return super().sampled()
         with collapsed.stand_in(self.survey, self.effects, self.priors) as model:
             if is_small(self.survey):
-                parts = [model[name] for name in [*_PARTS][:3]]
-                harvest = pooled.expected_harvest(self.effects, *parts, model["tagged_fraction"])
+                harvest = pooled.expected_harvest(self.effects)
                 pm.Deterministic("expected_harvest", harvest, dims=("stratum", "cohort"))
             self.add_log_likelihood(model)
         return model

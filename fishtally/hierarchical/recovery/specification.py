@@ -2,7 +2,6 @@
 
 from collections.abc import Callable, Mapping
 from dataclasses import dataclass, replace
-from typing import ClassVar
 
 import numpy as np
 import pandas as pd
@@ -10,6 +9,7 @@ import pymc as pm
 import pytensor.tensor as pt
 
 from fishtally._arrays import Floats, Ints, batches
+from fishtally._random import countable
 from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
 from fishtally.estimands.recovery.matrices import ModelMatrix
 from fishtally.hierarchical.draws import by_chain
@@ -44,7 +44,6 @@ class RecoverySpecification(Specification):
     optional = ("excess_dispersion",)
     hyperparameters = ("sd", "covariate_effect")
     unit = "code"
-    poolings: ClassVar = {"complete pooling": {"sd": 0.0}, "no pooling": {"sd": 3.0}}
     draws_unseen = False
 
     @property
@@ -97,7 +96,7 @@ class RecoverySpecification(Specification):
                 excess = run.values("excess_dispersion")[part, None] if self.needs[1:] else None
                 mean = mean.reshape(len(mean), -1)[:, survey.cell[rows]]
                 family, parameters = counts(mean, excess, self.likelihood)
-                with uncompiled():
+                with uncompiled(), countable():
                     tags.append(pm.draw(family.dist(**parameters), random_seed=rng))
             predicted = by_chain(run.inputs, "recovered", np.concatenate(tags), row=rows)
             groups["posterior_predictive"] = predicted

@@ -2,7 +2,6 @@
 
 from collections.abc import Collection, Mapping
 from dataclasses import dataclass
-from typing import ClassVar
 
 import pandas as pd
 import pymc as pm
@@ -31,7 +30,6 @@ class SurvivalSpecification(Specification):
     derived = ("sampling_error",)
     hyperparameters = ("sd", "covariate_effect")
     unit = "code"
-    poolings: ClassVar = {"complete pooling": {"sd": 0.0}, "no pooling": {"sd": 3.0}}
     draws_unseen = False
 
     @property

@@ -10,7 +10,6 @@ from pytensor.compile.ops import ViewOp
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out, node_rewriter
-from pytensor.tensor.random.basic import HalfNormalRV
 
 from fishtally._arrays import Floats, batches
 from fishtally._compat import pm, pt
@@ -23,6 +22,8 @@ from fishtally.hierarchical.sampling.samplers import STARTS
 
 if TYPE_CHECKING:
     from fishtally.hierarchical.sampling._accelerator.shear import Shear
+
+_PEAK_AT_ZERO = ("halfnormal", "exponential", "halfcauchy", "halfstudentt")
 
 
 @dataclass(frozen=True)
@@ -104,13 +105,13 @@ def recorded(model: Any, shear: "Shear | None" = None) -> Program:
 
 
 def _moderate(model: Any, values: list[Floats]) -> Floats:
-    """PyMC starts a half-normal at its scale. From a wide one, a chain may never find the data."""
+    """PyMC starts such a prior at its scale. From a wide one, a chain may never find the data."""
 
     def is_wide(value: Any) -> bool:
         variable = model.values_to_rvs[value]
         default = model.rvs_to_initial_values[variable] is None
         transformed = model.rvs_to_transforms[variable] is not None
-        return default and transformed and isinstance(variable.owner.op, HalfNormalRV)
+        return default and transformed and variable.owner.op.name in _PEAK_AT_ZERO
 
     pairs = zip(model.value_vars, values, strict=True)
     return _joined(np.minimum(x, 1) if is_wide(item) else x for item, x in pairs)
