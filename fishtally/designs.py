@@ -72,10 +72,10 @@ def _hatchery() -> Design:
 def _age() -> Design:
     from fishtally.frequentist.age import closed_form, jackknife
     from fishtally.hierarchical.age import Priors, posterior
-    from fishtally.hierarchical.age.inference import fit, recipe
+    from fishtally.hierarchical.age.inference import fit, specification
     from fishtally.readers.age import read_age
 
-    return Design(read_age, closed_form, jackknife, posterior, fit, Priors, recipe)
+    return Design(read_age, closed_form, jackknife, posterior, fit, Priors, specification)
 
 
 def _recovery() -> Design:

@@ -1,8 +1,10 @@
 """Robotham et al.'s two-phase sample, stage by stage, as PyMC random variables."""
 
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
+import pymc as pm
+import pytensor.tensor as pt
 
 from fishtally import limits
 from fishtally._arrays import ratio
@@ -10,14 +12,22 @@ from fishtally.adjustments.ageing_error import error_of, true_given_read
 from fishtally.errors import InputError
 from fishtally.estimands.age.samples import KeySample, Tabulation
 from fishtally.estimands.age.tabulation import tabulate
+from fishtally.hierarchical.age.observation import ClassCounts, reading_error, shares_of
+from fishtally.hierarchical.distributions import MultivariateHypergeometric
+from fishtally.hierarchical.quantities import dimension, open_model
 from fishtally.surveys.age import AgeSurvey
 
-if TYPE_CHECKING:
-    import pymc as pm
 
-
-def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = None) -> "pm.Model":
-    """Build the model that simulates a sample, for ``pm.draw``.
+def generative_model(
+    survey: AgeSurvey,
+    aged: Any = None,
+    sampled: int | None = None,
+    *,
+    length_frequency: Any = None,
+    key: Any = None,
+    ageing_error: Any = None,
+) -> pm.Model:
+    """Build the model that simulates a sample, or add it to the open model.
 
     ==============  ======  ================================================================
     variable        symbol  distribution
@@ -28,7 +38,7 @@ def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = 
     ``aged``        r_kge   hypergeometric, from the ages of the cluster's fish in the class;
                             without clusters, Multinomial(r_g, q_ge)
     ``raising``     w_k     with the clusters' catches: those drawn, over their measured fish
-    ``read``                with an ageing error: Multinomial(r_kge, E_e), for each true age e
+    ``read``                Multinomial(r_kge, E_e), for each true age e
     ==============  ======  ================================================================
 
     Strata are sampled independently. With several, the variables of the first are
@@ -42,66 +52,97 @@ def generative_model(survey: AgeSurvey, aged: Any = None, sampled: int | None = 
         The most fish to age in each length class. By default, as many as the survey did.
     sampled : int, optional
         The clusters to draw in a stratum, or without clusters the fish. By default, as it has.
+    length_frequency, key : optional
+        As in `observe`, in place of the population; give both. The survey's own clusters then each
+        measure as many fish as they did, and their lengths and ages are multinomial.
+    ageing_error : optional
+        As in `observe`.
     """
-    from fishtally._compat import pm
-
-    found = tabulate(survey)
-    with pm.Model() as model:
-        strata = [(sample, h) for sample in found.samples for h in range(len(sample.weight))]
-        for place, (sample, h) in enumerate(strata):
-            prefix = f"stratum_{place}_" if len(strata) > 1 else ""
-            _add_stages(
-                prefix, *_population(survey, found, sample, h, aged), survey.clustered, sampled
-            )
-            _add_options(prefix, survey, sample.raising[sample.stratum == h])
+    if (length_frequency is None) != (key is None):
+        raise InputError("Give both length_frequency and key, or neither.")
+    count = len(survey.weights)
+    prefixes = [f"stratum_{place}_" for place in range(count)] if count > 1 else [""]
+    with open_model() as model:
+        if key is None:
+            ages = _from_population(survey, prefixes, aged, sampled)
+        else:
+            ages = _from_truth(survey, prefixes, aged, sampled, length_frequency, key)
+        error = reading_error(survey, ages, ageing_error, "age")
+        for prefix in prefixes:
+            true = model[f"{prefix}aged"]
+            dims = (*model.named_vars_to_dims[true.name], dimension("read_age", ages))
+            pm.Multinomial(f"{prefix}read", true, error, dims=dims)
     return model
 
 
-def _add_stages(
-    prefix: str, ages: Any, fish: Any, lower: Any, quota: Any, clustered: bool, sampled: int | None
-) -> None:
-    """Add one stratum's sample to the open model."""
-    from fishtally._compat import pm, pt
-    from fishtally.hierarchical.distributions import MultivariateHypergeometric
-
-    usual = len(fish) if clustered else round(fish.sum())
-    count = usual if sampled is None else sampled
-    length, cluster = dims = (f"{prefix}length", f"{prefix}cluster")
-    coords = {cluster: range(count if clustered else 1), length: lower, "age": ages}
-    pm.modelcontext(None).add_coords(coords)
-    population = pm.Data(f"{prefix}population", fish)
-    if clustered:
-        drawn = pm.DiscreteUniform(f"{prefix}drawn", 0, len(fish) - 1, dims=cluster)
+def _from_population(survey: AgeSurvey, prefixes: list[str], aged: Any, sampled: int | None) -> Any:
+    """Add each stratum's sample of the survey's own fish, and give the ages."""
+    found = tabulate(survey)
+    strata = [(sample, h) for sample in found.samples for h in range(len(sample.weight))]
+    for prefix, (sample, h) in zip(prefixes, strata, strict=True):
+        ages, fish, lower, quota = _population(survey, found, sample, h, aged)
+        population = pm.Data(f"{prefix}population", fish)
+        if not survey.clustered:
+            count = round(fish.sum()) if sampled is None else sampled
+            at_length = population.sum(axis=2)
+            truth = at_length / population.sum(), population / at_length[:, :, None]
+            _independent_fish(prefix, _dims(prefix, lower, 1, ages), [count], quota, *truth)
+            continue
+        dims = _dims(prefix, lower, len(fish) if sampled is None else sampled, ages)
+        drawn = pm.DiscreteUniform(f"{prefix}drawn", 0, len(fish) - 1, dims=dims[1])
         held = population[drawn].transpose(1, 0, 2)
-        measured = pm.Deterministic(f"{prefix}measured", held.sum(axis=2), dims=dims)
-    else:
-        p = population[0].sum(axis=1) / population.sum()
-        # PyMC 5 would store a small count in 8 bits, and take its factorial in single precision.
-        lengths = pm.Multinomial(f"{prefix}length_frequency", np.int64(count), p, dims=length)
-        measured = pm.Deterministic(f"{prefix}measured", lengths[:, None], dims=dims)
-    total, quota = measured.sum(axis=1), pm.Data(f"{prefix}quota", quota, dims=length)
-    subsample = MultivariateHypergeometric(
-        f"{prefix}subsample", measured, pt.minimum(quota, total), dims=dims
-    )
-    if clustered:
-        MultivariateHypergeometric(f"{prefix}aged", held, subsample, dims=(*dims, "age"))
-    else:
-        key = population[0] / population[0].sum(axis=1, keepdims=True)
-        pm.Multinomial(f"{prefix}aged", subsample, key[:, None], dims=(*dims, "age"))
+        subsample = _subsample(prefix, dims, held.sum(axis=2), quota)
+        MultivariateHypergeometric(f"{prefix}aged", held, subsample, dims=dims)
+        if survey.clusters is not None:
+            factors = pm.Data(f"{prefix}population_raising", sample.raising[sample.stratum == h])
+            pm.Deterministic(f"{prefix}raising", factors[drawn], dims=dims[1])
+    return ages
 
 
-def _add_options(prefix: str, survey: AgeSurvey, raising: Any) -> None:
-    """Add the stages that only some surveys have."""
-    from fishtally._compat import pm
+def _from_truth(
+    survey: AgeSurvey, prefixes: list[str], aged: Any, sampled: int | None, p: Any, q: Any
+) -> Any:
+    """Add each stratum's sample of a length frequency p and a key q, and give the ages."""
+    if survey.clustered and sampled is not None:
+        raise InputError("A length_frequency is of the survey's own clusters. Leave out sampled.")
+    counts = ClassCounts.of(survey)
+    p, q = shares_of("length_frequency", p, *counts.axes[:2]), shares_of("key", q, *counts.axes)
+    lower, ages = counts.axes[1]["length"], counts.axes[2]["age"].to_numpy()
+    for stratum, prefix in enumerate(prefixes):
+        own = np.flatnonzero(counts.stratum == stratum)
+        fish = np.round(counts.measured[own].sum(axis=1)) if sampled is None else [sampled]
+        quota = _quota(aged, counts.aged[own])
+        _independent_fish(prefix, _dims(prefix, lower, len(own), ages), fish, quota, p[own], q[own])
+    return ages
 
-    model, dims = pm.modelcontext(None), (f"{prefix}length", f"{prefix}cluster", "age")
-    if survey.clusters is not None:
-        factors = pm.Data(f"{prefix}population_raising", raising)
-        pm.Deterministic(f"{prefix}raising", factors[model[f"{prefix}drawn"]], dims=dims[1])
-    if survey.misreading is not None:
-        ages, error = survey.misreading
-        model.add_coord("read_age", ages)
-        pm.Multinomial(f"{prefix}read", model[f"{prefix}aged"], error, dims=(*dims, "read_age"))
+
+def _dims(prefix: str, lower: Any, clusters: int, ages: Any) -> tuple[str, str, str]:
+    length = dimension(f"{prefix}length", lower)
+    return length, dimension(f"{prefix}cluster", range(clusters)), dimension("age", ages)
+
+
+def _independent_fish(prefix: str, dims: Any, fish: Any, quota: Any, p: Any, q: Any) -> None:
+    """Add both phases, for fish that are independent within a cluster."""
+    # PyMC 5 would store a small count in 8 bits, and take its factorial in single precision.
+    lengths = pm.Multinomial(f"{prefix}lengths", np.array(fish, np.int64), p, dims=dims[1::-1])
+    subsample = _subsample(prefix, dims, lengths.T, quota)
+    pm.Multinomial(f"{prefix}aged", subsample, q.transpose(1, 0, 2), dims=dims)
+
+
+def _subsample(prefix: str, dims: Any, measured: Any, quota: Any) -> Any:
+    """Add the measured fish, as classes by clusters, and those that are chosen for ageing."""
+    measured = pm.Deterministic(f"{prefix}measured", measured, dims=dims[:2])
+    chosen = pt.minimum(pm.Data(f"{prefix}quota", quota, dims=dims[0]), measured.sum(axis=1))
+    return MultivariateHypergeometric(f"{prefix}subsample", measured, chosen, dims=dims[:2])
+
+
+def _quota(aged: Any, read: Any) -> Any:
+    """Give the most fish to age in each class: the user's, or as many as were read."""
+    classes = read.shape[1]
+    quota = np.ceil(read.sum(axis=(0, 2))).astype(int) if aged is None else np.asarray(aged)
+    if quota.dtype.kind not in "iu" or quota.shape not in ((), (classes,)) or quota.min() < 0:
+        raise InputError(f"aged must be a whole number, or one for each of the {classes} classes.")
+    return np.full(classes, quota)
 
 
 def _population(
@@ -122,12 +163,9 @@ def _population(
     fish += (measured - fish.sum(axis=2))[..., None] * key / key.sum(axis=1, keepdims=True)
     if (error := error_of(survey)) is not None:  # Each reading is shared among its true ages.
         fish = fish @ true_given_read(fish.sum(axis=(0, 1)), error)
-    quota = np.ceil(known.sum(axis=(0, 2))).astype(int) if aged is None else np.asarray(aged)
-    if quota.dtype.kind not in "iu" or quota.shape not in ((), (classes,)) or quota.min() < 0:
-        raise InputError(f"aged must be a whole number, or one for each of the {classes} classes.")
     if survey.clustered:
         # Rounding running totals from a staggered start keeps every cluster's fish, and rare ages.
         start = (np.arange(measured.size) * 0.618034 % 0.998 + 0.001).reshape(*measured.shape, 1)
         fish = np.diff(np.floor(fish.cumsum(axis=2) + start), axis=2, prepend=0).astype(np.int64)
     held = measured.any(axis=0)
-    return ages, fish[:, held], sample.lower[held], np.broadcast_to(quota, classes)[held]
+    return ages, fish[:, held], sample.lower[held], _quota(aged, known)[held]

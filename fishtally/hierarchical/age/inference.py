@@ -1,26 +1,25 @@
 """Fit the hierarchical model of age at length, or a user's version of it."""
 
 from collections.abc import Mapping
-from dataclasses import dataclass, field
+from dataclasses import replace
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._notes import Note
+from fishtally.adjustments.ageing_error import error_of
 from fishtally.errors import counted, listing
 from fishtally.estimands.age.cautions import require_clusters
 from fishtally.estimands.age.estimate import age_estimate
 from fishtally.estimands.age.keys import key_labels
 from fishtally.estimands.age.layout import Composition
-from fishtally.hierarchical.age.effects import Structure, build
+from fishtally.hierarchical.age.bins import build
 from fishtally.hierarchical.age.prediction import CatchDraws, Key, composition
 from fishtally.hierarchical.age.priors import Priors
-from fishtally.hierarchical.draws import by_chain, stacked
+from fishtally.hierarchical.draws import by_chain
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.recipes import Recipe
 from fishtally.results.cells import By
 from fishtally.results.distributions import Draws
 from fishtally.results.estimate import Estimate
@@ -29,7 +28,9 @@ from fishtally.surveys.age.series import names
 
 if TYPE_CHECKING:
     import pymc as pm
-    import xarray as xr
+
+    from fishtally.hierarchical.age.specification import AgeSpecification
+    from fishtally.hierarchical.workflow import Inference
 
 
 def fit(
@@ -56,7 +57,7 @@ def fit(
     model, trace : optional
         Your own model to sample, or your own draws. Either needs the variables ``height``,
         ``log_slope`` and ``bend``; with clusters or covariates ``batch_effect``; and with several
-        keys ``stratum_effect``.
+        keys ``stratum_effect``. The result follows its ``ageing_error``.
     draws : int
         Posterior draws over all chains.
     seed, progress, sampler
@@ -65,20 +66,18 @@ def fit(
     Returns
     -------
     Estimate
-        Its trace has the log-likelihood of the fish of each cluster, length and age.
+        Its trace has the log-likelihood of each lot that has aged fish.
     """
-    from fishtally.hierarchical import workflow_old as workflow
+    from fishtally.hierarchical import workflow
 
-    settings = Priors.given(priors)
-    structure = build(survey, _covariates_of(model, trace) or covariates)
-    layout = Composition.of(survey, numbers, structure.ages)
-    limits.check_draws(draws, max(int(np.count_nonzero(structure.aged)), len(structure.batches)))
+    spec = specification(survey, priors, covariates=_covariates_of(model, trace) or covariates)
+    bins = spec.bins
+    layout = Composition.of(survey, numbers, bins.ages)
+    limits.check_draws(draws, max(int(np.count_nonzero(bins.aged)), len(bins.batches)))
     limits.check_draws(draws, len(layout.strata) * len(layout.kinds))
     few = require_clusters(survey) if survey.clustered else []
-    completion = _Completion(survey, structure)
-    plan = _recipe(survey, settings, structure, completion)
     run = workflow.infer(
-        plan,
+        spec,
         model=model,
         trace=trace,
         priors=priors,
@@ -88,10 +87,16 @@ def fit(
         progress=progress,
         sampler=sampler,
     )
-    key, fish = _key(structure, run.groups["posterior"]), completion.fish
-    likelihood = key.log_likelihood()
-    pointwise = run.pointwise("aged", likelihood, row=np.arange(likelihood.shape[1]))
-    options = {"draws": draws, "numbers": numbers, "covariates": structure.covariates.names}
+    error = error_of(survey)
+    if error is not None or "ageing_error" in run.inputs:
+        error = run.values("ageing_error", error)
+    key = Key(bins, {name: run.values(name) for name in spec.needs}, error)
+    raised, weights = composition(key, run.stream)
+    fish = _in_catch(survey, raised)
+    run.require_same("proportion", _proportion(survey, fish))
+    if run.source is None:
+        run = _with_estimand(run, spec, raised, weights)
+    options = {"draws": draws, "numbers": numbers, "covariates": bins.covariates.names}
     return age_estimate(
         survey,
         layout,
@@ -100,77 +105,50 @@ def fit(
         distribution=Draws(values=fish.reshape(len(fish), -1))
         if survey.known_weights
         else CatchDraws(fish=fish),
-        options=workflow.settings(settings, model, trace, **options, **(sampler or {})),
-        **workflow.record(run, plan, log_likelihood=pointwise),
+        **run.fields(**options, **(sampler or {})),
     )
 
 
-def recipe(
+def specification(
     survey: AgeSurvey, priors: Priors | Mapping[str, Prior] | None = None, *, covariates: By = None
-) -> Recipe:
+) -> "AgeSpecification":
     """Describe a survey's model to the shared workflow."""
-    structure = build(survey, covariates)
-    return _recipe(survey, Priors.given(priors), structure, _Completion(survey, structure))
+    from fishtally.hierarchical.age.specification import AgeSpecification
+
+    return AgeSpecification(survey, Priors.given(priors), build(survey, covariates))
 
 
-@dataclass
-class _Completion:
-    """Draws ``proportion``. That takes seconds, so it keeps the last draws of each stratum."""
-
-    survey: AgeSurvey
-    structure: Structure
-    fish: Floats = field(init=False)
-
-    def __call__(self, posterior: "xr.Dataset", seed: int) -> "xr.Dataset":
-        survey, ages = self.survey, self.structure.ages
-        self.fish = composition(_key(self.structure, posterior), seed)
-        if survey.known_weights:
-            self.fish *= survey.weights.to_numpy()[:, None] / self.fish.sum(axis=2, keepdims=True)
-        whole = np.eye(survey.series.max() + 1)[:, survey.series] @ self.fish
-        whole /= whole.sum(axis=2, keepdims=True)
-        if survey.each:
-            return by_chain(
-                posterior, "proportion", whole, series=survey.series_names, age_class=ages
-            )
-        return by_chain(posterior, "proportion", whole[:, 0], age_class=ages)
+def _in_catch(survey: AgeSurvey, raised: Floats) -> Floats:
+    """Scale draws of each stratum's fish to its catch, where that is known."""
+    if not survey.known_weights:
+        return raised
+    return raised * survey.weights.to_numpy()[:, None] / raised.sum(axis=2, keepdims=True)
 
 
-def _recipe(
-    survey: AgeSurvey, priors: Priors, structure: Structure, completion: _Completion
-) -> Recipe:
-    from fishtally.hierarchical.age.collapsed import twin
-    from fishtally.hierarchical.age.pooled import model, observation_model
-
-    spreads = ["cluster_sd"] * structure.clustered + ["stratum_sd"] * structure.own_keys
-    spreads += ["series_sd"] * bool(structure.series.any())
-    return Recipe(
-        readable=lambda: model(survey, priors, covariates=structure.covariates.names),
-        sampled=lambda: twin(structure, priors),
-        observed=lambda: observation_model(structure),
-        needs=tuple(structure.needs),
-        hyperparameters=("covariate_effect",),
-        estimand=completion,
-        labels=lambda: {"aged": _lots(structure)},
-        unit="cluster" if structure.clustered else "lot",
-        poolings={
-            # The slopes are centred on their trend, so their spread cannot be quite 0.
-            "complete pooling": {"age_sd": 0.02, **dict.fromkeys(spreads, 0.0)},
-            "no pooling": {"age_sd": 1.5, **dict.fromkeys(spreads, 3.0)},
-        },
-        redrawn=("proportion", "raw_proportion", "cluster_weight"),
-        optional=("batch_effect", "stratum_effect", "ageing_error"),
-    )
+def _proportion(survey: AgeSurvey, fish: Floats) -> Floats:
+    whole = np.eye(survey.series.max() + 1)[:, survey.series] @ fish
+    whole /= whole.sum(axis=2, keepdims=True)
+    return whole if survey.each else whole[:, 0]
 
 
-def _key(structure: Structure, posterior: "xr.Dataset") -> Key:
-    return Key(structure, {name: stacked(posterior, name) for name in structure.needs})
-
-
-def _lots(structure: Structure) -> pd.DataFrame:
-    """Label the lots that have aged fish."""
-    lots = structure.informed
-    table = structure.batches.iloc[structure.batch[lots]].reset_index(drop=True)
-    return table.assign(lot=table.index, length=structure.length[lots])
+def _with_estimand(
+    run: "Inference", spec: "AgeSpecification", raised: Floats, weights: Floats
+) -> "Inference":
+    """Give the trace the exact draws of the variables that the stand-in left out."""
+    survey, coords, posterior = spec.survey, spec.bins.coords, run.groups["posterior"]
+    raised = np.maximum(raised, 1e-12)  # The model's variable cannot be 0.
+    ages = {"age_class": coords["age_class"]}
+    series = {"series": survey.series_names} if survey.each else {}
+    shares = _proportion(survey, _in_catch(survey, raised))
+    parts = [
+        by_chain(posterior, "raised_fish", raised, stratum=coords["stratum"], **ages),
+        by_chain(posterior, "proportion", shares, **series, **ages),
+    ]
+    if survey.clustered:
+        parts.append(by_chain(posterior, "cluster_weight", weights, cluster=coords["cluster"]))
+    for part in parts:
+        posterior = posterior.assign(part.data_vars)
+    return replace(run, groups={**run.groups, "posterior": posterior})
 
 
 def _covariates_of(model: Any, trace: Any) -> list[str]:

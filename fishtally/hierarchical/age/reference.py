@@ -2,13 +2,11 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
-from typing import TYPE_CHECKING, Any
 
 import numpy as np
-import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, Ints, batches, ratio, sum_by
+from fishtally._arrays import Floats, batches, ratio, sum_by
 from fishtally._random import settle_seed
 from fishtally.adjustments.ageing_error import corrected, error_of
 from fishtally.adjustments.independent_fish import Keyed
@@ -22,9 +20,6 @@ from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.age import AgeSurvey
-
-if TYPE_CHECKING:
-    import pymc as pm
 
 
 def concentration(clusters: float) -> float:
@@ -51,17 +46,13 @@ def _degrees_of_freedom(samples: Sequence[KeySample], grouping: Grouping) -> Flo
 
 @dataclass(frozen=True, kw_only=True)
 class Reweighted(Keyed):
-    """Dirichlet weights on clusters or on fish, redrawn from the seed for each grouping.
-
-    With `even_catches`, as in older files, the concentration takes no account of the catches.
-    """
+    """Dirichlet weights on clusters or on fish, drawn alike from the seed for each grouping."""
 
     samples: Sequence[KeySample]
     clustered: bool
     draws: int
     seed: int
     error: Floats | None = None
-    even_catches: bool = False
 
     def tally(self, grouping: Grouping) -> Tally:
         """Apply equation 1 under each draw of the weights."""
@@ -77,10 +68,16 @@ class Reweighted(Keyed):
                 for strata, member in sample.parts(grouping):
                     w = ratio(m[strata].sum(axis=0), sum_by(r, g, classes), 0.0)
                     fish[rows] += sum_by(r * w[:, g], member, len(grouping))
+        strata_count = sum(len(sample.weight) for sample in self.samples)
         if not self.samples[0].known_weights:
-            fish = of_fixed_catch(fish, grouping, sum(len(x.weight) for x in self.samples))
+            fish = of_fixed_catch(fish, grouping, strata_count)
         df = _degrees_of_freedom(self.samples, grouping) if self.clustered else np.inf
-        return Tally(draws=corrected(fish, grouping, self.error), df=df)
+        # The correction stops at 0, so that of the whole is not the sum of the strata's.
+        adds_up = self.error is None or strata_count == 1
+        return Tally(draws=corrected(fish, grouping, self.error), df=df, adds_up=adds_up)
+
+    def _effective_clusters(self, sample: KeySample) -> Floats:
+        return sample.effective_clusters()
 
     def _draw(
         self, rng: np.random.Generator, sample: KeySample, count: int
@@ -92,7 +89,7 @@ class Reweighted(Keyed):
             lengths *= m.sum(axis=2, keepdims=True) / lengths.sum(axis=2, keepdims=True)
             return lengths, rng.standard_gamma(sample.aged, (count, len(sample.aged))) + 1e-100
         sizes = np.bincount(sample.stratum)
-        effective = sizes if self.even_catches else sample.effective_clusters()
+        effective = self._effective_clusters(sample)
         parts = [
             rng.standard_gamma(concentration(n), (count, size)) + 1e-100
             for n, size in zip(effective.tolist(), sizes, strict=True)
@@ -135,85 +132,10 @@ def posterior(
             samples=found.samples,
             clustered=survey.clustered,
             draws=int(draws),
-            seed=seed,
+            seed=survey.stream(seed),
             error=error_of(survey),
         ),
         intervals=POSTERIOR,
         seed=seed,
         options={"draws": draws, "numbers": numbers},
     )
-
-
-def reference_model(survey: AgeSurvey) -> "pm.Model":
-    """Build the distribution that `posterior` draws from, for ``pm.draw`` or ``pm.sample``.
-
-    It is a posterior already, so nothing is observed. Gammas over their sum are Dirichlet.
-    Without clusters they are ``measured``, Gamma(m_g), and ``aged``, Gamma(r_ge). With clusters
-    they are ``cluster_weight``, which multiplies all of a cluster's fish. The age composition is
-    ``stratum_proportion`` in each stratum, and ``proportion`` in the whole catch, or with `each` in
-    every ``series``. Both are of the ages as they were read.
-    """
-    from fishtally._compat import pm, pt
-
-    def add(values: Any, member: Ints, size: int) -> Any:
-        return pt.zeros(size)[member].inc(values)
-
-    found = tabulate(survey)
-    ages, age = np.unique(found.layout.kinds["age"], return_inverse=True)
-    measured, aged = _entries(found.samples, age)
-    sizes = np.concatenate([np.bincount(sample.stratum) for sample in found.samples])
-    strata, classes = len(sizes), aged["class"].max() + 1
-    with pm.Model(coords={"stratum": survey.weights.index.tolist(), "age": ages}) as model:
-        m, r = pm.Data("measured_fish", measured["fish"]), pm.Data("aged_fish", aged["fish"])
-        if survey.clustered:
-            home = np.repeat(np.arange(strata), sizes)
-            model.add_coord("cluster", range(len(home)))
-            effective = np.concatenate([x.effective_clusters() for x in found.samples])
-            shape = pm.Data("concentration", np.array(list(map(concentration, effective)))[home])
-            weight = pm.Gamma("cluster_weight", shape, 1, dims="cluster")
-            weight /= (add(weight, home, strata) / sizes)[home]
-            m, r = m * weight[measured["cluster"]], r * weight[aged["cluster"]]
-        else:
-            m, r = pm.Gamma("measured", m, 1), pm.Gamma("aged", r, 1)
-            pm.Deterministic("log_measured", pt.log(m))
-            pm.Deterministic("log_aged", pt.log(r))
-        lengths = add(m, measured["stratum"] * classes + measured["class"], strata * classes)
-        key = add(r, aged["class"] * len(ages) + aged["age"], classes * len(ages))
-        key = key.reshape((classes, len(ages)))
-        fish = lengths.reshape((strata, classes)) @ (key / key.sum(axis=1, keepdims=True))
-        total = fish.sum(axis=1)
-        shares = pm.Deterministic(
-            "stratum_proportion", fish / total[:, None], dims=("stratum", "age")
-        )
-        catch = pt.as_tensor(found.layout.weight) if survey.known_weights else total
-        catch = pm.Deterministic("stratum_catch", catch, dims="stratum")
-        add_proportion(survey, catch[:, None] * shares, "age")
-    return model
-
-
-def add_proportion(survey: AgeSurvey, fish: Any, ages: str) -> None:
-    """Add ``proportion`` to the open model, from the catch as strata by the dimension `ages`."""
-    from fishtally._compat import pm
-
-    whole = np.eye(survey.series.max() + 1)[:, survey.series] @ fish
-    whole /= whole.sum(axis=1, keepdims=True)
-    if survey.each:
-        pm.modelcontext(None).add_coord("series", survey.series_names)
-        pm.Deterministic("proportion", whole, dims=("series", ages))
-    else:
-        pm.Deterministic("proportion", whole[0], dims=ages)
-
-
-def _entries(samples: Sequence[KeySample], age: Ints) -> list[dict[str, Any]]:
-    """List the measured and the aged fish, numbering strata, clusters and classes throughout."""
-    measured, aged, start = [], [], np.zeros(3, np.int64)
-    for sample in samples:
-        k, g = np.nonzero(sample.measured)
-        place = {"cluster": start[0] + k, "class": start[1] + g}
-        rows = {"stratum": start[2] + sample.stratum[k], "fish": sample.caught[k, g]}
-        measured.append(pd.DataFrame(place | rows))
-        place = {"cluster": start[0] + sample.cluster, "class": start[1] + sample.length_class}
-        read = pd.DataFrame(place | {"age": age[sample.cell % len(age)], "fish": sample.keyed})
-        aged.append(read.groupby([*place, "age"], as_index=False).sum())
-        start += (*sample.measured.shape, len(sample.weight))
-    return [{str(k): v.to_numpy() for k, v in pd.concat(x).items()} for x in (measured, aged)]

@@ -23,7 +23,6 @@ from fishtally.frequentist.recovery.delta_method import DeltaMethod
 from fishtally.frequentist.survival.analytic import Expanded
 from fishtally.frequentist.survival.resampling import Replicates as SurvivalReplicates
 from fishtally.hierarchical.age.prediction import CatchDraws
-from fishtally.hierarchical.age.reference import Reweighted
 from fishtally.hierarchical.escapement.stage_draws import StagedDraws
 from fishtally.hierarchical.harvest.input_errors import InputErrors
 from fishtally.hierarchical.harvest.reference import ReferenceDraws
@@ -31,6 +30,7 @@ from fishtally.hierarchical.survival.prediction import SharedOut
 from fishtally.hierarchical.survival.reference import GammaDraws
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Draws, Moments, RankOne
+from fishtally.storage.older.age import EvenCatches
 from fishtally.storage.older.escapement import OlderRunDraws, UnboundedRun, WaveTrends
 from fishtally.storage.older.escapement import Structure as EscapementStructure
 from fishtally.storage.older.estimate import OlderEstimate
@@ -109,7 +109,7 @@ KINDS: dict[str, tuple[type, str]] = {
     "frequentist.hatchery:maximum": (Maximum, "terms counts shares covariance"),
     "results.hatchery:shares": (Shares, "samples hatcheries sample carcasses pooled"),
     "frequentist.age:deletions": (Deletions, "samples error"),
-    "hierarchical.age:dirichlet": (Reweighted, "samples clustered draws seed error even_catches"),
+    "hierarchical.age:dirichlet": (EvenCatches, "samples clustered draws seed error"),
     "hierarchical.age:catch": (CatchDraws, "fish"),
     "results.age:composition": (
         Composition,
@@ -187,7 +187,6 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
         #
         # age and hatchery
         "frequentist.hatchery:maxima": {"blank_at_one": True},
-        "hierarchical.age:dirichlet": {"even_catches": True},
         "surveys.age:survey": {"summable": [], "max_age": None, "length_ranges": None},
         #
         # escapement

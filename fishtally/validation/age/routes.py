@@ -110,8 +110,8 @@ def sampled(
 ) -> Sampled:
     """Sample the weights on the clusters, or on the fish."""
     grouping, model = _by_age(survey, by, numbers), age.reference_model(survey)
-    unknown = model["concentration" if survey.clustered else "aged_fish"].get_value()
-    check_size(len(unknown), MOST_PARAMETERS, "weights")
+    dims = [model.named_vars_to_dims[item.name][0] for item in model.free_RVs]
+    check_size(sum(len(model.coords[dim]) for dim in dims), MOST_PARAMETERS, "weights")
 
     def grouped(shares: Floats, catch: Floats) -> Floats:
         fish = grouping.add((shares * catch[..., None]).reshape(len(shares), -1))

@@ -2,13 +2,13 @@
 
 from dataclasses import dataclass, replace
 from functools import cached_property
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, ratio, sum_by
-from fishtally.adjustments.ageing_error import error_of
 from fishtally.errors import InputError
 from fishtally.estimands.age.tabulation import cluster_numbers
 from fishtally.hierarchical.covariates import Covariates
@@ -19,7 +19,7 @@ _BIN = 0.1  # In standard deviations of length: fine enough to lose nothing, and
 
 
 @dataclass(frozen=True, kw_only=True)
-class Structure:
+class LengthBins:
     """Lots of fish that share a batch and a length bin.
 
     A batch is the fish of one stratum and cluster that have the same covariates.
@@ -40,8 +40,6 @@ class Structure:
         For each stratum, its composition, such as its year.
     own_keys : bool
         Whether the strata of one composition have effects of their own.
-    error : array, optional
-        The ageing error, true ages by read ages.
     batches : DataFrame
         Their names: ``batch``, ``stratum``, and with clusters ``cluster``, which is unique.
     covariates : Covariates
@@ -60,7 +58,6 @@ class Structure:
     raising: Floats
     series: Ints
     own_keys: bool
-    error: Floats | None
     clustered: bool
     batches: pd.DataFrame
     covariates: Covariates
@@ -98,19 +95,31 @@ class Structure:
         return whole.astype(np.int64), ratio(rest, whole, 0.0)
 
     @cached_property
-    def misread(self) -> tuple[Ints, Ints, Ints, Floats]:
-        """Under ageing error: each reading's lot and age, its fish, and what each stands for."""
+    def readings(self) -> tuple[Ints, Ints, Ints, Floats]:
+        """Each reading's lot and age, its fish, and what each stands for."""
         lot, age = np.nonzero(self.known)
         whole = np.ceil(self.aged[lot, age])
         return lot, age, whole.astype(np.int64), self.known[lot, age] / whole
 
     @property
-    def strata(self) -> int:
-        """The number of strata."""
-        return int(self.stratum.max()) + 1
+    def cluster_stratum(self) -> Ints:
+        """Each cluster's stratum."""
+        return self.stratum[np.unique(self.cluster, return_index=True)[1]]
 
     @property
-    def maturity(self) -> Floats:
+    def coords(self) -> dict[str, Any]:
+        """The model's dimensions."""
+        return {
+            "age": self.ages[:-1],
+            "age_class": self.ages,
+            "stratum": np.arange(len(self.series)),
+            "cluster": np.arange(len(self.raising)),
+            "batch": self.batches["batch"].tolist(),
+            "lot": np.arange(len(self.informed)),
+        }
+
+    @property
+    def log_age(self) -> Floats:
         """Each step's place among the ages, on a centred log scale: growth slows as fish age."""
         place = np.log(self.ages[:-1] + 1.0)
         return place - place.mean()
@@ -121,14 +130,23 @@ class Structure:
         return gap, 1 - np.exp(-(gap**2))
 
 
-def build(survey: AgeSurvey, covariates: By = None) -> Structure:
-    """Gather a survey's fish into lots. The length classes play no part."""
-    measured, aged = survey.measured, survey.aged
-    ages = np.unique(aged["age"])
-    if survey.plus_age is not None:  # The user has declared the ages, so an empty one gets a row.
-        ages = np.arange(ages[0], survey.plus_age + 1)
+def ages_of(survey: AgeSurvey) -> Ints:
+    """List the ages that a model has."""
     if survey.misreading is not None:
-        ages = survey.misreading[0]
+        return survey.misreading[0]
+    ages = np.unique(survey.aged["age"])
+    # With a plus group the user has declared the ages, so an empty one gets a row.
+    return ages if survey.plus_age is None else np.arange(ages[0], survey.plus_age + 1)
+
+
+def cluster_names(survey: AgeSurvey, stratum: Ints, names: pd.Index) -> pd.Index:
+    """Make clusters' names unique through all strata."""
+    return survey.weights.index[stratum] + " / " + names if len(survey.weights) > 1 else names
+
+
+def build(survey: AgeSurvey, covariates: By = None) -> LengthBins:
+    """Gather a survey's fish into lots. The length classes play no part."""
+    measured, aged, ages = survey.measured, survey.aged, ages_of(survey)
     if len(ages) < 2:
         raise InputError("All aged fish have one age, so there is no key to smooth. Age more fish.")
     length, fish = (np.concatenate([measured[name], aged[name]]) for name in ("length", "fish"))
@@ -154,7 +172,7 @@ def build(survey: AgeSurvey, covariates: By = None) -> Structure:
     limits.check_size(cells, limits.ROWS, "Lots times ages", "Fit the strata one by one.")
     age = np.searchsorted(ages, aged["age"])
     middle = (np.bincount(size, x * fish) / np.bincount(size, fish))[size[first]]
-    return Structure(
+    return LengthBins(
         ages=ages,
         anchor=_anchors(ages, age, x[keyed], fish[keyed]),
         stratum=stratum[first],
@@ -167,9 +185,8 @@ def build(survey: AgeSurvey, covariates: By = None) -> Structure:
         raising=raising,
         series=survey.series,
         own_keys=bool(survey.keys.max() > survey.series.max()),
-        error=error_of(survey),
         clustered=survey.clustered,
-        batches=_batches(survey, survey.weights.index[stratum[head]], names[cluster[head]]),
+        batches=_batches(survey, stratum[head], names[cluster[head]]),
         covariates=replace(columns, centred={"batches": values[head]}),
     )
 
@@ -198,12 +215,11 @@ def _covariates(survey: AgeSurvey, wanted: By, stratum: Ints) -> tuple[Covariate
     return found, values
 
 
-def _batches(survey: AgeSurvey, stratum: pd.Index, cluster: pd.Index) -> pd.DataFrame:
-    table = pd.DataFrame({"stratum": stratum})
-    name = table["stratum"]
+def _batches(survey: AgeSurvey, stratum: Ints, cluster: pd.Index) -> pd.DataFrame:
+    table = pd.DataFrame({"stratum": survey.weights.index[stratum]})
     if survey.clustered:
-        table["cluster"] = name + " / " + cluster if len(survey.weights) > 1 else cluster
-        name = table["cluster"]
+        table["cluster"] = cluster_names(survey, stratum, cluster)
+    name = table.iloc[:, -1]
     part = " #" + (name.groupby(name).cumcount() + 1).astype(str)
     return table.assign(batch=name + part.where(name.duplicated(keep=False), ""))
 
