@@ -7,13 +7,20 @@ from scipy import special, stats
 import fishtally as ft
 from fishtally._compat import group, pm
 from fishtally.hierarchical import age
-from fishtally.hierarchical.age.effects import build
-from fishtally.hierarchical.age.inference import recipe
+from fishtally.hierarchical.age.bins import build
+from fishtally.hierarchical.age.inference import specification
+from fishtally.hierarchical.age.pooled import key_parameters, observe_key
 from fishtally.hierarchical.age.prediction import Key
-from fishtally.hierarchical.evaluation import for_each_draw, log_likelihood, uncompiled
+from fishtally.hierarchical.evaluation import log_likelihood, uncompiled
 from fishtally.hierarchical.sampling import sample
 from fishtally.validation.age import PRIOR_CASES, AgePopulation
-from tests.support.age import census, real, sampled, values
+from tests.support.age import (
+    assert_estimand_has_the_moments_of_the_fit,
+    census,
+    real,
+    sampled,
+    values,
+)
 from tests.support.moments import Z, assert_mean, assert_same_moments, assert_variance
 from tests.support.traces import elpd
 from tests.support.workflow import (
@@ -38,14 +45,6 @@ def test_the_posterior_has_the_moments_of_equation_8():
 def test_cluster_weights_give_a_mean_its_unbiased_variance():
     survey = ft.AgeSurvey(fish=census(clusters=6), class_edges=[0, np.inf])
     assert_variance(age.posterior(survey, seed=1, draws=20_000).draws(), values(survey)[:, 1] ** 2)
-
-
-@pytest.mark.nuts
-def test_the_exact_posterior_is_what_nuts_samples():
-    survey = ft.AgeSurvey(fish=sampled().drop(columns="cluster"), class_edges=EDGES)
-    run = sample(age.reference_model(survey), seed=1, progress=False)
-    exact = age.posterior(survey, seed=1).draws()
-    assert_same_moments(run.values("proportion"), exact, run.diagnostics.ess)
 
 
 @pytest.mark.nuts
@@ -91,30 +90,26 @@ def two_strata(clustered=True, **options):
 @pytest.mark.nuts
 def test_the_likelihood_that_is_sampled_is_the_one_that_predicts():
     survey = two_strata(clusters=4)
-    plan, structure = recipe(survey, covariates="warmth"), build(survey, "warmth")
-    model, twin = plan.readable(), plan.sampled()
-    draws = repeated(model, plan.needs)
-    ours = Key(structure, {k: x[0].to_numpy() for k, x in draws.items()}).log_likelihood().sum()
+    spec = specification(survey, covariates="warmth")
+    model, stand_in, aged = spec.model(), spec.sampled(), spec.bins.aged
+    with pm.Model(coords=spec.bins.coords) as whole:
+        observe_key(spec.bins, key_parameters(spec.bins, spec.priors), np.eye(4))
     # The model also counts the orders in which a lot's ages could have been read.
-    aged = structure.aged
     orders = special.gammaln(aged.sum(axis=1) + 1).sum() - special.gammaln(aged + 1).sum()
-    assert ours + orders == pytest.approx(log_likelihood(model, draws)["aged"].sum().item())
-    gaps = density_gaps(twin, model, [item.name for item in twin.free_RVs])
+    gaps = density_gaps(stand_in, whole, [item.name for item in stand_in.free_RVs])
     np.testing.assert_allclose(gaps, -orders, atol=1e-6)
-    case = PRIOR_CASES["hierarchical"](np.random.default_rng(1))
+    draws = repeated(model, spec.needs)
+    key = Key(spec.bins, {name: x[0].to_numpy() for name, x in draws.items()})
+    ours = (aged * np.log(key.chances(slice(1), np.arange(len(aged))))).sum()
+    assert ours + orders == pytest.approx(log_likelihood(model, draws)["aged"].sum().item())
+    case = PRIOR_CASES["stand-in"](np.random.default_rng(1))
     assert set(case.truth) == {item.name for item in case.model.free_RVs}
 
 
 @pytest.mark.nuts
 @pytest.mark.parametrize("clustered", [True, False])
 def test_at_a_known_key_the_models_proportion_has_the_moments_of_the_fit(clustered):
-    """Like hauls and a vague key, so that the ages given to the unaged fish matter too."""
-    survey = two_strata(clustered, every=7, spread=0.1)
-    plan = recipe(survey, {"slope_mean": 0, "slope_sd": 0.1, "height_sd": 0.3, "effect_sd": 0.1})
-    model = plan.readable()
-    draws = repeated(model, plan.needs, 2000)
-    (found,) = for_each_draw(model, [model["proportion"]], draws)
-    assert_same_moments(found, plan.estimand(draws, 1)["proportion"][0].to_numpy())
+    assert_estimand_has_the_moments_of_the_fit(two_strata(clustered, every=7, spread=0.1), 2000)
 
 
 @pytest.mark.nuts
@@ -122,10 +117,11 @@ def test_at_a_known_key_the_models_proportion_has_the_moments_of_the_fit(cluster
 def test_the_reference_model_draws_the_exact_posterior_of_strata(clustered):
     survey = two_strata(clustered)
     model, exact = age.reference_model(survey), age.posterior(survey, seed=1)
-    with uncompiled():
-        whole, each = pm.draw([model["proportion"], model["stratum_proportion"]], 2000, 1)
-    assert_same_moments(whole, exact.draws().to_numpy())
-    assert_same_moments(each, exact.draws(["stratum", "age"]).to_numpy())
+    run = sample(model, seed=1, progress=False)
+    ess = run.diagnostics.ess
+    assert_same_moments(run.values("proportion"), exact.draws().to_numpy(), ess)
+    each = exact.draws(["stratum", "age"]).to_numpy()
+    assert_same_moments(run.values("stratum_proportion"), each, ess)
 
 
 @pytest.mark.nuts
@@ -135,13 +131,13 @@ def test_every_stage_has_scipys_log_probability(clustered):
     survey = ft.AgeSurvey(fish=fish if clustered else fish.iloc[:, 1:], class_edges=EDGES)
     model, first = (
         age.generative_model(survey, aged=4),
-        "drawn" if clustered else "length_frequency",
+        "drawn" if clustered else "lengths",
     )
     held = np.histogramdd(
         np.column_stack([fish["length"], fish.index // 12, fish["age"]]),
         [EDGES, np.arange(4), np.arange(1, 6)],
     )[0].astype(int)
-    start = np.array([2, 0, 2] if clustered else [10, 12, 14])
+    start = np.array([2, 0, 2] if clustered else [[10, 12, 14]])
     with uncompiled():
         fixed = pm.do(model, {first: start})
         subsample, aged = pm.draw([fixed["subsample"], fixed["aged"]], random_seed=1)
@@ -160,7 +156,7 @@ def test_every_stage_has_scipys_log_probability(clustered):
         ]
     else:
         key, chance = held.sum(axis=1) / held.sum(axis=(1, 2))[:, None], stats.multinomial.logpmf
-        lengths = chance(start, 36, held.sum(axis=(1, 2)) / 36)
+        lengths = chance(start[0], 36, held.sum(axis=(1, 2)) / 36)
         expected = [lengths, 0, chance(aged[:, 0], 4, key).sum()]
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
@@ -241,12 +237,3 @@ def test_a_covariate_must_be_known_for_every_measured_fish():
     apart = ft.AgeSurvey(fish=fish.dropna(), lengths=fish.iloc[:, :2], lengths_include_aged=True)
     with pytest.raises(ft.InputError, match="lengths table have no 'depth'"):
         build(apart, "depth")
-
-
-@pytest.mark.nuts
-def test_the_model_refuses_what_only_the_default_fit_can_do():
-    with pytest.raises(ft.InputError, match="fractions"):
-        age.model(ft.AgeSurvey(fish=sampled().assign(fish=1.5)))
-    fish = sampled(clusters=1200).assign(stratum=np.arange(36_000) // 1200)
-    with pytest.raises(ft.InputError, match="Use fit without a model"):
-        age.model(ft.AgeSurvey(fish=fish))

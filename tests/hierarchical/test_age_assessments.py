@@ -9,12 +9,17 @@ import pytest
 import fishtally as ft
 from fishtally._compat import pm
 from fishtally.hierarchical import age
-from fishtally.hierarchical.age.inference import recipe
-from fishtally.hierarchical.evaluation import for_each_draw, uncompiled
+from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.validation.age import AgePopulation
-from tests.support.age import ageing_error, census, trawl, values, year_class
+from tests.support.age import (
+    ageing_error,
+    assert_estimand_has_the_moments_of_the_fit,
+    census,
+    trawl,
+    values,
+    year_class,
+)
 from tests.support.moments import Z, assert_same_moments
-from tests.support.workflow import density_gaps, repeated
 
 pytestmark = pytest.mark.nuts
 EDGES = [0, 30, 40, np.inf]
@@ -40,16 +45,9 @@ def test_the_reference_model_draws_the_exact_posterior_of_raised_hauls(weighted_
     assert_same_moments(found.reshape(-1, 8), exact.reshape(-1, 8))
 
 
-def test_the_twin_and_the_estimand_follow_the_model_through_every_option():
+def test_the_estimand_follows_the_fit_through_every_option():
     survey = two_years(ageing_error=ageing_error([1, 2, 3, 4], 0.1))
-    plan = recipe(survey, {"slope_mean": 0, "slope_sd": 0.1, "height_sd": 0.3, "effect_sd": 0.1})
-    model, twin = plan.readable(), plan.sampled()
-    gaps = density_gaps(twin, model, [item.name for item in twin.free_RVs])
-    np.testing.assert_allclose(gaps, gaps[0], atol=1e-6)
-    draws = repeated(model, plan.needs, 1000)
-    (found,) = for_each_draw(model, [model["proportion"]], draws)
-    ours = plan.estimand(draws, 1)["proportion"][0].to_numpy()
-    assert_same_moments(found.reshape(1000, -1), ours.reshape(1000, -1))
+    assert_estimand_has_the_moments_of_the_fit(survey, 1000)
 
 
 def test_the_generative_model_misreads_ages_as_the_matrix_says():

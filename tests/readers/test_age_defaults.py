@@ -8,7 +8,7 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from fishtally.hierarchical.age.effects import build
+from fishtally.hierarchical.age.bins import build
 from fishtally.report.stock_synthesis import age_rows
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.validation.age import AgePopulation

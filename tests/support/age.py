@@ -1,5 +1,7 @@
 """Small age surveys, and the real ones with the classes of their sources."""
 
+import warnings
+
 import numpy as np
 import pandas as pd
 
@@ -73,3 +75,30 @@ def year_class(fish=6000, seed=1):
     age = rng.choice([1, 2, 3, 4, 5], fish, p=[0.15, 0.1, 0.5, 0.1, 0.15])
     length = np.round(20 + 4 * age + rng.normal(0, 4, fish)).clip(15, 50)
     return pd.DataFrame({"cluster": np.arange(fish) % 30, "length": length, "age": age})
+
+
+def labelled_draws(model, names, count):
+    from tests.support.workflow import repeated
+
+    draws = repeated(model, names, count)
+    return draws.assign_coords(
+        {dim: list(x) for dim, x in model.coords.items() if dim in draws.dims}
+    )
+
+
+def assert_estimand_has_the_moments_of_the_fit(survey, count):
+    """At one vague key, so that the ages given to the unaged fish matter too."""
+    from fishtally._compat import to_trace
+    from fishtally.hierarchical.age.inference import fit, specification
+    from fishtally.hierarchical.evaluation import for_each_draw
+    from tests.support.moments import assert_same_moments
+
+    priors = {"slope_mean": 0, "slope_sd": 0.1, "height_sd": 0.3, "effect_sd": 0.1}
+    spec = specification(survey, priors)
+    model = spec.model()
+    draws = labelled_draws(model, spec.needs, count)
+    (found,) = for_each_draw(model, [model["proportion"]], draws)
+    with warnings.catch_warnings():
+        warnings.simplefilter("ignore")
+        ours = fit(survey, trace=to_trace({"posterior": draws}), seed=1).draws().to_numpy()
+    assert_same_moments(found.reshape(count, -1), ours.reshape(count, -1))
