@@ -72,13 +72,6 @@ def setup(
             show_default=False,
         ),
     ] = None,
-    missing: Annotated[
-        list[str] | None,
-        Option(metavar="CODE[,CODE...]", help="Codes for unknown, such as -9 or age=99."),
-    ] = None,
-    drop_incomplete: Annotated[
-        bool, Option("--drop-incomplete", help="Leave out fish with no length, cluster or catch.")
-    ] = False,
     cluster_within: Annotated[
         list[str] | None,
         Option(metavar="COLUMN[,COLUMN...]", help="Labels within which haul numbers are unique."),
@@ -97,20 +90,12 @@ def setup(
     per_hour: Annotated[
         bool, Option("--per-hour", help="DATRAS: weight hauls by their catch per hour.")
     ] = False,
-    each: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN[,COLUMN...]", help="A key and a composition for each year, say."),
-    ] = None,
     shared_key: Annotated[
         bool, Option("--shared-key", help="One key over all strata. Default: one for each.")
     ] = False,
     weighted_key: Annotated[
         bool, Option("--weighted-key", help="Raise the aged fish to their haul's catch too.")
     ] = False,
-    ignore: Annotated[
-        list[str] | None,
-        Option(metavar="COLUMN[,COLUMN...]", help="Columns to pass over, such as year or haul."),
-    ] = None,
     key: Annotated[
         bool,
         Option(
@@ -145,17 +130,13 @@ def setup(
             "plus_age": plus_age,
             "max_age": max_age,
             "lengths_include_aged": lengths_include_aged,
-            "missing": names(missing),
-            "drop_incomplete": drop_incomplete,
             "cluster_within": names(cluster_within),
             "catch": catch,
             "species": species,
             "valid_hauls": names(valid_hauls),
             "per_hour": per_hour,
-            "each": names(each),
             "shared_key": shared_key,
             "weighted_key": weighted_key,
-            "ignore": names(ignore),
         },
         estimating={"numbers": numbers or None},
         finish=partial(_add_tables, key=key),

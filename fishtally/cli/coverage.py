@@ -43,11 +43,11 @@ def coverage(
 
     output.check_destinations(job.inputs.files, {"--out": out}, overwrite)
     source = job.read(kinds=("survey", "population"))
-    implied = job.implied(source, o.names(by)) if isinstance(source, Survey) else {}
+    implied = job.implied(source, job.groups(by)) if isinstance(source, Survey) else {}
     result = validation.coverage(
         source,
         o.names(method),
-        by=o.names(by),
+        by=job.groups(by),
         level=level,
         joint=joint,
         replicates=replicates,

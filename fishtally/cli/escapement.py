@@ -59,10 +59,6 @@ def setup(
         str | None,
         Option(metavar="NAME|all", help="The species that was counted, where there are several."),
     ] = None,
-    missing: Annotated[
-        list[str] | None,
-        Option(metavar="CODE[,CODE...]", help="Codes that mean not known in any trait."),
-    ] = None,
 ) -> Setup:
     """How many wild fish passed the dam, by sex, age and stock?
 
@@ -74,7 +70,6 @@ def setup(
             "watched": watched,
             "stocks_as_given": stocks_as_given or None,
             "species": species,
-            "missing": names(missing),
         },
         estimating={
             "origin": origin,

@@ -68,7 +68,7 @@ def estimate(
         return
     destinations = {"--out": out, "--left-out": left_out}
     output.check_destinations(job.inputs.files, destinations, overwrite, whole=True)
-    survey, groups = job.read(), o.names(by)
+    survey, groups = job.read(), job.groups(by)
     methods = o.names(method) or [survey.default_method]
     designs.check_options(job.design, methods, job.options)
     functions = [designs.estimator(job.design, name) for name in methods]

@@ -8,7 +8,7 @@ from typing import TYPE_CHECKING, Annotated, Any
 from typer import Argument
 
 from fishtally import datasets, designs, limits
-from fishtally.cli.options import Column, Covariate, Example, names, pairs
+from fishtally.cli import options as o
 from fishtally.errors import InputError, fold
 
 if TYPE_CHECKING:
@@ -71,12 +71,13 @@ class Setup:
 
 @dataclass(frozen=True)
 class Inputs:
-    """The files or the example to read."""
+    """The files or the example to read, and the options that every reader has."""
 
     files: list[Path]
     example: str | None
-    columns: dict[str, str]
+    columns: dict[str, list[str]]
     covariates: list[str] | None = None
+    rows: Mapping[str, Any] = field(default_factory=dict)
 
 
 def gather(
@@ -84,14 +85,40 @@ def gather(
         list[Path] | None,
         Argument(metavar="[FILE...|FOLDER]", help="The input tables, in any order."),
     ] = None,
-    example: Example = None,
-    column: Column = None,
-    covariate: Covariate = None,
+    example: o.Example = None,
+    column: o.Column = None,
+    where: o.Where = None,
+    missing: o.Missing = None,
+    ignore: o.Ignore = None,
+    drop_incomplete: o.DropIncomplete = False,
+    each: o.Each = None,
+    covariate: o.Covariate = None,
 ) -> Inputs:
     """Take the options that name the input."""
     if bool(files) == bool(example):
         raise InputError("Give either input files (or their folder) or --example NAME.")
-    return Inputs(files or [], example, pairs(column, "--column", "ROLE=HEADER"), names(covariate))
+    kept = o.repeated_pairs(where, "--where", "COLUMN=A,B")
+    rows = {
+        "where": {name: o.names(values) for name, values in kept.items()},
+        "missing": _codes(missing or []),
+        "ignore": o.names(ignore),
+        "drop_incomplete": drop_incomplete,
+        "each": o.names(each),
+    }
+    columns = o.repeated_pairs(column, "--column", "ROLE=HEADER")
+    rows = {name: value for name, value in rows.items() if value}
+    return Inputs(files or [], example, columns, o.names(covariate), rows)
+
+
+def _codes(options: list[str]) -> list[str]:
+    """Split codes for unknown. In ``age=4,5``, both are ages."""
+    found = []
+    for option in options:
+        column = ""
+        for code in o.names([option]) or ():
+            column = code.rpartition("=")[0] or column
+            found.append(f"{column}={code}" if column and "=" not in code else code)
+    return found
 
 
 @dataclass(frozen=True)
@@ -112,6 +139,10 @@ class Job:
             raise InputError("This command takes one model. Repeat no option.")
         chosen = {**self.setup.estimating, "covariates": self.inputs.covariates}
         return {name: value for name, value in chosen.items() if value is not None}
+
+    def groups(self, by: list[str] | None) -> list[str] | None:
+        """Give the labels that were asked for, after those of any series."""
+        return by and o.names([*self.inputs.rows.get("each", ()), *by])
 
     def implied(self, survey: "Survey", by: Sequence[str] | None) -> Mapping[str, Any]:
         """Give the options that follow from the labels asked for, so all commands fit one model."""
@@ -135,7 +166,7 @@ class Job:
 
     def read(self, kinds: Sequence[str] = ("survey",)) -> Any:
         """Read the survey, or an example of one of the given kinds."""
-        reading = {"columns": self.inputs.columns or None, **self.setup.reading}
+        reading = {"columns": self.inputs.columns or None, **self.inputs.rows, **self.setup.reading}
         reading = {name: value for name, value in reading.items() if value is not None}
         name = self.inputs.example
         if name is None:

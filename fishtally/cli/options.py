@@ -30,7 +30,28 @@ Example = Annotated[
 ]
 Column = Annotated[
     list[str] | None,
-    Option(metavar="ROLE=HEADER", help="Your header for a column. May be repeated."),
+    Option(
+        metavar="ROLE=HEADER",
+        help="Your header for a column, or A,B for a key of several. May be repeated.",
+    ),
+]
+Where = Annotated[
+    list[str] | None,
+    Option(metavar="COLUMN=A,B", help="Keep the rows with one of these values. May be repeated."),
+]
+Missing = Annotated[
+    list[str] | None,
+    Option(metavar="CODE[,CODE...]", help="Codes for unknown, such as -9 or age=99."),
+]
+Ignore = Annotated[
+    list[str] | None, Option(metavar="COLUMN[,COLUMN...]", help="Columns to pass over.")
+]
+DropIncomplete = Annotated[
+    bool, Option("--drop-incomplete", help="Leave out rows that lack a value which is needed.")
+]
+Each = Annotated[
+    list[str] | None,
+    Option(metavar="COLUMN[,COLUMN...]", help="An estimate for each year of a series, say."),
 ]
 Covariate = Annotated[
     list[str] | None,
@@ -78,6 +99,15 @@ def pairs(values: list[str] | None, option: str, form: str) -> dict[str, str]:
         if not key or not item or key in found:
             raise InputError(f"Cannot use {option} {value!r}. Write {option} {form}, once each.")
         found[key] = item
+    return found
+
+
+def repeated_pairs(values: list[str] | None, option: str, form: str) -> dict[str, list[str]]:
+    """Read such an option where a key may come several times."""
+    found: dict[str, list[str]] = {}
+    for value in values or []:
+        ((key, item),) = pairs([value], option, form).items()
+        found.setdefault(key, []).append(item)
     return found
 
 

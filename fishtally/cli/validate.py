@@ -38,7 +38,7 @@ def validate(
         "progress": True,
         "pymc": pymc,
     }
-    survey, groups = job.read(), o.names(by)
+    survey, groups = job.read(), job.groups(by)
     options = {**job.implied(survey, groups), **job.options}
     result = agreement(survey, groups, **settings, **options)  # type: ignore[arg-type]
     if out:

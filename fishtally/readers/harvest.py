@@ -6,6 +6,7 @@ from fishtally.errors import InputError
 from fishtally.readers.rmis import agency, expansions, releases
 from fishtally.readers.rmis import catches as rmis_catches
 from fishtally.readers.rmis import harvest as rmis_harvest
+from fishtally.readers.selection import Columns, Selection, Some, Where
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
@@ -21,7 +22,12 @@ RMIS = (*_WITH_CATCHES, expansions.RECOVERIES)
 @reader
 def read_harvest(
     *inputs: Input | Iterable[Input],
-    columns: Mapping[str, str] | None = None,
+    columns: Columns = None,
+    where: Where = None,
+    missing: Some = (),
+    ignore: Some = (),
+    drop_incomplete: bool = False,
+    each: Some = (),
     include_escapement: bool = False,
     catch_cv: Mapping[str, float] | None = None,
     ignore_selective: bool = False,
@@ -36,6 +42,8 @@ def read_harvest(
         Files or a folder, in any order: each table is recognised by its header.
     columns : mapping, optional
         Your header for a role, as in ``{"catch": "Landed"}``.
+    where, missing, ignore, drop_incomplete, each : optional
+        The rows and columns to use, as in ``where={"year": [2019, 2020]}``; see :doc:`/files`.
     include_escapement : bool
         RMIS only: also use escapement (fisheries 50 to 54, 57 to 59 and 65), which is no harvest.
     catch_cv : mapping, optional
@@ -49,8 +57,11 @@ def read_harvest(
     HarvestSurvey
         Its ``left_out`` lists every row that is not used, with the reason.
     """
-    tables = Tables(inputs, PLAIN + RMIS, columns)
-    return from_tables(tables, include_escapement, catch_cv, ignore_selective=ignore_selective)
+    tables = Tables(
+        inputs, PLAIN + RMIS, Selection.of(columns, where, missing, ignore, drop_incomplete, each)
+    )
+    survey = from_tables(tables, include_escapement, catch_cv, ignore_selective=ignore_selective)
+    return tables.accounted(survey)
 
 
 def from_tables(

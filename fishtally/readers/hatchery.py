@@ -1,6 +1,6 @@
 """Read a hatchery survey from counts or from one row per carcass, and read a plan."""
 
-from collections.abc import Iterable, Mapping
+from collections.abc import Iterable
 from typing import Any
 
 import numpy as np
@@ -8,6 +8,7 @@ import pandas as pd
 
 from fishtally._notes import Note
 from fishtally.errors import InputError, did_you_mean, listing
+from fishtally.readers.selection import Columns, Selection, Some, Where
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.hatchery.overlap import BOTH, read_overlap
@@ -26,7 +27,12 @@ from fishtally.surveys.tallies import read_tally
 
 __all__ = ["read_hatchery", "read_plan"]
 
-CARCASSES = Schema("carcasses", ("marked", "genotyped", "hatchery"), ("sample", "fish"))
+CARCASSES = Schema(
+    "carcasses",
+    ("marked", "genotyped", "hatchery"),
+    ("sample", "fish"),
+    may_be_blank=("marked", "hatchery"),
+)
 RELEASES = Schema("hatcheries", ("hatchery", *FRACTIONS), ("sample", BOTH))
 
 _ANSWERS = dict.fromkeys(["yes", "y", "true", "1"], "yes") | dict.fromkeys(
@@ -37,7 +43,13 @@ _UNASSIGNED = ("", "none", "unassigned", "wild")
 
 @reader
 def read_hatchery(
-    *inputs: Input | Iterable[Input], columns: Mapping[str, str] | None = None
+    *inputs: Input | Iterable[Input],
+    columns: Columns = None,
+    where: Where = None,
+    missing: Some = (),
+    ignore: Some = (),
+    drop_incomplete: bool = False,
+    each: Some = (),
 ) -> HatcherySurvey:
     """Read the samples and hatcheries tables, or a list of carcasses and the hatcheries.
 
@@ -51,20 +63,22 @@ def read_hatchery(
         Files or a folder, in any order: each table is recognised by its header.
     columns : mapping, optional
         Your header for a role, as in ``{"sample": "Year"}``.
+    where, missing, ignore, drop_incomplete, each : optional
+        The rows and columns to use, as in ``where={"year": [2019, 2020]}``; see :doc:`/files`.
     """
-    inputs = tuple(inputs)
-    tables = Tables(inputs, (SAMPLES, HATCHERIES, CARCASSES), columns)
+    selection = Selection.of(columns, where, missing, ignore, drop_incomplete, each)
+    tables = Tables(inputs, (SAMPLES, HATCHERIES, CARCASSES), selection)
     if tables.has(CARCASSES) and not tables.has(SAMPLES):
-        return _from_carcasses(Tables(inputs, (CARCASSES, RELEASES), columns))
+        tables = Tables(inputs, (CARCASSES, RELEASES), selection)
+        return tables.accounted(_from_carcasses(tables))
     samples, hatcheries = tables.one(SAMPLES), tables.one(HATCHERIES)
-    return HatcherySurvey(samples=samples, hatcheries=hatcheries, notes=tuple(tables.notes()))
+    notes = tuple(tables.notes())
+    return tables.accounted(HatcherySurvey(samples=samples, hatcheries=hatcheries, notes=notes))
 
 
-def read_plan(
-    *inputs: Input | Iterable[Input], columns: Mapping[str, str] | None = None
-) -> HatcheryPlan:
+def read_plan(*inputs: Input | Iterable[Input], columns: Columns = None) -> HatcheryPlan:
     """Read a plan: a table of ``hatchery, proportion, mark_fraction, pbt_fraction``."""
-    tables = Tables(inputs, (PLAN,), columns)
+    tables = Tables(inputs, (PLAN,), Selection.of(columns))
     return HatcheryPlan(tables.one(PLAN), tuple(tables.notes()))
 
 

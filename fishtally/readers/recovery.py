@@ -1,6 +1,6 @@
 """Read a recovery survey from its plain table, from RMIS files, or from a harvest survey."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from fishtally._notes import ordered
 from fishtally.errors import InputError, choose, did_you_mean, fold, listing
 from fishtally.readers import harvest
 from fishtally.readers.rmis.notes import SELECTIVE
+from fishtally.readers.selection import Columns, Selection, Some, Where
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys import labels
 from fishtally.surveys.harvest import HarvestSurvey
@@ -24,7 +25,12 @@ __all__ = ["read_recovery"]
 @reader
 def read_recovery(
     *inputs: Input | Iterable[Input] | HarvestSurvey,
-    columns: Mapping[str, str] | None = None,
+    columns: Columns = None,
+    where: Where = None,
+    missing: Some = (),
+    ignore: Some = (),
+    drop_incomplete: bool = False,
+    each: Some = (),
     codes: Sequence[str] | None = None,
     group: str | None = None,
     catch_factors: Sequence[str] | None = None,
@@ -37,6 +43,8 @@ def read_recovery(
     *inputs : paths, DataFrames, or one HarvestSurvey
     columns : mapping, optional
         Your header for a role.
+    where, missing, ignore, drop_incomplete, each : optional
+        The rows and columns to use, as in ``where={"year": [2019, 2020]}``; see :doc:`/files`.
     codes : list of str, optional
         RMIS or harvest only: the tag codes to compare. By default all.
     group : str, optional
@@ -48,27 +56,33 @@ def read_recovery(
         RMIS only: also count the returns to hatcheries and spawning grounds.
     """
     given: Any = inputs
+    selection = Selection.of(columns, where, missing, ignore, drop_incomplete, each)
     if len(inputs) == 1 and isinstance(inputs[0], HarvestSurvey):
         survey = inputs[0]
-        if include_escapement:
+        if include_escapement or selection != Selection():
             raise InputError(
-                "This survey is read already. Give include_escapement to read_harvest."
+                "This survey is read already. Give the options for its files to read_harvest."
             )
     else:
-        tables = Tables(given, [RECOVERIES, *harvest.PLAIN, *harvest.RMIS], columns)
+        tables = Tables(given, [RECOVERIES, *harvest.PLAIN, *harvest.RMIS], selection)
         if tables.has(RECOVERIES) or sum(map(tables.has, harvest.PLAIN + harvest.RMIS)) < 2:
             if codes or group or include_escapement:
                 raise InputError(
                     "Codes, a group label and escapement are chosen for RMIS files. In a "
-                    "plain table, keep the rows that you want, and pass --column group=HEADER."
+                    "plain table, choose rows with --where, and pass --column group=HEADER."
                 )
             table = tables.one(RECOVERIES)
             notes = tuple(tables.notes())
-            return RecoverySurvey(recoveries=table, catch_factors=catch_factors, notes=notes)
-        survey = harvest.from_tables(tables, include_escapement, failed_broods=True)
+            plain = RecoverySurvey(recoveries=table, catch_factors=catch_factors, notes=notes)
+            return tables.accounted(plain)
+        survey = tables.accounted(
+            harvest.from_tables(tables, include_escapement, failed_broods=True)
+        )
     if catch_factors:
         raise InputError("RMIS files and harvest surveys have their own strata: name no factors.")
-    return _from_harvest(survey, codes, group)
+    made = _from_harvest(survey, codes, group)
+    vars(made)["_each"] = survey._each
+    return made
 
 
 def _from_harvest(

@@ -1,6 +1,6 @@
 """Read a survival survey from RMIS releases and recoveries."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import numpy as np
@@ -11,6 +11,7 @@ from fishtally.errors import choose, listing
 from fishtally.readers.rmis import catches, expansions
 from fishtally.readers.rmis import notes as rmis_notes
 from fishtally.readers.rmis import releases as rmis_releases
+from fishtally.readers.selection import Columns, Selection, Some, Where
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.labels import BLANK
 from fishtally.surveys.survival import SurvivalSurvey
@@ -26,7 +27,12 @@ _DEAD_FISH_SURVEY = "65"
 @reader
 def read_survival(
     *inputs: Input | Iterable[Input],
-    columns: Mapping[str, str] | None = None,
+    columns: Columns = None,
+    where: Where = None,
+    missing: Some = (),
+    ignore: Some = (),
+    drop_incomplete: bool = False,
+    each: Some = (),
     unexpanded: int = 1,
     production: bool = False,
     home: Sequence[str] | None = None,
@@ -41,6 +47,8 @@ def read_survival(
         Files or a folder, in any order: each table is recognised by its header.
     columns : mapping, optional
         Your header for a role, as in ``{"estimated_number": "Expansion"}``.
+    where, missing, ignore, drop_incomplete, each : optional
+        The rows and columns to use, as in ``where={"year": [2019, 2020]}``; see :doc:`/files`.
     unexpanded : int
         What a tag with no expansion stands for: 1 fish, which is a minimum, or 0.
     production : bool
@@ -57,7 +65,10 @@ def read_survival(
     SurvivalSurvey
         Its ``left_out`` lists every row that is not used, with the reason.
     """
-    files = expansions.read(Tables(inputs, _SCHEMAS, columns))
+    tables = Tables(
+        inputs, _SCHEMAS, Selection.of(columns, where, missing, ignore, drop_incomplete, each)
+    )
+    files = expansions.read(tables)
     releases, tags, unused = files.releases, files.tags, files.unused
     used = tags[unused == ""]
     absent, notes = rmis_releases.why_absent(releases, used["release"].to_numpy())
@@ -73,7 +84,7 @@ def read_survival(
     last_year = int(adult_years.max()) if last_year is None else last_year
     notes += rmis_notes.about_unused(tags, unused, releases) + _late_agencies(used, last_year)
     labels = ["species", *rmis_releases.DESCRIPTIVE, *rmis_releases.REARING]
-    return SurvivalSurvey(
+    survey = SurvivalSurvey(
         releases=releases.loc[
             absent == "", ["cohort", "brood_year", *labels, "tagged", "released"]
         ],
@@ -90,6 +101,7 @@ def read_survival(
         notes=(*files.notes, *notes),
         left_out=left_out,
     )
+    return tables.accounted(survey)
 
 
 def _late_agencies(used: pd.DataFrame, last_year: int) -> list[str]:

@@ -3,24 +3,35 @@
 import os
 from collections import Counter
 from collections.abc import Callable, Iterable, Iterator, Mapping, Sequence
-from dataclasses import dataclass, replace
+from dataclasses import replace
 from functools import wraps
 from pathlib import Path
 from typing import Any, ParamSpec, TypeAlias, TypeVar
 
+import numpy as np
 import pandas as pd
 
 from fishtally._notes import PASSED_OVER, Note
 from fishtally.errors import InputError, did_you_mean, fold, listing
-from fishtally.readers import clutter, text
+from fishtally.readers.candidates import (
+    Candidate,
+    best_reading,
+    is_sequel,
+    loaded,
+    possible_headers,
+    unrecognised,
+)
+from fishtally.readers.selection import Selection, column_of, has, joined
 from fishtally.readers.sources import Source, sources
+from fishtally.surveys.labels import distinct
 from fishtally.surveys.schema import Schema
-from fishtally.surveys.survey import Survey
+from fishtally.surveys.survey import Survey, left_out_rows
 
 Input: TypeAlias = str | os.PathLike[str] | pd.DataFrame
 
 _Options = ParamSpec("_Options")
 _Read = TypeVar("_Read")
+_Survey = TypeVar("_Survey", bound=Survey)
 
 
 def reader(read: Callable[_Options, _Read]) -> Callable[_Options, _Read]:
@@ -43,41 +54,6 @@ def _paths(inputs: Iterable[Any]) -> Iterator[Path]:
             yield from item._files
 
 
-@dataclass(frozen=True)
-class _Candidate:
-    """An input, and the schema and header that suit it best."""
-
-    source: Source | pd.DataFrame
-    schema: Schema
-    headers: list[str]
-    names: list[str]
-    delimiter: str = ","
-    row: int = 0
-
-    @property
-    def name(self) -> str:
-        return self.source.name if isinstance(self.source, Source) else "A DataFrame"
-
-    @property
-    def chosen(self) -> bool:
-        return not isinstance(self.source, Source) or self.source.chosen
-
-    @property
-    def named_after_table(self) -> bool:
-        return isinstance(self.source, Source) and fold(self.source.stem) == fold(self.schema.name)
-
-    @property
-    def fits(self) -> bool:
-        return not self.schema.missing(self.names)
-
-    @property
-    def rank(self) -> tuple[bool, bool, int, int, int]:
-        found = sum(role in self.names for role in self.schema.required)
-        roles = sum(role in self.names for role in self.schema.roles)
-        width = sum(map(bool, self.names))
-        return self.fits, self.named_after_table and found > 0, found, roles, width
-
-
 class Tables:
     """The tables among a reader's inputs.
 
@@ -87,8 +63,8 @@ class Tables:
         Files, folders, archives and workbooks, in any order.
     schemas : sequence of Schema
         Every table that the design's formats have.
-    columns : mapping, optional
-        The user's header for a role.
+    selection : Selection, optional
+        The user's headers for the roles, and the rows and columns to use.
 
     Each frame that comes out holds text, has its roles' names as headers and spreadsheet row
     numbers as its index, and is ready for a ``Checker``.
@@ -98,12 +74,15 @@ class Tables:
         self,
         inputs: Iterable[Input | Iterable[Input]],
         schemas: Sequence[Schema],
-        columns: Mapping[str, str] | None = None,
+        selection: Selection | None = None,
     ) -> None:
+        self.selection = selection or Selection()
+        self._frames: dict[int, pd.DataFrame] = {}
+        self._left_out: dict[int, pd.DataFrame] = {}
         self._notes: list[str] = []
         self._used: set[int] = set()
         self._unreadable: list[str] = []
-        self._columns = _roles(columns or {}, schemas)
+        self._columns = _roles(self.selection.columns, schemas)
         self._candidates = [
             candidate
             for source in _sources(inputs)
@@ -115,11 +94,14 @@ class Tables:
                 or "No tables were found. Give CSV or .xlsx files, or a folder that holds them."
             )
         present = [header for item in self._candidates for header in item.headers if header]
-        for role, header in self._columns.items():
-            if fold(header) not in map(fold, present):
+        roles = [name for item in self._candidates for name in item.names]
+        asked = {repr(role): headers for role, headers in self._columns.items()}
+        for what, headers in (asked | self.selection.named).items():
+            known = {*map(fold, present), *(() if what in asked else map(fold, roles))}
+            if absent := [header for header in headers if fold(header) not in known]:
                 raise InputError(
-                    f"No input has the column {header!r}, which was given for {role!r}."
-                    f"{did_you_mean(header, present)} The columns are: {listing(present, 12)}."
+                    f"No input has the column {absent[0]!r}, which was given for {what}."
+                    f"{did_you_mean(absent[0], present)} The columns are: {listing(present, 12)}."
                 )
 
     def has(self, schema: Schema) -> bool:
@@ -140,6 +122,7 @@ class Tables:
         """Recognise the inputs again, once their format is known. Call it before reading any."""
         found = (self._recognise(item.source, schemas) for item in self._candidates)
         self._candidates = [item for item in found if item is not None]
+        self._frames.clear()
 
     def refuse_near_misses(self, schemas: Sequence[Schema]) -> None:
         """Refuse what was meant for an optional table, which a folder would otherwise pass over.
@@ -149,10 +132,10 @@ class Tables:
         for item in (item for item in self._candidates if not item.fits):
             for schema in (schema for schema in schemas if not self.has(schema)):
                 names = schema.rename(item.headers, self._columns)
-                meant = _Candidate(item.source, schema, item.headers, names)
-                nearly = item.schema is schema and len(schema.missing(names)) == 1 < item.rank[2]
+                meant = Candidate(item.source, schema, item.headers, names)
+                nearly = item.schema is schema and len(schema.missing(names)) == 1 < item.rank[3]
                 if meant.named_after_table or nearly:
-                    raise _unrecognised(meant)
+                    raise unrecognised(meant)
 
     def one(self, schema: Schema) -> pd.DataFrame:
         """Read the only table of a kind.
@@ -164,13 +147,19 @@ class Tables:
         found = [item for item in found if item.chosen] or found
         named = [item for item in found if item.named_after_table and not item.chosen]
         if len(named) == 1:
-            found = [*named, *(item for item in found if _is_sequel(item, named[0]))]
+            found = [*named, *(item for item in found if is_sequel(item, named[0]))]
         if len(found) > 1:
             raise InputError(
                 f"{listing(item.name for item in found)} all look like the {schema.name} table. "
                 "Put their rows into one file, or name the files to use instead of their folder."
             )
-        return self._read(found[0])
+        frame = self._read(found[0])
+        if not len(frame) and len(gone := self._left_out.get(id(found[0]), frame)):
+            raise InputError(
+                f"No row of {found[0].name} is left: {listing(gone['reason'].unique())}. Choose "
+                "other rows."
+            )
+        return frame
 
     def every(self, schema: Schema) -> list[pd.DataFrame]:
         """Read every table of a kind, such as one download per year, whatever its name."""
@@ -181,14 +170,36 @@ class Tables:
         unused = [item for item in self._candidates if id(item) not in self._used]
         for item in unused:
             if item.chosen and not item.fits:
-                raise _unrecognised(item)
+                raise unrecognised(item)
+        self._check_where()
         passed = [Note.caution(PASSED_OVER, f"Passed over: {why}") for why in self._unreadable]
         if unused:
             names = listing((item.name for item in unused), 20)
             passed.append(Note.routine(PASSED_OVER, f"Passed over {names}, as not needed."))
         return [*self._notes, *passed]
 
-    def _find(self, schema: Schema) -> list[_Candidate]:
+    def accounted(self, survey: _Survey) -> _Survey:
+        """Add the rows that the selection left out to a survey's own, and tell it of any series."""
+        if self._left_out:
+            rows = pd.concat([*self._left_out.values(), survey.left_out], ignore_index=True)
+            survey._settle(left_out=rows)
+        vars(survey)["_each"] = tuple(self.selection.each)
+        return survey
+
+    def _check_where(self) -> None:
+        """Refuse a value that no row has, or a column that no table in use has: it is a slip."""
+        frames = [frame for key, frame in self._frames.items() if key in self._used]
+        for name, values in self.selection.where.items():
+            columns = [frame[column] for frame in frames if (column := column_of(frame, name))]
+            for value in values:
+                if not any(has(column, [value]).any() for column in columns):
+                    found = sorted({text for column in columns for text in distinct(column)[1]})
+                    raise InputError(
+                        f"No row that is used has {value!r} in a column {name!r}."
+                        f"{did_you_mean(value, found)} It has: {listing(found, 12) or 'nothing'}."
+                    )
+
+    def _find(self, schema: Schema) -> list[Candidate]:
         own = [item for item in self._candidates if item.schema is schema]
         for item in own:
             if (
@@ -196,14 +207,14 @@ class Tables:
                 and item.named_after_table
                 and not any(o.fits and (o.chosen or o.named_after_table) for o in own)
             ):
-                raise _unrecognised(item)
+                raise unrecognised(item)
         if found := [item for item in own if item.fits]:
             return found
         spare = [item for item in self._candidates if not item.fits and item.chosen]
         if own or spare:
             nearest = max(own or spare, key=lambda item: item.rank)
             names = schema.rename(nearest.headers, self._columns)
-            raise _unrecognised(_Candidate(nearest.source, schema, nearest.headers, names))
+            raise unrecognised(Candidate(nearest.source, schema, nearest.headers, names))
         others = [f"Found: {listing(item.name for item in self._candidates)}.", *self._unreadable]
         raise InputError(
             f"The {schema.name} table is missing. Add a file with the columns "
@@ -212,66 +223,72 @@ class Tables:
 
     def _recognise(
         self, source: Source | pd.DataFrame, schemas: Sequence[Schema]
-    ) -> _Candidate | None:
+    ) -> Candidate | None:
         try:
-            headers = list(_possible_headers(source))
+            headers = list(possible_headers(source))
         except InputError as error:
             if source.chosen or fold(source.stem) in [fold(schema.name) for schema in schemas]:
                 raise
             self._unreadable.append(str(error))
             return None
-        best = None
-        for delimiter, row, cells in headers:
-            for schema in schemas:
-                item = _Candidate(
-                    source, schema, cells, schema.rename(cells, self._columns), delimiter, row
-                )
-                best = item if best is None or item.rank > best.rank else best
-            if best is not None and best.fits and best.rank[3] > 1:
-                break
-        return best
+        return best_reading(source, headers, schemas, self._columns, self.selection.ignore)
 
-    def _read(self, item: _Candidate) -> pd.DataFrame:
+    def _read(self, item: Candidate) -> pd.DataFrame:
+        """Give the rows of a table that were selected, and that refer to none that was not."""
         self._used.add(id(item))
-        if not isinstance(item.source, Source):
-            frame = item.source.set_axis(item.names, axis=1)
-            return (
-                frame if item.schema.labels else frame.loc[:, frame.columns.isin(item.schema.roles)]
+        frame, schema = self._whole(item), item.schema
+        reasons, matters = self.selection.reasons(frame, schema)
+        spare = [] if schema.labels else [name for name in frame if name not in schema.known]
+        for home in self._candidates if self.selection != Selection(self.selection.columns) else ():
+            if (key := home.schema.key) in frame and home.fits and key in home.names:
+                frame = self._in_series(frame, home, key) if schema.labels else frame
+                if home.schema is not schema:
+                    theirs = self._in_series(self._whole(home), home, key)
+                    why, lost = self.selection.reasons(theirs, home.schema)
+                    for flag in (False, True):
+                        gone = set(theirs[key][(why != "") & (lost == flag)]) - set(
+                            theirs[key][why == ""]
+                        )
+                        rows = has(frame[key], [*map(str, gone)]) & (reasons == "")
+                        reasons[rows], matters[rows] = f"its {key} was left out", flag
+        for home in self._candidates:
+            if home.schema is not schema and home.schema.key in frame and home.fits:
+                # What both tables have for a key or an option is a label of the one that it names.
+                parts = [home.names[place] for key in home.keys for place in key]
+                named = map(fold, [*self.selection.each, *self.selection.where])
+                parts += set(map(fold, home.names)) & set(named)
+                spare += [x for x in frame if x not in schema.known and fold(x) in map(fold, parts)]
+        if (gone := reasons != "").any():
+            rows = frame.index[gone] if frame.index.dtype.kind == "i" else np.flatnonzero(gone)
+            ids = frame[schema.required[0]].to_numpy()[gone]
+            record = left_out_rows(schema.name, rows, ids, reasons[gone], matters=matters[gone])
+            self._left_out[id(item)], frame = record, frame[~gone]
+        return frame.drop(columns=spare)
+
+    def _in_series(self, frame: pd.DataFrame, home: Candidate, key: str) -> pd.DataFrame:
+        """Put the series before a key that recurs in it, as stratum 1 does in every year."""
+        theirs = self._whole(home)
+        each = [name for name in self.selection.each if column_of(theirs, name)]
+        if not each or not theirs[key].duplicated().any():
+            return frame
+        if absent := [name for name in each if not column_of(frame, name)]:
+            raise InputError(
+                f"{frame.attrs.get('source', 'A table')} has no column {absent[0]!r}, so its "
+                f"{key} could be that of any. Add the column."
             )
-        data, notes = item.source.decoded
-        roles = [place for place, name in enumerate(item.names) if name in item.schema.roles]
-        wanted = None if item.schema.labels else roles
-        body, more = text.read_body(
-            data, item.delimiter, item.name, item.row, len(item.names), wanted
-        )
-        frame, last = clutter.tidy(body, item.names, item.headers, item.name)
-        self._notes += notes + more + last
-        above = text.first_rows(data, item.delimiter, item.row)
-        if any(cell.strip() for row in above for cell in row):
-            title = f"{item.name}: skipped the title above the header in row {item.row + 1}."
-            self._notes.append(Note.routine("layout", title))
-        headers = {item.names[place]: item.headers[place] for place in roles}
-        frame.attrs = {"source": item.name, "delimiter": item.delimiter, "headers": headers}
-        return frame
+        return frame.assign(**{key: joined([frame[column_of(frame, x)] for x in [*each, key]])})
+
+    def _whole(self, item: Candidate) -> pd.DataFrame:
+        """Read all the rows of a table, once."""
+        if id(item) not in self._frames:
+            frame, notes = loaded(item, self.selection.where)
+            self._frames[id(item)], more = self.selection.blanked(frame, item.schema)
+            self._notes += [*notes, *more]
+        return self._frames[id(item)]
 
 
-def _is_sequel(item: _Candidate, first: _Candidate) -> bool:
-    """Tell whether a file has the columns of another, and is not just a copy of it."""
-    return (
-        isinstance(item.source, Source)
-        and isinstance(first.source, Source)
-        and set(map(fold, item.names)) == set(map(fold, first.names))
-        and item.source.decoded[0] != first.source.decoded[0]
-    )
-
-
-def _unrecognised(item: _Candidate) -> InputError:
-    explanation = item.schema.explain_missing(item.names)
-    return InputError(f"{item.name}, read as the {item.schema.name} table: {explanation}")
-
-
-def _roles(columns: Mapping[str, str], schemas: Sequence[Schema]) -> dict[str, str]:
-    known = {fold(role): role for schema in schemas for role in schema.roles}
+def _roles(columns: Mapping[str, list[str]], schemas: Sequence[Schema]) -> dict[str, list[str]]:
+    known = {fold(role): role for schema in schemas for role in schema.known}
     for role in columns:
         if fold(role) not in known:
             raise InputError(
@@ -299,19 +316,3 @@ def _sources(inputs: Iterable[Any]) -> Iterator[Source | pd.DataFrame]:
 def _flatten(inputs: Iterable[Any]) -> Iterator[Any]:
     for item in inputs:
         yield from _flatten(item) if isinstance(item, list | tuple) else [item]
-
-
-def _possible_headers(source: Source | pd.DataFrame) -> Iterator[tuple[str, int, list[str]]]:
-    """List the first rows under each delimiter, from the top down."""
-    if isinstance(source, pd.DataFrame):
-        yield ",", 0, [str(name) for name in source.columns]
-        return
-    data, _ = source.decoded
-    if not data[:100_000].strip():
-        raise InputError(f"{source.name} is empty. Save the table again, with its header.")
-    splits = [
-        (delimiter, number, [cell.strip() for cell in row])
-        for delimiter in text.DELIMITERS
-        for number, row in enumerate(text.first_rows(data, delimiter))
-    ]
-    yield from sorted(splits, key=lambda split: (split[1], -len(split[2])))

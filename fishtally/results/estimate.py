@@ -308,6 +308,8 @@ def estimate_from(
         "pandas",
         *(("pymc", "nutpie", "arviz") if fields.get("trace_groups") else ()),
     )
+    if series := resolve(survey._each, survey.labels):
+        fields["default_by"] = tuple(dict.fromkeys([*series, *fields.get("default_by", ())]))
     return Estimate(
         design=survey.design,
         notes=tuple(found),

@@ -8,7 +8,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Flags, Floats, Ints
+from fishtally._arrays import Flags, Floats, Ints, ratio
 from fishtally._notes import Note
 from fishtally.errors import InputError, closest, counted, did_you_mean, fold, listing
 from fishtally.surveys import labels, numerals
@@ -117,11 +117,23 @@ class Checker:
             self.refuse(values < 1e-12, column, "must be above 0. Correct it, or remove the row.")
         return values
 
-    def cv(self, column: str) -> Floats:
-        """Read coefficients of variation. A blank is 0."""
-        values = self.number(column, 0.0, kind="fraction")
-        self.refuse(values > 1, column, "is above 1. Enter a CV of 12% as 0.12.")
-        return values
+    def cv(self, name: str, estimate: Floats) -> Floats:
+        """Read the CVs of an estimate from ``NAME_cv``, ``NAME_se`` or ``NAME_variance``.
+
+        A blank is 0.
+        """
+        column, cv = f"{name}_cv", self.number(f"{name}_cv", 0.0, kind="fraction")
+        # A few rough estimates may have such CVs. If most do, they are percentages.
+        if (cv > 1).sum() > (cv > 0).sum() / 2:
+            problem = f"is above 1. Enter a CV of 12% as 0.12, or give the column as {name}_se."
+            self.refuse(cv > 1, column, problem)
+        for other, power in ((f"{name}_se", 1), (f"{name}_variance", 0.5)):
+            error = self.number(other, 0.0) ** power
+            self.refuse((error > 0) & (cv > 0), other, "repeats an error that is given. Keep one.")
+            problem = "is the error of an estimate of 0. Add the row to a neighbour, or blank it."
+            self.refuse((error > 0) & (estimate == 0), other, problem)
+            cv = cv + ratio(error, np.abs(estimate), 0.0)
+        return cv
 
     def label(self, column: str, default: str | None = None) -> Any:
         """Read labels as an object array. A blank takes `default`, or is refused."""
@@ -233,14 +245,14 @@ class Checker:
 
     @property
     def _spare(self) -> list[str]:
-        return [name for name in self.frame.columns if name not in self.schema.roles]
+        return [name for name in self.frame.columns if name not in self.schema.known]
 
     def _check_header(self) -> None:
         names = list(self.frame.columns)
         if self.schema.missing(names):
             raise InputError(f"{self.source}: {self.schema.explain_missing(names)}")
-        folded = [fold(name) for name in names]
-        if twice := sorted({name for name in names if folded.count(fold(name)) > 1}):
+        lowered = [name.lower() for name in names]
+        if twice := sorted({name for name in names if lowered.count(name.lower()) > 1}):
             raise InputError(f"{self.source} has the column {twice[0]!r} twice. Rename one.")
         # A misspelt optional column would pass as a label, and its default would be used instead.
         absent = [role for role in self.schema.optional if role not in names]
@@ -249,8 +261,8 @@ class Checker:
             if (role := closest(name, absent, cutoff=0.8)) and not plain:
                 self.problems.append(
                     f"{self.source} has a column {name!r} but no {role!r}. Did you mean {role!r}? "
-                    f"Then pass {column_option(role, name)}. If it is a label, rename it"
-                    + (f", or pass --ignore {name}." if self.schema.ignorable else ".")
+                    f"Then pass {column_option(role, name)}. If it is a label, rename it, or "
+                    f"pass --ignore {name}."
                 )
 
     def _texts(self, column: str) -> tuple[Ints, list[str]]:

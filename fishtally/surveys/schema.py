@@ -1,9 +1,14 @@
 """The columns of an input table, and how a user's headers are matched to them."""
 
+import re
 from collections.abc import Mapping, Sequence
 from dataclasses import dataclass, field
 
 from fishtally.errors import closest, fold, listing
+
+_DENIAL = re.compile(
+    r"un(mark|clip|tag|read|aged|sampl)|no[nt]?[ _]?(mark|clip|tag|read|aged|sampl)", re.IGNORECASE
+)
 
 
 @dataclass(frozen=True)
@@ -20,8 +25,10 @@ class Schema:
         Other headers that are known to mean a role.
     labels : bool
         Whether further columns are kept, as labels. Agency formats skip them unread.
-    ignorable : bool
-        Whether the table's reader has ``--ignore``, for a message to point to.
+    key : str, optional
+        The role by which other tables refer to this one's rows.
+    may_be_blank : tuple of str
+        The required roles in which a blank has a meaning.
     """
 
     name: str
@@ -29,28 +36,34 @@ class Schema:
     optional: tuple[str, ...] = ()
     aliases: Mapping[str, str] = field(default_factory=dict)
     labels: bool = True
-    ignorable: bool = False
+    key: str | None = None
+    may_be_blank: tuple[str, ...] = ()
 
     @property
     def roles(self) -> tuple[str, ...]:
         """Every role, required or not."""
         return self.required + self.optional
 
+    @property
+    def known(self) -> tuple[str, ...]:
+        """The roles, and the standard error and the variance that may stand for any CV."""
+        estimates = [role.removesuffix("_cv") for role in self.optional if role.endswith("_cv")]
+        return self.roles + tuple(f"{x}_{kind}" for x in estimates for kind in ("se", "variance"))
+
     def rename(
-        self, headers: Sequence[object], columns: Mapping[str, str] | None = None
+        self, headers: Sequence[object], columns: Mapping[str, Sequence[str]] | None = None
     ) -> list[str]:
         """Give each header its role's name. `columns` maps roles to the user's own headers."""
         names = [str(header).strip() for header in headers]
         present = {fold(name) for name in names}
-        chosen = {
-            fold(header): role
-            for role, header in (columns or {}).items()
-            if role in self.roles and fold(header) in present
-        }
-        free = [role for role in self.roles if role not in chosen.values()]
+        chosen: dict[str, str] = {}
+        for role, given in (columns or {}).items():
+            if role in self.known and (own := [x for x in map(fold, given) if x in present]):
+                chosen |= dict.fromkeys(own, role)  # Two in one table clash, and are refused.
+        free = [role for role in self.known if role not in chosen.values()]
         aliases = {
             fold(alias): role
-            for alias, role in self.aliases.items()
+            for alias, role in (_error_aliases(self.known) | dict(self.aliases)).items()
             if role in free and fold(role) not in present
         }
         # A column that has lost its role to the user's choice stays on as a label.
@@ -64,10 +77,13 @@ class Schema:
 
     def explain_missing(self, names: Sequence[str]) -> str:
         """Say which columns are missing, and what to type if they go by other names."""
-        spare = [name for name in names if name and name not in self.roles]
+        spare = [name for name in names if name and name not in self.known]
         sentences = []
         for role in self.missing(names):
-            guess = closest(role, spare) or next((n for n in spare if fold(role) in fold(n)), None)
+            likely = [name for name in spare if not _DENIAL.match(name)]
+            guess = closest(role, likely, 0.75) or next(
+                (x for x in likely if fold(role) in fold(x)), None
+            )
             sentences.append(
                 f"There is no column {role!r}. Did you mean {guess!r}? "
                 f"Then pass {column_option(role, guess)}."
@@ -75,6 +91,16 @@ class Schema:
                 else f"There is no column {role!r}. Add it, or pass --column {role}=HEADER."
             )
         return f"{' '.join(sentences)} The columns found are: {listing(filter(None, names), 12)}."
+
+
+def _error_aliases(roles: Sequence[str]) -> dict[str, str]:
+    """Give the usual ways to write ``catch_cv``, ``catch_se`` and ``catch_variance``."""
+    aliases: dict[str, str] = {}
+    for role in roles:
+        estimate, _, kind = role.rpartition("_")
+        for word in {"cv": ["cv"], "se": ["se"], "variance": ["var", "variance"]}.get(kind, []):
+            aliases |= {f"{word}_{estimate}": role, f"{estimate}_{word}": role}
+    return aliases
 
 
 def column_option(role: str, header: str) -> str:

@@ -77,6 +77,7 @@ class Survey:
 
     design: ClassVar[str]
     _files: ClassVar[tuple[Path, ...]] = ()  # What it was read from. They are never saved.
+    _each: ClassVar[tuple[str, ...]] = ()  # The labels of a series, as its reader was told.
 
     notes: tuple[str, ...] = ()
     left_out: pd.DataFrame = field(default_factory=_NOTHING_LEFT_OUT.copy)

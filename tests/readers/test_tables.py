@@ -168,7 +168,7 @@ HEADER = b"stratum,catch,sampled\n"
         (HEADER + b"week 1,9,5\nweek 2,8,5\nAll weeks,17,10\n", "row of totals"),
         (HEADER, "no rows"),
         (b"", "is empty"),
-        (b"\xd0\xcf\x11\xe0 an old workbook", "Save it as CSV"),
+        (b"\xd0\xcf\x11\xe0 an old workbook", "Save it as .CSV"),
         (b"stratum,Total catch,sampled\nweek 1,9,5\n", '--column "catch=Total catch"'),
         (b"stratum,catch,Catch,sampled\nweek 1,9,9,5\n", "twice"),
     ],

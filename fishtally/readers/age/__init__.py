@@ -1,6 +1,6 @@
 """Read an age survey from plain tables or from ICES DATRAS records."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Sequence
 from typing import Any
 
 import pandas as pd
@@ -12,6 +12,7 @@ from fishtally.readers.age.species import one_species
 from fishtally.readers.datras import age as datras
 from fishtally.readers.datras import records as datras_records
 from fishtally.readers.datras.exchange import split_exchange_files
+from fishtally.readers.selection import Columns, Selection, Where
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.columns import AGEING_ERROR, CLUSTERS, FISH, LENGTHS, STRATA, WHOLE
@@ -26,7 +27,8 @@ _FURTHER = (STRATA, CLUSTERS, AGEING_ERROR)
 @reader
 def read_age(
     *inputs: Input | Iterable[Input],
-    columns: Mapping[str, str] | None = None,
+    columns: Columns = None,
+    where: Where = None,
     class_width: float | None = None,
     class_start: float | None = None,
     class_edges: Sequence[float] | None = None,
@@ -58,6 +60,8 @@ def read_age(
         may be separate files or one exchange file.
     columns : mapping, optional
         Your header for a role, as in ``{"length": "Length_cm", "cluster": "Trawl_id"}``.
+    where : mapping, optional
+        The rows to use, as in ``{"year": [2019, 2020]}``; see :doc:`/files`.
     catch : float, optional
         The catch in numbers of fish, for a survey without strata.
     species : str, optional
@@ -83,9 +87,10 @@ def read_age(
     }
     each, ignore = ([x] if isinstance(x, str) else list(x or ()) for x in (each, ignore))
     options |= {"each": each, "shared_key": shared_key, "weighted_key": weighted_key}
-    given, stratum = split_exchange_files(inputs), (columns or {}).get("stratum")
+    given, selection = split_exchange_files(inputs), Selection.of(columns, where)
+    stratum = next(iter(selection.columns.get("stratum", ())), None)
     records = datras_records.records(stratum, each)
-    tables = Tables(given, (FISH, LENGTHS, *_FURTHER, *records), columns)
+    tables = Tables(given, (FISH, LENGTHS, *_FURTHER, *records), selection)
     if any(map(tables.has, records)) and not tables.has(FISH):
         if lengths_include_aged is False or cluster_within:
             raise InputError(
@@ -104,13 +109,13 @@ def read_age(
         options |= {"lengths_include_aged": lengths_include_aged, "cluster_within": cluster_within}
         found = _wide_key(tables)
         if not (found or tables.has(FISH)):  # Else ages under another name pass for lengths.
-            tables = Tables(given, (FISH, *_FURTHER), columns)
+            tables = Tables(given, (FISH, *_FURTHER), selection)
         found = found or _fish(tables)
         found |= {schema.name: tables.one(schema) for schema in _FURTHER if tables.has(schema)}
         tables.refuse_near_misses((LENGTHS, *_FURTHER))
         read_as = tables.notes()
         if any(note.code == PASSED_OVER for note in ordered(read_as)):
-            read_as += leftovers.about_catches(given, columns, found)
+            read_as += leftovers.about_catches(given, selection, found)
         found, notes = _without(found, ignore)
         options |= one_species(found, species, each) | {"notes": (*read_as, *notes)}
     if catch is not None:
@@ -120,7 +125,7 @@ def read_age(
                 "With strata or --each, give each one's catch in a table of stratum and catch."
             )
         options["strata"] = pd.DataFrame({"stratum": [WHOLE], "catch": [catch]})
-    return AgeSurvey(**options)
+    return tables.accounted(AgeSurvey(**options))
 
 
 def _fish(tables: Tables) -> dict[str, Any]:

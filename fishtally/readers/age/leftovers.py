@@ -7,6 +7,7 @@ import pandas as pd
 
 from fishtally._notes import Note
 from fishtally.errors import InputError, fold
+from fishtally.readers.selection import Selection
 from fishtally.readers.tables import Tables
 from fishtally.surveys.age.columns import AGEING_ERROR, CLUSTERS, FISH, LENGTHS, STRATA
 from fishtally.surveys.schema import Schema, column_option
@@ -16,12 +17,10 @@ _HALVES = tuple(Schema(f"only {role}", (role,)) for role in ("cluster", "catch",
 _RESULTS = Schema("results", ("age",), ("stratum", "cluster", "catch"))
 
 
-def about_catches(
-    given: list[Any], columns: Mapping[str, str] | None, found: Mapping[str, Any]
-) -> list[Note]:
+def about_catches(given: list[Any], selection: Selection, found: Mapping[str, Any]) -> list[Note]:
     """Refuse or warn of a table that is one column short of the catches that were not `found`."""
     tables = Tables(
-        given, (FISH, LENGTHS, STRATA, CLUSTERS, AGEING_ERROR, _RESULTS, *_HALVES), columns
+        given, (FISH, LENGTHS, STRATA, CLUSTERS, AGEING_ERROR, _RESULTS, *_HALVES), selection
     )
     notes: list[Note] = []
     for half, meant in zip(_HALVES, (CLUSTERS, CLUSTERS, STRATA), strict=True):

@@ -1,14 +1,13 @@
 """Read an escapement survey from plain tables, or from those of SCOBI or escapeLGD."""
 
-from collections.abc import Iterable, Mapping, Sequence
+from collections.abc import Iterable, Mapping
 from typing import Any
 
-import numpy as np
 import pandas as pd
 
-from fishtally._notes import Note
-from fishtally.errors import InputError, counted, fold, listing
+from fishtally.errors import InputError, fold, listing
 from fishtally.readers.escapement import escapelgd
+from fishtally.readers.selection import Columns, Selection, Some, Where
 from fishtally.readers.species import of_species, species_column, species_in
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.escapement import EscapementSurvey
@@ -16,7 +15,7 @@ from fishtally.surveys.escapement.assignments import STOCK_DRAWS
 from fishtally.surveys.escapement.columns import CONFUSION, COUNTS, FISH
 from fishtally.surveys.escapement.parentage import RELEASE, TAG_RATES, UNASSIGNED
 from fishtally.surveys.escapement.passage import FALLBACK, GROUPS, NIGHT
-from fishtally.surveys.labels import as_text, distinct, loosely
+from fishtally.surveys.labels import distinct, loosely
 from fishtally.surveys.schema import column_option
 
 __all__ = ["read_escapement"]
@@ -33,12 +32,16 @@ _ALL_SPECIES = "all"
 @reader
 def read_escapement(
     *inputs: Input | Iterable[Input],
-    columns: Mapping[str, str] | None = None,
+    columns: Columns = None,
+    where: Where = None,
+    missing: Some = (),
+    ignore: Some = (),
+    drop_incomplete: bool = False,
+    each: Some = (),
     keep_weeks: bool = False,
     watched: float | str | None = None,
     stocks_as_given: bool = False,
     species: str | int | None = None,
-    missing: Sequence[str | float] | str | float = (),
 ) -> EscapementSurvey:
     """Read the counts and fish tables, and any other table of `EscapementSurvey`.
 
@@ -49,6 +52,8 @@ def read_escapement(
         (``Strata, Count, Collaps`` and ``WeekNumber, Rear``) need no renaming, nor do escapeLGD's.
     columns : mapping, optional
         Your header for a role, as in ``{"count": "Passage"}``.
+    where, missing, ignore, drop_incomplete, each : optional
+        The rows and columns to use, as in ``where={"year": [2019, 2020]}``; see :doc:`/files`.
     keep_weeks : bool
         Ignore the ``collapse`` column, so that every row of counts is a stratum.
     watched : float or str, optional
@@ -59,10 +64,9 @@ def read_escapement(
     species : str or int, optional
         The species that was counted, where the tables hold several. With ``"all"``, the counts
         are of every species together, and the species is a trait.
-    missing : list, optional
-        Further codes that mean "not known" in any trait.
     """
-    tables = Tables(inputs, (FISH, COUNTS, *_OPTIONAL, GROUPS, *escapelgd.SCHEMAS), columns)
+    selection = Selection.of(columns, where, missing, ignore, drop_incomplete, each)
+    tables = Tables(inputs, (FISH, COUNTS, *_OPTIONAL, GROUPS, *escapelgd.SCHEMAS), selection)
     tables.refuse_near_misses((NIGHT, FALLBACK, TAG_RATES, STOCK_DRAWS))
     found: dict[str, Any] = {
         schema.name: tables.one(schema)
@@ -79,23 +83,23 @@ def read_escapement(
             raise InputError(_UNWATCHED)
     else:
         found |= {"counts": tables.one(COUNTS), "fish": tables.one(FISH)}
-        found |= _with_release(found, columns)
+        found |= _with_release(found, selection.columns)
     found |= _one_species(found, species)
-    found["fish"], blanked = _blanked(found["fish"], missing)
     if keep_weeks:
         found["counts"] = _without_collapse(found["counts"])
-    return EscapementSurvey(
+    survey = EscapementSurvey(
         **found,
         watched=watched,
         origin_header=found["fish"].attrs.get("headers", {}).get("origin", "origin"),
-        notes=(*tables.notes(), *notes, *blanked),
+        notes=(*tables.notes(), *notes),
     )
+    return tables.accounted(survey)
 
 
-def _with_release(found: dict[str, Any], columns: Mapping[str, str] | None) -> dict[str, Any]:
+def _with_release(found: dict[str, Any], columns: Mapping[str, list[str]]) -> dict[str, Any]:
     """Find the fish's release group: by the user's header, or by the groups that have tag rates."""
     fish, rates = found["fish"], found.get(TAG_RATES.name)
-    named = [fold(own) for role, own in (columns or {}).items() if fold(role) == fold(RELEASE)]
+    named = [fold(x) for role, own in columns.items() if fold(role) == fold(RELEASE) for x in own]
     headers = [name for name in fish if fold(name) in named]
     if not headers and rates is not None and fold(RELEASE) not in map(fold, fish):
         groups = set(map(loosely, distinct(rates[RELEASE])[1])) - {loosely(UNASSIGNED), ""}
@@ -134,19 +138,6 @@ def _one_species(found: dict[str, Any], species: str | int | None) -> dict[str, 
     if len(columns) == 2:  # A label may stand in one table only.
         kept["counts"] = kept["counts"].drop(columns=columns["counts"])
     return kept
-
-
-def _blanked(fish: pd.DataFrame, missing: Any) -> tuple[pd.DataFrame, list[Note]]:
-    """Blank the user's codes for unknown."""
-    codes = {loosely(as_text(code)) for code in np.atleast_1d(np.array(missing, dtype=object))}
-    fish, notes = fish.copy(), []
-    for name in fish.columns.difference(["stratum", "fish"]) if codes else ():
-        places, texts = distinct(fish[name])
-        if (hit := np.array([loosely(text) in codes for text in texts])[places]).any():
-            fish[name] = fish[name].astype(object).mask(hit, "")
-            text = f"Read {name!r} as not known in {counted(hit.sum(), 'row')}, as asked."
-            notes.append(Note.routine("unknown-code", text))
-    return fish, notes
 
 
 def _without_collapse(counts: pd.DataFrame) -> pd.DataFrame:

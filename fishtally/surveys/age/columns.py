@@ -20,10 +20,10 @@ from fishtally.surveys.tallies import read_tally
 _COUNTS = {"count": "fish", "frequency": "fish", "freq": "fish"}
 # fish_id is a role, though unused, so that it is not mistaken for a misspelt count.
 _OPTIONAL = ("cluster", "stratum", "fish", "fish_id")
-FISH = Schema("fish", ("length", "age"), _OPTIONAL, _COUNTS, ignorable=True)
-LENGTHS = Schema("lengths", ("length",), _OPTIONAL, _COUNTS, ignorable=True)
-STRATA = Schema("strata", ("stratum", "catch"))
-CLUSTERS = Schema("clusters", ("cluster", "catch"), ("effort", "stratum"), ignorable=True)
+FISH = Schema("fish", ("length", "age"), _OPTIONAL, _COUNTS)
+LENGTHS = Schema("lengths", ("length",), _OPTIONAL, _COUNTS)
+STRATA = Schema("strata", ("stratum", "catch"), key="stratum")
+CLUSTERS = Schema("clusters", ("cluster", "catch"), ("effort", "stratum"), key="cluster")
 AGEING_ERROR = Schema(
     "ageing_error", ("age", "read_age", "probability"), aliases={"true_age": "age"}
 )

@@ -26,7 +26,7 @@ class _Draws(Schema):
     """Takes an id beside many numbered columns for draws, whatever those are called."""
 
     def rename(
-        self, headers: Sequence[object], columns: Mapping[str, str] | None = None
+        self, headers: Sequence[object], columns: Mapping[str, Sequence[str]] | None = None
     ) -> list[str]:
         names = super().rename(headers, columns)
         stems = [re.sub(r"\d+$", "#", fold(name)) for name in names]

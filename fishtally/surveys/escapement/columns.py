@@ -21,12 +21,14 @@ COUNTS = Schema(
     ("stratum", "count"),
     ("count_cv", "collapse"),
     {"Strata": "stratum", "WeekNumber": "stratum", "Collaps": "collapse"},
+    key="stratum",
 )
 FISH = Schema(
     "fish",
     ("stratum", "origin"),
     ("fish",),
     {"WeekNumber": "stratum", "Strata": "stratum", "Rear": "origin"},
+    may_be_blank=("origin",),
 )
 CONFUSION = Schema("confusion", ("trait", "actual", "assigned", "probability"))
 
@@ -49,7 +51,7 @@ def read_counts(check: Checker, signed: bool = False) -> pd.DataFrame:
         )
         size = np.abs(table["count"])
         check.notes.append(Note.at_stake("negative-count", text, size[down].sum() / size.sum()))
-    table["count_cv"] = check.cv("count_cv")
+    table["count_cv"] = check.cv("count", table["count"])
     if "collapse" in check:
         table["collapse"] = check.label("collapse")
     return pd.DataFrame(table | check.other_labels())

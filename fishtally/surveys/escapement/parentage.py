@@ -26,7 +26,7 @@ class _Rates(Schema):
     """Takes two columns, of which the second is a rate, by their position, as SCOBI does."""
 
     def rename(
-        self, headers: Sequence[object], columns: Mapping[str, str] | None = None
+        self, headers: Sequence[object], columns: Mapping[str, Sequence[str]] | None = None
     ) -> list[str]:
         names = super().rename(headers, columns)
         named = [place for place, name in enumerate(names) if name]  # R adds a nameless column.

@@ -13,11 +13,14 @@ STRATA = Schema(
     "strata",
     ("stratum", "catch", "sampled"),
     ("catch_cv", "marked", "heads", "tags", "decoded", "detection"),
+    key="stratum",
 )
 COHORTS = Schema(
     "cohorts",
     ("cohort", "tagged_fraction"),
     ("visible_fraction", "selective_fraction", "inspected", "expansion_cv", "released"),
+    {"var_inverse_theta": "expansion_variance", "se_inverse_theta": "expansion_se"},
+    key="cohort",
 )
 RECOVERIES = Schema(
     "recoveries", ("stratum", "cohort"), ("recovered", "detection", "recorded_clip")
@@ -31,7 +34,8 @@ def read_strata(check: Checker, cohorts: Checker) -> pd.DataFrame:
     """Read the catches and their samples. Counts of heads and tags are NaN where not given."""
     table = {"stratum": check.key("stratum"), "sampled": check.count("sampled")}
     table |= {name: check.count(name, np.nan) for name in ("marked", "heads", "tags", "decoded")}
-    table |= {"catch": check.count("catch", whole=False), "catch_cv": check.cv("catch_cv")}
+    table["catch"] = check.count("catch", whole=False)
+    table["catch_cv"] = check.cv("catch", table["catch"])
     for whole, part in (("catch", "sampled"), ("marked", "heads"), ("tags", "decoded")):
         check.refuse(table[part] > table[whole], part, f"is more than {whole!r}. Correct one.")
     for pair in (("marked", "heads"), ("tags", "decoded")):
@@ -55,7 +59,7 @@ def read_cohorts(check: Checker) -> pd.DataFrame:
     """Read the tagged fractions and their errors."""
     tagged = check.fraction("tagged_fraction", zero=False)
     visible = check.fraction("visible_fraction", np.nan)
-    inspected, cv = check.count("inspected", np.nan), check.cv("expansion_cv")
+    inspected, cv = check.count("inspected", np.nan), check.cv("expansion", 1 / tagged.clip(1e-12))
     check.refuse(visible > tagged, "visible_fraction", "is above 'tagged_fraction'. Correct one.")
     problem = "is too few to have shown a tagged fish. Leave it blank if the fraction is known."
     check.refuse(inspected * tagged < 0.5, "inspected", problem)

@@ -21,7 +21,7 @@ from fishtally.surveys.survey import Survey
 COUNTS = ("carcasses", "marked", "genotyped_marked", "genotyped_unmarked")
 FRACTIONS = ("mark_fraction", "pbt_fraction")
 ASSIGNED = ("assigned_marked", "assigned_unmarked")
-SAMPLES = Schema("samples", COUNTS, ("sample",))
+SAMPLES = Schema("samples", COUNTS, ("sample",), key="sample")
 HATCHERIES = Schema("hatcheries", ("hatchery", *FRACTIONS, *ASSIGNED), ("sample", BOTH))
 ONLY_SAMPLE = "all"
 
