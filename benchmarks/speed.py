@@ -20,11 +20,10 @@ PARTS = {
     "growth": ("harvest", "growth_rows"),
     "coast": ("harvest", "long_rows"),
     "nuts-growth": ("harvest", "nuts_growth_rows"),
-    "jags": ("harvest", "jags_rows"),
     "glmmtmb": ("glmmtmb", "rows"),
     **{name: (name, "rows") for name in [*DESIGNS, "startup", "waiting"] if name != "harvest"},
 }
-NEED_DATA = ("jags", "glmmtmb", "escapement", "age", "waiting")
+NEED_DATA = ("glmmtmb", "escapement", "age", "waiting")
 
 
 def measure(part):

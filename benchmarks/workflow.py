@@ -18,7 +18,7 @@ EXAMPLES = {
     "chinook-1989": ("recovered", "tags in a cell"),
     "steelhead-simulated": ("fish", "fish of a group in a stratum"),
     "hatchery-decade": ("carcasses", "carcasses of a kind in a sample"),
-    "swordfish-simulated": ("aged", "fish of an age in a lot"),
+    "swordfish-simulated": ("aged", "fish of an age in a length class"),
     "coho-troll": ("recovered", "tags in a cell"),
 }
 
@@ -40,8 +40,18 @@ def plot_counts(ax, draws, seen):
     ax.set(xscale="log", xlabel="Rank", ylim=(0, None))
 
 
+def draw_graphs():
+    """Draw each design's model, for its page of the manual."""
+    for example in [*EXAMPLES, "sacramento-winter"]:
+        survey = ft.datasets.load(example)
+        graph = pm.model_to_graphviz(getattr(ft.hierarchical, survey.design).model(survey))
+        graph.attr(dpi="70")
+        (DOCS / "images" / f"{survey.design}-graph.png").write_bytes(graph.pipe("png"))
+
+
 def main():
     argparse.ArgumentParser(description=__doc__).parse_args()
+    draw_graphs()
     figure, rows = Figure(figsize=(11, 5.6), layout="constrained"), []
     for place, (example, (name, label)) in enumerate(EXAMPLES.items(), 1):
         survey = ft.datasets.load(example)

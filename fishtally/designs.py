@@ -11,6 +11,7 @@ from fishtally.errors import InputError, choose, did_you_mean
 
 if TYPE_CHECKING:
     from fishtally.hierarchical.priors import PriorScales
+    from fishtally.hierarchical.specification import Specification
     from fishtally.results.estimate import Estimate
     from fishtally.surveys.survey import Survey
 
@@ -29,7 +30,7 @@ class Design:
     posterior: Estimator
     fit: Estimator
     priors: "type[PriorScales]"
-    specification: Callable[..., Any]
+    specification: Callable[..., "Specification"]
 
     @property
     def methods(self) -> dict[str, Estimator]:
@@ -189,7 +190,7 @@ def estimate(
     return function(survey, **accepted(function, common | options))
 
 
-def specification_of(result: "Estimate") -> Any:
+def specification_of(result: "Estimate") -> "Specification | None":
     """Describe the observations behind a hierarchical fit, if the fit has its survey."""
     if result.method != "hierarchical" or result.survey is None:
         return None
@@ -216,11 +217,8 @@ def saved_model(fields: Mapping[str, Any]) -> Any:
 
 def predictive(result: "Estimate", draws: int | None) -> Any:
     """Stand behind `Estimate.predictive`, which knows no design."""
-    from fishtally.hierarchical import workflow, workflow_old
+    from fishtally.hierarchical import workflow
 
     if draws is not None:
         limits.check_draws(draws)
-    spec = specification_of(result)
-    if hasattr(spec, "renamed"):  # TEMPORARY
-        return workflow_old.predictive(result, spec, draws)
-    return workflow.predictive(result, spec, draws)
+    return workflow.predictive(result, specification_of(result), draws)

@@ -13,7 +13,7 @@ from fishtally.designs import DESIGNS
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/designs/*.md")]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SAMPLING = {"README": pytest.mark.nuts, "validation": pytest.mark.nuts}
+SAMPLING = dict.fromkeys(["README", "validation", "pymc"], pytest.mark.nuts)
 
 
 @pytest.mark.parametrize(

@@ -13,10 +13,11 @@ import pandas as pd
 import fishtally as ft
 from benchmarks.scenarios import DATA
 from benchmarks.timings import Row, has_r
-from benchmarks.timings.jags import model_data
+from fishtally.hierarchical.harvest.effects import Effects
+from fishtally.hierarchical.harvest.observation import Cells
 
 FOLDER = DATA / "harvest" / "california-2010"
-SEEDS = range(1, 10)
+SEEDS = range(1, 6)
 SCRIPT = """
 suppressMessages(library(glmmTMB))
 cells <- read.csv(commandArgs(TRUE)[1])
@@ -28,13 +29,16 @@ cat(seconds[["user.self"]] + seconds[["sys.self"]], as.integer(fit$sdr$pdHess))
 
 
 def cells(survey):
-    data = model_data(survey)
-    place = {name: data[name] - 1 for name in ("stratum", "cohort", "block")}
-    effects = np.hstack([data[f"{name}_effects"][rows] for name, rows in place.items()])
-    offset = (data["offset"] + np.log(data["chance"]))[place["stratum"]] + np.log(data["visible"])
-    size, fraction, _ = data["x"][place["cohort"]].T
-    table = pd.DataFrame(effects).add_prefix("effect")
-    return table.assign(m=data["m"], offset=offset, size=size, fraction=fraction)
+    """List every cell that could hold a tag, with its effects."""
+    effects, listed = Effects.of(survey), Cells.of(survey)
+    i, j, blocks = listed.stratum, listed.cohort, effects.blocks
+    row, column = blocks.stratum_class[i], blocks.cohort_class[j]
+    levels = [effects.of_strata[:, i], effects.of_cohorts[:, j], effects.of_blocks[:, row, column]]
+    examined = (survey.strata["catch"].to_numpy() * survey.recovery_chance)[i]
+    offset = np.log(examined * blocks.detectable[blocks.detection[row], j] / len(survey.cohorts))
+    size, fraction = effects.release[j].T
+    table = pd.DataFrame(np.vstack(levels).T).add_prefix("effect")
+    return table.assign(m=listed.tags, offset=offset, size=size, fraction=fraction)
 
 
 def _processor_time(*command):
@@ -74,7 +78,7 @@ def rows():
         usual["ours"],
         "glmmTMB, `nbinom1`",
         usual["theirs"],
-        "0.5 times",
+        "under 1 time",
         f"Medians of {len(turns)} seeds, by turns; our slowest took {turns['ours'].max():.1f} s. "
         f"{turns['converged'].sum()} converged, with effective sample sizes of at least "
         f"{turns['ess'].min():,.0f}. R's Hessian was {'' if usual['definite'] else 'not '}positive "

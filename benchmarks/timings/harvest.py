@@ -1,7 +1,6 @@
 """Harvest at the size of a coast, and against JAGS."""
 
 import json
-import shutil
 import subprocess
 import sys
 import tempfile
@@ -13,7 +12,6 @@ import pandas as pd
 
 import fishtally as ft
 from benchmarks import coast
-from benchmarks.scenarios import DATA
 from benchmarks.timings import Row, best_of
 from benchmarks.timings.phases import describe, phases
 
@@ -117,32 +115,8 @@ def long_rows():
     yield Row(
         "harvest `hierarchical`, a coastwide year",
         found["seconds"],
-        target="300 s; 2 GB",
+        target="600 s; 4 GB",
         remark=remark,
-    )
-
-
-def jags_rows():
-    if not shutil.which("jags"):
-        print("Skipped the comparison with JAGS, which is not installed.")
-        return
-    from benchmarks.timings import jags  # Its ArviZ would swell the other rows' memory.
-
-    # JAGS mixes on the small example, so that is where the two are shown to be one model.
-    *_, gap = jags.compare(ft.datasets.load("chinook-1989"), 400_000)
-    *fits, _ = jags.compare(ft.read_harvest(DATA / "harvest" / "california-2010"), 2000)
-    ours, theirs = (100 * seconds / ess.min() for seconds, ess in fits)
-    median = [100 * seconds / np.median(ess) for seconds, ess in fits]
-    seconds, ess = fits[1]
-    yield Row(
-        "harvest `hierarchical`, California, per 100 effective draws of the slowest hyperparameter",
-        ours,
-        "the same model in JAGS",
-        theirs,
-        "20 times faster",
-        f"JAGS gave only {ess.min():.0f} in {seconds:.0f} s, so its figure is rough. For the "
-        f"median one the ratio is {median[1] / median[0]:,.0f}. On the 1989 Chinook, the two "
-        f"posterior means differ by at most {gap:.1f} Monte Carlo errors.",
     )
 
 

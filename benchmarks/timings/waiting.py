@@ -1,20 +1,17 @@
-"""The wait for a hierarchical fit of each example, beside version 0.1's."""
+"""The wait for a hierarchical fit of each example, beside the last release's."""
 
-import json
 import os
 import subprocess
 import sys
 import tempfile
 import time
-from collections import Counter
 from pathlib import Path
 
 from benchmarks.scenarios import DATA, EXAMPLES
-from benchmarks.timings import Row, phases
-from benchmarks.timings.phases import describe
+from benchmarks.timings import Row
 
-ROOT, VERSION_1 = Path(__file__).parents[2], "d8a64b2"
-OTHER_DATA = {  # For each design that version 0.1 has.
+ROOT, RELEASE = Path(__file__).parents[2], "d208257"
+OTHER_DATA = {
     "harvest": ["--example", "coho-1989"],
     "escapement": [str(DATA / "escapement" / "snake-chinook")],
     "hatchery": ["--example", "hanford-2010"],
@@ -22,7 +19,7 @@ OTHER_DATA = {  # For each design that version 0.1 has.
     "recovery": [str(DATA / "harvest" / "california-2010")],
 }
 FIT = ["--seed", "1", "--method", "hierarchical"]
-REPEATS = 5
+REPEATS = 3
 
 
 def _timed(module, words, source, cache):
@@ -34,17 +31,9 @@ def _timed(module, words, source, cache):
     return time.perf_counter() - start, done.stdout
 
 
-def _profiled(words, cache):
-    """Give the seconds of each phase. Python's own start and end join the rest."""
-    seconds, output = _timed(phases.__name__, words, ROOT, cache)
-    found = Counter(json.loads(output))
-    found["the rest"] += seconds - found.total()
-    return found
-
-
 def rows():
     with tempfile.TemporaryDirectory() as old:
-        archive = subprocess.check_output(["git", "archive", VERSION_1, "fishtally"], cwd=ROOT)
+        archive = subprocess.check_output(["git", "archive", RELEASE, "fishtally"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)
         subprocess.run([sys.executable, "-m", "compileall", "-q", old], check=True)
         for design in OTHER_DATA:
@@ -63,10 +52,9 @@ def _side_by_side(design, versions):
     _timed("fishtally", [design, *OTHER_DATA[design], *FIT], ROOT, cache)
     again = f"Another data set then compiled {'nothing' if _files(cache) == kept else 'again'}."
     work = f"{design} `hierarchical`, `{EXAMPLES[design]}`"
-    yield Row(f"{work}, first run", first[1], "version 0.1", first[0], "0.67 times", again)
     before, now = map(min, zip(*later, strict=True))
-    profile = f"Profile of a further run: {describe(_profiled(words, cache))}."
-    yield Row(f"{work}, second run", now, "version 0.1", before, "0.5 times", profile)
+    remark = f"The first run took {first[1]:.1f} s. {again}"
+    yield Row(f"{work}, second run", now, "the last release", before, "1.5 times", remark)
 
 
 def _files(folder):

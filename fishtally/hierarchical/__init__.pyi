@@ -1,4 +1,5 @@
 from . import age as age
+from . import distributions as distributions
 from . import escapement as escapement
 from . import harvest as harvest
 from . import hatchery as hatchery

@@ -3,7 +3,6 @@
 from typing import Any
 
 import pymc as pm
-import pytensor.tensor as pt
 
 from fishtally.errors import InputError
 from fishtally.hierarchical.covariates import Covariates
@@ -60,14 +59,3 @@ def regression(covariates: Covariates, sd: Prior, each: str | None = None) -> li
         (pm.Data(f"covariates_of_{table}", values)[:, :, *spare] * effect).sum(axis=1)
         for table, values in covariates.centred.items()
     ]
-
-
-def unseen_fish(name: str, mean: Any, variance: Any, dims: Any = None) -> Any:
-    """Give the fish that nobody saw, as a gamma variate with their mean and variance.
-
-    NUTS cannot sample a count, and their mean alone would understate the uncertainty. So
-    ``raw_NAME`` is standard normal, and Wilson and Hilferty's cube turns it into the gamma.
-    """
-    raw = pm.Normal(f"raw_{name}", dims=dims)
-    cv = pt.sqrt(variance) / pt.maximum(mean, 1e-12)
-    return mean * pt.maximum(1 - cv**2 / 9 + raw * cv / 3, 0) ** 3

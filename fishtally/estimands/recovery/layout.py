@@ -30,7 +30,7 @@ class Rates:
     """Every code in every stratum. Rates add over strata, and average over codes by release.
 
     `unmodelled` lists the labels that the model has no term for. It cannot tell their levels apart.
-    With `apart`, no row adds up two species.
+    No row adds up two species.
     """
 
     codes: pd.DataFrame
@@ -38,7 +38,6 @@ class Rates:
     released: Floats
     recovered: Floats
     unmodelled: tuple[str, ...] = ()
-    apart: bool = True
 
     @classmethod
     def of(cls, survey: RecoverySurvey, terms: Sequence[Term] | None = None) -> "Rates":
@@ -56,9 +55,12 @@ class Rates:
         """The labels that cells can be grouped by."""
         return [*self.codes.columns, *self.strata.columns]
 
+    def _splits_species(self, by: Sequence[str]) -> bool:
+        return _mixes_species(self.codes, by)
+
     def group(self, by: Sequence[str]) -> Grouping:
         """Gather the cells by some of `names`."""
-        split = self.apart and _mixes_species(self.codes, by)
+        split = self._splits_species(by)
         by = [*by, "species"] if split else by
         (codes, code), (strata, stratum) = (
             combinations(table, [name for name in by if name in table])

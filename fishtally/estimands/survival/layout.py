@@ -49,11 +49,10 @@ class Returns:
     """The rows of a survey's recoveries, as cells.
 
     Labels of the releases choose a denominator, and labels of the recoveries split its numerator.
-    With `apart`, no row adds up two species, or complete broods and incomplete ones.
+    No row adds up two species, or complete broods and incomplete ones.
     """
 
     survey: SurvivalSurvey
-    apart: bool = True
 
     @property
     def names(self) -> list[str]:
@@ -63,7 +62,7 @@ class Returns:
     def group(self, by: Sequence[str]) -> ReturnGrouping:
         """Gather the cells by some of `names`."""
         survey = self.survey
-        added = _needed_labels(survey, by) if self.apart else []
+        added = self._needed_labels(by)
         by = [*by, *added]
         sets, code_set = combinations(survey.releases, [x for x in by if x in survey.releases])
         kinds, cell_kind = combinations(survey.recoveries, [x for x in by if x not in sets])
@@ -81,10 +80,7 @@ class Returns:
         short = sum_by(survey.released * _incomplete(survey), code_set, len(sets)) > 0
         returns = np.select([released == 0, short], [UNOBSERVED, INCOMPLETE], COMPLETE)[row_set]
         flags = {} if "returns" in by else {"returns": returns}
-        blank = (survey.recoveries["expansion"] == 0).to_numpy()
-        if self.apart and blank.any():
-            unexpanded = sum_by(survey.recovered * blank, member, len(keys))
-            flags["expansion"] = np.where(unexpanded > 0, MINIMUM, "full")
+        flags |= self._expansion_flags(member, len(keys))
         return ReturnGrouping(
             keys=keys,
             member=member,
@@ -98,6 +94,22 @@ class Returns:
             row_set=row_set,
             concentration=_concentration(survey, code_set, member, row_set) * ("cohort" not in by),
         )
+
+    def _needed_labels(self, by: Sequence[str]) -> list[str]:
+        """List the labels without which some row would be the average of unlike things."""
+        codes = self.survey.releases[self.survey.releases["returns"] != UNOBSERVED]
+        chosen = [name for name in by if name in codes]
+        added: list[str] = []
+        for name in codes.filter(["species", "returns"]).columns.drop(chosen, errors="ignore"):
+            if varies(codes, name, [*chosen, *added]).any():
+                added.append(name)
+        return added
+
+    def _expansion_flags(self, member: Ints, rows: int) -> dict[str, Any]:
+        """Mark the rows that have tags with no expansion, if any does."""
+        blank = (self.survey.recoveries["expansion"] == 0).to_numpy()
+        unexpanded = sum_by(self.survey.recovered * blank, member, rows)
+        return {"expansion": np.where(unexpanded > 0, MINIMUM, "full")} if blank.any() else {}
 
     def phantom(self, estimate: Any, grouping: ReturnGrouping) -> Phantom:
         """Give the survival that one more tag of each kind would stand for."""
@@ -119,17 +131,6 @@ class Returns:
 def brood_names(broods: ReturnGrouping) -> pd.Series:
     """Name the rows of a grouping by brood year, with their species if they have one."""
     return broods.keys.astype(str).agg(" ".join, axis=1)
-
-
-def _needed_labels(survey: SurvivalSurvey, by: Sequence[str]) -> list[str]:
-    """List the labels without which some row would be the average of unlike things."""
-    codes = survey.releases[survey.releases["returns"] != UNOBSERVED]
-    chosen = [name for name in by if name in codes]
-    added: list[str] = []
-    for name in codes.filter(["species", "returns"]).columns.drop(chosen, errors="ignore"):
-        if varies(codes, name, [*chosen, *added]).any():
-            added.append(name)
-    return added
 
 
 def _incomplete(survey: SurvivalSurvey) -> Flags:

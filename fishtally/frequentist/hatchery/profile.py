@@ -62,14 +62,13 @@ class Maximum:
 
 @dataclass(frozen=True, kw_only=True)
 class Maxima:
-    """The independent fits of all samples, in the order of the cells.
-
-    With `blank_at_one`, as in older files, a total of 1 in one sample leaves every row that it
-    enters without a standard error.
-    """
+    """The independent fits of all samples, in the order of the cells."""
 
     fits: Sequence[Maximum]
-    blank_at_one: bool = False
+
+    def _has_inner_sample(self, below_one: Flags) -> Flags:
+        """Flag the rows that keep a standard error, though another sample has a total of 1."""
+        return below_one
 
     def tally(self, grouping: Grouping) -> Tally:
         """Sum the cells into groups, and find those that need a profile interval."""
@@ -86,7 +85,7 @@ class Maxima:
             tied[groups] |= (np.abs(inside @ flat.T) > 1e-7).any(axis=1)
         known = ~np.isnan(point)
         bounded = ((point == 0) | at_one) & known
-        blank = bounded & ((point == 0) | ~below_one | self.blank_at_one)
+        blank = bounded & ((point == 0) | ~self._has_inner_sample(below_one))
         cases = {
             "boundary": blank,
             "tied": tied,

@@ -19,7 +19,6 @@ import pytensor.tensor as pt
 from scipy.sparse import coo_array, csr_array, eye_array
 
 from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
-from fishtally.hierarchical.coordinates import normal_effects
 from fishtally.hierarchical.harvest.effects import Effects
 from fishtally.hierarchical.harvest.nests import Nests
 from fishtally.surveys.harvest import HarvestSurvey
@@ -69,7 +68,7 @@ def crossed_effects(
 
     def tier(name: str, rows: Flags, known: Floats, room: Any, values: Any) -> Any:
         pm.modelcontext(None).add_coord(f"{name}_level", labels[rows].tolist())
-        precision, excess = known[rows], None
+        precision, excess = known[rows], 0.0
         if room is not None:
             entries = room[np.flatnonzero(rows)].tocoo()
             kept = known[rows][entries.row] > 1
@@ -77,7 +76,7 @@ def crossed_effects(
             excess = pt.zeros(len(precision))[entries.row[kept]]
             excess = excess.inc(others * entries.data[kept])
         scale = spreads[spread_of[rows]]
-        drawn = normal_effects(name, scale, precision, excess, dims=f"{name}_level")
+        drawn = _normal_effects(name, scale, precision, excess)
         return values[len(FIXED) + np.flatnonzero(rows)].inc(drawn)
 
     examined = survey.strata["catch"].to_numpy() @ survey.recovery_chance
@@ -91,6 +90,16 @@ def crossed_effects(
     values = tier("pair", pair, information, _only(averages, counted), values)
     sampled = values[len(FIXED) :]
     return pm.Deterministic("effect", nests.repaid(sampled, sd), dims="level"), sampled
+
+
+def _normal_effects(name: str, sd: Any, information: Floats, excess: Any) -> Any:
+    """Add ``raw_NAME``, and give its Normal(0, sd) effects, much as `PartlyCentred` would.
+
+    `excess` is how far the rest of the model overshoots the tags. The effects make room for that.
+    """
+    width = (1 + information * sd**2) ** 0.5
+    centre = information * sd * excess / width
+    return (pm.Normal(f"raw_{name}", centre, width, dims=f"{name}_level") - centre) / width * sd
 
 
 def _only(matrix: coo_array, kept: Flags) -> csr_array:

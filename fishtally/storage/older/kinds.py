@@ -8,9 +8,8 @@ from fishtally.estimands.age.samples import KeySample
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.estimands.hatchery.layout import Shares
-from fishtally.estimands.recovery.layout import CoefficientDraws, Rates
+from fishtally.estimands.recovery.layout import CoefficientDraws
 from fishtally.estimands.recovery.matrices import ModelMatrix
-from fishtally.estimands.survival.layout import Returns
 from fishtally.frequentist.age.analytic import IndependentFish
 from fishtally.frequentist.age.resampling import Deletions
 from fishtally.frequentist.escapement.analytic import Expansion
@@ -18,7 +17,7 @@ from fishtally.frequentist.escapement.resampling import Replicates as Escapement
 from fishtally.frequentist.escapement.stages import Linearised, StagedReplicates
 from fishtally.frequentist.harvest.resampling import Replicates as HarvestReplicates
 from fishtally.frequentist.harvest.simulation import Catches
-from fishtally.frequentist.hatchery.profile import Maxima, Maximum
+from fishtally.frequentist.hatchery.profile import Maximum
 from fishtally.frequentist.recovery.delta_method import DeltaMethod
 from fishtally.frequentist.survival.analytic import Expanded
 from fishtally.frequentist.survival.resampling import Replicates as SurvivalReplicates
@@ -36,6 +35,7 @@ from fishtally.storage.older.escapement import Structure as EscapementStructure
 from fishtally.storage.older.estimate import OlderEstimate
 from fishtally.storage.older.harvest import DrawnApart
 from fishtally.storage.older.harvest import Structure as HarvestStructure
+from fishtally.storage.older.pooled_rows import BlankAtOne, MixedRates, MixedReturns
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.assignments import Assignments
@@ -105,7 +105,7 @@ KINDS: dict[str, tuple[type, str]] = {
         "seed draws traits trends rates releases",
     ),
     "surveys.escapement:assignments": (Assignments, "trait identifier fish level"),
-    "frequentist.hatchery:maxima": (Maxima, "fits blank_at_one"),
+    "frequentist.hatchery:maxima": (BlankAtOne, "fits"),
     "frequentist.hatchery:maximum": (Maximum, "terms counts shares covariance"),
     "results.hatchery:shares": (Shares, "samples hatcheries sample carcasses pooled"),
     "frequentist.age:deletions": (Deletions, "samples error"),
@@ -127,8 +127,8 @@ KINDS: dict[str, tuple[type, str]] = {
         "dispersion typical fraction catch slope matrix covariance",
     ),
     "results.recovery:matrix": (ModelMatrix, "coefficient loading size"),
-    "results.recovery:rates": (Rates, "codes strata released recovered unmodelled apart"),
-    "results.survival:returns": (Returns, "survey apart"),
+    "results.recovery:rates": (MixedRates, "codes strata released recovered unmodelled"),
+    "results.survival:returns": (MixedReturns, "survey"),
     "results.survival:spread": (CodeSpread, "cv plausible df"),
     "results.survival:widened": (Widened, "own cv seed"),
     "frequentist.survival:expanded": (Expanded, "fish variance spread"),
@@ -181,15 +181,7 @@ ADDED: dict[int, dict[str, dict[str, Any]]] = {
     },
     3: {"hierarchical.escapement:run-draws": {"threaded": False}},
     4: {
-        # harvest, recovery and survival
-        "results.survival:returns": {"apart": False},
-        "results.recovery:rates": {"apart": False},
-        #
-        # age and hatchery
-        "frequentist.hatchery:maxima": {"blank_at_one": True},
         "surveys.age:survey": {"summable": [], "max_age": None, "length_ranges": None},
-        #
-        # escapement
         "results.escapement:staged-run": {"release_header": None},
         "surveys.escapement:survey": {"release_header": None},
     },
