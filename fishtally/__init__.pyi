@@ -16,6 +16,7 @@ from .readers.hatchery import read_hatchery as read_hatchery
 from .readers.recovery import read_recovery as read_recovery
 from .readers.survival import read_survival as read_survival
 from .results.comparison import compare as compare
+from .results.derived import summarise as summarise
 from .results.estimate import Estimate as Estimate
 from .storage.netcdf import load as load
 from .surveys.age import AgeSurvey as AgeSurvey

@@ -12,7 +12,7 @@ from fishtally import designs
 from fishtally._notes import Note
 from fishtally.cli import options as o
 from fishtally.cli.inputs import Job, Outcome
-from fishtally.errors import InputError
+from fishtally.errors import InputError, fold
 
 
 def estimate(
@@ -27,6 +27,17 @@ def estimate(
             metavar="KIND",
             help="Another kind of interval, such as small-sample or hdi, where a method has it.",
         ),
+    ] = None,
+    share_of: Annotated[
+        list[str] | None,
+        Option(
+            metavar="COLUMN[,COLUMN...]|total",
+            help="Give each row as a share of the rows with the same values of these labels.",
+        ),
+    ] = None,
+    exceeds: Annotated[
+        float | None,
+        Option(metavar="VALUE", help="Add the posterior chance that each row is above this."),
     ] = None,
     seed: o.Seed = None,
     draws: o.Draws = None,
@@ -53,13 +64,16 @@ def estimate(
     from fishtally._random import settle_seed
     from fishtally.cli import output
     from fishtally.results import intervals
-    from fishtally.storage.tables import write_tables
+    from fishtally.results.cells import resolve
+    from fishtally.results.estimate import POSTERIOR
+    from fishtally.results.shares import TOTAL
+    from fishtally.storage.tables import stacked, write_tables
 
     # Whatever can be refused is refused before any sampling.
     intervals.check_level(level)
     limits.check_draws(2 if draws is None else draws)
     if job.setup.instead:
-        if method or by or joint or interval or left_out or job.inputs.covariates:
+        if any([method, by, joint, interval, left_out, job.inputs.covariates, share_of, exceeds]):
             raise InputError(
                 "A comparison of formulas takes no methods, groups, intervals or covariates."
             )
@@ -71,6 +85,10 @@ def estimate(
     survey, groups = job.read(), job.groups(by)
     methods = o.names(method) or [survey.default_method]
     designs.check_options(job.design, methods, job.options)
+    wider = o.names(share_of)
+    resolve([name for name in wider or () if name != TOTAL], survey.labels)
+    if exceeds is not None and not {"posterior", "hierarchical"} & set(map(fold, methods)):
+        raise InputError("--exceeds needs a posterior. Add --method posterior or hierarchical.")
     functions = [designs.estimator(job.design, name) for name in methods]
     implied = job.implied(survey, groups)
     settings = {"seed": settle_seed(seed), "draws": draws, **implied, **job.options}
@@ -80,29 +98,46 @@ def estimate(
         raise InputError(
             f"There is no {interval!r} interval here. Choose from {', '.join(offered)}."
         )
-    summaries = [
-        item.summary(
-            groups, level, joint=joint, interval=interval if interval in item.intervals else None
-        )
-        for item in estimates
-    ]
+
+    def summaries(share_of: list[str] | None, exceeds: float | None) -> list[Any]:
+        return [
+            item.summary(
+                groups,
+                level,
+                joint=joint,
+                interval=interval if interval in item.intervals else None,
+                share_of=share_of,
+                exceeds=exceeds if item.intervals == POSTERIOR else None,
+            )
+            for item in estimates
+        ]
+
     effects = {k: table for x in estimates for k, table in x.tables.items() if k == "covariates"}
     outcome = Outcome(
         survey=survey,
         estimates=estimates,
-        summaries=summaries,
+        summaries=summaries(None, None if wider else exceeds),
         extras=effects,
         by=groups,
         interval=interval,
     )
     outcome = job.setup.finish(outcome) if job.setup.finish else outcome
+    whole = outcome
+    if wider:
+        if style in job.setup.writers or job.setup.labels:
+            raise InputError("--share-of cannot go with this format or with a contrast. Drop one.")
+        shares = summaries(wider, exceeds)
+        outcome = replace(outcome, summaries=shares, extras=effects, notes=())
+        # A report's sentences and figures are of the estimates, so there the shares are a table.
+        whole = replace(whole, extras={**whole.extras, "shares": stacked(estimates, shares)})
 
     failed = []
     if out:
         random = seed is None and any(item.seed is not None for item in estimates)
         words = _without_folders(job.words, [*job.inputs.files, out, left_out])
         words += ["--seed", str(settings["seed"])] * random
-        failed = output.write_outcome(outcome, out, shlex.join(["fishtally", *words]), checks)
+        written = whole if out.suffix.lower() == ".html" else outcome
+        failed = output.write_outcome(written, out, shlex.join(["fishtally", *words]), checks)
     notes = [*failed, *outcome.notes]
     if left_out:
         write_tables({"left out": survey.left_out}, left_out)

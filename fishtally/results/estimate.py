@@ -20,6 +20,7 @@ from fishtally.results.cells import By, Grouping, Layout, resolve
 from fishtally.results.default_limits import default_limits, within_bounds
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Distribution, Limits, Tally
+from fishtally.results.shares import TOTAL, Shares
 from fishtally.results.small_samples import SMALL_SAMPLE, Phantom, Rows, small_sample
 from fishtally.results.summary import Rule, scaled, summarise
 from fishtally.surveys.survey import Survey
@@ -113,6 +114,8 @@ class Estimate(Displayed):
         *,
         joint: bool = False,
         interval: str | None = None,
+        share_of: By = None,
+        exceeds: float | None = None,
     ) -> pd.DataFrame:
         """Tabulate the estimate for each group.
 
@@ -128,6 +131,11 @@ class Estimate(Displayed):
             A kind to give in every row, such as the paper's ``normal`` or ``percentile``, or
             ``hdi`` for a posterior. By default the method's interval is widened where there are
             few fish or none, and no limit is impossible.
+        share_of : str or list of str, optional
+            Give each row as a share of the fish in the rows with the same values of these labels;
+            ``total`` for a share of all.
+        exceeds : float, optional
+            For a posterior: add the column ``probability``, the chance that a row is above this.
 
         Returns
         -------
@@ -140,11 +148,32 @@ class Estimate(Displayed):
                 f"{self.method} has no {interval!r} interval. "
                 f"Choose from {', '.join(self.intervals)}."
             )
+        if share_of is not None:
+            return self._shares(by, share_of, level, joint, interval, exceeds)
         kind = interval or self.intervals[0]
         grouping, tally = self._tally(by)
         phantom = self._phantom(grouping) if interval in (None, SMALL_SAMPLE) else None
         rule = self._rule(interval, phantom)
-        return summarise(grouping, tally, self.method, kind, level, joint, rule)
+        return summarise(grouping, tally, self.method, kind, level, joint, rule, exceeds)
+
+    def _shares(
+        self, by: By, of: Any, level: float, joint: bool, interval: str | None, exceeds: Any
+    ) -> pd.DataFrame:
+        wider = (
+            [] if of in (TOTAL, [TOTAL]) and TOTAL not in self.labels else resolve(of, self.labels)
+        )
+        own = self.default_by if by is None else resolve(by, self.labels)
+        names = [*(name for name in wider if name not in own), *own]
+        grouping, tally = self._tally(names)
+        if tally.draws is None and tally.covariance is None and self._whole() is not self:
+            return self._whole()._shares(by, of, level, joint, interval, exceeds)
+        # A label that the design adds, such as the species, parts rows that must not be summed.
+        shares = Shares.of(grouping, [*wider, *(x for x in grouping.keys if x not in names)])
+        kind = interval or (SMALL_SAMPLE if tally.draws is None else self.intervals[0])
+        phantom = shares.phantom(self._phantom(grouping), tally)
+        rule = self._rule(interval, phantom if interval in (None, SMALL_SAMPLE) else None)
+        found = shares.tally(tally)
+        return summarise(shares.rows, found, self.method, kind, level, joint, rule, exceeds)
 
     def draws(self, by: By = None) -> "xr.DataArray":
         """Give the bootstrap replicates or posterior draws for each group.

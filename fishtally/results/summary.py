@@ -44,6 +44,7 @@ def summarise(
     level: float,
     joint: bool,
     rule: Rule | None = None,
+    exceeds: float | None = None,
 ) -> pd.DataFrame:
     """Build the summary, with what a reader should know about it in ``attrs["notes"]``.
 
@@ -79,8 +80,20 @@ def summarise(
     values = [point, se, limits.lower, limits.upper, level, method, limits.kind, n]
     table = pd.DataFrame(dict(grouping.keys.items()) | dict(zip(COLUMNS, values, strict=True)))
     table = table.assign(**grouping.flags)
+    if exceeds is not None:
+        table["probability"] = np.where(np.isnan(point), np.nan, _chance_above(tally, exceeds))
+        text = f"probability is the posterior chance that a row is above {exceeds:,g}."
+        notes.append(Note.scope("exceeds", text))
     table.attrs = {"notes": (*grouping.notes, *tally.notes, *notes)}
     return table
+
+
+def _chance_above(tally: Tally, threshold: float) -> Floats:
+    if tally.draws is None or tally.point is not None:
+        raise InputError("A probability needs a posterior. Use method posterior or hierarchical.")
+    if not np.isfinite(threshold):
+        raise InputError(f"The threshold is {threshold}. Give a number.")
+    return (tally.draws > threshold).mean(axis=0)
 
 
 def _from_moments(

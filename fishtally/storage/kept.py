@@ -177,13 +177,18 @@ class SavedEstimate(Estimate):
         *,
         joint: bool = False,
         interval: str | None = None,
+        share_of: By = None,
+        exceeds: float | None = None,
     ) -> pd.DataFrame:
         """Give the very table that was saved, or make another from the numbers that were kept."""
         names = tuple(self.default_by if by is None else resolve(by, self.labels))
         found = self.layout.numbers.get(names)
-        if found and not joint and interval is None and (found.summary["level"] == level).all():
+        plain = not joint and all(x is None for x in (interval, share_of, exceeds))
+        if found and plain and (found.summary["level"] == level).all():
             return found.summary.copy()
-        return super().summary(by, level, joint=joint, interval=interval)
+        return super().summary(
+            by, level, joint=joint, interval=interval, share_of=share_of, exceeds=exceeds
+        )
 
     def _whole(self) -> Estimate:
         return self.layout.afresh

@@ -48,6 +48,8 @@ class SavedTable(Estimate):
         *,
         joint: bool = False,
         interval: str | None = None,
+        share_of: By = None,
+        exceeds: float | None = None,
     ) -> pd.DataFrame:
         """Give the saved summary. Standard errors do not add up, so it cannot be regrouped."""
         table, names = self.layout.table, self.labels
@@ -58,6 +60,8 @@ class SavedTable(Estimate):
         saved_level, kinds = table["level"].iloc[0], " ".join(table["interval"].unique())
         if (
             not same_groups
+            or share_of is not None
+            or exceeds is not None
             or level != saved_level
             or joint != ("joint" in kinds)
             or interval not in (None, *kinds.split())
