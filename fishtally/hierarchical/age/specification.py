@@ -29,7 +29,7 @@ class AgeSpecification(Specification):
     estimands = ("proportion",)
     derived = ("raised_fish", "cluster_weight")
     optional = ("batch_effect", "stratum_effect")
-    hyperparameters = ("height", "covariate_effect")
+    hyperparameters = ("covariate_effect",)
 
     @property
     def needs(self) -> tuple[str, ...]:  # type: ignore[override]
@@ -78,8 +78,11 @@ class AgeSpecification(Specification):
         with pm.Model(coords=bins.coords, check_bounds=False, model=None) as model:
             parameters = pooled.key_parameters(bins, self.priors)
             error = reading_error(self.survey, bins.ages)
-            read = pt.dot(pooled.key(bins, parameters, bins.informed), error)
-            terms = multinomial_logp(aged, aged.sum(axis=1), read)
+            key = pooled.key(bins, parameters, bins.informed)
+            # The key's part in the estimand, for the convergence checks. `fit` replaces it.
+            expected = (aged.sum(axis=1)[:, None] * key).sum(axis=0)
+            pm.Deterministic("proportion", expected / aged.sum(), dims="age_class")
+            terms = multinomial_logp(aged, aged.sum(axis=1), pt.dot(key, error))
             pm.Deterministic(LOG_LIKELIHOOD + "aged", terms, dims="lot")
             if self.survey.misreading is None:
                 at_least = bins.aged[:, ::-1].cumsum(axis=1)[:, :0:-1]
