@@ -15,7 +15,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.errors import fold
 from fishtally.estimands.escapement.layout import Selection
 from fishtally.estimands.escapement.stages import Passage, StagedRun
@@ -275,10 +275,7 @@ class Records:
             return totals[:, self.grouping.origins]
         fish = [shares.credit, shares.debit]
         if RELEASE not in self.grouping.traits:
-            # Among marked fish parentage moves nobody, so those not genotyped can speak too.
-            marked: Flags = self.looks[records] != self.run.wild
-            given = numbers / numbers.sum(axis=1, keepdims=True)
-            fish = [np.where(marked, given, shares.credit), shares.debit * ~marked]
+            fish = self._without_parents(records, numbers, shares)
         for side, codes in enumerate((self.codes, self.untagged)):
             group, origin = self.group(codes)[1][records], codes["origin"][records]
             fish[side] = fish[side] * np.where(group >= 0, stay[:, group], usual[:, origin])
@@ -292,6 +289,26 @@ class Records:
         table += _LAST_RESORT**2 * season * ~table.any(axis=1, keepdims=True)
         whole = table @ np.eye(len(self.run.origins))[origin]
         return table * ratio(totals, whole, 0.0)[:, origin]
+
+    def _without_parents(self, records: Ints, numbers: Floats, shares: Shares) -> list[Floats]:
+        """Give the credits and debits where fish that were not genotyped can tell of the traits.
+
+        Among marked fish parentage moves nobody. Unmarked ones count as wild, and those of them
+        that would have been assigned are debited as the siblings are.
+        """
+        given = numbers / numbers.sum(axis=1, keepdims=True)
+        unmarked, typed = self.looks[records] == self.run.wild, self.typed[records]
+        credit, debit = np.where(unmarked, shares.credit, given), shares.debit * unmarked
+        others = unmarked & ~typed & (self._kind_cells[0][0][records] >= 0)
+        if not others.any() or self.run.genotyped_only:
+            return [credit, debit]
+        everyone, genotyped, telling = (
+            given[:, flags].sum(axis=1, keepdims=True)
+            for flags in (unmarked, unmarked & typed, unmarked & typed | others)
+        )
+        scale, assigned = ratio(everyone, telling, 0.0), unmarked & self.assigned[records]
+        credit = np.where(unmarked & typed & ~assigned | others, given * scale, credit)
+        return [credit, debit + given * assigned * (ratio(everyone, genotyped, 0.0) - scale)]
 
     def strata(self, passage: Passage, samples: Iterable[TrapSample]) -> Iterator[Floats]:
         """Give each stratum's escapement, as rows by kinds."""

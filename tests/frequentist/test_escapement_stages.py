@@ -185,3 +185,19 @@ def test_lower_granite(data):
     fish = run(survey, "closed-form").tables["stages"].set_index("stage")["fish"]
     expected = {"night passage": 54_793.78, "parentage": 8_555.55, "fallback": 8_053.60}
     assert fish[list(expected)].tolist() == pytest.approx(list(expected.values()), abs=0.01)
+
+
+def test_a_fish_that_was_not_genotyped_tells_of_its_traits():
+    """Ten of 100 unmarked fish are not genotyped, so the nine assigned stand for ten, all young."""
+    fish = {
+        "release_group": ["Unassigned", "R", None],
+        "age": ["young", "young", "old"],
+        "fish": [81, 9, 10],
+    }
+    survey = ft.EscapementSurvey(
+        counts=pd.DataFrame({"stratum": ["s"], "count": 1000}),
+        fish=pd.DataFrame(fish).assign(stratum="s", origin="wild"),
+        tag_rates=pd.DataFrame({"release_group": ["R"], "tag_rate": 0.5}),
+    )
+    table = ft.estimate(survey, "closed-form").summary("age").set_index("age")
+    assert table["estimate"].to_dict() == pytest.approx({"old": 100, "young": 700})

@@ -3,7 +3,7 @@
 from collections.abc import Sequence
 from dataclasses import dataclass, fields, replace
 from functools import cached_property
-from typing import Any, Self
+from typing import Any, ClassVar, Self
 
 import numpy as np
 import pandas as pd
@@ -103,6 +103,8 @@ class StagedRun(Run):
     stock_draws: Assignments | None
     parentage: str
     release_header: str | None
+
+    genotyped_only: ClassVar[bool] = False  # Whether only genotyped fish tell of the wild's traits.
 
     @classmethod
     def of(cls, run: Run, survey: EscapementSurvey, parentage: str) -> Self:

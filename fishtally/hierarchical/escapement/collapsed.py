@@ -15,13 +15,15 @@ from fishtally.hierarchical.escapement.patterns import FishSample
 _FEW = 12  # Up to here, a log for each fish is cheaper than two log-gammas.
 
 
-def log_likelihood(item: FishSample, shares: Any, concentration: Any) -> Any:
-    """Give a sample's log-probability in each stratum."""
+def log_likelihood(item: FishSample, log_shares: Any, concentration: Any) -> Any:
+    """Give a sample's log-probability in each stratum, from the logs of unscaled shares."""
+    shares = pt.exp(log_shares)  # A softmax costs twice as much.
+    scale = concentration / shares.sum(axis=1)
     counts, chance = item.pattern.counts, item.pattern.chance
     stratum, record = np.nonzero(counts)
     entry, cell = np.nonzero(chance[record])
     parts = shares[stratum[entry], cell] * chance[record[entry], cell]
-    alpha = concentration * pt.zeros(len(record))[entry].inc(parts)
+    alpha = scale[stratum] * pt.zeros(len(record))[entry].inc(parts)
 
     fish, size = counts[stratum, record], counts.sum(axis=1)
     few = (fish <= _FEW) & (fish % 1 == 0)

@@ -30,12 +30,16 @@ class Effects:
         Levels by origins, and levels by groups.
     basis, information : array
         Strata by waves by levels, and what the fish tell of each wave and level.
+    wave_means, cell_means : array
+        What each wave, and each cell of the interactions, adds to a level's mean over the fish.
     """
 
     levels: list[str]
     members: tuple[Floats, Floats]
     basis: Floats
     information: Floats
+    wave_means: Floats
+    cell_means: Floats
     interactions: Interactions
     covariates: Covariates
 
@@ -60,27 +64,40 @@ class Effects:
             raise InputError(
                 "The fish have one origin and no trait that varies: use the closed form."
             )
-        basis, information = (np.stack(x, axis=-1) for x in zip(*walks, strict=True))
+        basis, information, means = (np.stack(x, axis=-1) for x in zip(*walks, strict=True))
+        members = np.array(member)[:, :origins], np.array(member)[:, origins:]
+        pairs = Interactions.of(run, traits)
         return cls(
             levels=levels,
-            members=(np.array(member)[:, :origins], np.array(member)[:, origins:]),
+            members=members,
             basis=basis,
             information=information,
-            interactions=Interactions.of(run, traits),
+            wave_means=means,
+            cell_means=_as_main_effects(pairs.groups, members[1], run.examined(traits).sum(axis=0))
+            if traits
+            else np.zeros((1, len(levels))),
+            interactions=pairs,
             covariates=covariates,
         )
 
     @property
     def coords(self) -> dict[str, Any]:
         """The effects' dimensions."""
+        waves = range(self.basis.shape[1])
+        trends = [f"{level}, wave {wave}" for wave in waves for level in self.levels]
         return {
             "part": PARTS,
             "level": self.levels,
-            "wave": range(self.basis.shape[1]),
+            "wave": waves,
             "pair": self.interactions.pairs,
             "pair_level": self.interactions.levels,
-            "contrast": range(len(self.interactions.pair)),
+            "term": [*self.levels, *trends, *self.interactions.names],
         }
+
+    def split(self, effect: Any) -> tuple[Any, Any, Any]:
+        """Part the main effects, the waves by levels, and the cells of the interactions."""
+        first, second = len(self.levels), len(self.levels) + self.information.size
+        return effect[:first], effect[first:second].reshape(self.information.shape), effect[second:]
 
     def log_shares(self, part: int, level_effect: Any, interaction: Any) -> Any:
         """Give the logs of the unscaled shares: of origins (0), or of groups (1)."""
@@ -88,12 +105,27 @@ class Effects:
         return logs + interaction if part else logs
 
 
-def walk(own: Floats, fish: Floats, season: float) -> tuple[Floats, Floats]:
-    """Give a level's walk as strata by waves, and what the fish tell of each wave."""
+def _as_main_effects(cells: Floats, member: Floats, fish: Floats) -> Floats:
+    """Regress each cell's groups on the levels' groups, weighted by their fish."""
+    root = np.sqrt(fish + 0.5)[:, None]
+    mains = np.column_stack([member.T, np.ones(len(fish))])
+    return np.linalg.lstsq(root * mains, root * cells.T, rcond=None)[0][:-1].T.round(12)
+
+
+def walk(
+    own: Floats, fish: Floats, season: float, time: Floats | None = None
+) -> tuple[Floats, Floats, Floats]:
+    """Give the walk of a share as rows by waves, what the fish tell of each, and its mean.
+
+    The fish only rotate the waves, so as to tell of each apart. That leaves the walk as it is.
+    """
     from fishtally.hierarchical.effects import waves
 
     # A stratum tells next to nothing of a late stock before it arrives.
     share = (own + _SMOOTHING * season) / (fish + _SMOOTHING)
     worth = share * (1 - share) * fish / (1 + fish / _SATURATION) + 1e-6
-    basis = waves(np.arange(len(worth), dtype=float), worth)
-    return basis, worth @ basis**2
+    time = np.arange(len(worth), dtype=float) if time is None else time
+    basis = waves(time, np.ones(len(worth)))
+    mean = worth @ basis / worth.sum()
+    information, rotation = np.linalg.eigh((basis - mean).T * worth @ (basis - mean))
+    return basis @ rotation, np.maximum(information, 0), mean @ rotation

@@ -1,9 +1,4 @@
-"""How pairs of traits may depart from independence, as contrasts that NUTS can sample.
-
-Each cell of a pair's table has an effect. The model takes what the main effects leave of those as
-independent contrasts, each with the variance that the cells give it. A contrast belongs to one
-cell, so that the cell's two levels can widen it and leave the others as they are.
-"""
+"""How pairs of traits may depart from independence: an effect for each cell of a pair's table."""
 
 from collections.abc import Sequence
 from dataclasses import dataclass
@@ -15,28 +10,31 @@ import numpy as np
 from fishtally._arrays import Floats, Ints
 from fishtally.estimands.escapement.layout import Run
 
-_RAREST = 0.1  # Of a pair's mean cell. A rarer cell gets little more spread than this one.
-
 
 @dataclass(frozen=True, kw_only=True)
 class Interactions:
-    """The contrasts of every pair of traits.
+    """The cells of every pair of traits.
 
     Attributes
     ----------
     pairs, pair
-        The pairs of traits, and each contrast's pair.
+        The pairs of traits, and each cell's pair.
+    names, groups
+        The cells, and cells by the groups that are in them.
     levels, member
-        The levels that have a scale of their own within a pair, and contrasts by those levels.
-    contrasts, information
-        Contrasts by combinations of the traits, and what the fish tell of each contrast.
+        The levels that have a scale of their own within a pair, and cells by those levels.
+    corners, information : array
+        For the sampler: each cell's neighbours in the commonest column, the commonest row and both;
+        and what the fish tell of its contrast with those three.
     """
 
-    pairs: tuple[str, ...]
+    pairs: list[str]
     pair: Ints
-    levels: tuple[str, ...]
+    names: list[str]
+    groups: Floats
+    levels: list[str]
     member: Floats
-    contrasts: Floats
+    corners: Ints
     information: Floats
 
     @classmethod
@@ -44,52 +42,45 @@ class Interactions:
         """Lay them out for a run."""
         shape = run.shape(traits)
         codes = np.indices(shape).reshape(len(shape), -1) if traits else np.zeros((0, 1), int)
+        varying = [item for item in zip(traits, codes, strict=True) if item[1].any()]
         pairs: list[str] = []
         pair: list[int] = []
-        contrasts, information = [], []
+        names, groups, corners, information = [], [], [], []
         own: dict[str, Ints] = {}
-        for (a, first), (b, second) in combinations(zip(traits, codes, strict=True), 2):
-            rows, columns = (run.examined([trait]).sum(axis=0) + 0.5 for trait in (a, b))
-            cells, vectors, told = _contrasts(run.examined([a, b]).sum(axis=0), rows, columns)
-            for trait, places in zip((a, b), np.divmod(cells, len(columns)), strict=True):
-                for place, level in enumerate(run.levels(trait)):
-                    found = np.flatnonzero(places == place)
-                    if 0 < len(found) < len(cells):  # Of two levels, neither is the odd one out.
-                        own[f"{a} x {b}, {trait}: {level}"] = len(pair) + found
-            pair += [len(pairs)] * len(cells)
+        for (a, first), (b, second) in combinations(varying, 2):
+            rows, columns = run.levels(a), run.levels(b)
+            fish = run.examined([a, b]).sum(axis=0).reshape(len(rows), len(columns))
+            cells = len(pair) + np.arange(fish.size).reshape(fish.shape)
+            for trait, levels, places in ((a, rows, cells), (b, columns, cells.T)):
+                if len(levels) > 2:  # Of two levels, neither is the odd one out.
+                    titles = (f"{a} x {b}, {trait}: {level}" for level in levels)
+                    own |= zip(titles, places, strict=True)
+            pair += [len(pairs)] * fish.size
             pairs.append(f"{a} x {b}")
-            contrasts += list(vectors[:, first * len(columns) + second])
+            names += [f"{a} x {b}: {row}:{column}" for row in rows for column in columns]
+            groups += list(np.arange(fish.size)[:, None] == first * len(columns) + second)
+            neighbours, told = _contrasts(cells, fish)
+            corners += list(neighbours)
             information += list(told)
         # Idle entries stand in where there are none, so that every survey has the same graph.
         member = np.zeros((len(pair) or 1, len(own) or 1))
         for place, owned in enumerate(own.values()):
             member[owned, place] = 1
         return cls(
-            pairs=tuple(pairs or ["(none)"]),
+            pairs=pairs or ["(none)"],
             pair=np.array(pair or [0]),
-            levels=tuple(own or ["(none)"]),
+            names=names or ["(none)"],
+            groups=np.array(groups or [np.zeros(codes.shape[1])], float),
+            levels=list(own or ["(none)"]),
             member=member,
-            contrasts=np.array(contrasts or [np.zeros(codes.shape[1])]),
+            corners=np.array(corners or [[0, 0, 0]]).T,
             information=np.array(information or [0.0]),
         )
 
 
-def _contrasts(fish: Floats, rows: Floats, columns: Floats) -> tuple[Ints, Floats, Floats]:
-    """Contrast each cell of a table, rarest first, with what independence predicts from the rest.
-
-    Weighting the cells by their `fish` leaves the contrasts independent of each other and of the
-    main effects, even if a common stock lacks a common age. The commonest row and column need none.
-    Give each contrast's own cell, contrasts by cells, and the information on each.
-    """
-    size = np.kron(rows / rows.mean(), columns / columns.mean())
-    row, column = np.indices((len(rows), len(columns))).reshape(2, -1)
-    order = np.argsort(size, kind="stable")
-    free = order[((row != rows.argmax()) & (column != columns.argmax()))[order]]
-    mains = np.hstack([np.eye(len(rows))[row], np.eye(len(columns))[column, 1:]])
-    root = np.sqrt(fish + 0.5 * size)[:, None]
-    unit = np.linalg.qr(root * np.hstack([mains, np.eye(len(size))[:, free]]))[0]
-    unit = unit[:, mains.shape[1] :]
-    # As in a Dirichlet, the variance of a log is inverse to its mean. So no cell is pooled most.
-    variance = 1 / (_RAREST + size) @ (unit * root) ** 2
-    vectors = (np.sqrt(variance) * unit / root).T
-    return free, vectors, vectors**2 @ fish
+def _contrasts(cells: Ints, fish: Floats) -> tuple[Ints, Floats]:
+    row, column = fish.sum(axis=1).argmax(), fish.sum(axis=0).argmax()
+    corners = np.broadcast_arrays(cells[:, [column]], cells[[row]], cells[row, column])
+    information = fish + 0.5
+    information[row] = information[:, column] = 0
+    return np.stack(corners, axis=-1).reshape(-1, 3), information.ravel()

@@ -13,13 +13,14 @@ from fishtally._arrays import Floats
 from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import Tags
 from fishtally.hierarchical.covariates import Covariates
-from fishtally.hierarchical.effects import varying_effects, waves
+from fishtally.hierarchical.effects import varying_effects
 from fishtally.hierarchical.escapement import observation, totals
+from fishtally.hierarchical.escapement.coordinates import EffectCoordinates
 from fishtally.hierarchical.escapement.effects import Effects, walk
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.stage_draws import Releases, tagged
 from fishtally.hierarchical.priors import Prior
-from fishtally.hierarchical.variables import normal, regression
+from fishtally.hierarchical.variables import normal, regression, setting
 from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
 
@@ -90,7 +91,7 @@ def unknowns(
 ) -> tuple[list[Any], dict[str, Any]]:
     """Add the priors. Give the expected shares, and all else that `observe` takes."""
     observation.dimensions(run, traits)
-    level_effect, interaction = _level_effect(effects, priors), _interaction(effects, priors)
+    level_effect, interaction = _effects(effects, priors)
     shares = expected_shares(effects, level_effect, interaction)
     shares[0] = pm.Deterministic("origin_shares", shares[0], dims=("stratum", "origin"))
     if traits and is_small(run, traits):
@@ -110,27 +111,28 @@ def expected_shares(effects: Effects, level_effect: Any, interaction: Any) -> li
     return [pt.special.softmax(log, axis=-1) for log in logs]
 
 
-def _level_effect(effects: Effects, priors: Priors) -> Any:
-    """Add each level's log ratio to its factor's commonest: a random walk about ``main``."""
-    main = normal("main", 0, priors.level_sd, dims="level")
-    sd = pt.exp(normal("log_trend_sd", priors.trend_mean, priors.trend_sd, dims="level"))
-    trend = varying_effects("trend", 0, sd, dims=("wave", "level"), information=effects.information)
-    (explained,) = regression(effects.covariates, priors.covariate_sd, each="level")
-    walks = pt.matvec(effects.basis.transpose(2, 0, 1), trend.T).T  # Each level has its own waves.
-    return pm.Deterministic("level_effect", main + walks + explained, dims=("stratum", "level"))
-
-
-def _interaction(effects: Effects, priors: Priors) -> Any:
-    """Add the normal effects by which pairs of traits depart from independence all season."""
+def _effects(effects: Effects, priors: Priors) -> tuple[Any, Any]:
+    """Add the normal effects, and give ``level_effect`` and ``interaction``."""
     pairs = effects.interactions
+    level_sd = pt.full(len(effects.levels), setting("main_width", priors.level_sd), "float64")
+    trend_sd = pt.exp(normal("log_trend_sd", priors.trend_mean, priors.trend_sd, dims="level"))
+    trend_sd = pt.broadcast_to(trend_sd, effects.information.shape).ravel()
     log_sd = normal("log_interaction_sd", priors.interaction_mean, priors.interaction_sd, "pair")
     # A level can widen its own but not narrow them: one stock may be unlike the rest in its ages.
     own = normal("log_own_scale", priors.own_scale_mean, priors.own_scale_sd, "pair_level")
-    sd = pt.exp(log_sd)[pairs.pair] * pt.sqrt(1 + pairs.member @ pt.exp(2 * own))
-    contrast = varying_effects(
-        "interaction_contrast", 0, sd, dims="contrast", information=pairs.information
+    cell_sd = pt.exp(log_sd)[pairs.pair] * pt.sqrt(1 + pairs.member @ pt.exp(2 * own))
+    sd = pt.concatenate([level_sd, trend_sd, cell_sd])
+    effect = pm.Normal("effect", 0, sd, dims="term", default_transform=EffectCoordinates(effects))
+
+    # A level's log ratio to its factor's commonest level is a random walk about `main`.
+    main, trend, cells = effects.split(effect)
+    main = pm.Deterministic("main", main, dims="level")
+    (explained,) = regression(effects.covariates, priors.covariate_sd, each="level")
+    walks = pt.matvec(effects.basis.transpose(2, 0, 1), trend.T).T  # Each level has its own waves.
+    return (
+        pm.Deterministic("level_effect", main + walks + explained, dims=("stratum", "level")),
+        pm.Deterministic("interaction", cells @ pairs.groups, dims="group"),
     )
-    return pm.Deterministic("interaction", contrast @ pairs.contrasts, dims="group")
 
 
 def _rate(name: str, tags: Tags, priors: Priors) -> Any:
@@ -149,11 +151,10 @@ def _walks(tags: Tags) -> tuple[Floats, Floats]:
     weeks = np.indices(tags.period.shape)[1].ravel()
     time = np.bincount(tags.period.ravel(), weeks) / np.bincount(tags.period.ravel())
     season = (tags.events.sum() + 0.5) / (tags.passed.sum() + 1)
-    rate = (tags.events + 3 * season) / (tags.passed + 3)
-    worth = tags.passed * rate * (1 - rate) + 1e-6
-    own = [tags.group == group for group in range(len(tags.period))]
-    basis = block_diag(*(waves(time[rows], worth[rows]) for rows in own))
-    return basis, worth @ basis**2
+    rows = [tags.group == group for group in range(len(tags.period))]
+    walks = [walk(tags.events[own], tags.passed[own], season, time[own]) for own in rows]
+    bases, information, _ = zip(*walks, strict=True)
+    return block_diag(*bases), np.concatenate(information)
 
 
 def _release_alpha(releases: Releases, tag_rate: Any, priors: Priors) -> Any:
@@ -161,7 +162,7 @@ def _release_alpha(releases: Releases, tag_rate: Any, priors: Priors) -> Any:
     pm.modelcontext(None).add_coord("release_group", releases.names)
     season, fish = releases.counts.sum(axis=0), releases.counts.sum(axis=1, dtype=float)
     walks = [walk(own, fish, own.sum() / fish.sum()) for own in releases.counts.T]
-    basis, information = (np.stack(x, axis=-1) for x in zip(*walks, strict=True))
+    basis, information, _ = (np.stack(x, axis=-1) for x in zip(*walks, strict=True))
     others = np.arange(len(season)) != season.argmax()
     level = normal("release_effect", 0, priors.level_sd, dims="release_group") * others
     sd = pt.exp(normal("log_release_trend_sd", priors.trend_mean, priors.trend_sd))

@@ -140,10 +140,12 @@ class EscapementSpecification(Specification):
         if not self.stands_in:
             return super().sampled()
         with pm.Model(coords=self.effects.coords, check_bounds=False, model=None) as model:
-            shares, known = pooled.unknowns(self.run, self.traits, self.effects, self.priors)
+            _, known = pooled.unknowns(self.run, self.traits, self.effects, self.priors)
+            effects = model["level_effect"], model["interaction"]
+            logs = [self.effects.log_shares(part, *effects) for part in (0, 1)]
             worth = observation.finite(known["concentration"])
             terms = sum(
-                collapsed.log_likelihood(item, shares[item.part], worth[item.part])
+                collapsed.log_likelihood(item, logs[item.part], worth[item.part])
                 for item in self._samples
             )
             pm.Potential("fish", pt.sum(terms))

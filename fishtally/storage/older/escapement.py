@@ -7,6 +7,7 @@ import numpy as np
 
 from fishtally._arrays import Floats, Ints
 from fishtally.estimands.escapement.layout import Run
+from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.hierarchical.escapement.prediction import RunDraws
 
 
@@ -16,6 +17,12 @@ class UnboundedRun(Run):
     def constrained(self, fish: Floats, traits: Sequence[str]) -> Floats:
         """Leave the fish as they are."""
         return fish
+
+
+class GenotypedRun(StagedRun):
+    """A run in which an unmarked fish that was not genotyped tells nothing of any trait."""
+
+    genotyped_only = True
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -5,7 +5,6 @@ from typing import Any
 from fishtally.adjustments.code_spread import CodeSpread, Widened
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.samples import KeySample
-from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.estimands.harvest.layout import Grid
 from fishtally.estimands.hatchery.layout import Shares
 from fishtally.estimands.recovery.layout import CoefficientDraws
@@ -30,7 +29,7 @@ from fishtally.hierarchical.survival.reference import GammaDraws
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Draws, Moments, RankOne
 from fishtally.storage.older.age import EvenCatches
-from fishtally.storage.older.escapement import OlderRunDraws, UnboundedRun, WaveTrends
+from fishtally.storage.older.escapement import GenotypedRun, OlderRunDraws, UnboundedRun, WaveTrends
 from fishtally.storage.older.escapement import Structure as EscapementStructure
 from fishtally.storage.older.estimate import OlderEstimate
 from fishtally.storage.older.harvest import DrawnApart
@@ -94,7 +93,7 @@ KINDS: dict[str, tuple[type, str]] = {
     "hierarchical.escapement:trends": (WaveTrends, "structure constant trend concentration"),
     "results.escapement:run": (UnboundedRun, "counts fish confusion labels origin"),
     "results.escapement:staged-run": (
-        StagedRun,
+        GenotypedRun,
         "counts fish confusion labels origin weeks watched night fallback fallback_groups "
         "tag_rates stock_draws parentage release_header",
     ),
