@@ -8,9 +8,10 @@ from scipy.special import softmax
 from scipy.stats import binom, dirichlet_multinomial, multinomial
 
 import fishtally as ft
-from fishtally._compat import group, pm, to_trace
+from fishtally._compat import group, pm, pt, to_trace
 from fishtally.estimands.escapement.choices import run_of
 from fishtally.hierarchical.escapement import coords, fit, generative_model, model, reference_model
+from fishtally.hierarchical.escapement.coordinates import EffectCoordinates
 from fishtally.hierarchical.escapement.inference import specification
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling import sample
@@ -207,18 +208,32 @@ def by_age_and_stock(table):
     return one_stratum(rows)
 
 
-@pytest.mark.parametrize("shape", [(2, 2), (2, 4), (5, 3)])
-def test_interactions_reach_every_table_and_each_level_widens_its_own(shape):
-    table = np.random.default_rng(1).integers(200, 5000, shape)
-    found, fish = specification(by_age_and_stock(table)).effects.interactions, table.ravel()
-    ages, stocks = (np.eye(n)[:, x.ravel()] for n, x in zip(shape, np.indices(shape), strict=True))
-    assert np.linalg.matrix_rank(np.vstack([ages, stocks, found.contrasts])) == table.size
-    information = found.contrasts * fish @ found.contrasts.T
-    np.testing.assert_allclose(information, np.diag(found.information), atol=1e-3 * fish.sum())
-    for trait, margin in (("age", table.sum(axis=1)), ("stock", table.sum(axis=0))):
-        own = [place for place, name in enumerate(found.levels) if f", {trait}: " in name]
-        assert len(own) == (len(margin) - 1) * (len(margin) > 2)
-        assert (found.member[:, own].sum(axis=1) == (len(margin) > 2)).all()
+def test_the_priors_do_not_see_the_numbers_of_fish():
+    """The two runs have only their commonest levels in common. A walk's waves may be rotated."""
+    drawn = []
+    for shares, trapped in (([[0.5, 0.3, 0.2]] * 3, 900), ([[0.9, 0.1, 0], [0.5, 0, 0.5]], 90)):
+        survey = season([*shares, shares[0]][:3], trapped, 1000)
+        built, basis = model(survey), specification(survey).effects.basis
+        with uncompiled():
+            cells = pm.draw(built["interaction"], 3, random_seed=1)
+        drawn.append((cells, np.einsum("swl,twl->stl", basis, basis)))
+    for first, second in zip(*drawn, strict=True):
+        np.testing.assert_allclose(first, second, atol=1e-12)
+
+
+def test_the_samplers_coordinates_leave_the_prior_as_it_is(small):
+    effects = specification(small).effects
+    transform, size = EffectCoordinates(effects), len(effects.coords["term"])
+    rng, point = np.random.default_rng(1), pt.vector(shape=(size,))
+    sd, start = pt.as_tensor(rng.uniform(0.1, 2, size)), rng.normal(size=size)
+    effect = transform.backward(point, sd)
+    outputs = [effect, transform.forward(effect, sd), transform.log_jac_det(point, sd).sum()]
+    with uncompiled():
+        evaluate = pm.compile([point], outputs)
+        slopes = [evaluate(row)[0] for row in np.eye(size)]  # It is linear.
+        _, back, log_slope = evaluate(start)
+    np.testing.assert_allclose(back, start)
+    assert log_slope == pytest.approx(np.linalg.slogdet(slopes)[1])
 
 
 @pytest.mark.nuts

@@ -36,7 +36,7 @@ def test_agreement_passes_the_closed_form_and_catches_a_wrong_error():
 
 def test_a_prior_case_names_its_models_variables():
     case = PRIOR_CASES["hierarchical"](np.random.default_rng(1))
-    assert set(case.truth) <= {variable.name for variable in case.model.free_RVs}
+    assert set(case.truth) <= set(case.model.named_vars)
 
 
 @pytest.mark.nuts

@@ -43,7 +43,7 @@ def model(
 
     The origins have a model of the same form. The shares q are summed out. Fish that lack some
     traits inform the margins that they have, as if each such set of fish had its own q. A pair's
-    interactions share a scale, which is wider in rare groups and which any one level can widen.
+    interactions share a scale, which any one level can widen.
 
     Tables of tags add the observed ``night`` and ``reascended``, which are binomial with rates that
     follow random walks. Tag rates add the fish ``assigned`` to each release group.

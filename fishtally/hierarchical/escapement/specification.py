@@ -144,11 +144,9 @@ class EscapementSpecification(Specification):
             effects = model["level_effect"], model["interaction"]
             logs = [self.effects.log_shares(part, *effects) for part in (0, 1)]
             worth = observation.finite(known["concentration"])
-            terms = sum(
-                collapsed.log_likelihood(item, logs[item.part], worth[item.part])
-                for item in self._samples
-            )
-            pm.Potential("fish", pt.sum(terms))
+            origins = len(self.run.origins)
+            total, terms = collapsed.log_likelihood(self._samples, logs, worth, origins)
+            pm.Potential("fish", total)
             observation.observe_tags(self.run, known)
             totals.passage(self.run, known)
             self.add_log_likelihood(model, terms)
