@@ -59,10 +59,42 @@ def setup(
         str | None,
         Option(metavar="NAME|all", help="The species that was counted, where there are several."),
     ] = None,
+    stratum_ends: Annotated[
+        list[str] | None,
+        Option(metavar="DATE[,DATE...]", help="The last day of each stratum, for dated tables."),
+    ] = None,
+    stratum_days: Annotated[
+        int | None, Option(metavar="N", help="The days in a stratum, for dated tables.")
+    ] = None,
+    stratum_start: Annotated[
+        str | None,
+        Option(metavar="DATE", help="A day on which such a stratum starts, such as Jun-14 or 165."),
+    ] = None,
+    date_order: Annotated[
+        str | None,
+        Option(metavar="mdy|dmy|ymd", help="How to read 6/7/23, where the tables leave that open."),
+    ] = None,
+    drop_unsampled: Annotated[
+        bool,
+        Option(
+            "--drop-unsampled", help="Leave out dated strata with no fish of known age and sex."
+        ),
+    ] = False,
+    mean: Annotated[
+        str | None,
+        Option(metavar="COLUMN", help="Estimate each group's mean length, or other measurement."),
+    ] = None,
+    mean_weights: Annotated[
+        str | None,
+        Option(
+            metavar="group|stratum",
+            help="Weight a stratum's mean by the group's own fish (the default), or by all fish.",
+        ),
+    ] = None,
 ) -> Setup:
-    """How many wild fish passed the dam, by sex, age and stock?
+    """How many fish passed the dam, weir or tower, by origin, sex, age and stock?
 
-    Reads the tables of SCOBI or escapeLGD, or plain tables of counts and trapped fish.
+    Reads counts and sampled fish, by stratum or by date, or the tables of SCOBI or escapeLGD.
     """  # noqa: D400
     return Setup(
         reading={
@@ -70,6 +102,14 @@ def setup(
             "watched": watched,
             "stocks_as_given": stocks_as_given or None,
             "species": species,
+            "stratum_ends": stratum_ends or None,
+            "stratum_days": stratum_days,
+            "stratum_start": stratum_start,
+            "date_order": date_order,
+            "drop_unsampled": drop_unsampled or None,
+            "collapse": collapse or None,
+            "mean": mean,
+            "mean_weights": mean_weights,
         },
         estimating={
             "origin": origin,
@@ -90,7 +130,7 @@ def _traits_for(origin: str | None, survey: Any, by: list[str]) -> dict[str, Any
     from fishtally.results.cells import resolve
 
     run = run_of(survey, origin)
-    wanted = [name for name in resolve(by, survey.labels) if name in survey.traits]
+    wanted = list(run.traits_of(resolve(by, survey.labels)))
     usual = not wanted or set(wanted) <= {*main_traits(run), *run.reserved}
     return {} if usual else {"traits": wanted}
 
@@ -109,5 +149,39 @@ def _add_tables(outcome: Outcome) -> Outcome:
         for item in outcome.estimates
         if (stages := item.tables.get("stages")) is not None
     }
-    extras = {**outcome.extras, **stages, "Half-widths against the goals": table}
+    extras = {**outcome.extras, **_strata(outcome), **stages}
+    if getattr(outcome.survey, "mean", None):
+        return replace(outcome, extras={"Fish in each group": _fish(outcome), **extras})
+    extras["Half-widths against the goals"] = table
     return replace(outcome, extras=extras, notes=[*outcome.notes, Note.routine("goals", goals)])
+
+
+def _strata(outcome: Outcome) -> dict[str, Any]:
+    """Tabulate the strata, where they were made from dates."""
+    import pandas as pd
+
+    from fishtally.estimands.escapement.estimate import fish_of
+
+    if not any(getattr(note, "code", "") == "strata" for note in outcome.survey.notes):
+        return {}
+    run: Any = fish_of(outcome.estimates[0]).layout
+    table = {"stratum": run.strata, "count": run.count, "sampled": run.trapped.sum(axis=1)}
+    return {"Strata": pd.DataFrame(table).round().astype({"count": int, "sampled": int})}
+
+
+def _fish(outcome: Outcome) -> Any:
+    """Give the fish that the means are of, and each group's share of its run."""
+    import pandas as pd
+
+    from fishtally.estimands.escapement.estimate import fish_of
+
+    tables = []
+    for item, means in zip(map(fish_of, outcome.estimates), outcome.summaries, strict=True):
+        table = item.summary(outcome.by, float(means["level"].iloc[0]))
+        run = [table[x] for x in getattr(outcome.survey, "series", ()) if x in table]
+        whole = table["estimate"].groupby(run or (lambda _: 0)).transform("sum")
+        table.attrs = {}
+        tables.append(
+            table.drop(columns=["level", "interval"]).assign(share=table["estimate"] / whole)
+        )
+    return pd.concat(tables, ignore_index=True)

@@ -65,6 +65,9 @@ class Tables:
         Every table that the design's formats have.
     selection : Selection, optional
         The user's headers for the roles, and the rows and columns to use.
+    derived : mapping, optional
+        Columns that the selection may name although no table has them. Each function works its
+        column out from a table, or gives None.
 
     Each frame that comes out holds text, has its roles' names as headers and spreadsheet row
     numbers as its index, and is ready for a ``Checker``.
@@ -75,8 +78,10 @@ class Tables:
         inputs: Iterable[Input | Iterable[Input]],
         schemas: Sequence[Schema],
         selection: Selection | None = None,
+        derived: Mapping[str, Callable[[pd.DataFrame], Any]] | None = None,
     ) -> None:
         self.selection = selection or Selection()
+        self._derived = derived or {}
         self._frames: dict[int, pd.DataFrame] = {}
         self._left_out: dict[int, pd.DataFrame] = {}
         self._notes: list[str] = []
@@ -94,7 +99,7 @@ class Tables:
                 or "No tables were found. Give CSV or .xlsx files, or a folder that holds them."
             )
         present = [header for item in self._candidates for header in item.headers if header]
-        roles = [name for item in self._candidates for name in item.names]
+        roles = [*(name for item in self._candidates for name in item.names), *self._derived]
         asked = {repr(role): headers for role, headers in self._columns.items()}
         for what, headers in (asked | self.selection.named).items():
             known = {*map(fold, present), *(() if what in asked else map(fold, roles))}
@@ -282,7 +287,12 @@ class Tables:
         """Read all the rows of a table, once."""
         if id(item) not in self._frames:
             frame, notes = loaded(item, self.selection.where)
-            self._frames[id(item)], more = self.selection.blanked(frame, item.schema)
+            frame, more = self.selection.blanked(frame, item.schema)
+            for name, derive in self._derived.items():
+                wanted = fold(name) in map(fold, self.selection.where)
+                if wanted and not column_of(frame, name) and (found := derive(frame)) is not None:
+                    frame[name] = found
+            self._frames[id(item)] = frame
             self._notes += [*notes, *more]
         return self._frames[id(item)]
 

@@ -9,11 +9,13 @@ from matplotlib.axes import Axes
 from fishtally._arrays import ratio
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import run_of
+from fishtally.estimands.escapement.estimate import fish_of
 from fishtally.report.sentences import Summary, figure
 from fishtally.report.style import COLOURS, Panel, axes, literal, series
 from fishtally.results.cells import resolve
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.escapement import EscapementSurvey
+from fishtally.surveys.escapement.columns import ALL
 
 __all__ = ["plot_run_timing", "plot_sampling"]
 
@@ -61,7 +63,7 @@ def plot_run_timing(
     name, *others = resolve(by, estimate.labels)
     if estimate.design != "escapement" or others or name == "stratum":
         raise InputError("Run timing needs an escapement estimate, and origin or one trait as by.")
-    table, ax = estimate.summary(["stratum", name], level), axes(ax)
+    table, ax = fish_of(estimate).summary(["stratum", name], level), axes(ax)
     for number, (label, rows) in enumerate(table.groupby(name, sort=False)):
         time, style = np.arange(len(rows)), series(number)
         line = _LINES[number // len(COLOURS) % len(_LINES)]
@@ -92,10 +94,19 @@ def _mark_strata(ax: Axes, strata: Sequence[str]) -> None:
 def headline(survey: EscapementSurvey, estimate: Estimate, summary: Summary) -> tuple[str, str]:
     """Give the answer in a sentence, and what it covers."""
     total, origin = summary([]).iloc[0], estimate.options.get("origin") or "wild"
+    runs = len(run_of(survey).runs)
+    together = f" It is of all {runs} runs together." * (runs > 1)
+    if survey.mean:
+        return f"The mean {survey.mean} was {figure(total, '')}.".replace(" .", "."), (
+            f"That is of {origin} fish, with each stratum weighted by its passage.{together}"
+        )
+    if origin == ALL:
+        covers = "That is all the fish that were counted in the strata, whatever their origin."
+        return f"The escapement was {figure(total, 'fish')}.", covers + together
     rise = "after" if survey.fallback is not None else "with no"
     return f"The escapement was {figure(total, f'{origin} fish')}.", (
         f"That is the fish of that origin only, which passed in the counted strata, {rise} "
-        "allowance for fish that fell back and climbed again."
+        "allowance for fish that fell back and climbed again." + together
     )
 
 
@@ -104,6 +115,11 @@ def particulars(survey: EscapementSurvey, estimate: Estimate) -> Iterator[str]:
     if estimate.method == "closed-form":
         formula = "Goodman's variance of a product" if survey.weeks is None else "the delta method"
         yield f"They come from {formula}."
+    if survey.mean:
+        whose = "the group's" if survey.mean_weights == "group" else "all the"
+        yield f"A group's mean {survey.mean} in each stratum was weighted by {whose} fish."
+    if survey.series:
+        yield f"Each {' and '.join(survey.series)} has strata and shares of its own."
     choices = {
         "pooled": "The classical composition was pooled over the season, not stratified.",
         "nested": "The classical composition took further traits within each level of the first.",

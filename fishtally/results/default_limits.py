@@ -14,10 +14,13 @@ from fishtally.results.small_samples import FEW, SMALL_SAMPLE, Phantom, Rows, sm
 
 _SYMMETRIC = ("normal", "t", "percentile")  # With few fish, these miss the skew of the error.
 _ROUNDING = 1e-9
+_STUDENT = 100  # Measured fish, from which t limits are within 2% of the normal ones.
 
 
 def default_limits(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
     """Give the limits of a summary for which no kind of interval was named."""
+    if phantom.measured is not None:
+        return _of_means(usual, rows, phantom.measured)
     limits = usual
     if rows.kind == SMALL_SAMPLE:
         limits = small_sample(limits, rows, phantom)
@@ -27,6 +30,23 @@ def default_limits(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
         limits = _with_thin_strata(limits, rows, phantom)
     limits = _without_false_certainty(limits, rows, phantom)
     return within_bounds(limits, rows, phantom)
+
+
+def _of_means(usual: Limits, rows: Rows, fish: Floats) -> Limits:
+    """Widen to Student's t where the spread is that of a few fish, and is biased low for that."""
+    from scipy.special import stdtrit
+
+    few = (fish < _STUDENT) & (rows.se > 0) & (not rows.pooled)
+    df = np.maximum(fish - 1, 1)
+    reach = rows.se * stdtrit(df, 1 - rows.tail) * np.sqrt(1 + 1 / df)
+    lower, upper = (
+        np.minimum(usual.lower, rows.point - reach),
+        np.maximum(usual.upper, rows.point + reach),
+    )
+    limits = _widened(usual, few, lower, few, upper)
+    # A few fish that happen to be alike show no spread, which is not to say that there is none.
+    blank = np.where((rows.n < FEW) & (rows.se <= _ROUNDING * rows.point), np.nan, 0.0)
+    return Limits(np.maximum(limits.lower, 0) + blank, limits.upper + blank, limits.kind)
 
 
 def within_bounds(limits: Limits, rows: Rows, phantom: Phantom) -> Limits:

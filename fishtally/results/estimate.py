@@ -165,12 +165,14 @@ class Estimate(Displayed):
         own = self.default_by if by is None else resolve(by, self.labels)
         names = [*(name for name in wider if name not in own), *own]
         grouping, tally = self._tally(names)
+        if (own_phantom := self._phantom(grouping)) and own_phantom.measured is not None:
+            raise InputError(f"The rows are of {self.quantity}, which has no shares. Drop --mean.")
         if tally.draws is None and tally.covariance is None and self._whole() is not self:
             return self._whole()._shares(by, of, level, joint, interval, exceeds)
         # A label that the design adds, such as the species, parts rows that must not be summed.
         shares = Shares.of(grouping, [*wider, *(x for x in grouping.keys if x not in names)])
         kind = interval or (SMALL_SAMPLE if tally.draws is None else self.intervals[0])
-        phantom = shares.phantom(self._phantom(grouping), tally)
+        phantom = shares.phantom(own_phantom, tally)
         rule = self._rule(interval, phantom if interval in (None, SMALL_SAMPLE) else None)
         found = shares.tally(tally)
         return summarise(shares.rows, found, self.method, kind, level, joint, rule, exceeds)

@@ -94,6 +94,8 @@ class Phantom:
         The most that a group can hold, where it is not a share.
     in_hand : array or float, optional
         For an expected rate, the rate of the tags in hand. The true one may be below it.
+    measured : array, optional
+        For the mean of a measurement, the effective number of fish. Nothing else then applies.
     thin : ThinStrata, optional
     """
 
@@ -106,6 +108,7 @@ class Phantom:
     misassigned: bool = False
     ceiling: Floats | float = np.inf
     in_hand: Floats | float | None = None
+    measured: Floats | None = None
     thin: ThinStrata | None = None
 
     def seen(self, n: Floats) -> Floats:

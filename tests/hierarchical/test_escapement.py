@@ -259,6 +259,7 @@ def test_a_covariate_effect_is_recovered_and_a_prior_moves_the_estimate():
     shares = softmax(np.outer(flow - 200, [0, 0.008, 0]) + np.array([1, 0, 0]), axis=1)
     survey = season(shares, 400, 40_000, flow=flow)
     priors = {"interaction_mean": pz.Normal(-9, 0.1), "concentration_mean": pz.Normal(14, 0.01)}
+    priors["own_scale_mean"] = pz.Normal(-9, 0.1)  # Or one stock could still widen its own.
     options = {"covariates": "flow", **QUICK, "sampler": {"retry": False, "tune": 300}}
     table = fit(survey, priors, **options).tables["covariates"].set_index("effect_on")
     truth = np.where(table.index == "stock: B", 0.008, 0)

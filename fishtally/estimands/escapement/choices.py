@@ -13,8 +13,10 @@ from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.results.cells import By, resolve
 from fishtally.surveys.escapement import EscapementSurvey
+from fishtally.surveys.escapement.columns import ALL
 from fishtally.surveys.escapement.parentage import WILD
-from fishtally.surveys.escapement.strata import neighbours
+from fishtally.surveys.escapement.strata import neighbours_within
+from fishtally.surveys.escapement.traits import is_part_of_age, is_usual
 from fishtally.surveys.labels import loosely
 
 FEWEST = 2  # Fish in a stratum, below which there is no variance.
@@ -43,6 +45,8 @@ def run_of(
         confusion=survey.confusion,
         labels=tuple(survey.labels),
         origin=found[0] if len(found) == 1 else None,
+        series=tuple(survey.series),
+        measured=survey.mean,
     )
     return run if survey.weeks is None else StagedRun.of(run, survey, parentage)
 
@@ -51,14 +55,17 @@ def main_traits(run: Run, traits: By = None) -> tuple[str, ...]:
     """Settle the traits to treat together, in the survey's order.
 
     By default they are SCOBI's sex, stock and age, or else as many as make a table of moderate
-    size. That passes over identifiers and measurements.
+    size. That passes over identifiers and measurements. A weir's fish, which have no origin, come
+    with all the columns of a field form, so there too only sex, age and stock are taken.
     """
-    known = list(run.fish.columns[3:])
     if traits is not None:
-        named = resolve(traits, run.names)
-        return tuple(name for name in known if name in named)
+        return run.traits_of(resolve(traits, run.names))
     chosen, cells = [], 1
-    known = [name for name in known if name not in run.reserved]
+    known = [name for name in run.fish.columns[3:] if name not in (*run.reserved, run.measured)]
+    if sum(map(is_part_of_age, known)) > 1:  # The European age has them both.
+        known = [name for name in known if not is_part_of_age(name)]
+    if run.origins == [ALL]:
+        known = [name for name in known if is_usual(name) or is_part_of_age(name)] or known
     for name in [name for name in known if fold(name) in _SCOBI_TRAITS] or known:
         size = 0 if run.origin is None else len(run.levels(name))
         if 0 < size <= _MOST_LEVELS and cells * size <= _MOST_CELLS:
@@ -83,8 +90,21 @@ def _short(fewest: int, sizes: Floats) -> Flags:
 
 
 def _proposal(run: Run, traits: Sequence[str]) -> dict[str, str]:
-    into = neighbours(run.strata, _sizes(run, traits), partial(_short, FEWEST))
+    into = neighbours_within(run.runs, run.strata, _sizes(run, traits), partial(_short, FEWEST))
     return {old: new for old, new in zip(run.strata, into, strict=True) if old != new}
+
+
+def require_runs(run: Run, traits: Sequence[str], fewest: int = 1) -> None:
+    """Refuse a series in which a whole run has too few fish."""
+    sizes = _sizes(run, traits)
+    for rows in run.runs if len(run.runs) > 1 else ():
+        if _short(fewest, sizes[:, rows].sum(axis=1)):
+            name = " / ".join(run.counts[list(run.series)].iloc[rows[0]])
+            known = f" with {' and '.join(traits)} known" if traits else ""
+            raise InputError(
+                f"The run {name} has too few sampled fish{known}, and no run borrows from another. "
+                f"Choose the others, with --where {run.series[-1]}=A,B."
+            )
 
 
 def require_fish(run: Run, traits: Sequence[str] = (), fewest: int = 1) -> None:
@@ -92,7 +112,9 @@ def require_fish(run: Run, traits: Sequence[str] = (), fewest: int = 1) -> None:
     short = _short(fewest, _sizes(run, traits))
     if not short.any():
         return
-    what = f"{run.origin!r} fish with {' and '.join(traits)} known" if traits else "trapped fish"
+    require_runs(run, traits, fewest)
+    whose = "" if run.origins == [ALL] else f"{run.origin!r} "
+    what = f"{whose}fish with {' and '.join(traits)} known" if traits else "trapped fish"
     merges = dict.fromkeys(_proposal(run, traits).values())
     option = f"--collapse --traits {','.join(traits)}" if traits else "--collapse"
     remedy = f"Merge strata {listing(merges, 30)} (the option collapse does so: {option}), or use"

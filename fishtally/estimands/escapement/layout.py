@@ -18,7 +18,9 @@ from fishtally.errors import InputError, listing
 from fishtally.estimands.escapement.thin_strata import SamplingStage, thin_strata
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.small_samples import Phantom
+from fishtally.surveys.escapement import ages
 from fishtally.surveys.escapement.columns import confusion_matrix
+from fishtally.surveys.escapement.series import rows_by_run, run_names, year_column
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -56,6 +58,14 @@ class Selection(Grouping):
             total[block] += values
         return total
 
+    def of_fish(self) -> Ints:
+        """Give the group of each row of the fish, or -1."""
+        fish, columns = self.run.fish, list(self.kinds.columns[: 1 + len(self.traits)])
+        kinds = pd.MultiIndex.from_frame(self.kinds[columns].astype(object))
+        kind = kinds.get_indexer(pd.MultiIndex.from_frame(fish[columns].astype(object)))
+        block = self.block[fish["stratum"].array.codes]
+        return np.where(kind < 0, -1, self.member[block * len(kinds) + kind])
+
     @property
     def drawn_by(self) -> str:
         """Name what its fish are divided by, if each grouping divides them for itself.
@@ -69,7 +79,7 @@ class Selection(Grouping):
     def arrange(self, blocks: Floats) -> Floats:
         """Turn blocks by kinds, or blocks by draws by kinds, into the groups in their order."""
         flat = np.moveaxis(blocks, 0, -2).reshape(*blocks.shape[1:-1], len(self.member))
-        if len(self.member) > len(self):  # A release group may have fish of several origins.
+        if len(self.member) > len(self):  # As where 1.3 and 2.2 are one total age.
             return self.add(flat)
         return np.take(flat, np.argsort(self.member), axis=-1)
 
@@ -83,6 +93,8 @@ class Run:
     confusion: pd.DataFrame | None
     labels: tuple[str, ...]
     origin: str | None
+    series: tuple[str, ...] = ()
+    measured: str | None = None
 
     @property
     def names(self) -> list[str]:
@@ -98,6 +110,44 @@ class Run:
     def strata(self) -> list[str]:
         """The strata, in the order of the run."""
         return self.counts["stratum"].tolist()
+
+    @cached_property
+    def run_number(self) -> Ints:
+        """Each stratum's run, where the survey is a series."""
+        return pd.factorize(run_names(self.counts, self.series))[0]
+
+    @cached_property
+    def runs(self) -> list[Ints]:
+        """The strata of each run."""
+        return rows_by_run(self.run_number)
+
+    def over_run(self, values: Floats) -> Floats:
+        """Give each stratum the sum of some values over its run."""
+        return np.stack([values[rows].sum(axis=0) for rows in self.runs])[self.run_number]
+
+    @cached_property
+    def derived(self) -> dict[str, str]:
+        """The labels that follow from an age, such as ``total_age``, each with its trait."""
+        names = [x for x in (*ages.PARTS, ages.BROOD) if x in self.labels]
+        names = [x for x in names if x not in self.fish and x not in self.counts]
+        trait = ages.age_trait(self.fish) if names else None
+        return dict.fromkeys(names, trait) if trait else {}
+
+    @property
+    def origin_names(self) -> list[str]:
+        """The labels that stand for the origin."""
+        others = {*self.counts.columns, *self.fish.columns[3:], *self.derived}
+        return [name for name in self.labels if name not in others]
+
+    def traits_of(self, by: Sequence[str]) -> tuple[str, ...]:
+        """Name the traits that some labels rest on, in the survey's order."""
+        named = {self.derived.get(name, name) for name in by}
+        return tuple(name for name in self.fish.columns[3:] if name in named)
+
+    def labelled(self, cells: pd.DataFrame, by: Sequence[str]) -> pd.DataFrame:
+        """Add those of `by` that follow from the age, and from the year of the cells' stratum."""
+        names = [name for name in by if name in self.derived]
+        return ages.labelled(cells, self.derived[names[0]], names) if names else cells
 
     @cached_property
     def origins(self) -> list[str]:
@@ -195,9 +245,11 @@ class Run:
 
     def group(self, by: Sequence[str]) -> Selection:
         """Gather the fish. Only a grouping by origin and no trait describes every origin."""
-        traits = tuple(name for name in self.fish.columns[3:] if name in by)
+        traits, by_brood = self.traits_of(by), ages.BROOD in by and ages.BROOD in self.derived
         timing = [name for name in by if name in self.counts.columns]
-        origin = [name for name in by if name not in (*traits, *timing)]
+        origin = [name for name in by if name not in (*traits, *timing, *self.derived)]
+        if by_brood and (year := year_column(self.counts.columns[3:])) not in timing:
+            timing.append(str(year))
         everyone = bool(origin) and not traits
         origins, kinds, seen = self._kinds(traits, everyone)
         kinds = kinds.assign(**dict.fromkeys(origin, kinds["origin"]))
@@ -210,18 +262,21 @@ class Run:
         cells = kinds.iloc[np.tile(kinds.index, len(first))].assign(
             **{name: column[np.repeat(first, len(kinds))] for name, column in ordered.items()}
         )
+        cells = self.labelled(cells, by)
         keys, member = combinations(cells, by)
         n = sum_by(sum_by(seen.T, block, len(first)).T.ravel(), member, len(keys))
         names = " and ".join(repr(self.origins[place]) for place in origins)
         whose = Note.scope("origin", f"These rows describe the fish of origin {names} only.")
+        notes = [] if everyone or len(self.origins) == 1 else [whose]
+        notes += ages.incomplete_broods(cells, self.derived[ages.BROOD]) if by_brood else []
         return Selection(
             keys=keys,
             member=member,
             n=n,
-            notes=() if everyone or len(self.origins) == 1 else (whose,),
+            notes=tuple(notes),
             run=self,
             traits=traits,
-            primary=next((name for name in by if name in traits), ""),
+            primary=next((trait for name in by for trait in self.traits_of([name])), ""),
             origins=origins,
             kinds=kinds,
             block=block,
@@ -256,25 +311,35 @@ class Run:
         if traits:
             own = self.trapped[:, grouping.origins].sum(axis=1)
             seen = self._kinds(traits, False)[2]
-            season = ratio(seen.sum(axis=0), np.sum(seen, keepdims=True)[0], 0.0)
+            season = ratio(self.over_run(seen), self.over_run(seen).sum(axis=1)[:, None], 0.0)
             if not estimate.options.get("pooled"):
-                stages.append(SamplingStage(seen.sum(axis=1), each * own, seen, np.ones(1)))
+                stages.append(SamplingStage(seen.sum(axis=1), each * own, *_merged(seen, group)))
             # Half a fish keeps a stratum in play in which none of this origin was trapped.
             fish = each * np.maximum(own, 0.5)
             each = each * np.maximum(own, 1) / np.maximum(seen.sum(axis=1), 1)
         if len(self.origins) > 1:
             stages.append(SamplingStage(trapped, self.passing, by_origin, season))
 
-        def by_group(blocks: Floats) -> Floats:
-            values = np.empty(len(grouping))
-            values[group] = blocks[grouping.block, None]
-            return values
+        block = np.arange(len(grouping.member)) // len(grouping.kinds)
+        pairs = np.unique(block * len(grouping) + grouping.member)  # A brood spans several years.
+
+        def by_group(strata: Floats) -> Floats:
+            blocks = grouping.by_block(strata)[pairs // len(grouping)]
+            return sum_by(blocks, pairs % len(grouping), len(grouping))
 
         return Phantom(
-            weight=by_group(ratio(grouping.by_block(fish * each), grouping.by_block(fish), 0.0)),
+            weight=ratio(by_group(fish * each), by_group(fish), 0.0),
             fish=1.0,
             rivalled=bool(traits) or len(self.origins) > 1,
             misassigned=self.confused(traits),
-            ceiling=by_group(grouping.by_block(self.most)),
-            thin=thin_strata(stages, group) if stages else None,
+            ceiling=by_group(self.most),
+            thin=thin_strata(stages, group, self.over_run) if stages else None,
         )
+
+
+def _merged(seen: Floats, group: Ints) -> tuple[Floats, Floats]:
+    """Give each kind its group's fish in its stratum, and flag one kind of each such group."""
+    cell = (np.arange(len(group))[:, None] * (group.max() + 1) + group).ravel()
+    _, first, place = np.unique(cell, return_index=True, return_inverse=True)
+    flags = np.bincount(first, minlength=len(cell)).astype(float)
+    return np.bincount(place, seen.ravel())[place].reshape(seen.shape), flags.reshape(seen.shape)

@@ -1,6 +1,6 @@
 """Strata with so few sampled fish that a share of 0 or 1 says little."""
 
-from collections.abc import Sequence
+from collections.abc import Callable, Sequence
 from typing import NamedTuple
 
 import numpy as np
@@ -28,16 +28,18 @@ class SamplingStage(NamedTuple):
     part: Floats
 
 
-def thin_strata(stages: Sequence[SamplingStage], group: Ints) -> ThinStrata:
+def thin_strata(
+    stages: Sequence[SamplingStage], group: Ints, over_run: Callable[[Floats], Floats]
+) -> ThinStrata:
     """Find the shares that fewer than `FEW` fish put at 0 or 1.
 
     Each gets half a fish of prior, divided as the season's sample is. `group` has the row of the
-    summary, as strata by kinds.
+    summary, as strata by kinds, and `over_run` sums over each stratum's season.
     """
     entries = []
     for size, population, found, part in stages:
         size, unsampled = size[:, None], (population - size)[:, None]
-        season = (found.sum(axis=0) + 0.5) / (size.sum() + 1)
+        season = (over_run(found) + 0.5) / (over_run(size) + 1)
         thin: Flags = (size > 0) & (size < FEW) & (unsampled > 0) & ((found == 0) | (found == size))
         columns = (
             group,

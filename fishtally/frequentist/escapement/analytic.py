@@ -1,16 +1,17 @@
 """The stratified and pooled estimators, with Goodman's variances (equations 1 to 8)."""
 
 from dataclasses import dataclass
-from functools import partial
+from functools import partial, reduce
 
 import numpy as np
 
-from fishtally._arrays import Floats, Ints, ratio
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.adjustments.confusion import constrained, corrected
 from fishtally.estimands.escapement.choices import FEWEST, prepared
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Selection
 from fishtally.frequentist.escapement import shares
+from fishtally.frequentist.escapement.means import RatioVariance
 from fishtally.frequentist.escapement.shares import Nesting, proportions
 from fishtally.frequentist.escapement.stages import Linearised
 from fishtally.results.cells import By
@@ -69,6 +70,7 @@ def closed_form(
     return escapement_estimate(
         survey,
         run,
+        partial(RatioVariance, finite_population=choices["finite_population"]),
         notes=notes,
         method="closed-form",
         distribution=Linearised() if staged else Expansion(**choices),
@@ -131,12 +133,25 @@ class Expansion:
         kinds = np.arange(len(grouping.kinds))
         blocks = self._blocks(grouping, _Pairs(kinds, kinds))
         point, variance = blocks.within
+        merged = len(grouping.member) > len(grouping)
         return Tally(
             point=grouping.arrange(constrained(grouping.run, point, grouping.traits)),
-            variance=grouping.arrange(variance),
+            variance=self._of_sums(grouping) if merged else grouping.arrange(variance),
             covariance=partial(self._covariance, grouping),
             notes=(*shares.pooling_notes(grouping, self.pooled), *blocks.notes),
         )
+
+    def _of_sums(self, grouping: Selection) -> Floats:
+        """Give the variance of groups of several kinds, as the ages of one brood are."""
+        if self.pooled or self.nested:
+            variance = np.diag(self._covariance(grouping))
+        else:
+            group = grouping.member.reshape(-1, len(grouping.kinds))
+            pairs = _Pairs(*np.nonzero(reduce(np.logical_or, (x[:, None] == x for x in group))))
+            own = group[:, pairs.first] == group[:, pairs.second]
+            within = self._blocks(grouping, pairs).within[1]
+            variance = sum_by(within[own], group[:, pairs.first][own], len(grouping))
+        return np.where(np.abs(variance) < 1e-14 * grouping.run.count.sum() ** 2, 0.0, variance)
 
     def _covariance(self, grouping: Selection) -> Floats:
         kinds = len(grouping.kinds)

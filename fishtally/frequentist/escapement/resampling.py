@@ -2,6 +2,7 @@
 
 from collections.abc import Iterator
 from dataclasses import dataclass
+from functools import partial
 
 import numpy as np
 
@@ -13,6 +14,7 @@ from fishtally.estimands.escapement.choices import prepared
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.frequentist.escapement import shares
+from fishtally.frequentist.escapement.means import MeanReplicates
 from fishtally.frequentist.escapement.shares import Nesting, proportions
 from fishtally.frequentist.escapement.stages import StagedReplicates
 from fishtally.results.cells import By
@@ -56,6 +58,7 @@ def bootstrap(
     return escapement_estimate(
         survey,
         run,
+        partial(MeanReplicates, seed=stream),
         notes=notes,
         method="bootstrap",
         distribution=Replicates(seed=stream, draws=draws, pooled=pooled, nested=nested)

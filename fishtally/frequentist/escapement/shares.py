@@ -10,6 +10,7 @@ from fishtally.errors import InputError, counted
 from fishtally.estimands.escapement.choices import require_fish
 from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.surveys.escapement import EscapementSurvey
+from fishtally.surveys.escapement.series import run_names
 
 
 def proportions(counts: Floats) -> Floats:
@@ -116,6 +117,13 @@ def check_choices(survey: EscapementSurvey, pooled: bool, nested: bool) -> None:
         raise InputError(
             "With counting effort, night passage, fallback, tag rates or stock draws, traits are "
             "crossed within each stratum. Leave out the options pooled and nested."
+        )
+    if (pooled or nested) and (
+        survey.mean or len(set(run_names(survey.counts, survey.series))) > 1
+    ):
+        raise InputError(
+            "The options pooled and nested are for the fish of one run, and not for a series or a "
+            "mean. Choose a run with --where; or, with dates, pool each with --stratum-days 366."
         )
     if pooled and nested:
         raise InputError("The nested estimate is stratified. Choose pooled or nested, not both.")

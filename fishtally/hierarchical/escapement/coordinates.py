@@ -48,7 +48,7 @@ class EffectCoordinates(Transform):
         cells = pt.as_tensor(pairs.information)
         for corner in pairs.corners:
             cells = cells[corner].inc(precision)
-        others = np.append(np.ones(len(effects.levels)), effects.information)
+        others = np.append(np.ones(effects.mains), effects.information)
         return sd / pt.sqrt(1 + pt.concatenate([others, cells]) * sd**2), precision * variance
 
     def _from_corners(self, cells: Any) -> Any:
@@ -56,4 +56,8 @@ class EffectCoordinates(Transform):
         return cells[in_column] + cells[in_row] - cells[in_both]
 
     def _means(self, trend: Any, cells: Any) -> Any:
-        return (trend * self.effects.wave_means).sum(axis=0) + cells @ self.effects.cell_means
+        effects = self.effects
+        means = (trend * effects.wave_means).sum(axis=-2) + effects.by_run(
+            cells
+        ) @ effects.cell_means
+        return means.ravel()

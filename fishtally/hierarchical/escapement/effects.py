@@ -7,11 +7,12 @@ from typing import Any, Self
 import numpy as np
 
 from fishtally import limits
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, Ints
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.layout import Run
 from fishtally.hierarchical.covariates import Covariates
 from fishtally.hierarchical.escapement.interactions import Interactions
+from fishtally.surveys.escapement.series import run_names
 
 PARTS = ("origin", "traits")
 _SATURATION = 1000  # About the most fish that one stratum can be worth.
@@ -21,6 +22,8 @@ _SMOOTHING = 3  # Fish.
 @dataclass(frozen=True, kw_only=True)
 class Effects:
     """How effects make each stratum's expected shares.
+
+    In a series each run has effects of its own, and `information` and `wave_means` go by run too.
 
     Attributes
     ----------
@@ -32,8 +35,12 @@ class Effects:
         Strata by waves by levels, and what the fish tell of each wave and level.
     wave_means, cell_means : array
         What each wave, and each cell of the interactions, adds to a level's mean over the fish.
+    runs, run
+        The runs of a series, if there are several, and each stratum's.
     """
 
+    runs: list[str]
+    run: Ints
     levels: list[str]
     members: tuple[Floats, Floats]
     basis: Floats
@@ -59,7 +66,7 @@ class Effects:
             for place in np.delete(np.arange(len(share)), share.argmax()):
                 levels.append(f"{name}: {names[place]}")
                 member.append(cells[place])
-                walks.append(walk(counts[:, place], counts.sum(axis=1), share[place]))
+                walks.append(_walks(run, counts, int(place)))
         if not levels:
             raise InputError(
                 "The fish have one origin and no trait that varies: use the closed form."
@@ -67,7 +74,10 @@ class Effects:
         basis, information, means = (np.stack(x, axis=-1) for x in zip(*walks, strict=True))
         members = np.array(member)[:, :origins], np.array(member)[:, origins:]
         pairs = Interactions.of(run, traits)
+        runs = list(dict.fromkeys(run_names(run.counts, run.series)))
         return cls(
+            runs=runs if len(runs) > 1 else [],
+            run=run.run_number,
             levels=levels,
             members=members,
             basis=basis,
@@ -85,24 +95,61 @@ class Effects:
         """The effects' dimensions."""
         waves = range(self.basis.shape[1])
         trends = [f"{level}, wave {wave}" for wave in waves for level in self.levels]
+        runs = [f"{name}, " for name in self.runs] or [""]
+        terms = (self.levels, trends, self.interactions.names)
         return {
+            **({"run": self.runs} if self.runs else {}),
             "part": PARTS,
             "level": self.levels,
             "wave": waves,
             "pair": self.interactions.pairs,
             "pair_level": self.interactions.levels,
-            "term": [*self.levels, *trends, *self.interactions.names],
+            "term": [run + name for names in terms for run in runs for name in names],
         }
 
     def split(self, effect: Any) -> tuple[Any, Any, Any]:
         """Part the main effects, the waves by levels, and the cells of the interactions."""
-        first, second = len(self.levels), len(self.levels) + self.information.size
+        first, second = self.mains, self.mains + self.information.size
         return effect[:first], effect[first:second].reshape(self.information.shape), effect[second:]
+
+    @property
+    def mains(self) -> int:
+        """The number of main effects."""
+        return len(self.levels) * max(len(self.runs), 1)
+
+    def dims(self, name: str) -> tuple[str, ...]:
+        """Name the dimensions of an effect that each run has."""
+        return ("run", name) if self.runs else (name,)
+
+    def by_run(self, effect: Any) -> Any:
+        """Give each run of a series its row of the main effects, or of the cells."""
+        return effect.reshape((len(self.runs), -1)) if self.runs else effect
+
+    def by_stratum(self, effect: Any) -> Any:
+        """Give each stratum of a series its run's row."""
+        return effect[self.run] if self.runs else effect
 
     def log_shares(self, part: int, level_effect: Any, interaction: Any) -> Any:
         """Give the logs of the unscaled shares: of origins (0), or of groups (1)."""
         logs = level_effect @ self.members[part]
         return logs + interaction if part else logs
+
+
+def _walks(run: Run, counts: Floats, level: int) -> tuple[Floats, Floats, Floats]:
+    """Give a level's `walk` in each run. A shorter run's spare waves are flat."""
+    found = []
+    for rows in run.runs:
+        season = counts[rows].sum(axis=0) + 0.5
+        found.append(
+            walk(counts[rows, level], counts[rows].sum(axis=1), season[level] / season.sum())
+        )
+    if len(found) == 1:
+        return found[0]
+    waves = max(len(information) for _, information, _ in found)
+    basis, by_run = np.zeros((len(counts), waves)), np.zeros((2, len(found), waves))
+    for number, (rows, (own, *rest)) in enumerate(zip(run.runs, found, strict=True)):
+        basis[rows, : own.shape[1]], by_run[:, number, : own.shape[1]] = own, rest
+    return basis, by_run[0], by_run[1]
 
 
 def _as_main_effects(cells: Floats, member: Floats, fish: Floats) -> Floats:

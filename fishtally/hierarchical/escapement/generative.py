@@ -13,6 +13,7 @@ from fishtally.adjustments.confusion import constrained, corrected
 from fishtally.errors import InputError
 from fishtally.estimands.escapement.choices import main_traits, require_fish, run_of
 from fishtally.estimands.escapement.layout import Run
+from fishtally.estimands.escapement.means import MeasuredRun
 from fishtally.estimands.escapement.stages import EVENTS, StagedRun
 from fishtally.hierarchical.escapement import observation
 from fishtally.hierarchical.escapement.kinds import TrueKinds
@@ -39,6 +40,8 @@ def generative_model(
     tag_rate: Any = None,
     trap_rate: Any = None,
     subsample_rate: Any = None,
+    measurement_mean: Any = None,
+    measurement_sd: Any = None,
 ) -> pm.Model:
     """Build the model that simulates sampling at the dam, or add it to the open model.
 
@@ -51,6 +54,14 @@ def generative_model(
     ``by_group``    r_i     Multinomial(r, q), over every combination of the traits
     ``recorded``            those fish as they are assigned, given a confusion matrix
     ==============  ======  ==========================================================
+
+    A survey with a ``mean`` adds these, for each stratum and group.
+
+    ==================  ==============================================================
+    ``measured``        n ~ Binomial(r_i, ``measuring_rate``)
+    ``sample_mean``     Normal(``measurement_mean``, ``measurement_sd`` / sqrt(n))
+    ``sum_of_squares``  ``measurement_sd``^2 times ChiSquared(n - 1)
+    ==================  ==============================================================
 
     Further stages add these. Unless shares are given, their fish are drawn as whole kinds: a
     combination of origin, mark, release group and traits, whose share is ``kind_shares``.
@@ -75,15 +86,21 @@ def generative_model(
         As in `observe`.
     trap_rate, subsample_rate : optional
         For each stratum.
+    measurement_mean, measurement_sd : optional
+        Of a fish's length, or other measurement, as strata by groups.
     """
     run = run_of(survey, origin)
     chosen = main_traits(run, traits)
     given = (origin_shares, composition, subsample_rate)
-    by_kind = isinstance(run, StagedRun) and all(value is None for value in given)
+    by_kind = (
+        isinstance(run, StagedRun) and not run.measured and all(value is None for value in given)
+    )
     if origin_shares is None or composition is None:
         require_fish(run, chosen if composition is None and not by_kind else ())
     if tag_rate is not None and not by_kind:
         raise InputError("tag_rate bears only on whole kinds of fish. Give it without any shares.")
+    if not run.measured and (measurement_mean is not None or measurement_sd is not None):
+        raise InputError('This survey has no measurement. Read it with one, as in mean="length".')
     rates = {"night_rate": night_rate, "fallback_rate": fallback_rate, "tag_rate": tag_rate}
 
     with open_model() as model:
@@ -99,6 +116,8 @@ def generative_model(
             _sort_by_kind(TrueKinds.of(run, chosen), trapped, quantities, axes)
         else:
             by_group = _sort_and_examine(run, chosen, trapped, axes, *given)
+            if run.measured:
+                _measure(run, chosen, by_group, strata | axes[2], measurement_mean, measurement_sd)
             if matrices := observation.matrices_of(chosen, quantities):
                 chances = record_chances(run, chosen, chosen, matrices).T
                 dims = *axes[0], *axes[2]
@@ -149,6 +168,27 @@ def _sort_and_examine(
     size = pt.floor(by_origin[:, run.chosen] * rate + 0.5).astype("int64")
     examined = pm.Deterministic("examined", size, dims=tuple(strata))
     return pm.Multinomial("by_group", examined, q, dims=(*strata, *groups))
+
+
+def _measure(
+    run: Run, traits: Sequence[str], by_group: Any, axes: observation.Axis, mean: Any, sd: Any
+) -> None:
+    """Add the measurements of each stratum and group, by their sufficient statistics."""
+    dims, found = tuple(axes), MeasuredRun(run, False).group(["stratum", *traits])
+    place = np.argsort(found.cells.member)[found.row]  # Among the strata by groups.
+    table = np.zeros((3, len(found.cells.member)))
+    table[:, place] = found.size, found.size * found.mean, found.squares
+    size, total, squares = table.reshape(3, len(run.count), -1)
+    usual = np.where(size > 0, ratio(total, size, 0.0), ratio(total.sum(0), size.sum(0), 0.0))
+    pooled = ratio(run.over_run(squares), run.over_run(np.maximum(size - 1, 0)), 0.0)
+    mean = known("measurement_mean", mean, usual, axes)
+    sd = known("measurement_sd", sd, np.sqrt(pooled), axes)
+    seen = run.examined(traits) if traits else run.trapped[:, [run.chosen]]
+    rate = pm.Data("measuring_rate", np.minimum(ratio(size, seen, 1.0), 1), dims=dims)
+    fish = pm.Binomial("measured", by_group, rate, dims=dims)
+    pm.Normal("sample_mean", mean, sd / pt.sqrt(pt.maximum(fish, 1)) + 1e-9, dims=dims)
+    spread = pm.ChiSquared("scaled_squares", pt.maximum(fish - 1, 1), dims=dims)
+    pm.Deterministic("sum_of_squares", sd**2 * spread * (fish > 1), dims=dims)
 
 
 def _sort_by_kind(

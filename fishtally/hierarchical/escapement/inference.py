@@ -2,6 +2,7 @@
 
 from collections.abc import Collection, Mapping, Sequence
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -11,11 +12,13 @@ from fishtally._arrays import Floats, ratio
 from fishtally._notes import Note
 from fishtally._random import error_factors
 from fishtally.errors import InputError, counted, listing
+from fishtally.estimands.escapement.choices import require_runs
 from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import StagedRun
 from fishtally.hierarchical.covariates import Covariates
 from fishtally.hierarchical.escapement.effects import Effects
+from fishtally.hierarchical.escapement.means import MeanDraws
 from fishtally.hierarchical.escapement.prediction import RunDraws, Trends, check_cells
 from fishtally.hierarchical.escapement.priors import Priors
 from fishtally.hierarchical.escapement.stage_draws import Releases, StagedDraws, tagged
@@ -76,6 +79,8 @@ def fit(
     names = variables_of(model, trace)
     spec = specification(survey, priors, **choices, parentage=parentage, variables=names)  # type: ignore[arg-type]
     run, tuning = spec.run, {"tune": 150, **(sampler or {})}
+    for trait in ((), *zip(spec.traits)):
+        require_runs(run, trait)
     check_cells(run, spec.traits, draws)
     limits.check_draws(draws, Releases.of(run).counts.size)
     found = infer(
@@ -102,7 +107,8 @@ def fit(
         draws=draws, covariates=spec.effects.covariates.names, **choices, **tuning
     )
     notes = _borrowed(run, spec.traits)
-    return escapement_estimate(survey, run, notes=notes, distribution=drawn, **fields)
+    means = partial(MeanDraws, seed=found.stream, pooled=True)
+    return escapement_estimate(survey, run, means, notes=notes, distribution=drawn, **fields)
 
 
 def specification(

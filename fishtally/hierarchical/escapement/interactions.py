@@ -1,7 +1,7 @@
 """How pairs of traits may depart from independence: an effect for each cell of a pair's table."""
 
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from itertools import combinations
 from typing import Self
 
@@ -39,7 +39,19 @@ class Interactions:
 
     @classmethod
     def of(cls, run: Run, traits: Sequence[str]) -> Self:
-        """Lay them out for a run."""
+        """Lay them out. In a series every run has its own cells, but `groups` has those of one."""
+        parts = [cls._within(run, traits, rows) for rows in run.runs]
+        one, runs = parts[0], len(parts)
+        return replace(
+            one,
+            pair=np.tile(one.pair, runs),
+            member=np.tile(one.member, (runs, 1)),
+            corners=np.hstack([x.corners + k * len(one.pair) for k, x in enumerate(parts)]),
+            information=np.concatenate([x.information for x in parts]),
+        )
+
+    @classmethod
+    def _within(cls, run: Run, traits: Sequence[str], strata: Ints) -> Self:
         shape = run.shape(traits)
         codes = np.indices(shape).reshape(len(shape), -1) if traits else np.zeros((0, 1), int)
         varying = [item for item in zip(traits, codes, strict=True) if item[1].any()]
@@ -49,7 +61,7 @@ class Interactions:
         own: dict[str, Ints] = {}
         for (a, first), (b, second) in combinations(varying, 2):
             rows, columns = run.levels(a), run.levels(b)
-            fish = run.examined([a, b]).sum(axis=0).reshape(len(rows), len(columns))
+            fish = run.examined([a, b])[strata].sum(axis=0).reshape(len(rows), len(columns))
             cells = len(pair) + np.arange(fish.size).reshape(fish.shape)
             for trait, levels, places in ((a, rows, cells), (b, columns, cells.T)):
                 if len(levels) > 2:  # Of two levels, neither is the odd one out.

@@ -43,7 +43,8 @@ def model(
 
     The origins have a model of the same form. The shares q are summed out. Fish that lack some
     traits inform the margins that they have, as if each such set of fish had its own q. A pair's
-    interactions share a scale, which any one level can widen.
+    interactions share a scale, which any one level can widen. The runs of a series have their own
+    levels, trends and interactions, and share only those scales and the concentration.
 
     Tables of tags add the observed ``night`` and ``reascended``, which are binomial with rates that
     follow random walks. Tag rates add the fish ``assigned`` to each release group.
@@ -107,14 +108,16 @@ def unknowns(
 
 def expected_shares(effects: Effects, level_effect: Any, interaction: Any) -> list[Any]:
     """Give each stratum's expected shares of origins, and of groups."""
-    logs = (effects.log_shares(part, level_effect, interaction) for part in (0, 1))
+    logs = (
+        effects.log_shares(part, level_effect, effects.by_stratum(interaction)) for part in (0, 1)
+    )
     return [pt.special.softmax(log, axis=-1) for log in logs]
 
 
 def _effects(effects: Effects, priors: Priors) -> tuple[Any, Any]:
     """Add the normal effects, and give ``level_effect`` and ``interaction``."""
     pairs = effects.interactions
-    level_sd = pt.full(len(effects.levels), setting("main_width", priors.level_sd), "float64")
+    level_sd = pt.full(effects.mains, setting("main_width", priors.level_sd), "float64")
     trend_sd = pt.exp(normal("log_trend_sd", priors.trend_mean, priors.trend_sd, dims="level"))
     trend_sd = pt.broadcast_to(trend_sd, effects.information.shape).ravel()
     log_sd = normal("log_interaction_sd", priors.interaction_mean, priors.interaction_sd, "pair")
@@ -126,12 +129,17 @@ def _effects(effects: Effects, priors: Priors) -> tuple[Any, Any]:
 
     # A level's log ratio to its factor's commonest level is a random walk about `main`.
     main, trend, cells = effects.split(effect)
-    main = pm.Deterministic("main", main, dims="level")
+    main = pm.Deterministic("main", effects.by_run(main), dims=effects.dims("level"))
     (explained,) = regression(effects.covariates, priors.covariate_sd, each="level")
-    walks = pt.matvec(effects.basis.transpose(2, 0, 1), trend.T).T  # Each level has its own waves.
+    if effects.runs:
+        walks = (effects.basis * effects.by_stratum(trend)).sum(axis=1)
+    else:
+        walks = pt.matvec(effects.basis.transpose(2, 0, 1), trend.T).T  # Each level has its waves.
+    level = effects.by_stratum(main) + walks + explained
+    interaction = effects.by_run(cells) @ pairs.groups
     return (
-        pm.Deterministic("level_effect", main + walks + explained, dims=("stratum", "level")),
-        pm.Deterministic("interaction", cells @ pairs.groups, dims="group"),
+        pm.Deterministic("level_effect", level, dims=("stratum", "level")),
+        pm.Deterministic("interaction", interaction, dims=effects.dims("group")),
     )
 
 
@@ -161,7 +169,7 @@ def _release_alpha(releases: Releases, tag_rate: Any, priors: Priors) -> Any:
     """Give each release group a level against the commonest, and a walk. Those share a scale."""
     pm.modelcontext(None).add_coord("release_group", releases.names)
     season, fish = releases.counts.sum(axis=0), releases.counts.sum(axis=1, dtype=float)
-    walks = [walk(own, fish, own.sum() / fish.sum()) for own in releases.counts.T]
+    walks = [walk(own, fish, float(own.sum() / fish.sum())) for own in releases.counts.T]
     basis, information, _ = (np.stack(x, axis=-1) for x in zip(*walks, strict=True))
     others = np.arange(len(season)) != season.argmax()
     level = normal("release_effect", 0, priors.level_sd, dims="release_group") * others

@@ -52,7 +52,10 @@ class Trends:
         if part in self.shares:
             return self.shares[part][:, stratum] * self.concentration[:, [part]]
         # In place: new arrays of this size cost more than the arithmetic.
-        mean = self.effects.log_shares(part, self.level_effect[:, stratum], self.interaction)
+        interaction = self.interaction
+        if interaction.ndim == 3:
+            interaction = interaction[:, self.effects.run[stratum]]
+        mean = self.effects.log_shares(part, self.level_effect[:, stratum], interaction)
         mean -= mean.max(axis=1, keepdims=True)
         np.exp(mean, out=mean)
         mean *= self.concentration[:, [part]] / mean.sum(axis=1, keepdims=True)
@@ -60,10 +63,14 @@ class Trends:
 
 
 def reference_alpha(run: Run, traits: Sequence[str]) -> Floats:
-    """Spread half a fish over strata by their counts, and over cells by the season's margins."""
+    """Spread half a fish over each run's strata by their counts, and over cells by its margins."""
     tables = [run.examined([trait]) for trait in traits] or [run.trapped]
-    cells = reduce(np.kron, [table.sum(axis=0) + 0.5 for table in tables])
-    return PRIOR_FISH * np.outer(np.maximum(run.count, 1e-9) / run.count.sum(), cells / cells.sum())
+    alpha = np.zeros((len(run.count), prod(table.shape[1] for table in tables)))
+    for rows in run.runs:
+        cells = reduce(np.kron, [table[rows].sum(axis=0) + 0.5 for table in tables])
+        count = np.maximum(run.count[rows], 1e-9) / (run.count[rows].sum() or 1)
+        alpha[rows] = PRIOR_FISH * np.outer(count, cells / cells.sum())
+    return alpha
 
 
 @dataclass(frozen=True, kw_only=True)

@@ -1,6 +1,7 @@
 """The reference posterior of run composition: a Dirichlet for each stratum, and no pooling."""
 
 from dataclasses import replace
+from functools import partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -13,6 +14,7 @@ from fishtally.estimands.escapement.estimate import escapement_estimate
 from fishtally.estimands.escapement.layout import Run
 from fishtally.estimands.escapement.stages import StagedRun, Tags
 from fishtally.hierarchical.escapement.kinds import SeenRecords
+from fishtally.hierarchical.escapement.means import MeanDraws
 from fishtally.hierarchical.escapement.patterns import samples
 from fishtally.hierarchical.escapement.prediction import RunDraws, reference_alpha
 from fishtally.hierarchical.escapement.stage_draws import StagedDraws, reference_beta, tagged
@@ -62,6 +64,7 @@ def posterior(
     return escapement_estimate(
         survey,
         run,
+        partial(MeanDraws, seed=survey.stream(seed), pooled=False),
         notes=notes,
         method="posterior",
         distribution=(RunDraws if survey.weeks is None else StagedDraws)(

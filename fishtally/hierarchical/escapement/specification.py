@@ -111,7 +111,8 @@ class EscapementSpecification(Specification):
             observation.dimensions(run, traits)
             model.add_coords({f"{name}_period": tags.names for name, tags in tagged(run).items()})
             model.add_coord("release_group", Releases.of(run).names)
-            flat = {name: pm.Flat(name, dims=_DIMS[name]) for name in self.needs}
+            dims = _DIMS | {"interaction": self.effects.dims("group")}
+            flat = {name: pm.Flat(name, dims=dims[name]) for name in self.needs}
             shares = [None, None]
             if "level_effect" in flat:
                 effects = flat.pop("level_effect"), flat.pop("interaction")
@@ -141,7 +142,7 @@ class EscapementSpecification(Specification):
             return super().sampled()
         with pm.Model(coords=self.effects.coords, check_bounds=False, model=None) as model:
             _, known = pooled.unknowns(self.run, self.traits, self.effects, self.priors)
-            effects = model["level_effect"], model["interaction"]
+            effects = model["level_effect"], self.effects.by_stratum(model["interaction"])
             logs = [self.effects.log_shares(part, *effects) for part in (0, 1)]
             worth = observation.finite(known["concentration"])
             origins = len(self.run.origins)

@@ -1,18 +1,19 @@
 """Read and check the tables of an escapement survey."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats
+from fishtally._arrays import Flags, Floats
 from fishtally._notes import Note
 from fishtally.errors import InputError, closest, listing
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.escapement.traits import known, read_traits
-from fishtally.surveys.labels import natural_key
-from fishtally.surveys.schema import Schema
+from fishtally.surveys.escapement.traits import known, read_measurements, read_traits
+from fishtally.surveys.labels import loosely, natural_key
+from fishtally.surveys.schema import Schema, column_option
 from fishtally.surveys.tallies import read_tally
 
 # The aliases are SCOBI's headers.
@@ -30,6 +31,8 @@ FISH = Schema(
     {"WeekNumber": "stratum", "Strata": "stratum", "Rear": "origin"},
     may_be_blank=("origin",),
 )
+ONE_ORIGIN = replace(FISH, required=("stratum",), optional=("origin", "fish"))
+ALL = "all"  # The origin of fish that were not told apart.
 CONFUSION = Schema("confusion", ("trait", "actual", "assigned", "probability"))
 
 _ROUNDING = 0.02  # How far printed probabilities may add up to other than 1.
@@ -44,25 +47,29 @@ def read_counts(check: Checker, signed: bool = False) -> pd.DataFrame:
     table = {"stratum": check.key("stratum")}
     table["count"] = check.number("count", signed=signed, kind="count")
     if (down := table["count"] < 0).any():
-        cases = map("{} ({:,.0f})".format, table["stratum"][down], table["count"][down])
-        text = (
-            f"The count is negative in {listing(cases)}, and is used as it is: more fish went down "
-            "than up. If it is a code for unknown, correct it."
-        )
-        size = np.abs(table["count"])
-        check.notes.append(Note.at_stake("negative-count", text, size[down].sum() / size.sum()))
+        check.notes.append(negative_counts(table["stratum"], table["count"], down))
     table["count_cv"] = check.cv("count", table["count"])
     if "collapse" in check:
         table["collapse"] = check.label("collapse")
     return pd.DataFrame(table | check.other_labels())
 
 
-def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
+def negative_counts(names: Any, count: Floats, down: Flags) -> Note:
+    """Say that the counts of some rows are below 0."""
+    cases = map("{} ({:,.0f})".format, names[down], count[down])
+    text = (
+        f"The count is negative in {listing(cases)}, and is used as it is: more fish went down "
+        "than up. If it is a code for unknown, correct it."
+    )
+    return Note.at_stake("negative-count", text, -count[down].sum() / np.abs(count).sum())
+
+
+def read_fish(check: Checker, strata: list[str], measured: str | None = None) -> pd.DataFrame:
     """Read the fish, with each one's row of the counts as its stratum and "" where not known."""
-    spare = [name for name in check.frame.columns if name not in FISH.roles]
-    table = {
+    spare = [name for name in check.frame.columns if name not in (*FISH.roles, measured)]
+    table: dict[str, Any] = {
         "stratum": check.lookup("stratum", strata, "counts"),
-        "origin": known(check, "origin"),
+        "origin": known(check, "origin") if "origin" in check else np.full(len(check), ALL, object),
         "fish": read_tally(check, "fish"),
     }
     uncertain: dict[str, dict[str, str]] = {}
@@ -74,7 +81,11 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
         else:
             certain.append(name)
     table |= read_traits(check, certain, table["fish"])
+    if measured:
+        table[measured] = read_measurements(check, measured)
     _refuse_misspelt_origins(check, table["origin"])
+    if "origin" not in check:
+        check.notes += _possible_origins(check, {name: table[name] for name in certain})
     fish = pd.DataFrame(table)
     for trait, headers in uncertain.items():
         chances = _probabilities(check, list(headers.values()))
@@ -85,6 +96,20 @@ def read_fish(check: Checker, strata: list[str]) -> pd.DataFrame:
         )
         check.notes.append(Note.caution("assignment-probabilities", text))
     return fish
+
+
+def _possible_origins(check: Checker, traits: dict[str, Any]) -> list[Note]:
+    """Point out a trait that may be the origin, lest all fish be reported as wild."""
+    notes = []
+    for name, values in traits.items():
+        levels = set(map(loosely, set(values)))
+        if {"wild", "natural", "hatchery"} & levels or levels - {""} in ({"w", "h"}, {"n", "h"}):
+            text = (
+                f"{check.source} has no column 'origin', so the results are of all fish. For the "
+                f"wild ones alone, pass {column_option('origin', name)}."
+            )
+            notes.append(Note.warning("no-origin", text))
+    return notes
 
 
 def _refuse_misspelt_origins(check: Checker, origins: Any) -> None:

@@ -45,5 +45,16 @@ def neighbours(strata: Sequence[str], sizes: Floats, short: Callable[[Floats], A
         totals.append(totals.pop() + totals.pop())
     into = []
     for a, b in pairwise([*starts, len(strata)]):
-        into += [strata[a] if b == a + 1 else f"{strata[a]} to {strata[b - 1]}"] * (b - a)
+        name = f"{strata[a].split(' to ')[0]} to {strata[b - 1].split(' to ')[-1]}"
+        into += [strata[a] if b == a + 1 else name] * (b - a)
     return into
+
+
+def neighbours_within(
+    runs: Sequence[Ints], strata: Sequence[str], sizes: Floats, short: Callable[[Floats], Any]
+) -> list[str]:
+    """Do as `neighbours`, among the rows of each run of a series."""
+    into = np.array(strata, dtype=object)
+    for rows in runs:
+        into[rows] = neighbours(into[rows].tolist(), sizes[..., rows], short)
+    return into.tolist()

@@ -2,7 +2,7 @@
 
 import hashlib
 from collections.abc import Mapping, Sequence
-from dataclasses import dataclass, field
+from dataclasses import InitVar, dataclass, field
 from typing import Any, ClassVar, Self
 
 import numpy as np
@@ -11,12 +11,13 @@ import pandas as pd
 from fishtally import limits
 from fishtally._arrays import Floats, Ints, sum_by
 from fishtally._notes import Note
-from fishtally.errors import InputError, counted, fold, listing
+from fishtally.errors import InputError, choose, counted, did_you_mean, fold, listing
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.escapement import columns, parentage, passage
+from fishtally.surveys.escapement import ages, columns, parentage, passage
 from fishtally.surveys.escapement.assignments import Assignments, read_assignments
-from fishtally.surveys.escapement.columns import CONFUSION, COUNTS, FISH
-from fishtally.surveys.escapement.strata import merge_strata
+from fishtally.surveys.escapement.columns import CONFUSION, COUNTS, ONE_ORIGIN
+from fishtally.surveys.escapement.series import kept_apart, rows_by_run, run_names
+from fishtally.surveys.escapement.strata import merge_strata, neighbours_within
 from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.survey import Survey, left_out_rows
 
@@ -26,7 +27,7 @@ _STAGES = ("watched", "night", "fallback", "fallback_groups", "tag_rates", "stoc
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
 class EscapementSurvey(Survey):
-    """Fish counted at a dam, and a trapped sample of them.
+    """Fish counted at a dam, a weir or a tower, and a trapped sample of them.
 
     The tables are kept with their strata merged, and with one row for each kind of fish.
 
@@ -37,9 +38,9 @@ class EscapementSurvey(Survey):
         is an estimate, and ``collapse``, the stratum that a row is merged into. Any further
         column is a label.
     fish : DataFrame
-        ``stratum, origin`` for every trapped fish, and ``fish`` where a row stands for several.
-        Any further column is a trait, blank where it is not known. Columns such as ``stock:A``
-        and ``stock:B`` hold a fish's probabilities of belonging to each level.
+        ``stratum`` for every trapped fish, its ``origin`` if there are several, and ``fish`` where
+        a row stands for several. Any further column is a trait, blank where it is not known.
+        Columns such as ``stock:A`` and ``stock:B`` hold a fish's probabilities of each level.
     confusion : DataFrame, optional
         ``trait, actual, assigned, probability``: how often fish of each actual level are
         assigned to each level.
@@ -63,6 +64,16 @@ class EscapementSurvey(Survey):
         An identifier that the fish have too, and a column for each posterior draw of their stock.
     release_header : str, optional
         Another name by which results can be grouped by release group, such as ``PbtStock``.
+    series : list of str, optional
+        Labels of the counts that tell one run from another, such as ``year``. No stratum is
+        merged with one of another run, and no run borrows another's shares.
+    mean : str, optional
+        A measurement of the fish, such as ``length``. Every method then estimates its mean in each
+        group, in place of the group's fish.
+    mean_weights : {"group", "stratum"}
+        Whether a group's mean in a stratum is weighted by that group's fish, or by all the fish.
+    merge_overfull : bool
+        Merge a stratum that has more fish trapped than counted with a neighbour.
 
     Attributes
     ----------
@@ -83,25 +94,35 @@ class EscapementSurvey(Survey):
     tag_rates: pd.DataFrame | None = None
     stock_draws: pd.DataFrame | Assignments | None = None
     release_header: str | None = None
+    series: Sequence[str] = ()
+    mean: str | None = None
+    mean_weights: str = "group"
+    merge_overfull: InitVar[bool] = False
     weeks: pd.DataFrame | None = field(default=None, init=False)
 
-    def __post_init__(self) -> None:
-        checks = [Checker(self.counts, COUNTS), Checker(self.fish, FISH)]
+    def __post_init__(self, merge_overfull: bool) -> None:
+        checks = [Checker(self.counts, COUNTS), Checker(self.fish, ONE_ORIGIN)]
         given = [name for name in _STAGES if getattr(self, name) is not None]
         counts = columns.read_counts(checks[0], signed=bool(given))
-        fish = columns.read_fish(checks[1], counts["stratum"].tolist())
+        self._name_columns(counts.columns[3:], checks[1].frame.columns.difference(ONE_ORIGIN.roles))
+        fish = columns.read_fish(checks[1], counts["stratum"].tolist(), self.mean)
         Checker.finish(*checks)
+        self._refuse_shared_stages(counts, fish)
         notes = [note for check in checks for note in check.notes]
         weeks = counts[["stratum", "count", "count_cv"]].rename(columns={"stratum": "week"})
         member: Ints = np.arange(len(counts))
         if "collapse" in counts:
-            into = counts.pop("collapse")
+            into = kept_apart(counts.pop("collapse"), run_names(counts, self.series))
             counts, member = merge_strata(counts, into)
             fish["stratum"] = member[fish["stratum"]]
             if len(counts) < len(into):
                 merged = counted(len(counts), "stratum", "strata")
                 text = f"Collapsed the {len(into):,} rows of counts into {merged}."
                 notes.append(Note.routine("collapsed", text))
+        if merge_overfull and not given:
+            counts, merged_into, more = _without_overfull(counts, fish, self.series)
+            member, fish["stratum"] = merged_into[member], merged_into[fish["stratum"]]
+            notes += more
         unknown = fish[fish["origin"] == ""].groupby(level=0)["fish"].sum()
         rows = checks[1].rows[unknown.index.to_numpy(int)]
         left_out = left_out_rows("fish", rows, "", NO_ORIGIN, unknown.to_numpy())
@@ -127,6 +148,32 @@ class EscapementSurvey(Survey):
         if self.confusion is not None:
             check = Checker(self.confusion, CONFUSION)
             self._settle(check.notes, confusion=columns.read_confusion(check, self.traits))
+
+    def _name_columns(self, labels: Sequence[str], traits: Sequence[str]) -> None:
+        """Give `series` and `mean` the headers that the tables have."""
+        series = [self.series] if isinstance(self.series, str) else self.series
+        self._settle(
+            series=tuple(_column(name, labels, "counts", "--each") for name in series),
+            mean=self.mean and _column(self.mean, traits, "fish", "--mean"),
+            mean_weights=choose(self.mean_weights, ("group", "stratum"), "kind of weights called"),
+        )
+        if self.mean_weights != "group" and not self.mean:
+            raise InputError("--mean-weights needs a measurement. Add --mean COLUMN.")
+
+    def _refuse_shared_stages(self, counts: pd.DataFrame, fish: pd.DataFrame) -> None:
+        """Refuse the tables whose rates would tie runs together, or would move measured fish."""
+        tables = [name for name in _STAGES[1:] if getattr(self, name) is not None]
+        if tables and len(set(run_names(counts, self.series))) > 1:
+            raise InputError(
+                f"The table {tables[0]} is of one run, and cannot go with a series. Estimate each "
+                f"run by itself, with --where {self.series[0]}=VALUE."
+            )
+        tables += ["confusion"] * (self.confusion is not None)
+        tables += ["assignment probabilities"] * bool((fish["fish"] % 1).any())
+        if tables and self.mean:
+            raise InputError(
+                f"--mean cannot go with {listing(tables)}. Leave one or the other out."
+            )
 
     def _read_stages(self, weeks: pd.DataFrame) -> None:
         if self.confusion is not None:
@@ -175,6 +222,7 @@ class EscapementSurvey(Survey):
     def labels(self) -> list[str]:
         """The columns that results can be grouped by."""
         names = ["origin", "stratum", *self.counts.columns[3:], *self.traits]
+        names += ages.labels(self.counts, self.fish, names)
         others = (self.origin_header, self.release_header)
         return names + [name for name in others if name and fold(name) not in map(fold, names)]
 
@@ -202,7 +250,10 @@ class EscapementSurvey(Survey):
             raise InputError(
                 f"There is no stratum {unknown[0]!r} to merge. The strata are: {listing(strata)}."
             )
-        counts, member = merge_strata(self.counts, [into.get(name, name) for name in strata])
+        names = [into.get(name, name) for name in strata]
+        counts, member = merge_strata(
+            self.counts, kept_apart(names, run_names(self.counts, self.series))
+        )
         places = member[self.fish["stratum"].cat.codes]
         stratum = pd.Categorical.from_codes(places, counts["stratum"].tolist())
         merged = self._with(
@@ -229,8 +280,41 @@ class EscapementSurvey(Survey):
     def _observations(self) -> dict[str, Any]:
         """Leave out the stages that are absent, so that they play no part in the hash."""
         absent = [name for name in (*_STAGES, "weeks") if getattr(self, name) is None]
-        absent += ["release_header"] * (self.release_header is None)
-        return {name: x for name, x in super()._observations().items() if name not in absent}
+        absent += [name for name in ("release_header", "series", "mean") if not getattr(self, name)]
+        absent += ["mean_weights"] * (not self.mean)
+        found = super()._observations() | {"series": tuple(self.series)}
+        return {name: x for name, x in found.items() if name not in absent}
+
+    def _share_left_out(self, rows: pd.DataFrame) -> float:
+        """Hold rows of the counts against the count."""
+        if (rows["table"] != COUNTS.name).any() or not (lost := rows["fish"].abs().sum()):
+            return super()._share_left_out(rows)
+        return lost / (lost + self.counts["count"].abs().sum())
+
+
+def _column(name: str, headers: Sequence[str], table: str, option: str) -> str:
+    found = [header for header in headers if fold(header) == fold(name)]
+    if not found:
+        raise InputError(
+            f"The {table} table has no column {name!r} for {option}.{did_you_mean(name, headers)} "
+            f"Its further columns are: {listing(headers, 12) or 'none'}."
+        )
+    return found[0]
+
+
+def _without_overfull(
+    counts: pd.DataFrame, fish: pd.DataFrame, series: Sequence[str]
+) -> tuple[pd.DataFrame, Ints, list[Note]]:
+    """Merge the strata that have more fish trapped than counted."""
+    trapped = sum_by(fish["fish"].to_numpy(), fish["stratum"].to_numpy(), len(counts))
+    runs, strata = rows_by_run(run_names(counts, series)), counts["stratum"].tolist()
+    spare = counts["count"].to_numpy() - trapped
+    into = neighbours_within(runs, strata, spare, lambda left: left < -1e-6)
+    new = dict.fromkeys(b for a, b in zip(strata, into, strict=True) if a != b)
+    if not new:
+        return counts, np.arange(len(counts)), []
+    text = f"Merged strata {listing(new, 30)}, where more fish were trapped than counted."
+    return *merge_strata(counts, into), [Note.caution("merged", text)]
 
 
 def _check_sizes(weeks: int, strata: int, origins: int, staged: bool) -> None:
@@ -261,5 +345,5 @@ def _refuse_conflicts(counts: pd.DataFrame, fish: pd.DataFrame, watched: float |
         )
         raise InputError(
             f"More fish were trapped than counted in stratum {listing(cases)}. Correct the count, "
-            "or merge the stratum with a neighbour in the 'collapse' column."
+            "or merge the stratum with a neighbour: the option collapse does so (--collapse)."
         )

@@ -9,7 +9,7 @@ import pandas as pd
 
 from fishtally._arrays import Flags, Floats
 from fishtally._notes import Note
-from fishtally.errors import counted, listing
+from fishtally.errors import counted, fold, listing
 from fishtally.surveys import european_ages, labels
 from fishtally.surveys.checker import Checker
 
@@ -17,6 +17,24 @@ _UNKNOWN = ("ng", "u", "unk", "unknown")  # NG is "not genotyped".
 _MAY_BE_LEVELS = ("u", "na", "nan", "null")  # NA may be North America.
 _NO_AGE = re.compile(r"(-\d+|9{2,})(\.0+)?")
 _FROM_R = 3  # Columns with NA from which that is plainly the file's way to write a blank.
+_USUAL = re.compile(r"(gen|fish)?(sex|stock)(code|id)?|gender")
+_PARTS = (
+    re.compile(r"(fw|fresh(water)?|river)age|age(fw|fresh(water)?|river)"),
+    re.compile(r"(sw|salt(water)?|ocean|sea|marine)age|age(sw|salt(water)?|ocean|sea|marine)"),
+)
+_ABOUT_AN_AGE = re.compile(r"error|err\b|code|comment|note|method|reader|type|structure", re.I)
+_ODD = 4  # Times the median, or a part of it, beyond which a measurement may be a slip.
+
+
+def is_usual(header: str) -> bool:
+    """Tell whether a column is the sex, the age or the stock, which a composition is usually of."""
+    age = european_ages.is_age_column(header) and not _ABOUT_AN_AGE.search(header)
+    return bool(_USUAL.fullmatch(fold(header))) or (age and not is_part_of_age(header))
+
+
+def is_part_of_age(header: str) -> bool:
+    """Tell whether a column has the winters in fresh water, or those at sea."""
+    return any(pattern.fullmatch(fold(header)) for pattern in _PARTS)
 
 
 def unknown_codes(levels: Sequence[str]) -> Flags:
@@ -54,7 +72,46 @@ def read_traits(check: Checker, columns: Sequence[str], fish: Floats) -> dict[st
         used = sorted({word for found, _ in worded.values() for word in found})
         text = f"{check.source}: read {listing(used)} as not known, in {listing(worded)}."
         check.notes.append(Note.routine("unknown-code", text))
-    return traits
+    return traits | _joined_ages(check, traits, fish)
+
+
+def _joined_ages(check: Checker, traits: dict[str, Any], fish: Floats) -> dict[str, Any]:
+    """Make a European age of the winters in fresh water and at sea, where each has a column."""
+    parts = [next((x for x in traits if part.fullmatch(fold(x))), "") for part in _PARTS]
+    ages = (set(values) for name, values in traits.items() if european_ages.is_age_column(name))
+    if not all(parts) or any(map(european_ages.are_european, ages)):
+        return {}
+    name = "european_age" if "age" in map(fold, traits) else "age"
+    fresh, ocean = (pd.Series(traits[x], dtype=object).str.removesuffix(".0") for x in parts)
+    read = (fresh.str.isdecimal() & ocean.str.isdecimal()).to_numpy(bool)
+    text = f"{check.source}: made the European {name!r} of {parts[0]!r} and {parts[1]!r}."
+    if half := np.nansum(fish[~read & ((fresh != "") | (ocean != "")).to_numpy()]):
+        text += f" It is not known in {half:,.0f} fish that have only a part of it."
+    check.notes.append(Note.routine("european-age", text))
+    joined = fresh.str.lstrip("0").str.zfill(1) + "." + ocean.str.lstrip("0").str.zfill(1)
+    return {name: np.where(read, joined.to_numpy(object), "")}
+
+
+def read_measurements(check: Checker, column: str) -> Any:
+    """Read lengths or weights, as labels that keep every digit. A 0 was not measured."""
+    values = check.number(column, np.nan)
+    taken = values > 0
+    if not taken.any():
+        check.problems.append(f"{check.source}: no fish has a {column!r}. Choose another column.")
+        return np.full(len(check), "", object)
+    if zeros := (values == 0).sum():
+        text = f"{check.source}, column {column!r}: took 0 for not measured, in {zeros:,} rows."
+        check.notes.append(Note.caution("unknown-code", text))
+    middle = np.median(values[taken])
+    if (odd := taken & ((values > _ODD * middle) | (values < middle / _ODD))).any():
+        text = (
+            f"{check.source}, column {column!r}: rows {listing(check.rows[odd])} have values such "
+            f"as {values[odd][0]:g}, where the median is {middle:g}. They are used. Check their "
+            f"unit; if one is a code for unknown, pass --missing {column}=CODE."
+        )
+        check.notes.append(Note.warning("odd-measurements", text))
+    codes, found = pd.factorize(np.where(taken, values, 0.0))
+    return np.array([labels.as_text(x) if x else "" for x in found.tolist()], object)[codes]
 
 
 def _not_known(check: Checker, column: str, words: Any, rows: int) -> Note:
@@ -83,6 +140,8 @@ def _ages(check: Checker, column: str, fish: Floats) -> Any:
     """Read European ages. Any other code among them is for a scale that could not be read."""
     codes, written = pd.factorize(check.code(column, ""))
     ages = np.array([european_ages.spelt(text) or "" for text in written], dtype=object)
+    if all(re.fullmatch(r"|\d\.\d0", age) for age in ages) and any(x[2:] > "10" for x in ages):
+        ages = np.array([age[:3] for age in ages], dtype=object)  # No fish is 20 years at sea.
     unread = (ages == "") & (written != "")
     lost, read = (np.nansum(fish[rows[codes]]) for rows in (unread, ages != ""))
     numbers = np.array([text.isdecimal() for text in written], dtype=bool)[codes]

@@ -15,7 +15,7 @@ from fishtally.hierarchical import escapement
 from fishtally.results.cells import By
 from fishtally.results.comparison import places
 from fishtally.surveys.escapement import EscapementSurvey
-from fishtally.validation.escapement import stage_routes
+from fishtally.validation.escapement import measurements, stage_routes
 from fishtally.validation.escapement.stages import settled
 from fishtally.validation.parts import Sampled, Unavailable
 from fishtally.validation.simulators import (
@@ -33,15 +33,21 @@ def _crossed(
 ) -> tuple[EscapementSurvey, Selection]:
     """Keep only the traits of `by`, and only in the fish that have them all, as the paper does."""
     run = prepared(survey, origin, traits, collapse, FEWEST)[0]
-    wanted = [name for name in survey.traits if name in by]
+    wanted = list(run.traits_of(by))
     if run.confused(wanted):
         raise Unavailable("it has no stage for misassigned fish")
     if collapse and not set(main_traits(run, traits or ())) <= set(wanted):
         raise Unavailable("the strata were merged for other traits than these groups have")
     whole = run.fish[wanted].notna().all(axis=1)
-    blanked = {name: run.fish[name].where(whole & (name in wanted)) for name in survey.traits}
+    kept = [*wanted, survey.mean]
+    blanked = {name: run.fish[name].where(whole & (name in kept)) for name in survey.traits}
     crossed = survey._with(counts=run.counts, fish=run.fish.assign(**blanked), confusion=None)
     return crossed, run_of(crossed, run.origin).group(by)
+
+
+def _refuse_means(survey: EscapementSurvey) -> None:
+    if survey.mean:
+        raise Unavailable("it measures no fish where the count has further stages")
 
 
 def generated(
@@ -59,10 +65,13 @@ def generated(
     from fishtally._compat import pm
 
     if survey.weeks is not None:
+        _refuse_means(survey)
         return stage_routes.generated(*settled(survey, origin, traits, collapse), by, seed)
-    if nested and sum(name in by for name in survey.traits) > 1:
+    if nested and len(run_of(survey, origin).traits_of(by)) > 1:
         raise Unavailable("it crosses the traits, and does not nest them")
     survey, grouping = _crossed(survey, by, origin, traits, collapse)
+    if survey.mean and (len(grouping.origins) > 1 or survey.mean_weights == "stratum"):
+        raise Unavailable("it measures the fish of one origin, and weights a group by its own fish")
     run, wanted, counts = grouping.run, list(grouping.traits), survey.counts
     origin = run.origin or run.origins[0]  # Without traits, any will do.
     groups = pd.DataFrame(product(*map(run.levels, wanted)), columns=wanted)
@@ -84,7 +93,8 @@ def generated(
         subsample_rate=np.minimum(ratio(examined.sum(axis=1), trapped[:, chosen], 1.0), 1),
     )
     # The variances take the numbers trapped as given.
-    draw = drawer(pm.do(model, {"trapped": size}), ["by_origin", "by_group"], seed)
+    names = ["by_origin", "by_group", *(measurements.STAGES if survey.mean else ())]
+    draw = drawer(pm.do(model, {"trapped": size}), names, seed)
     kinds = pd.concat([pd.DataFrame({"origin": run.origins}), groups.assign(origin=origin)])
     cells = counts[["stratum"]].merge(kinds, how="cross")
     fish = cells.reindex(columns=survey.fish.columns).astype(survey.fish.dtypes.to_dict())
@@ -96,15 +106,23 @@ def generated(
 
     def simulate(rng: np.random.Generator) -> EscapementSurvey:
         errors = error_factors(rng, counts["count_cv"].to_numpy(), 1, ratio(size, count, 0.0))[0]
-        drawn = numbers(*draw().values())
-        return survey._with(
-            counts=counts.assign(count=count * errors), fish=fish.assign(fish=drawn)
-        )
+        by_origin, by_group, *measured = draw().values()
+        drawn = fish.assign(fish=numbers(by_origin, by_group))
+        if survey.mean:
+            drawn = measurements.recorded(drawn, survey.mean, len(run.origins), *measured)
+        return survey._with(counts=counts.assign(count=count * errors), fish=drawn)
 
     passed = count[:, None] * p
     cells = cells.assign(truth=numbers(passed, passed[:, [chosen]] * q)).merge(counts, on="stratum")
-    cells = cells[cells["origin"].isin([run.origins[k] for k in grouping.origins])]
+    if survey.mean:
+        means = model["measurement_mean"].get_value()
+        cells["mean"] = np.hstack([np.full(p.shape, np.nan), means]).ravel()
+    cells = run.labelled(
+        cells[cells["origin"].isin([run.origins[k] for k in grouping.origins])], by
+    )
     cells = cells.assign(**{name: cells["origin"] for name in by if name not in cells})
+    if survey.mean:
+        return Generated(simulate, measurements.truth(cells, by))
     if not by:
         return Generated(simulate, pd.DataFrame({"truth": [cells["truth"].sum()]}))
     return Generated(simulate, cells.groupby(list(by), as_index=False)["truth"].sum())
@@ -135,10 +153,13 @@ def sampled(
 ) -> Sampled:
     """Sample each stratum's shares, and divide the fish that nobody saw by them."""
     if survey.weeks is not None:
+        _refuse_means(survey)
         staged = settled(survey, origin, traits, collapse)
         return stage_routes.sampled(*staged, by, seed=seed, draws=draws, progress=progress)
     survey, grouping = _crossed(survey, by, origin, traits, collapse)
     run, wanted = grouping.run, grouping.traits
+    if survey.mean_weights == "stratum":
+        raise Unavailable("it weights a group's mean by its own fish")
     examined = run.examined(wanted) if wanted else run.trapped
     check_size(examined.size, MOST_PARAMETERS, "cells")
     check_size(examined.size * draws, limits.NUMBERS // 4, "shares to draw")
@@ -156,6 +177,8 @@ def sampled(
             if q is None
             else completed(examined, origins[..., run.chosen], q)
         )
+        if survey.mean:
+            return measurements.means(rng, run, by, fish)
         return grouping.arrange(grouping.by_block(fish.swapaxes(0, 1)))
 
     model = escapement.reference_model(survey, origin=run.origin, traits=wanted)

@@ -87,7 +87,7 @@ def population(
 
     With further stages, the fish keep only the `traits` and those of `by`, if either is given.
     """
-    if survey.weeks is not None:
+    if survey.weeks is not None and not survey.mean:
         survey, run = settled(survey, origin, traits, collapse)
         named = [name for x in (traits, by) if x is not None for name in main_traits(run, x)]
         kept = None if traits is None and by is None else list(dict.fromkeys(named))

@@ -30,7 +30,7 @@ def generated(survey: EscapementSurvey, run: StagedRun, by: Sequence[str], seed:
     """Draw every stage again, with the numbers trapped as given and the stocks at their mean."""
     from fishtally._compat import pm
 
-    traits = [name for name in survey.traits if name in by]
+    traits = list(run.traits_of(by))
     source = StagedPopulation.of(survey, run, traits)
     check_size(source.kinds.shares[0].size, MOST_CELLS, "cells")
     model = escapement.generative_model(survey, origin=run.origin, traits=traits)

@@ -147,6 +147,7 @@ class StagedPopulation:
         cells = cells[cells["origin"].isin(grouping.kinds["origin"])].merge(
             run.counts, on="stratum"
         )
+        cells = run.labelled(cells, by)
         cells = cells.assign(**{name: cells["origin"] for name in by if name not in cells})
         if not by:
             return pd.DataFrame({"truth": [cells["truth"].sum()]})
