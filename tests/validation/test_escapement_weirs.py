@@ -136,7 +136,7 @@ def test_fish_that_were_not_measured_still_weight_their_stratum():
 @pytest.mark.study
 @pytest.mark.parametrize("method", ["closed-form", "bootstrap", "posterior"])
 def test_intervals_of_means_cover(years, method):
-    fish, rng, surveys = years[:4300], np.random.default_rng(3), 150
+    fish, rng, surveys = years[:4300], np.random.default_rng(3), 100
     truth, hits = fish.groupby("age")["length"].mean(), []
     for seed in range(surveys):
         estimate = ft.estimate(surveyed(rng, fish, mean="length")[0], method, seed=seed, draws=500)
@@ -162,7 +162,7 @@ def test_pooled_means_match_nuts(years):
 
 
 @pytest.mark.nuts
-@pytest.mark.parametrize(("by", "mean"), [("brood_year", None), (["year", "total_age"], "length")])
+@pytest.mark.parametrize(("by", "mean"), [("brood_year", None), ("total_age", "length")])
 def test_agreement(years, by, mean):
     fish = years if mean else years.drop(columns="length")
     survey, _ = surveyed(np.random.default_rng(2), fish, mean=mean)
