@@ -158,7 +158,7 @@ def _walks(tags: Tags) -> tuple[Floats, Floats]:
     """Give each group a walk of its own, as periods by waves, and what the tags tell of each."""
     weeks = np.indices(tags.period.shape)[1].ravel()
     time = np.bincount(tags.period.ravel(), weeks) / np.bincount(tags.period.ravel())
-    season = (tags.events.sum() + 0.5) / (tags.passed.sum() + 1)
+    season = float((tags.events.sum() + 0.5) / (tags.passed.sum() + 1))
     rows = [tags.group == group for group in range(len(tags.period))]
     walks = [walk(tags.events[own], tags.passed[own], season, time[own]) for own in rows]
     bases, information, _ = zip(*walks, strict=True)
@@ -169,7 +169,7 @@ def _release_alpha(releases: Releases, tag_rate: Any, priors: Priors) -> Any:
     """Give each release group a level against the commonest, and a walk. Those share a scale."""
     pm.modelcontext(None).add_coord("release_group", releases.names)
     season, fish = releases.counts.sum(axis=0), releases.counts.sum(axis=1, dtype=float)
-    walks = [walk(own, fish, float(own.sum() / fish.sum())) for own in releases.counts.T]
+    walks = [walk(own, fish, own.sum() / fish.sum()) for own in releases.counts.T]
     basis, information, _ = (np.stack(x, axis=-1) for x in zip(*walks, strict=True))
     others = np.arange(len(season)) != season.argmax()
     level = normal("release_effect", 0, priors.level_sd, dims="release_group") * others
