@@ -9,6 +9,8 @@ from ._version import __version__ as __version__
 from .designs import estimate as estimate
 from .errors import FishtallyWarning as FishtallyWarning
 from .errors import InputError as InputError
+from .planning.plans import Plan as Plan
+from .planning.plans import plan as plan
 from .readers.age import read_age as read_age
 from .readers.escapement import read_escapement as read_escapement
 from .readers.harvest import read_harvest as read_harvest

@@ -17,7 +17,8 @@ BACKENDS = {
     "plot calibration": "fishtally.report.checks:plot_calibration",
     "plot comparison": "fishtally.report.checks:plot_comparison",
     "plot predictive check": "fishtally.report.checks:plot_predictive_check",
-    "plot coverage": "fishtally.report.checks:plot_coverage",
+    "plot coverage": "fishtally.report.studies:plot_coverage",
+    "plot plan": "fishtally.report.studies:plot_plan",
     "plot sensitivity": "fishtally.report.checks:plot_sensitivity",
 }
 

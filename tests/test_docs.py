@@ -39,12 +39,12 @@ COMMANDS = [
     ["validate"],
     ["coverage"],
     ["compare"],
+    ["plan"],
     ["papers"],
     ["examples"],
     ["notebooks"],
-    ["plan", "hatchery"],
 ]
-COMMANDS += [[*action, design] for action in COMMANDS[:4] for design in DESIGNS]
+COMMANDS += [[*action, design] for action in COMMANDS[:5] for design in DESIGNS]
 
 
 @pytest.mark.parametrize("words", COMMANDS, ids=" ".join)

@@ -19,6 +19,7 @@ from fishtally.cli import (
     notebooks,
     papers,
     plan,
+    planning,
     recovery,
     survival,
     validate,
@@ -109,6 +110,9 @@ def _add_design(design: str, module: Any) -> None:
     ):
         text = _with_example(module.setup if group is app else action, words)
         group.command(design, help=text)(_command(design, module, action))
+    if design != "hatchery":  # Its own command needs no earlier survey.
+        text = _with_example(planning.plan, f"plan {design} {source} --target-cv 0.25")
+        plan_app.command(design, help=text)(_command(design, module, planning.plan))
 
 
 for _design, _module in OPTIONS.items():

@@ -77,6 +77,12 @@ class Specification(ABC):
             self.add_log_likelihood(model)
         return model
 
+    def compared(self) -> "tuple[pm.Model, Mapping[str, pd.DataFrame]]":
+        """Build the model that is given the `poolings`, and label its log-likelihood's terms."""
+        model = behind_the_data(self.model())
+        model.check_bounds = False
+        return model, self.labels()
+
     def in_models_terms(self, groups: "Mapping[str, xr.Dataset]") -> "dict[str, xr.Dataset]":
         """Give a trace of `sampled` the variables and data of `model`, if those differ."""
         return dict(groups)
@@ -89,6 +95,13 @@ class Specification(ABC):
             terms = log_probability(model, rv.name)
             dims = model.named_vars_to_dims[rv.name][: terms.ndim]
             pm.Deterministic(LOG_LIKELIHOOD + rv.name, terms, dims=dims)
+
+
+def behind_the_data(model: "pm.Model") -> "pm.Model":
+    """Copy a model without the unknowns that only serve its estimand, such as the unseen fish."""
+    from fishtally._compat import pm
+
+    return model if model.potentials else pm.do(model, {}, prune_vars=True)
 
 
 def log_probability(model: "pm.Model", name: str) -> Any:

@@ -11,7 +11,6 @@ if TYPE_CHECKING:
     from fishtally.validation import (
         Agreement,
         Calibration,
-        Coverage,
         ModelComparison,
         PredictiveCheck,
         Sensitivity,
@@ -56,30 +55,6 @@ def plot_agreement(result: "Agreement", ax: Axes | None = None) -> Axes:
         ax.set(xscale="log", yscale="log", xlim=ends, ylim=ends)
         ax.legend(frameon=False)
     ax.set(xlabel=f"Standard error ({result.reference})", ylabel="Standard deviation of the check")
-    return ax
-
-
-def plot_coverage(result: "Coverage", ax: Axes | None = None) -> Axes:
-    """Plot each group's coverage against its size, with the band that chance allows."""
-    ax = axes(ax)
-    count, level = result.replicates["replicate"].nunique(), result.level
-    error = 1.96 * np.sqrt(level * (1 - level) / count)
-    ax.axhspan(100 * (level - error), 100 * min(level + error, 1), color="#e9e9e9", zorder=0)
-    ax.axhline(100 * level, color=GREY, linewidth=0.8, label="nominal, with Monte Carlo error")
-    for number, (method, rows) in enumerate(result.table.groupby("method", sort=False)):
-        ax.scatter(
-            rows["truth"],
-            100 * rows["coverage"],
-            26,
-            alpha=0.75,
-            label=literal(method),
-            **series(number),
-        )
-    truth = result.table["truth"]
-    if truth.min() > 0 and truth.max() > 30 * truth.min():
-        ax.set_xscale("log")
-    ax.set(xlabel="True value of the group", ylabel=f"Coverage of {level * 100:g}% intervals (%)")
-    ax.legend(frameon=False)
     return ax
 
 

@@ -1,5 +1,6 @@
 """How well a model predicts units that it has not seen: by importance sampling, or by refits."""
 
+from collections.abc import Mapping
 from dataclasses import dataclass
 from typing import Any
 
@@ -8,11 +9,13 @@ import pandas as pd
 from scipy.special import logsumexp
 
 from fishtally._arrays import Flags, Floats, Ints
-from fishtally._compat import pm, pointwise_loo, pt
+from fishtally._compat import low_rank, pm, pointwise_loo, pt
 from fishtally.hierarchical.draws import by_chain
-from fishtally.hierarchical.sampling import sample
-from fishtally.hierarchical.specification import Specification, log_probability
+from fishtally.hierarchical.evaluation import uncompiled
+from fishtally.hierarchical.sampling import Prepared, sample
+from fishtally.hierarchical.specification import LOG_LIKELIHOOD, log_probability
 
+_MOST_FOR_LOW_RANK = 200  # Unknowns. With more, finding the ridges takes longer than it saves.
 _HELD_OUT = "units_held_out"
 _TERMS, _FITTED = "log_likelihood_by_unit", "log_likelihood_of_fitted_units"
 
@@ -25,9 +28,9 @@ class Units:
     member: dict[str, Ints]
 
     @classmethod
-    def of(cls, spec: Specification) -> "Units":
-        """Find a survey's units."""
-        columns = {name: table[spec.unit] for name, table in spec.labels().items()}
+    def of(cls, labels: Mapping[str, pd.DataFrame], unit: str) -> "Units":
+        """Find the units in the labels of the observations."""
+        columns = {name: table[unit] for name, table in labels.items()}
         names = pd.Index(pd.concat(columns.values()).unique())
         return cls(names.tolist(), {name: names.get_indexer(x) for name, x in columns.items()})
 
@@ -36,7 +39,7 @@ class Units:
 class Candidate:
     """A model that can be fitted without some units."""
 
-    model: Any
+    prepared: Prepared
     units: Units
     options: dict[str, Any]
 
@@ -47,12 +50,17 @@ class Candidate:
             held_out = pm.Data(_HELD_OUT, np.zeros(len(units.names)))
             terms = pt.zeros(len(units.names))
             for name, member in units.member.items():
-                rows = log_probability(copy, name).reshape((len(member), -1)).sum(axis=1)
-                terms = terms[member].inc(rows)
+                rows = copy.named_vars.get(LOG_LIKELIHOOD + name)
+                rows = log_probability(copy, name) if rows is None else rows
+                terms = terms[member].inc(rows.reshape((len(member), -1)).sum(axis=1))
             terms = pm.Deterministic(_TERMS, terms)
             pm.Deterministic(_FITTED, ((1 - held_out) * terms).sum())
             pm.Potential("without_held_out_units", -(held_out * terms).sum())
-        return cls(copy, units, options)
+        with uncompiled():
+            unknowns = sum(map(np.size, copy.initial_point(random_seed=0).values()))
+        # Without pooling, the data fix only sums of effects.
+        ridges = {**low_rank(), "target_accept": 0.9} if unknowns <= _MOST_FOR_LOW_RANK else {}
+        return cls(Prepared(copy), units, {"tune": 300} | ridges | options)
 
     def leave_one_out(self) -> tuple[Floats, Floats, bool]:
         """Give each unit's elpd and Pareto k from one fit, and whether that converged."""
@@ -76,6 +84,6 @@ class Candidate:
         return total - np.log(len(likelihood)), variance, converged
 
     def _fit(self, held_out: Flags) -> tuple[Any, Floats, bool]:
-        self.model[_HELD_OUT].set_value(held_out.astype(float))
-        run = sample(self.model, watch=lambda draws: [draws[_FITTED].to_numpy()], **self.options)
+        self.prepared.model[_HELD_OUT].set_value(held_out.astype(float))
+        run = sample(self.prepared, watch=lambda draws: [draws[_FITTED].to_numpy()], **self.options)
         return run.groups["posterior"], run.values(_TERMS), run.diagnostics.passed

@@ -2,6 +2,7 @@
 
 from collections.abc import Mapping
 from dataclasses import dataclass
+from itertools import product
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -14,7 +15,7 @@ from fishtally._display import Displayed
 from fishtally._progress import track
 from fishtally._random import settle_seed
 from fishtally.errors import InputError, counted, listing
-from fishtally.hierarchical.specification import Specification
+from fishtally.hierarchical.specification import Specification, behind_the_data
 from fishtally.results.cells import By
 from fishtally.surveys.survey import Survey
 
@@ -124,7 +125,6 @@ def compare_models(
     **options
         Passed to the design's ``model``.
     """
-    from fishtally._compat import low_rank
     from fishtally.validation.cross_validation import Candidate, Units
 
     design, seed = designs.design_of(survey), settle_seed(seed)
@@ -135,37 +135,31 @@ def compare_models(
         raise InputError(f"The option {unknown[0]!r} does not apply to the models. Leave it out.")
     limits.check_draws(folds, name="folds")
     spec = describe(survey, covariates=covariates, **designs.accepted(describe, options))
-    units = Units.of(spec)
-    if len(units.names) < _FEWEST_UNITS:
-        raise InputError(
-            f"Leaving out one {spec.unit} at a time needs {_FEWEST_UNITS} or more, and this "
-            f"survey "
-            f"has {len(units.names)}. Use predictive_check and sensitivity instead."
-        )
     if models is None:
-        models = _poolings(spec)
+        model, labels = spec.compared()
+        models = _poolings(model, spec.poolings)
     else:
         _check_own(models, spec, covariates)
-    settings = {
-        "draws": draws,
-        "seed": seed,
-        "progress": False,
-        "target_accept": 0.9,
-        **low_rank(),  # Without pooling, the data fix only sums of effects.
-        **(sampler or {}),
-    }
+        models, labels = {k: behind_the_data(model) for k, model in models.items()}, spec.labels()
+    units = Units.of(labels, spec.unit)
+    if len(units.names) < _FEWEST_UNITS:
+        raise InputError(
+            f"Leaving out one {spec.unit} at a time needs {_FEWEST_UNITS} or more, and this survey "
+            f"has {len(units.names)}. Use predictive_check and sensitivity instead."
+        )
+    settings = {"draws": draws, "seed": seed, "progress": False, **(sampler or {})}
     candidates = [Candidate.of(model, units, **settings) for model in models.values()]
     fits = [item.leave_one_out() for item in track(candidates, "Models", len(models), progress)]
     elpd, pareto_k, converged = map(np.array, zip(*fits, strict=True))
     high, variance = ~(pareto_k <= GOOD_K), np.zeros(len(models))
     influential = np.random.default_rng(seed).permutation(np.flatnonzero(high.any(axis=0)))
     count = min(folds, len(influential))
-    for fold in track(range(count), "Refits", count, progress):
+    refits = list(product(range(count), range(len(candidates))))
+    for fold, place in track(refits, "Refits", len(refits), progress):
         held_out = np.isin(np.arange(len(units.names)), influential[fold::count])
-        for place, candidate in enumerate(candidates):
-            elpd[place, held_out], error, passed = candidate.refit(held_out)
-            variance[place] += error.sum()
-            converged[place] &= passed
+        elpd[place, held_out], error, passed = candidates[place].refit(held_out)
+        variance[place] += error.sum()
+        converged[place] &= passed
     table = pd.DataFrame(
         {"model": list(models), "elpd": elpd.sum(axis=1), **behind_the_best(elpd)}
         | {
@@ -192,19 +186,19 @@ def behind_the_best(elpd: Floats) -> dict[str, Floats]:
     }
 
 
-def _poolings(spec: Specification) -> dict[str, Any]:
+def _poolings(model: Any, poolings: Mapping[str, Mapping[str, float]]) -> dict[str, Any]:
     """Fix the spreads of the hierarchical model at nothing, leave them free, or fix them wide."""
     from fishtally._compat import pm
     from fishtally.hierarchical.evaluation import uncompiled
 
-    model, found = spec.model(), {}
+    found = {}
     variants: dict[str, dict[str, float]] = {"": {}}
     if _EFFECT in model.named_vars:
         # Covariates may divide the observations. Left out, not set to 0, the data would differ.
         variants = {"": {_EFFECT: 0.0}, ", with covariates": {}}
     with uncompiled():
         for suffix, effects in variants.items():
-            for name, spreads in {"partial pooling": {}, **spec.poolings}.items():
+            for name, spreads in {"partial pooling": {}, **poolings}.items():
                 fixed = {**spreads, **effects}
                 values = {k: np.full(model[k].shape.eval(), v, float) for k, v in fixed.items()}
                 found[name + suffix] = pm.do(model, values) if values else model

@@ -19,7 +19,7 @@ from fishtally.validation.plugins import from_model
 Source = Population | Callable[[np.random.Generator], Population]
 Method = str | Callable[..., Any]
 
-# What a fit may raise on unlucky data. Anything else is a fault in the code, and stops the study.
+# What a fit may raise on awkward data. Anything else is a fault in the code, and stops the study.
 _FAILURES = (InputError, ArithmeticError, RuntimeError, np.linalg.LinAlgError)
 
 
@@ -34,6 +34,7 @@ class Study:
     joint: bool
     seed: int
     options: Mapping[str, Any]
+    notes: tuple[str, ...] = ()
 
     def replicate(self, number: int) -> dict[str, Any]:
         """Give the truth and each method's results, in JSON types."""

@@ -28,7 +28,6 @@ def mean_and_error(values: Floats) -> tuple[Floats, Floats]:
 def by_group(found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
     """Score one method in each group. The arrays in `found` are replicates by groups."""
     error = found["estimate"] - found["truth"]
-    mse, mse_error = mean_and_error(error**2)
     # The delta method, for a ratio of two means over the replicates that have both.
     unpaired = np.isnan(error) | np.isnan(found["se"])
     variance, squared = np.where(unpaired, np.nan, [found["se"] ** 2, error**2])
@@ -37,10 +36,12 @@ def by_group(found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
     ratio_error = mean_and_error(variance - variance_ratio * squared)[1]
     scores = {
         "bias": mean_and_error(error),
-        "rmse": (np.sqrt(mse), ratio(mse_error, 2 * np.sqrt(mse), 0.0)),
+        "rmse": _root(*mean_and_error(error**2)),
         "variance_bias": (variance_ratio - 1, ratio(ratio_error, paired_mse, np.nan)),
-        **{name: mean_and_error(values) for name, values in _intervals(found, level).items()},
+        **{name: mean_and_error(values) for name, values in of_intervals(found, level).items()},
         "failed": mean_and_error(np.isnan(error).astype(float)),
+        "empirical_se": _root(*mean_and_error(_spread(error))),
+        "reported_se": _root(*mean_and_error(found["se"] ** 2)),
     }
     return {"truth": mean_and_error(found["truth"])[0]} | _flatten(scores)
 
@@ -48,14 +49,23 @@ def by_group(found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
 def over_groups(found: Mapping[str, Floats], level: float) -> dict[str, float]:
     """Score one method over all groups. Groups share a survey, so errors go by replicate."""
     squared = (found["estimate"] - found["truth"]) ** 2
-    values = _intervals(found, level) | {"mse": squared, "failed": np.isnan(squared) * 1.0}
+    values = of_intervals(found, level) | {"mse": squared, "failed": np.isnan(squared) * 1.0}
     scores = {name: mean_and_error(mean_and_error(item.T)[0]) for name, item in values.items()}
-    mse, mse_error = scores.pop("mse")
-    scores["rmse"] = (np.sqrt(mse), ratio(mse_error, 2 * np.sqrt(mse), 0.0))
+    scores["rmse"] = _root(*scores.pop("mse"))
     if "joint_lower" in found:
         covered = _covers(found["joint_lower"], found["joint_upper"], found["truth"])
         scores["joint_coverage"] = mean_and_error(np.fmin.reduce(covered, axis=1))
     return {name: float(value) for name, value in _flatten(scores).items()}
+
+
+def _root(mean: Floats, error: Floats) -> tuple[Floats, Floats]:
+    return np.sqrt(mean), ratio(error, 2 * np.sqrt(mean), 0.0)
+
+
+def _spread(error: Floats) -> Floats:
+    """Give each replicate's part in the sample variance."""
+    count = (~np.isnan(error)).sum(axis=0)
+    return (error - mean_and_error(error)[0]) ** 2 * ratio(count, count - 1, np.nan)
 
 
 def _covers(lower: Floats, upper: Floats, truth: Floats) -> Floats:
@@ -64,7 +74,8 @@ def _covers(lower: Floats, upper: Floats, truth: Floats) -> Floats:
     return np.where(np.isnan(lower) | np.isnan(upper) | np.isnan(truth), np.nan, inside)
 
 
-def _intervals(found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
+def of_intervals(found: Mapping[str, Floats], level: float) -> dict[str, Floats]:
+    """Score each interval."""
     lower, upper, truth = found["lower"], found["upper"], found["truth"]
     return {
         "coverage": _covers(lower, upper, truth),

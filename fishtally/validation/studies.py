@@ -1,83 +1,42 @@
 """Coverage studies: how each method does over many surveys of a known population."""
 
+import inspect
 import os
 import warnings
-from collections import Counter
-from collections.abc import Mapping, Sequence
-from dataclasses import dataclass
+from collections.abc import Callable, Iterable, Mapping, Sequence
+from functools import partial
 from importlib import metadata
-from itertools import takewhile
+from itertools import product, takewhile
 from pathlib import Path
-from typing import TYPE_CHECKING, Any
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
 from fishtally import designs, limits
-from fishtally._backends import backend
-from fishtally._display import Displayed
 from fishtally._progress import track
 from fishtally._random import settle_seed
 from fishtally._version import __version__
-from fishtally.errors import FishtallyWarning, InputError, counted, fold, listing
+from fishtally.errors import FishtallyWarning, InputError, fold, listing
 from fishtally.results.cells import By, resolve
 from fishtally.results.comparison import VALUES
 from fishtally.results.intervals import check_level
 from fishtally.surveys.survey import Survey
-from fishtally.validation import checkpoints, populations, scores
+from fishtally.validation import checkpoints, populations
+from fishtally.validation.outcomes import Coverage, joined, scored
 from fishtally.validation.replicates import Method, Source, Study, simulate
 from fishtally.validation.workers import run_each
-
-if TYPE_CHECKING:
-    from matplotlib.axes import Axes
 
 __all__ = ["Coverage", "coverage"]
 
 _LIBRARIES = ("numpy", "scipy", "pymc", "nutpie")  # Those that the random results depend on.
 
 
-@dataclass(frozen=True, kw_only=True, repr=False)
-class Coverage(Displayed):
-    """The outcome of `coverage`. Every score has its Monte Carlo error in ``SCORE_mcse``.
-
-    Attributes
-    ----------
-    table : DataFrame
-        One row per group and method: ``truth, bias, rmse, variance_bias, coverage, width,
-        interval_score, failed``. ``variance_bias`` is the mean estimated variance over the mean
-        squared error, less 1. ``failed`` is the share of replicates that gave no estimate, which
-        the other scores leave out.
-    overall : DataFrame
-        One row per method, averaged over the groups. ``unconverged`` counts the NUTS fits that
-        failed their checks, which stay in the scores.
-    replicates : DataFrame
-        Every estimate and interval, beside its truth.
-    level : float
-    seed : int
-    notes : tuple of str
-    """
-
-    table: pd.DataFrame
-    overall: pd.DataFrame
-    replicates: pd.DataFrame
-    level: float
-    seed: int
-    notes: tuple[str, ...]
-
-    def plot(self, ax: "Axes | None" = None) -> "Axes":
-        """Plot each group's coverage against the nominal level."""
-        return backend("plot coverage")(self, ax)
-
-    def _shown(self) -> tuple[str, pd.DataFrame, list[str]]:
-        surveys = counted(self.replicates["replicate"].nunique(), "survey")
-        heading = f"{self.level * 100:g}% intervals over {surveys}, seed {self.seed}"
-        return heading, self.overall, list(self.notes)
-
-
 def coverage(
-    population: Survey | Source,
+    population: Survey | Source | Callable[..., Any],
     methods: str | Sequence[Method] | Mapping[str, Method] | None = None,
     *,
+    grid: Mapping[str, Iterable[Any]] | None = None,
     by: By = None,
     level: float = 0.95,
     joint: bool = False,
@@ -103,6 +62,10 @@ def coverage(
         `Estimate`, a DataFrame like a summary at that level, or a PyMC model with a variable
         ``estimate`` whose dims are the `by` columns. The default is every method but
         ``hierarchical``.
+    grid : dict, optional
+        Values for the arguments of `population`, which is then a function that gives any of those
+        three. If it also has an argument ``rng``, it is called for each replicate. Every
+        combination is a scenario, with the results that it would have as a study of its own.
     by, level
         As in `Estimate.summary`.
     joint : bool
@@ -128,6 +91,67 @@ def coverage(
     check_level(level)
     path = None if checkpoint is None else Path(checkpoint)
     seed = settle_seed(checkpoints.read(path)[0].get("seed") if path and seed is None else seed)
+    scenarios = _scenarios(grid)
+    given = [_made(population, scenario) for scenario in scenarios] if grid else [population]
+    plan = {"by": by, "level": level, "joint": joint, "seed": seed, "draws": draws}
+    studies, settings = zip(*(_study(x, methods, options, **plan) for x in given), strict=True)
+    rows = sum(len(study.keys) * len(study.methods) for study in studies)
+    limits.check_draws(replicates, 8 * rows, "replicates")
+    if clash := {*(grid or ())} & {*studies[0].keys, "method", "replicate", "truth", *VALUES}:
+        raise InputError(f"The results have a column {clash.pop()!r}. Rename it in the grid.")
+
+    same = settings[0]
+    if grid:
+        same = {name: [x[name] for x in settings] for name in same} | {"seed": seed}
+        same["grid"] = checkpoints.described(scenarios)
+    saved = checkpoints.resume(path, same) if path else []
+    done = {(item.get("scenario", 0), item["number"]): item for item in saved}
+    wanted = [x for x in product(range(len(studies)), range(replicates)) if x not in done]
+    results = run_each(partial(_replicate, studies), wanted, jobs, scheduler)
+    for item in track(results, "Replicates", len(wanted), progress):
+        done[item["scenario"], item["number"]] = item
+        if path:
+            checkpoints.append(path, item)
+    parts = [
+        scored(study, [done[place, number] for number in range(replicates)])
+        for place, study in enumerate(studies)
+    ]
+    return joined(scenarios, parts) if grid else parts[0]
+
+
+def _scenarios(grid: Mapping[str, Iterable[Any]] | None) -> list[dict[str, Any]]:
+    values = {name: [x] if np.isscalar(x) else list(x) for name, x in (grid or {}).items()}
+    if empty := [name for name, some in values.items() if not some]:
+        raise InputError(f"The grid has no value for {empty[0]!r}. Give it one or more.")
+    return [dict(zip(values, chosen, strict=True)) for chosen in product(*values.values())]
+
+
+def _made(make: Any, scenario: Mapping[str, Any]) -> Any:
+    """Give a scenario's population, or the function that draws one for each replicate."""
+    try:
+        inspect.signature(make).bind_partial(**scenario)
+    except TypeError:
+        raise InputError(
+            f"With this grid, give a function of {listing(scenario)} that makes the population."
+        ) from None
+    if "rng" in inspect.signature(make).parameters:
+        return partial(_drawn, make, scenario)
+    return make(**scenario)
+
+
+def _drawn(make: Any, scenario: Mapping[str, Any], rng: np.random.Generator) -> Any:
+    return make(rng=rng, **scenario)
+
+
+def _replicate(studies: Sequence[Study], task: tuple[int, int]) -> dict[str, Any]:
+    return {"scenario": task[0], **studies[task[0]].replicate(task[1])}
+
+
+def _study(
+    population: Any, methods: Any, options: dict[str, Any], **plan: Any
+) -> tuple[Study, dict[str, Any]]:
+    """Check one scenario. Also give what must stay the same for a checkpoint to serve."""
+    by, seed, draws = plan.pop("by"), plan["seed"], plan.pop("draws")
     source = (
         populations.population(population, by=by, **options)
         if isinstance(population, Survey)
@@ -147,29 +171,17 @@ def coverage(
     truth = first.truth(names)
     # A design may split the rows further, as survival does by species.
     names = list(dict.fromkeys([*names, *takewhile(lambda name: name != "truth", truth)]))
-    limits.check_draws(replicates, len(truth) * len(named) * 8, "replicates")
     if draws is not None:
         limits.check_draws(draws)
     study = Study(
         source=source,
         methods=named,
         keys=truth[names],
-        level=level,
-        joint=joint,
-        seed=seed,
         options={"draws": draws} | options,
+        notes=tuple(getattr(first, "notes", ())),
+        **plan,
     )
-    saved = checkpoints.resume(path, _settings(study, survey, truth, population)) if path else []
-    done = {item["number"]: item for item in saved}
-    wanted = [number for number in range(replicates) if number not in done]
-    results = run_each(study.replicate, wanted, jobs, scheduler)
-    for item in track(results, "Replicates", len(wanted), progress):
-        done[item["number"]] = item
-        if path:
-            checkpoints.append(path, item)
-    return _score(
-        study, [done[number] for number in range(replicates)], getattr(first, "notes", ())
-    )
+    return study, _settings(study, survey, truth, population)
 
 
 def _named(survey: Survey, methods: Any) -> dict[str, Method]:
@@ -241,56 +253,3 @@ def _settings(study: Study, survey: Survey, truth: pd.DataFrame, given: object) 
         "seed": study.seed,
         "options": {name: checkpoints.described(value) for name, value in study.options.items()},
     }
-
-
-def _score(study: Study, done: list[dict[str, Any]], cautions: Sequence[str]) -> Coverage:
-    truth = np.array([item["truth"] for item in done])
-    blank = [np.nan] * len(study.keys)
-    tables, overall, rows, notes = [], [], [], list(cautions)
-    for method in study.methods:
-        results = [item["results"][method] for item in done]
-        joint = ["joint_lower", "joint_upper"] if study.joint else []
-        found = {"truth": truth} | {
-            name: np.array([result.get(name, blank) for result in results])
-            for name in VALUES + joint
-        }
-        with np.errstate(invalid="ignore"):  # A one-sided interval has an infinite width.
-            tables.append(study.keys.assign(method=method, **scores.by_group(found, study.level)))
-            summed = scores.over_groups(found, study.level)
-        unconverged = sum(result.get("unconverged", False) for result in results)
-        overall.append({"method": method, **summed, "unconverged": unconverged})
-        repeated = study.keys.iloc[np.tile(np.arange(len(blank)), len(done))]
-        numbers = np.repeat(np.arange(len(done)), len(blank))
-        values = {name: array.ravel() for name, array in found.items()}
-        rows.append(repeated.assign(method=method, replicate=numbers, **values))
-        notes += _trouble(method, results, unconverged)
-        if lacking := int((np.isnan(found["se"]) & ~np.isnan(found["estimate"])).sum()):
-            notes.append(
-                f"{method} gave {counted(lacking, 'estimate')} with no standard error, which "
-                "variance_bias leaves out."
-            )
-    return Coverage(
-        table=pd.concat(tables).sort_index(kind="stable").reset_index(drop=True),
-        overall=pd.DataFrame(overall),
-        replicates=pd.concat(rows, ignore_index=True),
-        level=study.level,
-        seed=study.seed,
-        notes=tuple(notes),
-    )
-
-
-def _trouble(method: str, results: list[dict[str, Any]], unconverged: int) -> list[str]:
-    failures = Counter(result["failure"] for result in results if "failure" in result)
-    notes = [
-        f"{method} failed in {failures.total():,} of {len(results):,} replicates, which its scores "
-        f"leave out. The commonest cause: {cause}"
-        for cause, _ in failures.most_common(1)
-    ]
-    if strays := sorted({name for result in results for name in result.get("strays", ())}):
-        notes.append(
-            f"{method} estimated groups that the truth lacks ({listing(strays, 3)}), and they are "
-            "not scored. A group that it gives no row counts as zero, so check its labels."
-        )
-    if unconverged:
-        notes.append(f"{method} did not converge in {counted(unconverged, 'replicate')}.")
-    return notes

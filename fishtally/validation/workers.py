@@ -12,7 +12,7 @@ T = TypeVar("T")
 
 
 def run_each(
-    task: Callable[[int], T], numbers: Iterable[int], jobs: int = 1, scheduler: str | None = None
+    task: Callable[[Any], T], numbers: Iterable[Any], jobs: int = 1, scheduler: str | None = None
 ) -> Iterator[T]:
     """Yield the results as they finish, in any order."""
     import joblib

@@ -9,7 +9,7 @@ from scipy import stats
 from fishtally._compat import pm
 from fishtally.hierarchical.sampling import sample
 from fishtally.hierarchical.sampling._accelerator import chains
-from fishtally.hierarchical.sampling._accelerator.program import recorded
+from fishtally.hierarchical.sampling._accelerator.program import Graphs, recorded
 from fishtally.hierarchical.sampling._accelerator.shear import Shear
 from fishtally.hierarchical.transforms import Tapered
 from tests.support.moments import assert_mean, assert_variance
@@ -32,7 +32,7 @@ def fitted(program):
 
 
 def test_in_a_normal_model_the_response_is_the_regression():
-    shear, _ = fitted(recorded(random_effects(sd=2.0)))
+    shear, _ = fitted(recorded(Graphs.of(random_effects(sd=2.0))))
     assert shear.few.tolist() == [len(SEEN)]
     # Given the mean, each raw effect is 2 (seen - mean) / (2^2 + 0.5^2) on average.
     expected = np.append(np.full(len(SEEN), -2 / 4.25), 0)
@@ -44,9 +44,9 @@ def test_in_a_normal_model_the_response_is_the_regression():
 @pytest.mark.parametrize("scale", [pm.distributions.transforms.log, Tapered()])
 def test_a_sheared_program_is_the_plain_one_at_another_point_and_keeps_volumes(scale):
     model = random_effects(default_transform=scale)
-    plain = recorded(model)
+    plain = recorded(Graphs.of(model))
     shear, draws = fitted(plain)
-    sheared, moved = recorded(model, shear), draws + shear.offset(draws)
+    sheared, moved = recorded(Graphs.of(model, shear)), draws + shear.offset(draws)
     hyperparameters = np.transpose([plain.variables(draws)[name] for name in ("mean", "sd")])
     np.testing.assert_allclose(moved - draws, (hyperparameters - shear.centre) @ shear.response)
     assert np.abs(moved - draws).max() > 0.1
@@ -101,7 +101,9 @@ def test_each_chain_goes_on_from_its_own_pilot(seed):
     with pm.Model() as model:
         pm.Potential("wells", 200 * pm.math.cos(2 * np.pi * pm.Normal("x", 0, 10)))
     starts = np.arange(4)[:, None] + 0.01
-    found, _ = chains.run(recorded(model), starts, 5, seed=seed, tune=20, progress_bar=False)
+    found, _ = chains.run(
+        recorded(Graphs.of(model)), starts, 5, seed=seed, tune=20, progress_bar=False
+    )
     assert sorted(found["point"][:, -1, 0].round()) == [0, 1, 2, 3]
 
 

@@ -12,7 +12,7 @@ import fishtally as ft
 from fishtally._compat import pm, pt
 from fishtally.hierarchical.sampling import sample
 from fishtally.hierarchical.sampling._accelerator import arithmetic, chains
-from fishtally.hierarchical.sampling._accelerator.program import recorded
+from fishtally.hierarchical.sampling._accelerator.program import Graphs, recorded
 
 pytestmark = pytest.mark.nuts
 POINTS = np.random.default_rng(1).normal(size=(5, 24))
@@ -83,7 +83,7 @@ def program_of(graph):
     with pm.Model() as model:
         y = pm.Deterministic("y", graph(pm.Flat("x", shape=(2, 3, 4))))
         pm.Potential("density", pt.sin(y).sum())
-    return recorded(model)
+    return recorded(Graphs.of(model))
 
 
 @pytest.mark.parametrize("name", GRAPHS)
@@ -111,7 +111,7 @@ def test_a_tape_gives_scipys_densities():
         pm.BetaBinomial("c", n=7, alpha=mean, beta=2, observed=counts)
         pm.DirichletMultinomial("d", 10, mean, observed=counts)
         pm.StudentT("e", nu=mean, mu=x, sigma=chance, observed=counts)
-    program = recorded(model)
+    program = recorded(Graphs.of(model))
     for x in POINTS[:, :3]:
         mean, chance = np.exp(x), special.expit(x)
         terms = stats.nbinom.logpmf(counts, mean, chance) + stats.binom.logpmf(counts, 7, chance)
@@ -125,7 +125,7 @@ def test_a_tape_gives_scipys_densities():
 def test_a_parameter_out_of_bounds_is_impossible():
     with pm.Model() as model:
         pm.Bernoulli("seen", pm.Normal("chance", 0.5), observed=1)
-    density = recorded(model).density
+    density = recorded(Graphs.of(model)).density
     assert density(np.array([1.5]))[0] == -np.inf
     assert density(np.array([0.5]))[0] == pytest.approx(np.log(0.5) + stats.norm.logpdf(0))
 
@@ -171,14 +171,14 @@ def test_a_random_draw_is_not_taken_for_a_constant():
     with pm.Model() as model:
         pm.Deterministic("noisy", pm.Normal("x") + pm.Normal.dist())
     with pytest.raises(NotImplementedError, match="random numbers"):
-        recorded(model)
+        recorded(Graphs.of(model))
 
 
 def test_a_complex_number_is_not_taken_for_an_address():
     with pm.Model() as model:
         pm.Deterministic("modulus", abs(pm.Normal("x") + 1e9j))
     with pytest.raises(NotImplementedError, match="complex numbers"):
-        recorded(model)
+        recorded(Graphs.of(model))
 
 
 @pytest.mark.parametrize("large", [0, 10**9])
@@ -203,5 +203,5 @@ def test_chains_can_play_one_tape_at_once(large, monkeypatch):
 )
 def test_the_readable_models_need_no_compiling(example):
     survey = ft.datasets.load(example)
-    program = recorded(getattr(ft.hierarchical, survey.design).model(survey))
+    program = recorded(Graphs.of(getattr(ft.hierarchical, survey.design).model(survey)))
     assert np.isfinite(program.density(program.start)).all()

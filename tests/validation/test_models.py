@@ -11,7 +11,8 @@ import fishtally as ft
 from fishtally._compat import pm
 from fishtally.designs import DESIGNS
 from fishtally.hierarchical import age, harvest
-from fishtally.hierarchical.evaluation import observations, uncompiled
+from fishtally.hierarchical.evaluation import uncompiled
+from fishtally.hierarchical.specification import behind_the_data
 from fishtally.validation import compare_models, predictive_check
 from fishtally.validation.cross_validation import Candidate, Units
 from tests.support.age import sampled
@@ -105,6 +106,13 @@ def test_the_command_ranks_the_poolings_and_says_what_it_refitted(cli, tmp_path,
     )
 
 
+def test_where_all_cells_are_alike_complete_pooling_wins_or_ties():
+    survey = harvest_survey(np.random.default_rng(1).poisson(8, (8, 5)))
+    result = compare_models(survey, folds=2, **QUICK)
+    assert "'complete pooling'" in result.conclusion.split("For a new")[1]
+    assert result.table["model"].iloc[-1] == "no pooling"
+
+
 def test_own_models_are_compared_and_a_short_run_is_called_unreliable():
     survey = tags("clusters")
     models = {
@@ -123,11 +131,9 @@ def test_a_covariate_that_divides_the_aged_fish_divides_them_for_every_model(mon
     seen = []
 
     def unsampled(self):
-        (read,) = observations(self.model).values()
-        assert len(read) == len(self.units.member["aged"])
         with uncompiled():
-            effect = pm.draw(self.model["covariate_effect"], random_seed=1).item()
-        seen.append((read.tobytes(), effect == 0))
+            effect = pm.draw(self.prepared.model["covariate_effect"], random_seed=1).item()
+        seen.append((self.units.member["aged"].tobytes(), effect == 0))
         return np.zeros(4), np.zeros(4), True
 
     monkeypatch.setattr(Candidate, "leave_one_out", unsampled)
@@ -141,6 +147,22 @@ def test_a_covariate_that_divides_the_aged_fish_divides_them_for_every_model(mon
     assert len(compare_models(survey, own, covariates="male", progress=False).table) == 2
     with pytest.raises(ft.InputError, match="to switch one off"):
         compare_models(survey, own | {"without": age.model(survey)}, covariates="male")
+
+
+@pytest.mark.parametrize("example", ["steelhead-simulated", "swordfish-simulated"])
+def test_a_stand_in_gives_each_unit_the_models_own_log_likelihood(example):
+    survey = ft.datasets.load(example)
+    spec = DESIGNS[survey.design]().specification(survey)
+    found = []
+    for model, labels in (spec.compared(), (behind_the_data(spec.model()), spec.labels())):
+        units = Units.of(labels, spec.unit)
+        model = Candidate.of(model, units).prepared.model
+        with uncompiled():
+            (terms,) = model.replace_rvs_by_values([model["log_likelihood_by_unit"]])
+            function = model.compile_fn(terms, inputs=model.value_vars, on_unused_input="ignore")
+            start = {name: x + 0.1 for name, x in model.initial_point(random_seed=0).items()}
+            found.append(dict(zip(units.names, function(start), strict=True)))
+    assert found[0] == pytest.approx(found[1])
 
 
 def test_what_cannot_be_compared_is_refused(chinook):
@@ -162,8 +184,10 @@ def test_what_cannot_be_compared_is_refused(chinook):
 )
 def test_every_design_says_what_to_leave_out_and_how_to_pool(example):
     survey = ft.datasets.load(example)
-    recipe = DESIGNS[survey.design]().recipe(survey)
-    model, units = recipe.readable(), Units.of(recipe)
+    spec = DESIGNS[survey.design]().specification(survey)
+    model, units = spec.model(), Units.of(spec.labels(), spec.unit)
     assert len(units.names) >= 3 and set(units.member) == {rv.name for rv in model.observed_RVs}
-    assert set(recipe.poolings) == {"complete pooling", "no pooling"}
-    assert all(name in model.named_vars for spreads in recipe.poolings.values() for name in spreads)
+    assert set(spec.poolings) == {"complete pooling", "no pooling"}
+    assert {name for fixed in spec.poolings.values() for name in fixed} <= {
+        *spec.compared()[0].named_vars
+    }

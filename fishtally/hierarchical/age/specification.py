@@ -8,6 +8,7 @@ import pandas as pd
 import pymc as pm
 import pytensor.tensor as pt
 import xarray as xr
+from scipy.special import gammaln
 
 from fishtally.hierarchical.age import pooled
 from fishtally.hierarchical.age.bins import LengthBins
@@ -82,15 +83,22 @@ class AgeSpecification(Specification):
             # The key's part in the estimand, for the convergence checks. `fit` replaces it.
             expected = (aged.sum(axis=1)[:, None] * key).sum(axis=0)
             pm.Deterministic("proportion", expected / aged.sum(), dims="age_class")
-            terms = multinomial_logp(aged, aged.sum(axis=1), pt.dot(key, error))
-            pm.Deterministic(LOG_LIKELIHOOD + "aged", terms, dims="lot")
             if self.survey.misreading is None:
                 at_least = bins.aged[:, ::-1].cumsum(axis=1)[:, :0:-1]
                 lot, step = np.nonzero(at_least)
                 odds = pooled.logit(bins, parameters, lot, step)
-                terms = bins.aged[lot, step] * odds - at_least[lot, step] * pt.softplus(odds)
-            pm.Potential("aged", terms.sum())
+                steps = bins.aged[lot, step] * odds - at_least[lot, step] * pt.softplus(odds)
+                orders = gammaln(aged.sum(axis=1) + 1) - gammaln(aged + 1).sum(axis=1)
+                terms = pt.as_tensor(orders)[np.searchsorted(bins.informed, lot)].inc(steps)
+            else:
+                steps = terms = multinomial_logp(aged, aged.sum(axis=1), pt.dot(key, error))
+            pm.Deterministic(LOG_LIKELIHOOD + "aged", terms, dims="lot")
+            pm.Potential("aged", steps.sum())
         return model
+
+    def compared(self) -> tuple[pm.Model, Mapping[str, pd.DataFrame]]:
+        """Build the stand-in, which is four times as fast."""
+        return self.sampled(), self.labels()
 
     def in_models_terms(self, groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         """Add the ages, which the stand-in does not list."""

@@ -153,6 +153,14 @@ class EscapementSpecification(Specification):
             self.add_log_likelihood(model, terms)
         return model
 
+    def compared(self) -> tuple[pm.Model, Mapping[str, pd.DataFrame]]:
+        """Build the stand-in where there is one, as it is twice as fast."""
+        if not self.stands_in:
+            return super().compared()
+        model = self.sampled()
+        (dim,) = model.named_vars_to_dims[LOG_LIKELIHOOD + "fish"]
+        return model, {"fish": pd.DataFrame({"stratum": model.coords[dim]})}
+
     def in_models_terms(self, groups: Mapping[str, xr.Dataset]) -> dict[str, xr.Dataset]:
         """Add the fish that the stand-in does not list."""
         if not self.stands_in or not all(item.whole for item in self._samples):

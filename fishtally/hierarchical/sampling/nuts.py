@@ -3,7 +3,7 @@
 import os
 from collections.abc import Callable, Iterable, Mapping, Sequence
 from dataclasses import dataclass
-from functools import partial
+from functools import cached_property, partial
 from typing import TYPE_CHECKING, Any
 
 import numpy as np
@@ -49,8 +49,22 @@ class Fit:
         return by_chain(self.groups["posterior"], name, values, **coords)
 
 
+@dataclass(frozen=True)
+class Prepared:
+    """A model to `sample` several times, between which only the values of its data change."""
+
+    model: "pm.Model"
+
+    @cached_property
+    def accelerator(self) -> Callable[[dict[str, Any]], "Sampler"]:
+        """The graphs that all those fits share."""
+        from fishtally.hierarchical.sampling._accelerator import accelerated
+
+        return accelerated(self.model)
+
+
 def sample(
-    model: "pm.Model",
+    model: "pm.Model | Prepared",
     *,
     draws: int = 4000,
     seed: int | None = None,
@@ -97,6 +111,8 @@ def sample(
     """
     from fishtally.hierarchical.sampling.samplers import CHAINS, by_pymc, compiled_by_nutpie
 
+    prepared = model if isinstance(model, Prepared) else Prepared(model)
+    model = prepared.model
     limits.check_draws(draws)
     if not 0 < target_accept < 1 or tune < 1:
         raise InputError("Give a target_accept between 0 and 1, and at least one tuning step.")
@@ -122,9 +138,7 @@ def sample(
     notes: tuple[Note, ...] = ()
     if accelerate:
         try:
-            from fishtally.hierarchical.sampling._accelerator import accelerated
-
-            return converge(accelerated(model, options))
+            return converge(prepared.accelerator(options))
         except (ImportError, NotImplementedError) as why:
             text = f"This model had to be compiled, which takes longer: {_plainly(why)}."
             notes = (Note.routine("compiled", text),)

@@ -101,6 +101,7 @@ class ResampledClusters:
 
     survey: AgeSurvey
     numbers: bool = False
+    times: float = 1.0  # As many clusters as the survey has.
 
     @cached_property
     def _rows(self) -> list[tuple[Ints, Ints]]:
@@ -117,7 +118,8 @@ class ResampledClusters:
         """Draw each stratum's clusters again, with replacement."""
         survey, drawn = self.survey, []
         for rows, cluster in self._rows:
-            chosen, names = _draw_clusters(rng, cluster, int(cluster.max()) + 1)
+            count = max(round(self.times * (cluster.max() + 1)), min(cluster.max() + 1, 2))
+            chosen, names = _draw_clusters(rng, cluster, int(count))
             drawn.append((rows[chosen], names))
         rows, names = map(np.concatenate, zip(*drawn, strict=True))
         first = len(survey.measured)

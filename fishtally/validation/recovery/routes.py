@@ -20,6 +20,7 @@ def generated(
     seed: int,
     formula: str | None = None,
     likelihood: str = "quasi-poisson",
+    dispersion: float | None = None,
 ) -> Generated:
     """Catch and sample the fish again, with the fitted rates and dispersion for the truth."""
     check_size(len(survey.codes) * len(survey.strata), MOST_CELLS, "cells")
@@ -27,7 +28,8 @@ def generated(
     if np.isfinite(truth.k):
         raise Unavailable("its variance is proportional to the mean, and this likelihood's is not")
     rate = np.nan_to_num(truth.rate).reshape(len(survey.codes), -1)
-    draw = drawer(recovery.generative_model(survey, rate, truth.dispersion), ["recovered"], seed)
+    model = recovery.generative_model(survey, rate, dispersion or truth.dispersion)
+    draw = drawer(model, ["recovered"], seed)
     return Generated(
         lambda rng: with_tags(survey, draw()["recovered"].ravel()[survey.cell]), truth.truth(by)
     )

@@ -8,6 +8,7 @@ This folder is private, and `accelerated` is its one way in. Without it everythi
 gains no features, and goes once a public route fits new data in about 20 seconds.
 """
 
+from collections.abc import Callable
 from dataclasses import replace
 from functools import partial
 from typing import Any
@@ -20,22 +21,26 @@ from fishtally.hierarchical.draws import stacked
 from fishtally.hierarchical.evaluation import labelled
 from fishtally.hierarchical.sampling._accelerator import chains
 from fishtally.hierarchical.sampling._accelerator.pilot import sheared
-from fishtally.hierarchical.sampling._accelerator.program import Program, recorded
+from fishtally.hierarchical.sampling._accelerator.program import Graphs, Program, recorded
 from fishtally.hierarchical.sampling._accelerator.verification import verifier
 from fishtally.hierarchical.sampling.samplers import Sampler
 
 __all__ = ["accelerated"]
 
 
-def accelerated(model: Any, options: dict[str, Any]) -> Sampler:
-    """Give a sampler that plays the model's tape. `options` are nutpie's.
+def accelerated(model: Any) -> Callable[[dict[str, Any]], Sampler]:
+    """Give the function from nutpie's options to a sampler of the model, with its data at that time.
 
-    It raises NotImplementedError, with the reason, if there is no tape or nutpie cannot play it.
+    That raises NotImplementedError, with the reason, if there is no tape or nutpie cannot play it.
     So does the sampler's ``expand``, if the tape gives other numbers than PyMC at its draws.
     """
+    return partial(_sampler, Graphs.of(model), verifier(model))
+
+
+def _sampler(graphs: Graphs, verify: Callable[..., None], options: dict[str, Any]) -> Sampler:
     if "zarr_store" in options:
         raise NotImplementedError("nutpie is to store its variables")
-    plain, verify = recorded(model), verifier(model)
+    model, plain = graphs.model, recorded(graphs)
     chains.probe(plain)
 
     def on_tape(program: Program, starts: Floats | None, options: dict[str, Any]) -> Sampler:

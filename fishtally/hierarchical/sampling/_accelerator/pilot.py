@@ -8,7 +8,7 @@ from threadpoolctl import threadpool_limits
 
 from fishtally._arrays import Floats
 from fishtally.hierarchical.draws import stacked
-from fishtally.hierarchical.sampling._accelerator.program import Program, recorded
+from fishtally.hierarchical.sampling._accelerator.program import Graphs, Program, recorded
 from fishtally.hierarchical.sampling._accelerator.shear import Shear
 
 # The first round seldom reaches the posterior, but its shear lets the next one do so.
@@ -33,5 +33,5 @@ def sheared(
         with threadpool_limits(1, "blas"):  # Or a seed's draws would depend on the cores.
             shear = shear.fitted(plain.density, draws)
         starts = (draws - shear.offset(draws)).reshape(found["point"].shape)[:, -1]
-        program = recorded(model, shear)
+        program = recorded(Graphs.of(model, shear))
     return program, starts

@@ -72,30 +72,47 @@ class Program:
         return found
 
 
-def recorded(model: Any, shear: "Shear | None" = None) -> Program:
-    """Record a model's tapes, in its own coordinates or in sheared ones.
+@dataclass(frozen=True)
+class Graphs:
+    """What PyTensor derives from a model. It takes most of the time, and holds for any data."""
+
+    model: Any
+    shear: "Shear | None"
+    initial: dict[str, Floats]
+    density: Any
+    slopes: list[Any]
+    variables: list[Any]
+
+    @classmethod
+    def of(cls, model: Any, shear: "Shear | None" = None) -> "Graphs":
+        """Derive them in the model's own coordinates, or in sheared ones."""
+        with uncompiled():
+            point = model.initial_point(random_seed=0)
+            initial = {item.name: np.asarray(point[item.name], float) for item in model.value_vars}
+            named = model.replace_rvs_by_values(model.free_RVs + model.deterministics)
+            density, *variables = _stabilised(model, named)
+            if shear:
+                swaps = _changed(model.value_vars, list(initial.values()), shear.applied)
+                density, *variables = clone_replace([density, *variables], swaps)
+            slopes = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
+        return cls(model, shear, initial, density, slopes, variables)
+
+
+def recorded(graphs: Graphs) -> Program:
+    """Record a model's tapes, with its data as they now are.
 
     Raises NotImplementedError if an operation has no rule, or there is nowhere to start.
     """
-    with uncompiled():
-        point = model.initial_point(random_seed=0)
-        initial = {item.name: np.asarray(point[item.name], float) for item in model.value_vars}
-        values, named = list(initial.values()), model.free_RVs + model.deterministics
-        density, *variables = _stabilised(model, model.replace_rvs_by_values(named))
-        if shear:
-            swaps = _changed(model.value_vars, values, shear.applied)
-            density, *variables = clone_replace([density, *variables], swaps)
-        slopes = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
-
+    model, shear, values = graphs.model, graphs.shear, list(graphs.initial.values())
     recorder = Recorder(sum(x.size for x in values))
     cells = dict(zip(model.value_vars, _split(recorder.point, values), strict=True))
-    first, *derived = evaluate([density, *variables], cells, Arithmetic(recorder))
-    rest = evaluate(slopes, cells, Arithmetic(recorder, gradient=True))
+    first, *derived = evaluate([graphs.density, *graphs.variables], cells, Arithmetic(recorder))
+    rest = evaluate(graphs.slopes, cells, Arithmetic(recorder, gradient=True))
     tapes = [link(recorder, _joined(x).astype(complex)) for x in ([first, *rest], derived)]
-    pairs = zip(named, derived, strict=True)
+    pairs = zip(model.free_RVs + model.deterministics, derived, strict=True)
     program = Program(
         start=_joined(values),
-        initial=initial,
+        initial=graphs.initial,
         unsheared=shear.undone if shear else np.asarray,
         density=tapes[0],
         expansion=tapes[1],
