@@ -85,7 +85,7 @@ def _command(design: str, module: Any, action: Callable[..., None]) -> Any:
 
     def command(context: typer.Context, **given: Any) -> None:
         inputs, acting, specific = ({p.name: given[p.name] for p in group} for group in own)
-        asked = names(given.get("method")) or (), given.get("draws")
+        asked = names(given.get("method")) or (), given.get("draws"), names(given.get("by")) or ()
         job = Job(design, gather(**inputs), setup(**specific), context.obj or (), *asked)
         action(job, **acting)
 

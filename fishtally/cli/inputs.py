@@ -57,6 +57,8 @@ class Setup:
         Makes one table from the survey, a seed and a number of draws, in place of any estimate.
     writers : mapping
         The design's own values of ``--format``, each with what turns an outcome into that text.
+    reads_by : bool
+        Whether the reader takes ``by``, to keep apart the groups that were asked for.
     """
 
     reading: Mapping[str, Any] = field(default_factory=dict)
@@ -67,6 +69,7 @@ class Setup:
     labels: Sequence[str] = ()
     instead: "Callable[..., pd.DataFrame] | None" = None
     writers: Mapping[str, Callable[[Outcome], str]] = field(default_factory=dict)
+    reads_by: bool = False
 
 
 @dataclass(frozen=True)
@@ -131,6 +134,7 @@ class Job:
     words: Sequence[str] = ()
     methods: Sequence[str] = ()
     draws: int | None = None
+    by: Sequence[str] = ()
 
     @property
     def options(self) -> dict[str, Any]:
@@ -170,6 +174,7 @@ class Job:
         reading = {name: value for name, value in reading.items() if value is not None}
         name = self.inputs.example
         if name is None:
+            reading |= {"by": self.by} if self.setup.reads_by else {}
             return designs.DESIGNS[self.design]().read(*self.inputs.files, **reading)
         check_example(name, self.design, kinds)
         return datasets.load(name, **reading)

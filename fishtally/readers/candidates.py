@@ -94,14 +94,20 @@ def best_reading(
     """Find the possible header and the schema that suit each other best."""
     best: Candidate | None = None
     ignored = set(map(fold, ignore))
+    fullest: dict[str, int] = {}
     for delimiter, row, cells in headers:
+        # One word, such as "marked", does not make a header of a row under another as full.
+        filled = sum(map(bool, cells))
+        in_body = fullest.get(delimiter, 0) >= max(filled, 2)
+        fullest[delimiter] = max(filled, fullest.get(delimiter, 0))
         keys = _keys(cells, columns)
         cells, places = [*cells, *keys], tuple(keys.values())
         for schema in schemas:
             names = schema.rename(["" if fold(x) in ignored else x for x in cells], columns)
             names = ["" if fold(name) in ignored else name for name in names]
             item = Candidate(source, schema, cells, names, delimiter, row, places)
-            best = item if best is None or item.rank > best.rank else best
+            if best is None or (item.rank > best.rank and not (in_body and item.rank[3] < 2)):
+                best = item
         if best is not None and best.fits and best.rank[4] > 1:
             break
     return best

@@ -113,6 +113,21 @@ class Tables:
         """Tell whether some input is such a table."""
         return any(item.schema is schema and item.fits for item in self._candidates)
 
+    def offers(self, schemas: Sequence[Schema]) -> Schema | None:
+        """Tell which of several forms of one table the inputs have, if any.
+
+        In a folder, the first whose file is named after its table wins. Any other two are refused.
+        """
+        found = [x for schema in schemas for x in self._candidates if x.schema is schema and x.fits]
+        found = [item for item in found if item.chosen] or found
+        named = [item for item in found if item.named_after_table and not item.chosen]
+        if not named and len({id(item.schema) for item in found}) > 1:
+            raise InputError(
+                f"{listing(item.name for item in found)} may hold the same fish in different "
+                "forms. Name only the files to use."
+            )
+        return next((item.schema for item in named or found), None)
+
     def hints_at(self, schema: Schema) -> bool:
         """Tell whether some input is meant as such a table, even if it lacks a few columns."""
         return any(

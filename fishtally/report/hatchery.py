@@ -16,7 +16,7 @@ from fishtally.report.style import GREY, Panel, axes, literal, series
 from fishtally.results.cells import resolve
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
-from fishtally.surveys.hatchery.overlap import BOTH
+from fishtally.surveys.hatchery.overlap import BOTH, releases_of
 
 __all__ = ["plot_sampling", "plot_sweep"]
 
@@ -83,7 +83,12 @@ def plot_sampling(survey: HatcherySurvey, ax: Axes | None = None) -> Axes:
         "Unmarked, genotyped",
         "Unmarked, not genotyped",
     ]
-    for k, label in enumerate(labels):
+    if not fish[:, 2].any() and (
+        releases_of(survey.hatcheries).marks_are_tags or not fish[:, 0].any()
+    ):
+        labels = ["Marked, release known", "Marked", "", "Unmarked"]
+    for k in np.flatnonzero(fish.any(axis=0)).tolist():
+        label = labels[k]
         look = {"color": series(k // 2)["color"], "alpha": 0.4 if k % 2 else 1.0}
         ax.barh(names, fish[:, k], left=fish[:, :k].sum(axis=1), label=label, **look)
     ax.set(xlabel="Carcasses", ylabel="Sample", ylim=(len(names) - 0.4, -0.6))
@@ -93,31 +98,51 @@ def plot_sampling(survey: HatcherySurvey, ax: Axes | None = None) -> Axes:
 
 def headline(survey: HatcherySurvey, estimate: Estimate, summary: Summary) -> tuple[str, str]:
     """Give the answer in a sentence, and what it covers."""
-    total = summary([])
+    total, count = summary([]), len(survey.samples)
+    unlisted = "an unmarked fish from any other counts as wild."
+    if estimate.options.get("numbers"):
+        hatchery, wild = (figure(row, "fish") for _, row in total.iterrows())
+        covers = f"Hatchery spawners are those of the listed hatcheries: {unlisted}"
+        return f"Hatchery spawners numbered {hatchery}, and wild ones {wild}.", covers
     covers = "That is a share of the spawners whose carcasses could be sampled, and of the listed "
-    covers += "hatcheries only: an unmarked fish from any other counts as wild."
-    pooled = f" It averages {len(survey.samples)} samples by their carcasses."
-    share = figure(total.iloc[0], "%")
-    return f"The hatchery share of the spawners was {share}.", covers + pooled * (
-        len(survey.samples) > 1
-    )
+    covers += f"hatcheries only: {unlisted}"
+    if count > 1:
+        weights = "spawners" if survey.weighted else "carcasses"
+        covers += f" It averages {count} samples by their {weights}."
+    return f"The hatchery share of the spawners was {figure(total.iloc[0], '%')}.", covers
 
 
 def particulars(survey: HatcherySurvey, estimate: Estimate) -> Iterator[str]:
     """Give the sentences of the methods that depend on the survey or the options."""
-    yield "The marked and the tagged fraction of each hatchery were taken as known."
-    if BOTH in survey.hatcheries:
+    by_marks = releases_of(survey.hatcheries).marks_are_tags
+    tagged = survey.hatcheries["pbt_fraction"].any() and not by_marks
+    if survey.inspections:
+        yield "Mark fractions that were estimated from inspected fish carried their binomial error."
+    else:
+        yield "The marked fraction of each release was taken as known."
+    if tagged:
+        yield "The tagged fraction of each release was taken as known."
+    if tagged and BOTH in survey.hatcheries:
         yield "So was the fraction with both, in place of the paper's independent marks and tags."
+    if by_marks:
+        yield "A marked carcass's release was told by its mark or its age, in place of parentage."
+    if survey.weighted:
+        error = survey.samples["spawners_cv"].any()
+        known = "with their stated errors" if error else "which were taken as known"
+        yield f"Samples were weighted by their spawners, {known}."
 
 
 def panels(survey: HatcherySurvey, estimates: Sequence[Estimate], level: float) -> Iterator[Panel]:
     """Give the design's own figures for the report."""
-    yield Panel("The carcasses, and which of them were genotyped.", partial(plot_sampling, survey))
+    yield Panel("The carcasses, by what is known of them.", partial(plot_sampling, survey))
+    if releases_of(survey.hatcheries).marks_are_tags or not survey.hatcheries["pbt_fraction"].any():
+        return
     with suppress(InputError):  # With no estimate, or one of 0, there is nothing to plan from.
         rows, last = survey.parts[-1]
-        assumed = survey.hatcheries[rows].assign(proportion=fitted_shares(survey)[0][-1][:-1])
+        shares, names = fitted_shares(survey)[0][-1][:-1], survey.release_names[rows]
+        assumed = survey.hatcheries[rows].assign(proportion=shares, hatchery=names)
         assumed = assumed[assumed["proportion"] > 0]
-        tests = np.unique(np.round(np.geomspace(1, last.carcasses, 30)))
+        tests = np.unique(np.round(np.geomspace(1, max(last.carcasses, 1), 30)))
         over = {"carcasses": [last.carcasses, 2 * last.carcasses], "genotyped": list(tests)}
         caption = (
             f"Planning: the CV to expect at the shares of sample {assumed['sample'].max()}, "

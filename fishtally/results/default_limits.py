@@ -129,7 +129,9 @@ def _with_thin_strata(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
     point = rows.point
     lower = point - np.sqrt((point - usual.lower) ** 2 + below)
     upper = point + np.sqrt((usual.upper - point) ** 2 + above)
-    return _widened(usual, below > 1, lower, above > 1, upper)  # Less than a fish is no change.
+    # Less than a fish is no change, but a proportion is not in fish.
+    slight = _ROUNDING if phantom.whole is not None and np.all(phantom.whole == 1) else 1
+    return _widened(usual, below > slight, lower, above > slight, upper)
 
 
 def _without_false_certainty(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:

@@ -55,6 +55,7 @@ def read_tally(check: Checker, role: str, *, whole: bool = True) -> Floats:
         if (
             _TALLY.fullmatch(_words(name))
             and np.isfinite(values).any()
+            and not (values == 1).all()
             and not _numbers_the_rows(values)
         ):
             check.problems.append(
@@ -74,7 +75,8 @@ def _check_ids(check: Checker) -> None:
         if _FISH_ID.fullmatch(_words(name)):
             ids = check.frame[name].astype(object).fillna("").astype(str).str.strip()
             known = ~ids.str.lower().isin(["", *MISSING_LABELS]).to_numpy()
-            again = known & ids.duplicated().to_numpy()
+            years = [x for x in check.frame if _words(x) == "year"]  # Ids may start again in each.
+            again = known & check.frame[years].assign(_id=ids.to_numpy()).duplicated().to_numpy()
             # Numbers that start again in each haul or day recur far more often than this.
             if again.any() and ids[known].nunique() >= max(10, known.sum() / 3):
                 text = (

@@ -98,7 +98,7 @@ def test_a_simulated_survey_with_no_marks_is_zero_and_no_failure():
 
 
 def test_failed_fits_are_counted(monkeypatch):
-    def failing(sample, maximum=likelihood.maximum):
+    def failing(sample, marks=None, maximum=likelihood.maximum):
         shares = maximum(sample)
         shares[1:6] = np.nan if len(shares) == 500 else shares[1:6]
         return shares

@@ -37,7 +37,7 @@ def test_carcasses_are_counted_up(tmp_path):
     [
         ("1,Snake,yes,yes,C,1", "row 9.*not in the hatcheries table"),
         ("1,Snake,yes,no,A,1", "not genotyped"),
-        ("1,Snake,maybe,no,,1", "not understood"),
+        ("1,Snake,yes,maybe,,1", "not understood"),
     ],
 )
 def test_bad_carcasses(tmp_path, row, message):

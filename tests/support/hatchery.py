@@ -47,3 +47,11 @@ ABOVE_ONE = ((60, 36, 20, 15), [6, 5], [6, 5], [0.5, 0.6], [0.6, 0.6])
 POOLED = ((300, 42, 25, 100), [0, 0, 8], [0, 0, 11], [0.6, 0.6, 0.3], [0, 0, 0.9])
 HIDDEN = ((200, 30, 10, 40), [0, 0], [0, 0], [0.5, 0.9], [0, 0])
 ONE_ZERO = ((200, 24, 15, 70), [14, 0], [6, 0], [0.6, 0.9], [0.9, 0.95])
+
+
+def reaches(spawners, carcasses, marked, mark=0.5, inspected=0, cv=0.0):
+    """Make weighted samples of one release, with marks alone."""
+    samples = pd.DataFrame({"spawners": spawners, "carcasses": carcasses, "marked": marked})
+    samples = samples.assign(sample=list("ABCDEFGH"[: len(samples)]), spawners_cv=cv)
+    hatcheries = pd.DataFrame({"mark_fraction": [mark], "inspected": inspected})
+    return ft.read_hatchery(samples, hatcheries)

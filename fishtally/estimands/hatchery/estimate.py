@@ -6,6 +6,7 @@ from typing import Any
 from fishtally._notes import Note
 from fishtally.errors import listing
 from fishtally.estimands.hatchery.layout import Shares
+from fishtally.results.cells import resolve
 from fishtally.results.estimate import Estimate, estimate_from
 from fishtally.surveys.hatchery import HatcherySurvey
 
@@ -17,9 +18,9 @@ def in_sample(survey: HatcherySurvey, place: int) -> str:
 
 def obstacles(survey: HatcherySurvey, verdict: str) -> list[Note]:
     """Explain, after `verdict`, each reason for which a sample cannot identify its total."""
-    names, found = survey.hatcheries["hatchery"].tolist(), dict[str, list[str]]()
+    names, found = survey.release_names.tolist(), dict[str, list[str]]()
     for name, (rows, s) in zip(survey.samples["sample"], survey.parts, strict=True):
-        if not s.releases.estimable(*s.tested):
+        if s.carcasses and not s.releases.estimable(*s.tested):
             found.setdefault(s.releases.obstacle(names[rows], *s.tested), []).append(name)
     several = len(survey.samples) > 1
     return [
@@ -31,9 +32,11 @@ def obstacles(survey: HatcherySurvey, verdict: str) -> list[Note]:
     ]
 
 
-def hatchery_estimate(survey: HatcherySurvey, notes: Sequence[str] = (), **fields: Any) -> Estimate:
+def hatchery_estimate(
+    survey: HatcherySurvey, layout: Shares, notes: Sequence[str] = (), **fields: Any
+) -> Estimate:
     """Make a hatchery `Estimate`, which names the hatcheries that were pooled."""
-    layout, names = Shares.of(survey), survey.hatcheries["hatchery"].to_numpy()
+    names = survey.release_names
     pools = [
         Note.scope(
             "pooled-hatcheries",
@@ -43,11 +46,41 @@ def hatchery_estimate(survey: HatcherySurvey, notes: Sequence[str] = (), **field
         for place, (rows, _) in enumerate(survey.parts)
         if layout.pooled[rows].any()
     ]
+    series = resolve(survey._each, survey.labels)
+    several = survey.samples.duplicated(series).any() if series else len(survey.samples) > 1
+    if layout.numbers:
+        fields["options"] = {**fields["options"], "numbers": True}
     return estimate_from(
         survey,
-        quantity="hatchery-origin spawners (proportion)",
+        quantity="spawners (fish)" if layout.numbers else "hatchery-origin spawners (proportion)",
         layout=layout,
-        default_by=("sample",) if len(survey.samples) > 1 else (),
-        notes=[*pools, *notes],
+        default_by=("sample",) if several else (),
+        notes=[*pools, *_empty_samples(layout), *_too_few_spawners(layout), *notes],
         **fields,
     )
+
+
+def _empty_samples(layout: Shares) -> list[Note]:
+    if not (empty := layout.carcasses == 0).any():
+        return []
+    text = f"There are no carcasses in sample {listing(layout.samples['sample'][empty])}"
+    if layout.predicts:
+        return [Note.caution("empty-samples", f"{text}, so its share rests on the other samples.")]
+    if layout.weight[empty].any():
+        text += (
+            ", so every row that includes its spawners is blank. Method hierarchical estimates it "
+            "from the others; or join it to a neighbour, or leave it out with --where."
+        )
+        return [Note.warning("empty-samples", text)]
+    text += ", so it has no estimate. Method hierarchical gives one from the other samples."
+    return [Note.caution("empty-samples", text)]
+
+
+def _too_few_spawners(layout: Shares) -> list[Note]:
+    if not layout.numbers or not (short := layout.weight < layout.carcasses).any():
+        return []
+    text = (
+        f"Sample {listing(layout.samples['sample'][short])} has fewer spawners than carcasses, so "
+        "its numbers are too low. Give spawners in fish, not in redds or as shares."
+    )
+    return [Note.warning("few-spawners", text)]

@@ -12,7 +12,7 @@ import numpy as np
 
 from fishtally._arrays import Flags, Floats, ratio
 from fishtally.results.diagnostics import Diagnostics
-from fishtally.surveys.hatchery.sample import CarcassSample
+from fishtally.surveys.hatchery.sample import CarcassSample, Releases
 
 _CHAINS = 500
 _STARTS = 5  # Chains that share a starting point form a nest.
@@ -24,9 +24,16 @@ _TINY = 1e-290
 
 
 def draw_shares(
-    rng: np.random.Generator, sample: CarcassSample, prior: Floats, draws: int
+    rng: np.random.Generator,
+    sample: CarcassSample,
+    prior: Floats,
+    draws: int,
+    marks: Floats | None = None,
 ) -> tuple[Floats, Diagnostics]:
-    """Give draws of the shares, wild last. If a check fails, run the chains three times as long."""
+    """Give draws of the shares, wild last. If a check fails, run the chains three times as long.
+
+    With `marks`, each draw is made given its own row of mark fractions.
+    """
     chains = _Chains(rng, sample, prior)
     gap, mixed = 2, False
     chains.run(8)
@@ -36,7 +43,12 @@ def draw_shares(
     chains.run(gap)
     length = max(-(-draws // _CHAINS), _FEWEST_KEPT)
     for attempt in range(_ROUNDS):
-        kept = np.array([chains.run(gap * 3**attempt) for _ in range(length)])
+        steps = gap * 3**attempt
+        if marks is None:
+            kept = np.array([chains.run(steps) for _ in range(length)])
+        else:  # New fractions move the chains' target, so they get longer to reach it.
+            turns = np.resize(marks, (length, _CHAINS, marks.shape[1]))
+            kept = np.array([chains.given(mark).run(2 * steps) for mark in turns])
         if (check := diagnose(kept)).passed:
             break
     return np.concatenate(kept)[:draws], check
@@ -93,19 +105,33 @@ def _has_forgotten(before: Floats, after: Floats) -> bool:
 
 class _Chains:
     def __init__(self, rng: np.random.Generator, sample: CarcassSample, prior: Floats) -> None:
-        seen = sample.untraced > 0
-        self.rng, self.carcasses = rng, sample.carcasses
-        self.chances, self.untraced = sample.releases.chances[seen], sample.untraced[seen]
+        self.seen = sample.untraced > 0
+        self.rng, self.carcasses, self.releases = rng, sample.carcasses, sample.releases
+        self.untraced = sample.untraced[self.seen]
         self.shape = prior + np.append(sample.tags, 0)
-        self.mark = np.where(sample.releases.mark > 0, sample.releases.mark, 1.0)
+        self._use(sample.releases)
         starts = self._dirichlet(np.ones((_STARTS, len(prior))))
         self.shares = np.repeat(starts, _CHAINS // _STARTS, axis=0)
+
+    def given(self, mark: Floats) -> "_Chains":
+        """Give each chain its own mark fractions, and shares with as many marked fish as before."""
+        before = self.mark
+        self._use(self.releases.marking(mark))
+        hatcheries = self.shares[:, :-1] * before / self.mark
+        moved = np.column_stack([hatcheries, 1 - hatcheries.sum(axis=1)])
+        self.shares = np.where(moved[:, -1:] > 0, moved, self.shares)
+        return self
+
+    def _use(self, releases: Releases) -> None:
+        mark = np.where(releases.mark > 0, releases.mark, 1.0)
+        self.mark = np.broadcast_to(mark, (_CHAINS, mark.shape[-1]))
+        self.chances = releases.chances[..., self.seen, :]
 
     def run(self, steps: int) -> Floats:
         for _ in range(steps):
             self._give_origins()
             self._trade_with_wild()
-            if len(self.mark) > 1:
+            if self.mark.shape[1] > 1:
                 self._trade_marks()
         return self.shares
 
@@ -121,7 +147,7 @@ class _Chains:
 
     def _trade_with_wild(self) -> None:
         """Step in the log odds against wild fish of one hatchery, or of all together."""
-        rng, size = self.rng, len(self.mark)
+        rng, size = self.rng, self.mark.shape[1]
         chosen = rng.integers(-size // 2, size, (_CHAINS, 1))
         moving = np.ones(self.shares.shape, bool)
         moving[:, :-1] = (chosen == np.arange(size)) | (chosen < 0)
@@ -135,10 +161,10 @@ class _Chains:
 
     def _trade_marks(self) -> None:
         """Share two hatcheries' marked fish between them anew, as their prior and tags suggest."""
-        rng, size, chain = self.rng, len(self.mark), np.arange(_CHAINS)[:, None]
+        rng, size, chain = self.rng, self.mark.shape[1], np.arange(_CHAINS)[:, None]
         first = rng.integers(size, size=_CHAINS)
         pair = np.column_stack([first, (first + rng.integers(1, size, _CHAINS)) % size])
-        old, mark = self.shares[chain, pair], self.mark[pair]
+        old, mark = self.shares[chain, pair], self.mark[chain, pair]
         new = self._dirichlet(self.shape[pair]) * (old * mark).sum(axis=1, keepdims=True) / mark
         wild = self.shares[:, -1] + (old - new).sum(axis=1)
         proposed = self.shares.copy()
@@ -148,7 +174,8 @@ class _Chains:
 
     def _accept(self, proposed: Floats, gain: Floats) -> None:
         new, old = (
-            np.log(item @ self.chances.T) @ self.untraced for item in (proposed, self.shares)
+            np.log(np.einsum("...ki,...i->...k", self.chances, item)) @ self.untraced
+            for item in (proposed, self.shares)
         )
         accepted = gain + new - old > -self.rng.standard_exponential(_CHAINS)
         self.shares = np.where(accepted[:, None], proposed, self.shares)

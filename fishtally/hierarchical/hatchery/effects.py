@@ -13,8 +13,8 @@ from fishtally.results.cells import By
 from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.hatchery.sample import CarcassSample
 from fishtally.surveys.hatchery.shares import cells
+from fishtally.surveys.hatchery.survey import YEAR_LABELS
 
-_YEAR_LABELS = ("year", "spawnyear", "returnyear", "runyear")
 _YEAR = re.compile(r"(19|20)\d\d")
 _FEWEST_TIMES = 3
 
@@ -87,7 +87,7 @@ def order_in_time(survey: HatcherySurvey, trend: str | bool) -> tuple[str | None
     if isinstance(trend, str):
         columns = [choose(trend, samples.columns, "column of the samples for the trend")]
     else:
-        named = [name for name in samples if fold(name) in _YEAR_LABELS]
+        named = [name for name in samples if fold(name) in YEAR_LABELS]
         years = all(_YEAR.fullmatch(name) for name in samples["sample"])
         columns = [*named, *["sample"] * years] if trend else []
     for column in columns:
@@ -109,7 +109,7 @@ def covariates_of(survey: HatcherySurvey, wanted: By) -> Covariates:
     """Read the covariates of the samples and of the hatcheries."""
     found = Covariates.of(
         wanted,
-        samples=survey.samples[survey.sample_labels],
+        samples=survey.samples[survey.sample_labels + ["spawners"] * survey.weighted],
         hatcheries=survey.hatcheries[survey.hatchery_labels],
     )
     for name, values in zip(found.names, found.centred["hatcheries"].T, strict=True):

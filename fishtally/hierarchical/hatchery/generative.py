@@ -36,6 +36,8 @@ def generative_model(
     ``genotyped_unmarked``  n2      as in the survey, or N - x1 if that is less
     ``assigned_marked``     y       Multinomial(n1, lambda phi p / a)
     ``assigned_unmarked``   z       Multinomial(n2, (1 - lambda) phi p / (1 - a))
+    ``inspected_marked``            Binomial(inspected, lambda), where lambda is estimated
+    ``estimated_spawners``          Gamma with the spawners' mean and CV, where they have one
     ======================  ======  ==========================================================
 
     The ``assignment`` dimension has the hatcheries, then the fish that trace to none. A class
@@ -67,7 +69,7 @@ def generative_model(
         mark, tag, both = fractions(survey, mark_fraction, pbt_fraction, marked_and_tagged)
         a = pt.minimum((mark * p).sum(axis=1), 1)
         marked = pm.Binomial("marked", carcasses, a, dims=samples)
-        dims = samples, dimension("assignment", [*names, "(none)"])
+        dims: Any = samples, dimension("assignment", [*names, "(none)"])
         for name, found, quota, chance, whole in (
             ("marked", marked, quotas[0], both, a),
             ("unmarked", carcasses - marked, quotas[1], tag - both, 1 - a),
@@ -78,4 +80,14 @@ def generative_model(
             shares = pt.concatenate([traced, rest[:, None]], axis=1)
             shares /= shares.sum(axis=1, keepdims=True)
             pm.Multinomial(f"assigned_{name}", tested, shares, dims=dims)
+        if inspections := survey.inspections:
+            inspection, row = np.unique(inspections.row, return_index=True)
+            true = mark[cells(survey)][row[inspection >= 0]]
+            dims = dimension("inspection", inspections.names)
+            pm.Binomial("inspected_marked", inspections.fish.astype(int), true, dims=dims)
+        if survey.weighted and survey.samples["spawners_cv"].any():
+            rough = survey.samples[survey.samples["spawners_cv"] > 0]
+            mean, cv = rough[["spawners", "spawners_cv"]].to_numpy().T
+            dims = dimension("estimated_sample", rough["sample"])
+            pm.Gamma("estimated_spawners", mu=mean, sigma=mean * cv, dims=dims)
     return model

@@ -9,12 +9,13 @@ from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._notes import Note
 from fishtally.errors import InputError
+from fishtally.estimands.hatchery.draws import weighted_draws
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
+from fishtally.estimands.hatchery.layout import Shares
 from fishtally.hierarchical.hatchery.effects import covariates_of, order_in_time
 from fishtally.hierarchical.hatchery.priors import Priors
 from fishtally.hierarchical.priors import Prior
 from fishtally.results.cells import By
-from fishtally.results.distributions import Draws
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.hatchery.shares import cells
@@ -35,6 +36,7 @@ def fit(
     *,
     trend: str | bool = True,
     covariates: By = None,
+    numbers: bool = False,
     model: "pm.Model | None" = None,
     trace: Any = None,
     draws: int = 4000,
@@ -48,6 +50,8 @@ def fit(
     ----------
     survey, priors, trend, covariates
         As in `model`.
+    numbers : bool
+        Give numbers of hatchery and wild spawners, from each sample's ``spawners``.
     model, trace : optional
         Your own model to sample, or your own draws. Either needs the variable ``proportion``.
     draws : int
@@ -71,6 +75,7 @@ def fit(
         listed(survey),
     )
     limits.check_draws(draws, present.size)
+    layout = Shares.of(survey, numbers, predicts=True)
     # A few samples leave the spreads open, and longer steps often diverge.
     tuning = {"target_accept": 0.95, **(sampler or {})}
     run = infer(
@@ -86,13 +91,14 @@ def fit(
     )
     shares = _checked(present, run.values("proportion"))
     run.require_same("hatchery_share", shares[..., :-1].sum(axis=-1))
-    fish = shares[:, *cells(survey)] * survey.samples["carcasses"].to_numpy()[survey.cell_sample]
+    rng = np.random.default_rng(run.stream)
     options = {} if own else {"trend": spec.trend or False, "covariates": spec.covariates}
     pooling = [] if own else [Note.scope("pooling", _pooling_note(survey, spec.trend))]
     return hatchery_estimate(
         survey,
+        layout,
         [*obstacles(survey, _UNIDENTIFIED), *pooling],
-        distribution=Draws(values=fish),
+        distribution=weighted_draws(rng, survey, layout, shares[:, *cells(survey)]),
         **run.fields(draws=draws, **options, **tuning),
     )
 

@@ -10,6 +10,8 @@ from fishtally._arrays import Ints
 from fishtally.hierarchical.distributions import TwoPhaseMultinomial
 from fishtally.hierarchical.quantities import dimension, given, is_taken, known
 from fishtally.surveys.hatchery import HatcherySurvey
+from fishtally.surveys.hatchery.inspections import Inspections
+from fishtally.surveys.hatchery.overlap import releases_of
 from fishtally.surveys.hatchery.shares import cells, checked, hatchery_names, row_labels
 
 WILD = "(wild)"
@@ -37,7 +39,8 @@ def observe(
         p: the hatchery's share of its sample's spawners. It may also be samples by hatcheries. It
         is recorded as ``proportion``, with the wild fish, unless the model has that name already.
     mark_fraction, pbt_fraction : optional
-        lambda and phi.
+        lambda and phi. Where the survey has ``inspected`` and no `mark_fraction` is given, the
+        fraction is unknown, and the inspected fish are observed as ``inspected_marked``.
     marked_and_tagged : optional
         The fraction of a release that has both. By default the survey's, or else lambda phi.
 
@@ -52,6 +55,8 @@ def observe(
     if not is_taken("proportion"):
         origins = dimension("origin", [*names, WILD])
         pm.Deterministic("proportion", pt.concatenate([p, wild], 1), dims=(samples, origins))
+    if mark_fraction is None and survey.inspections:
+        mark_fraction = _estimated_marks(survey.inspections)
     mark, tag, both = fractions(survey, mark_fraction, pbt_fraction, marked_and_tagged)
 
     # Shares that add up to over 1 are impossible, even if unmarked hatchery fish could hide that.
@@ -76,17 +81,31 @@ def fractions(
 ) -> tuple[Any, Any, Any]:
     """Add the marked and the tagged fractions. Give them and their overlap as tables."""
     table, rows = survey.hatcheries, row_labels(survey)
-    names = (
-        rows["hatchery"] if len(survey.samples) == 1 else rows["sample"] + " / " + rows["hatchery"]
-    )
+    names = survey.release_names
+    names = names if len(survey.samples) == 1 else rows["sample"].to_numpy(object) + " / " + names
     axis = {dimension("release", names): rows}
+    # The tags of marked fish, and of unmarked ones, keep their rates if more or fewer are marked.
+    follow = mark is not None and tag is None and both is None and "marked_and_tagged" in table
     mark = known("mark_fraction", mark, table["mark_fraction"], axis, most=1)
+    if follow:
+        of_marked, of_unmarked = releases_of(table).tag_rates
+        tag, both = mark * of_marked + (1 - mark) * of_unmarked, mark * of_marked
     tag = known("pbt_fraction", tag, table["pbt_fraction"], axis, most=1)
     if both is None and "marked_and_tagged" not in table:
         both = mark * tag
     else:
         both = known("marked_and_tagged", both, table.get("marked_and_tagged"), axis, most=1)
     return tabled(survey, mark), tabled(survey, tag), tabled(survey, both)
+
+
+def _estimated_marks(found: Inspections) -> Any:
+    """Add the inspections of releases, and give a mark fraction for each row of the hatcheries."""
+    dims = dimension("inspection", found.names)
+    true = pm.Beta("release_mark_fraction", 0.5, 0.5, dims=dims)
+    fish, marked = found.fish.astype(np.int64), found.marked.astype(np.int64)
+    pm.Binomial("inspected_marked", fish, true, observed=marked, dims=dims)
+    estimated = found.row >= 0
+    return true[found.row * estimated] * estimated + found.known * ~estimated
 
 
 def shares_of(survey: HatcherySurvey, proportion: Any) -> Any:

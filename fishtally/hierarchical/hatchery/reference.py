@@ -7,9 +7,10 @@ import numpy as np
 from fishtally import limits
 from fishtally._arrays import Floats
 from fishtally._random import settle_seed
+from fishtally.estimands.hatchery.draws import weighted_draws
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
+from fishtally.estimands.hatchery.layout import Shares
 from fishtally.hierarchical.hatchery.chains import draw_shares, worst
-from fishtally.results.distributions import Draws
 from fishtally.results.estimate import POSTERIOR, Estimate
 from fishtally.surveys.hatchery import HatcherySurvey
 
@@ -22,32 +23,46 @@ def prior_fish(hatcheries: int) -> Floats:
     return np.append(np.full(hatcheries, 0.5 / hatcheries), 0.5)
 
 
-def posterior(survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = None) -> Estimate:
+def posterior(
+    survey: HatcherySurvey, *, draws: int = 4000, seed: int | None = None, numbers: bool = False
+) -> Estimate:
     """Draw each sample's shares under a Dirichlet prior worth one fish, half of it wild.
 
     The draws come from Markov chains in NumPy, thinned until they are nearly independent, so
     nothing is compiled. The chains are checked as those of NUTS are, and run longer if they fall
     short. `reference_model` is the same posterior in PyMC.
 
+    An estimated mark fraction is drawn from its inspected fish alone, under Jeffreys' prior. In
+    `reference_model` the carcasses revise it too, and so do the priors of all its samples.
+
     Parameters
     ----------
     survey : HatcherySurvey
     draws : int
     seed : int, optional
+    numbers : bool
+        Give numbers of hatchery and wild spawners, from each sample's ``spawners``.
     """
     limits.check_draws(draws, len(survey.hatcheries) + 1)
     seed = settle_seed(seed)
     rng = np.random.default_rng(survey.stream(seed))
-    values = np.empty((draws, len(survey.hatcheries)))
+    layout, marks = Shares.of(survey, numbers), None
+    if found := survey.inspections:
+        shape = (draws, len(found.fish))
+        marks = found.by_row(rng.beta(found.marked + 0.5, found.fish - found.marked + 0.5, shape))
+    values = np.full((draws, len(survey.hatcheries)), np.nan)
     checks = []
     for rows, sample in survey.parts:
-        shares, check = draw_shares(rng, sample, prior_fish(len(sample.tags)), draws)
-        values[:, rows] = shares[:, :-1] * sample.carcasses
-        checks.append(check)
+        if sample.carcasses:
+            own = None if marks is None else marks[:, rows]
+            shares, check = draw_shares(rng, sample, prior_fish(len(sample.tags)), draws, own)
+            values[:, rows] = shares[:, :-1]
+            checks.append(check)
     return hatchery_estimate(
         survey,
+        layout,
         method="posterior",
-        distribution=Draws(values=values),
+        distribution=weighted_draws(rng, survey, layout, values),
         intervals=POSTERIOR,
         seed=seed,
         options={"draws": draws},

@@ -46,7 +46,15 @@ class HatcherySpecification(Specification):
     def observed(self) -> pm.Model:
         """Build `observe` on the shares."""
         with pm.Model(coords=pooled.coordinates(self.survey), model=None) as model:
-            observe(self.survey, pm.Flat("proportion", dims=(SAMPLE, "origin")))
+            shares = pm.Flat("proportion", dims=(SAMPLE, "origin"))
+            if self.survey.inspections:  # Any draws of the fractions take the place of these.
+                names = ["mark_fraction", "pbt_fraction", "marked_and_tagged"]
+                table = self.survey.hatcheries
+                observe(
+                    self.survey, shares, **{x: table[x].to_numpy() for x in names if x in table}
+                )
+            else:
+                observe(self.survey, shares)
         return model
 
     def labels(self) -> Mapping[str, pd.DataFrame]:

@@ -25,6 +25,28 @@ class Releases:
     both: Floats | None = None
 
     @property
+    def tag_rates(self) -> tuple[Floats, Floats]:
+        """The chance that a marked fish has a tag, and that an unmarked one has."""
+        if self.both is None:
+            return self.tag, self.tag
+        both, tag_only = self.tagged
+        return ratio(both, self.mark, 0.0), ratio(tag_only, 1 - self.mark, 0.0)
+
+    @property
+    def marks_are_tags(self) -> bool:
+        """Whether just the marked fish can be traced, as by an otolith's pattern or an age."""
+        if self.both is None or not self.mark.any():
+            return False
+        return np.array_equal(self.mark, self.tag) and np.array_equal(self.mark, self.both)
+
+    def marking(self, mark: Floats) -> "Releases":
+        """Give the releases other mark fractions, or rows of them, at the same `tag_rates`."""
+        if self.both is None:
+            return Releases(mark, self.tag)
+        of_marked, of_unmarked = self.tag_rates
+        return Releases(mark, mark * of_marked + (1 - mark) * of_unmarked, mark * of_marked)
+
+    @property
     def tagged(self) -> Floats:
         """The chance of being marked and tagged, and of being tagged alone, by hatchery."""
         if self.both is None:
@@ -43,8 +65,9 @@ class Releases:
 
         One column per hatchery, then one for wild fish. Times the shares they are a, 1 - a, b, c.
         """
-        hatcheries = np.vstack([self.mark, 1 - self.mark, self.untagged])
-        return np.column_stack([hatcheries, [0.0, 1.0, 0.0, 1.0]])
+        hatcheries = np.stack([self.mark, 1 - self.mark, *self.untagged], axis=-2)
+        wild = np.broadcast_to([[0.0], [1.0], [0.0], [1.0]], (*hatcheries.shape[:-1], 1))
+        return np.concatenate([hatcheries, wild], axis=-1)
 
     def silent(self, n1: Any, n2: Any) -> Flags:
         """Flag the hatcheries from which no tag can be expected."""
@@ -72,6 +95,11 @@ class Releases:
             if unseen.any()
             else "and their mark fractions differ, so a marked fish stands for an unknown number"
         )
+        if self.marks_are_tags:
+            return (
+                f"No carcass can be traced to {listing(labels[at_fault])}, {reason}. Give the age "
+                "or the hatchery of some marked carcasses, or one mark fraction above 0 for all."
+            )
         cures = [f"mark {listing(labels[silent])} at one common fraction above 0"]
         if (untagged := silent & (self.tag == 0)).any():
             cures.append(f"genotype the broodstock of {listing(labels[untagged])}")
@@ -127,7 +155,7 @@ class CarcassSample:
         """The share of each class that was genotyped; for an empty class, that of the other."""
         tested = np.array([self.n1, self.n2])
         found = np.array([self.marked, self.carcasses - self.marked])
-        return ratio(tested, found, tested.sum() / self.carcasses)
+        return ratio(tested, found, tested.sum() / max(self.carcasses, 1))
 
     @property
     def quotas(self) -> tuple[int, int]:

@@ -25,7 +25,7 @@ def checked(survey: HatcherySurvey, proportion: Any) -> Floats:
 
 def hatchery_names(survey: HatcherySurvey) -> list[str]:
     """Name the columns of a table of samples by hatcheries."""
-    names = survey.hatcheries["hatchery"].unique().tolist()
+    names = pd.unique(survey.release_names).tolist()
     remedy = "Give a hatchery the same name in every sample, or use method posterior."
     size = len(survey.samples) * (len(names) + 1)
     limits.check_size(size, limits.ROWS, "Samples times hatcheries", remedy)
@@ -34,7 +34,7 @@ def hatchery_names(survey: HatcherySurvey) -> list[str]:
 
 def cells(survey: HatcherySurvey) -> tuple[Ints, Ints]:
     """Find each row of the hatcheries in that table."""
-    return survey.cell_sample, pd.factorize(survey.hatcheries["hatchery"])[0]
+    return survey.cell_sample, pd.factorize(survey.release_names)[0]
 
 
 def row_labels(survey: HatcherySurvey) -> pd.DataFrame:

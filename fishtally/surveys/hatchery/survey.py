@@ -1,5 +1,6 @@
 """Samples of carcasses, and the hatcheries that they may come from."""
 
+from collections.abc import Sequence
 from dataclasses import dataclass
 from functools import cached_property
 from typing import Any, ClassVar
@@ -12,6 +13,7 @@ from fishtally._arrays import Floats, Ints, sum_by
 from fishtally._notes import Note
 from fishtally.errors import InputError, counted
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.hatchery.inspections import INSPECTED, Inspections, read_inspected
 from fishtally.surveys.hatchery.overlap import BOTH, examine, read_overlap, releases_of
 from fishtally.surveys.hatchery.sample import CarcassSample
 from fishtally.surveys.labels import natural_key
@@ -21,9 +23,18 @@ from fishtally.surveys.survey import Survey
 COUNTS = ("carcasses", "marked", "genotyped_marked", "genotyped_unmarked")
 FRACTIONS = ("mark_fraction", "pbt_fraction")
 ASSIGNED = ("assigned_marked", "assigned_unmarked")
-SAMPLES = Schema("samples", COUNTS, ("sample",), key="sample")
-HATCHERIES = Schema("hatcheries", ("hatchery", *FRACTIONS, *ASSIGNED), ("sample", BOTH))
-ONLY_SAMPLE = "all"
+WEIGHTS = ("spawners", "spawners_cv")
+SAMPLES = Schema("samples", COUNTS[:2], ("sample", *COUNTS[2:], *WEIGHTS), key="sample")
+HATCHERIES = Schema(
+    "hatcheries",
+    ("mark_fraction",),
+    ("sample", "hatchery", "pbt_fraction", *ASSIGNED, BOTH, INSPECTED),
+    {"tag_fraction": "pbt_fraction", "mark_rate": "mark_fraction", "clip_rate": "mark_fraction"},
+)
+ONLY_SAMPLE = ONLY_HATCHERY = "all"
+ORIGIN = "origin"  # Parts numbers of spawners into hatchery and wild ones.
+YEAR_LABELS = ("year", "spawnyear", "returnyear", "runyear")
+_AGES, _BROODS = ("hatchery_age", "age"), ("hatchery_brood_year", "brood_year")
 
 
 @dataclass(frozen=True, kw_only=True, eq=False, repr=False)
@@ -35,12 +46,15 @@ class HatcherySurvey(Survey):
     Parameters
     ----------
     samples : DataFrame
-        ``[sample], carcasses, marked, genotyped_marked, genotyped_unmarked``: N, x1, n1 and n2.
+        ``[sample], carcasses, marked, [genotyped_marked, genotyped_unmarked]``: N, x1, n1 and n2.
+        Optionally ``spawners``, which weights the samples, and ``spawners_cv``.
     hatcheries : DataFrame
         ``[sample], hatchery, mark_fraction, pbt_fraction, assigned_marked, assigned_unmarked``:
         lambda, phi, y and z. List every hatchery that may be present, even with no fish assigned.
         Where marks and tags are not independent, ``marked_and_tagged`` is the fraction of the
-        release that has both.
+        release that has both. Without genotyping, only ``mark_fraction`` is needed. Where it is an
+        estimate, ``inspected`` is the fish behind it. A hatchery may have a row for each
+        ``brood_year`` or ``age``.
     """
 
     design: ClassVar[str] = "hatchery"
@@ -51,48 +65,77 @@ class HatcherySurvey(Survey):
     def __post_init__(self) -> None:
         first, second = Checker(self.samples, SAMPLES), Checker(self.hatcheries, HATCHERIES)
         names, place = _sample_names(first, second)
-        samples = {"sample": names} | {name: first.count(name) for name in COUNTS}
-        hatcheries = {"sample": names[place], "hatchery": second.name("hatchery")}
-        hatcheries |= {name: second.fraction(name) for name in FRACTIONS}
-        hatcheries |= read_overlap(second, hatcheries)
-        hatcheries |= {name: second.count(name) for name in ASSIGNED}
+        samples = {"sample": names} | counts_or_zeros(first, COUNTS) | read_spawners(first)
+        hatcheries = {"sample": names[place]} | read_releases(second)
         first.finish(second)
+        require_genotyping_columns(second, samples)
         limits.check_levels(int(np.bincount(place).max()), "Hatcheries in one sample", "hatchery")
         _check_counts(first, samples, hatcheries, place)
-        _check_hatcheries(second, hatcheries)
+        of_hatcheries = second.other_labels()
+        _check_hatcheries(second, hatcheries, of_hatcheries)
         first.finish(second)
         samples |= first.other_labels()
         if "hatchery" in samples:
             raise InputError(f"{first.source} has a column 'hatchery'. Rename or remove it.")
-        for name, values in second.other_labels().items():
+        for name, values in of_hatcheries.items():
             if name not in samples:
                 hatcheries[name] = values
-            elif name in COUNTS or (values != samples[name][place]).any():
+            elif name in (*COUNTS, *WEIGHTS) or (values != samples[name][place]).any():
                 hatcheries[f"hatchery_{name}"] = values
                 text = f"The hatcheries' own {name!r} is called 'hatchery_{name}'."
                 second.notes.append(Note.routine("renamed", text))
+        # A reader has pointed out any columns of numbers in the user's own files.
+        said = {getattr(note, "code", "") for note in self.notes} & {"numbers-as-labels"}
         self._settle(
-            first.notes + second.notes,
+            [note for note in first.notes + second.notes if getattr(note, "code", "") not in said],
             samples=_sorted(samples, ["sample"]),
-            hatcheries=_sorted(hatcheries, ["sample", "hatchery"]),
+            hatcheries=_sorted(
+                hatcheries, ["sample", "hatchery", *_first(hatcheries, _AGES + _BROODS)]
+            ),
         )
-        self._settle(examine(self.hatcheries, [sample for _, sample in self.parts]))
+        named = self.hatcheries.assign(hatchery=self.release_names)
+        self._settle(examine(named, [sample for _, sample in self.parts]))
+
+    @property
+    def weighted(self) -> bool:
+        """Whether the samples have their spawners."""
+        return _has_numbers(self.samples, "spawners")
+
+    @cached_property
+    def release_names(self) -> Any:
+        """Each row's hatchery, with its age or brood if a sample lists several of one hatchery."""
+        table = self.hatcheries
+        names = table["hatchery"].to_numpy(object)
+        if not table.duplicated(["sample", "hatchery"]).any():
+            return names
+        (label,) = _first(table, _AGES + _BROODS)
+        return names + (", age " if label in _AGES else ", brood ") + table[label].to_numpy(object)
+
+    @cached_property
+    def inspections(self) -> Inspections | None:
+        """The counts behind the mark fractions that are estimates, if any are."""
+        table = self.hatcheries
+        if not _has_numbers(table, INSPECTED) or not table[INSPECTED].any():
+            return None
+        return Inspections.of(table, ["hatchery", *_first(table, _BROODS + _AGES)])
 
     @property
     def sample_labels(self) -> list[str]:
         """The labels that belong to samples."""
-        return [name for name in self.samples if name not in COUNTS]
+        return [name for name in self.samples if name not in (*COUNTS, *WEIGHTS * self.weighted)]
 
     @property
     def hatchery_labels(self) -> list[str]:
         """The labels that belong to hatcheries."""
-        others = ("sample", *FRACTIONS, BOTH, *ASSIGNED)
+        others = ["sample", *FRACTIONS, BOTH, *ASSIGNED]
+        others += [INSPECTED] * _has_numbers(self.hatcheries, INSPECTED)
         return [name for name in self.hatcheries if name not in others]
 
     @property
     def labels(self) -> list[str]:
         """The columns that results can be grouped by."""
-        return self.sample_labels + self.hatchery_labels
+        own = self.sample_labels + self.hatchery_labels
+        return own + [ORIGIN] * (self.weighted and ORIGIN not in own)
 
     @property
     def sample_size(self) -> float:
@@ -108,9 +151,11 @@ class HatcherySurvey(Survey):
     def describe(self) -> str:
         """Say in one line what the survey holds."""
         genotyped = self.samples[list(COUNTS[2:])].to_numpy().sum()
+        by_marks = releases_of(self.hatcheries).marks_are_tags
+        tested = f"{genotyped:,.0f} {'traced by their marks' if by_marks else 'genotyped'}"
         return (
             f"{counted(self.samples['carcasses'].sum(), 'carcass', 'carcasses')} in "
-            f"{counted(len(self.samples), 'sample')}, {genotyped:,.0f} genotyped, and "
+            f"{counted(len(self.samples), 'sample')}, {tested}, and "
             f"{counted(self.hatcheries['hatchery'].nunique(), 'hatchery', 'hatcheries')}"
         )
 
@@ -133,6 +178,52 @@ class HatcherySurvey(Survey):
             releases = releases_of(columns, rows)
             parts.append((rows, CarcassSample(releases=releases, carcasses=total, **found)))
         return parts
+
+
+def counts_or_zeros(check: Checker, names: Sequence[str]) -> dict[str, Floats]:
+    """Read columns of counts. One that is absent has none, but a blank is refused."""
+    return {name: check.count(name, None if name in check else 0.0) for name in names}
+
+
+def read_spawners(check: Checker) -> dict[str, Floats]:
+    """Read the spawners and their CV, if the table has them."""
+    if "spawners" not in check:
+        if errors := [name for name in check.frame if name.startswith("spawners_")]:
+            check.problems.append(f"{check.source} has {errors[0]!r} but no 'spawners'. Add it.")
+        return {}
+    spawners = check.count("spawners", whole=False)
+    return {"spawners": spawners, "spawners_cv": check.cv("spawners", spawners)}
+
+
+def read_releases(check: Checker) -> dict[str, Any]:
+    """Read the hatcheries' names, fractions and counts."""
+    named = "hatchery" in check
+    table = {
+        "hatchery": check.name("hatchery") if named else check.code("hatchery", ONLY_HATCHERY),
+        **{name: check.fraction(name, None if name in check else 0.0) for name in FRACTIONS},
+    }
+    table |= read_overlap(check, table) | read_inspected(check, table["mark_fraction"])
+    return table | counts_or_zeros(check, ASSIGNED)
+
+
+def require_genotyping_columns(check: Checker, samples: Any, assigned: bool = True) -> None:
+    """Refuse genotyped fish where the hatcheries' table would have to say more about them."""
+    for tested, traced in zip(COUNTS[2:], ASSIGNED, strict=True):
+        for name in ("pbt_fraction", *[traced] * assigned) if samples[tested].any() else ():
+            if name not in check:
+                raise InputError(
+                    f"Some carcasses were genotyped, but {check.source} has no column {name!r}. "
+                    f"Add it to a table of the hatcheries, or pass --column {name}=HEADER."
+                )
+
+
+def _has_numbers(table: pd.DataFrame, name: str) -> bool:
+    """Tell a role from a label of that name, which a survey that was saved long ago may have."""
+    return name in table and pd.api.types.is_numeric_dtype(table[name])
+
+
+def _first(table: Any, names: Sequence[str]) -> list[str]:
+    return [name for name in names if name in table][:1]
 
 
 def _sample_names(first: Checker, second: Checker) -> tuple[Any, Ints]:
@@ -168,7 +259,12 @@ def _check_counts(
         )
     )
     check.refuse(listed == 0, "sample", "has no row in the hatcheries table. Add its hatcheries.")
-    check.refuse(total == 0, "carcasses", "leaves nothing to estimate from. Remove the row.")
+    if not total.any():
+        problem = "leaves nothing to estimate from. Give a sample that has carcasses."
+        check.refuse(total == 0, "carcasses", problem)
+    if "spawners" in samples:
+        problem = "gives no weight to a sample with carcasses. Enter at least their number."
+        check.refuse((samples["spawners"] == 0) & (total > 0), "spawners", problem)
     check.refuse(marked > total, "marked", "is more than the carcasses. Correct one of them.")
     check.finish()
     for kind, found, tested, traced in (
@@ -189,8 +285,9 @@ def _check_counts(
     )
 
 
-def _check_hatcheries(check: Checker, hatcheries: dict[str, Any]) -> None:
-    pairs = pd.MultiIndex.from_arrays([hatcheries["sample"], hatcheries["hatchery"]])
+def _check_hatcheries(check: Checker, hatcheries: dict[str, Any], labels: dict[str, Any]) -> None:
+    brood = [labels[name] for name in _first(labels, _AGES + _BROODS)]
+    pairs = pd.MultiIndex.from_arrays([hatcheries["sample"], hatcheries["hatchery"], *brood])
     problem = "occurs twice in one sample. Combine the rows, or give them different names."
     check.refuse(pairs.duplicated(), "hatchery", problem)
     for column, impossible in zip(ASSIGNED, (0, 1), strict=True):

@@ -2,11 +2,13 @@
 
 from collections.abc import Sequence
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, ratio
+from fishtally._random import error_factors
 from fishtally.errors import InputError
 from fishtally.estimands.hatchery.layout import Shares
 from fishtally.frequentist.hatchery.analytic import fitted_shares
@@ -14,6 +16,7 @@ from fishtally.frequentist.hatchery.plans import as_plan, plan
 from fishtally.frequentist.hatchery.simulation import draw_samples
 from fishtally.readers.tables import Input
 from fishtally.surveys.hatchery import HatcheryPlan, HatcherySurvey
+from fishtally.surveys.hatchery.overlap import BOTH, releases_of
 from fishtally.surveys.hatchery.shares import checked
 
 
@@ -28,10 +31,18 @@ class HatcheryPopulation:
     proportion : dict, Series, DataFrame or array
         The true shares, by ``hatchery`` and if they differ by ``sample``. An array goes by the rows
         of ``survey.hatcheries``, which are sorted.
+    numbers : bool
+        Whether the truth is in numbers of spawners.
     """
 
     survey: HatcherySurvey
     proportion: Floats
+    numbers: bool = False
+
+    @property
+    def estimand(self) -> dict[str, bool]:
+        """The methods' options that the truth assumes."""
+        return {"numbers": self.numbers}
 
     def __post_init__(self) -> None:
         object.__setattr__(self, "proportion", checked(self.survey, self.proportion))
@@ -87,24 +98,36 @@ class HatcheryPopulation:
             np.concatenate([getattr(item, name).ravel() for item in drawn]).astype(float)
             for name in ("marked", "n1", "n2", "y", "z")
         )
-        return survey._with(
-            samples=survey.samples.assign(
-                marked=marked, genotyped_marked=n1, genotyped_unmarked=n2
-            ),
-            hatcheries=survey.hatcheries.assign(assigned_marked=y, assigned_unmarked=z),
-        )
+        samples = survey.samples.assign(marked=marked, genotyped_marked=n1, genotyped_unmarked=n2)
+        hatcheries = survey.hatcheries.assign(assigned_marked=y, assigned_unmarked=z)
+        if survey.weighted:
+            samples["spawners"] *= error_factors(rng, samples["spawners_cv"].to_numpy(), 1)[0]
+        if found := survey.inspections:
+            inspected = rng.binomial(found.fish.astype(int), found.fraction)
+            hatcheries = hatcheries.assign(**inspected_again(survey, inspected))
+        return survey._with(samples=samples, hatcheries=hatcheries)
 
     def truth(self, by: Sequence[str]) -> pd.DataFrame:
         """Give the true share of each group."""
-        layout = Shares.of(self.survey)
+        layout = Shares.of(self.survey, self.numbers)
         grouping = layout.group(by)
-        fish = grouping.add(self.proportion * layout.carcasses[layout.sample])
-        return grouping.keys.assign(truth=fish / grouping.divisor)
+        fish = grouping.add(layout.cells(self.proportion))
+        return grouping.keys.assign(truth=ratio(fish, np.asarray(grouping.divisor), np.nan))
 
 
-def population(survey: HatcherySurvey) -> HatcheryPopulation:
+def inspected_again(survey: HatcherySurvey, marked: Any) -> dict[str, Floats]:
+    """Give the hatcheries' fractions, had the inspections found these numbers of marked fish."""
+    found = survey.inspections
+    assert found is not None
+    new = releases_of(survey.hatcheries).marking(found.by_row(marked / found.fish))
+    columns = {"mark_fraction": new.mark, "pbt_fraction": new.tag}
+    return columns if new.both is None else columns | {BOTH: new.both}
+
+
+def population(survey: HatcherySurvey, numbers: bool = False) -> HatcheryPopulation:
     """Take the maximum likelihood shares for the true ones."""
     found, reasons = fitted_shares(survey)
     if reasons:
         raise InputError(f"{' '.join(reasons)} Leave such samples out to simulate the others.")
-    return HatcheryPopulation(survey, np.concatenate([shares[:-1] for shares in found]))
+    shares = np.concatenate([shares[:-1] for shares in found])
+    return HatcheryPopulation(survey, np.nan_to_num(shares), numbers)  # Some have no carcasses.
