@@ -115,6 +115,16 @@ def test_forms_of_counts(read, table, unread):
         (["marked,spawners\nyes,10\nno,20\n"], {"mark_fraction": 1}, "differs from an earlier"),
         (["marked,sex,spawners\ny,F,9\nn,M,9\n"], {"mark_fraction": 1, "by": "sex"}, "divided"),
         (["marked,hatchery\nno,A\nyes,A\n"], {"mark_fraction": 1}, "column 'genotyped'"),
+        (
+            ["sample,marked\n" + "".join(f"{k},no\n" for k in range(30))],
+            {"mark_fraction": 1},
+            "id of",
+        ),
+        (
+            ["sample,year,marked\nA,2030,y\nA,2031,n\n", "sample,year,spawners\nA,2030,9\n"],
+            {"mark_fraction": 1},
+            "going by sample, year",
+        ),
         ([AGED, "age,mark_fraction\n3,0.25\n"], {}, "brood that is not"),
         ([AGED, "brood_year,mark_fraction\n2026,1\n"], {}, "column 'year'"),
         ([AGED, "hatchery,age,mark_fraction\nA,3,1\nB,3,.5\nA,4,1\n"], {}, "Give one row"),

@@ -55,8 +55,8 @@ def test_an_empty_group_has_an_upper_limit_and_no_estimate_moves(design, place, 
     if papers["upper"].iloc[-1] == 0:
         assert table["interval"].iloc[-1].startswith("small-sample")
     pd.testing.assert_frame_equal(table[["estimate", "se"]], papers[["estimate", "se"]])
-    # The first row has many fish, but in the jackknife few effective ones.
-    if not joint and (design, result.method) != ("age", "jackknife"):
+    # The first row has many fish, but few effective ones where they come in clusters.
+    if not joint and (design != "age" or result.method == "closed-form"):
         pd.testing.assert_frame_equal(table[:1], papers[:1])
 
 

@@ -92,6 +92,11 @@ def test_no_limit_on_numbers_is_impossible(method, marked, cv):
     assert (total["upper"] - total["lower"] > 150).all()
 
 
+def test_more_marks_than_the_fraction_allows_are_pointed_out():
+    with pytest.warns(ft.FishtallyWarning, match="allows in sample B"):
+        ft.estimate(h.reaches([100, 100], [40, 4], [10, 3], mark=0.5))
+
+
 def test_a_large_reach_with_no_marks_still_widens_the_interval():
     total = ft.estimate(h.reaches([200, 1800], [100, 10], [80, 0], mark=1)).summary([])
     assert total["upper"].item() == pytest.approx(0.08 + 0.9 * beta(0.5, 10.5).ppf(0.975), abs=0.01)

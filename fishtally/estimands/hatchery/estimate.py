@@ -3,6 +3,9 @@
 from collections.abc import Sequence
 from typing import Any
 
+import numpy as np
+
+from fishtally._arrays import ratio
 from fishtally._notes import Note
 from fishtally.errors import listing
 from fishtally.estimands.hatchery.layout import Shares
@@ -55,7 +58,13 @@ def hatchery_estimate(
         quantity="spawners (fish)" if layout.numbers else "hatchery-origin spawners (proportion)",
         layout=layout,
         default_by=("sample",) if several else (),
-        notes=[*pools, *_empty_samples(layout), *_too_few_spawners(layout), *notes],
+        notes=[
+            *pools,
+            *_empty_samples(layout),
+            *_too_few_spawners(layout),
+            *_capped(survey, layout),
+            *notes,
+        ],
         **fields,
     )
 
@@ -74,6 +83,21 @@ def _empty_samples(layout: Shares) -> list[Note]:
         return [Note.warning("empty-samples", text)]
     text += ", so it has no estimate. Method hierarchical gives one from the other samples."
     return [Note.caution("empty-samples", text)]
+
+
+def _capped(survey: HatcherySurvey, layout: Shares) -> list[Note]:
+    """Point out samples with more marks than they would have if every fish were a hatchery's."""
+    most = np.array([s.releases.mark.max() for _, s in survey.parts])
+    marked = survey.samples["marked"].to_numpy()
+    excess = ratio(marked, most * layout.carcasses, 0.0) - 1
+    if layout.predicts or not (over := excess > 1e-9).any():
+        return []
+    text = (
+        f"More carcasses are marked than the mark fraction allows in sample "
+        f"{listing(layout.samples['sample'][over])}. The share there is held at 1, which lowers "
+        "any sum. Check the mark fraction; or if the samples are small, join them."
+    )
+    return [Note.at_stake("capped", text, layout.weight[over] @ excess[over] / layout.weight.sum())]
 
 
 def _too_few_spawners(layout: Shares) -> list[Note]:

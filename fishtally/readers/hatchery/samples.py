@@ -12,7 +12,7 @@ from fishtally._notes import Note
 from fishtally.errors import InputError, fold, listing
 from fishtally.readers.hatchery.carcasses import Carcasses
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.hatchery.survey import ONLY_SAMPLE, read_spawners
+from fishtally.surveys.hatchery.survey import ONLY_SAMPLE, YEAR_LABELS, read_spawners
 from fishtally.surveys.labels import match
 from fishtally.surveys.schema import Schema
 
@@ -83,6 +83,11 @@ def _from_carcasses(
     check, weights = fish.check, read_spawners(fish.check)
     own = check.name("sample") if "sample" in check else None
     check.finish()
+    if fish.is_list and own is not None and "fish" not in check and _are_ids(own):
+        raise InputError(
+            f"{check.source}: nearly every carcass has its own 'sample', so that is the id of a "
+            "fish. Pass --ignore sample, or name the reach with --column sample=HEADER."
+        )
     if not weights:
         parts = [*series, *apart]
     else:  # Each row of counts has its own spawners, and those of a list cannot be divided.
@@ -130,8 +135,9 @@ def _from_spawners(fish: Carcasses, table: Checker) -> tuple[Ints, dict[str, Any
     pairs = {}
     if "sample" in check and "sample" in table:
         pairs["sample"] = table.name("sample"), check.name("sample")
-    if not pairs or pd.Index(pairs["sample"][0]).has_duplicates:
-        pairs |= {own: (labels[x], fish.labels[own]) for x in labels if (own := fish.label(x))}
+    named = bool(pairs) and not pd.Index(pairs["sample"][0]).has_duplicates
+    shared = [x for x in labels if not named or fold(x) in YEAR_LABELS]
+    pairs |= {own: (labels[x], fish.labels[own]) for x in shared if (own := fish.label(x))}
     place, names = _joined([theirs for theirs, _ in pairs.values()], len(table))
     problem = "is for the same sample as an earlier row. Combine them, or add a column 'sample'."
     table.refuse(pd.Index(place).duplicated(), "spawners", problem)
@@ -140,10 +146,17 @@ def _from_spawners(fish: Carcasses, table: Checker) -> tuple[Ints, dict[str, Any
         [spelt_as(ours, theirs) for theirs, ours in pairs.values()], len(check)
     )
     place = pd.Index(names).get_indexer(written)[place]
-    problem = f"has no row in {table.source}. Add its spawners, or leave it out with --where."
+    problem = (
+        f"has no row in {table.source}, going by {listing(pairs)}. Add its spawners, or leave it "
+        "out with --where."
+    )
     check.refuse(place < 0, next(iter(pairs), "sample"), problem)
     check.finish()
-    return place, {"sample": names} | weights | labels
+    return place, {"sample": pairs["sample"][0] if named else names} | weights | labels
+
+
+def _are_ids(names: Any) -> bool:
+    return len(pd.unique(names)) > max(20, 0.8 * len(names))
 
 
 def spelt_as(values: Any, known: Any) -> Any:

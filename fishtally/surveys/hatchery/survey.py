@@ -109,7 +109,8 @@ class HatcherySurvey(Survey):
         if not table.duplicated(["sample", "hatchery"]).any():
             return names
         (label,) = _first(table, _AGES + _BROODS)
-        return names + (", age " if label in _AGES else ", brood ") + table[label].to_numpy(object)
+        brood = ("age " if label in _AGES else "brood ") + table[label].to_numpy(object)
+        return np.where(names == ONLY_HATCHERY, brood, names + " " + brood)
 
     @cached_property
     def inspections(self) -> Inspections | None:
