@@ -87,7 +87,7 @@ class Tagging(Effort):
 
 
 class Releases(Effort):
-    """Recovery: each group's tagged fish. Its codes measure the dispersion, and add no precision."""
+    """Recovery: each group's tagged fish. Codes measure the dispersion, and add no precision."""
 
     @cached_property
     def units(self) -> pd.DataFrame:
@@ -129,7 +129,7 @@ class Releases(Effort):
 
 
 class Broods(Effort):
-    """Survival: the tagged fish of each set of replicates, and the codes that they are split into."""
+    """Survival: the tagged fish of each set of replicates, and the codes they are split into."""
 
     limit = "the differences between codes"
 

@@ -103,7 +103,9 @@ def test_a_study_survives_a_stop_and_a_lost_worker(tmp_path, monkeypatch):
         if done == 2:
             raise KeyboardInterrupt
         if done == 4:
-            os.kill(cluster.workers[0].pid, 9)
+            with distributed.Client(cluster.scheduler_address, set_as_default=False) as client:
+                lost = [cluster.workers[0].worker_address]
+                client.run(os._exit, 1, workers=lost, on_error="ignore")
 
     monkeypatch.setattr(checkpoints, "append", troubled)
     local = {

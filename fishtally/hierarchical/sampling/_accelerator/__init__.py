@@ -29,7 +29,7 @@ __all__ = ["accelerated"]
 
 
 def accelerated(model: Any) -> Callable[[dict[str, Any]], Sampler]:
-    """Give the function from nutpie's options to a sampler of the model, with its data at that time.
+    """Give the function from nutpie's options to a sampler of the model and its current data.
 
     That raises NotImplementedError, with the reason, if there is no tape or nutpie cannot play it.
     So does the sampler's ``expand``, if the tape gives other numbers than PyMC at its draws.
