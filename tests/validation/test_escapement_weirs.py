@@ -67,8 +67,11 @@ def test_a_year_of_a_series_is_that_year_alone(years):
     tables = [ft.estimate(x, "closed-form").summary(["year", "total_age"]) for x in (series, alone)]
     columns = ["estimate", "se", "lower", "upper"]
     np.testing.assert_allclose(tables[0][columns][3:], tables[1][columns])
-    alphas = [reference_alpha(run_of(x), ["age"]) for x in (series, alone)]
-    np.testing.assert_allclose(alphas[0][3:], alphas[1])
+    counts = pd.concat([counts.assign(year=2030, count=50), counts])
+    other = ft.read_escapement(counts, pd.concat([fish, fish[:9]]), each="year")
+    alphas = [reference_alpha(run_of(x), ["age"])[3:] for x in (series, other)]
+    np.testing.assert_allclose(*alphas)
+    assert alphas[0].sum() == pytest.approx(0.5)
 
 
 def test_nothing_is_merged_or_pooled_across_years():
