@@ -259,6 +259,9 @@ class Checker:
         for name in self._spare if absent else ():
             plain = name.endswith("_original") or fold(name) == fold("fish_id")
             if (role := closest(name, absent, cutoff=0.8)) and not plain:
+                values = pd.to_numeric(self.frame[name], errors="coerce").to_numpy(float)
+                if role == "fish" and numerals.are_serial(values):
+                    continue  # Such as "Fish #", which numbers the fish and does not count them.
                 self.problems.append(
                     f"{self.source} has a column {name!r} but no {role!r}. Did you mean {role!r}? "
                     f"Then pass {column_option(role, name)}. If it is a label, rename it, or "

@@ -65,3 +65,12 @@ def from_labels(texts: Sequence[str], where: str) -> Floats:
         )
     parsed = {text: parse(text, "," if marks == {","} else ".") for text in distinct}
     return np.array([parsed[text] for text in texts], dtype=float)
+
+
+def are_serial(values: Floats) -> bool:
+    """Tell whether numbers count the rows off, once or afresh on each scale card or day."""
+    if len(values) < 10:
+        return False
+    step = np.diff(values)
+    afresh = (step == 1).mean() > 0.75 and ((step > 0) | (values[1:] == 1)).mean() > 0.95
+    return bool(afresh or (np.diff(np.sort(values)) == 1).all())

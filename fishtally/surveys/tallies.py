@@ -9,7 +9,7 @@ from fishtally._arrays import Floats
 from fishtally._notes import Note
 from fishtally.errors import counted, listing
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.numerals import MISSING_LABELS
+from fishtally.surveys.numerals import MISSING_LABELS, are_serial
 from fishtally.surveys.schema import column_option
 
 _TALLY = re.compile(
@@ -30,10 +30,6 @@ def _words(header: str) -> str:
     return " ".join(re.findall(r"[a-z]+", spaced.lower()))
 
 
-def _numbers_the_rows(values: Floats) -> bool:
-    return len(values) >= 10 and bool((np.diff(np.sort(values)) == 1).all())
-
-
 def read_tally(check: Checker, role: str, *, whole: bool = True) -> Floats:
     """Read the role's counts, or 1 for each row if it is absent.
 
@@ -44,7 +40,7 @@ def read_tally(check: Checker, role: str, *, whole: bool = True) -> Floats:
         _check_ids(check)
     if role in check:
         values = check.count(role, whole=whole)
-        if _numbers_the_rows(values):
+        if are_serial(values):
             check.problems.append(
                 f"{check.source}: column {role!r} is read as the number of fish in each row, but "
                 "it looks like serial numbers. If each row is one fish, rename the column."
@@ -56,7 +52,7 @@ def read_tally(check: Checker, role: str, *, whole: bool = True) -> Floats:
             _TALLY.fullmatch(_words(name))
             and np.isfinite(values).any()
             and not (values == 1).all()
-            and not _numbers_the_rows(values)
+            and not are_serial(values)
         ):
             check.problems.append(
                 f"{check.source} has a column {name!r}, but each row would count as one fish. If "

@@ -177,6 +177,80 @@ def test_what_could_mislead_gets_a_warning():
     assert "cumulative-counts" in codes(ft.read_escapement(total, fish))
 
 
+def test_days_of_the_year_are_dates_only_under_such_a_header():
+    counts, fish = weir()
+    numbered = pd.DataFrame({"year": 2030, "Julian day": range(152, 172), "count": 100})
+    options = {"columns": {"date": "Julian day"}, "stratum_ends": "Jun-10"}
+    assert strata(ft.read_escapement(numbered, fish, **options)) == strata(
+        ft.read_escapement(counts, fish, stratum_days=10)
+    )
+    with pytest.raises(ft.InputError, match="no year"):
+        ft.read_escapement(numbered.drop(columns="year"), fish, **options)
+    with pytest.raises(ft.InputError, match="is not a date"):
+        ft.read_escapement(numbered.rename(columns={"Julian day": "date"}), fish)
+
+
+def test_daily_counts_add_up_within_the_weeks_of_undated_fish():
+    counts, fish = weir(week=np.repeat([1, 2], 10), count_se=3)
+    fish = fish.drop(columns="date").assign(week=np.repeat([1, 2], 40))
+    options = {"columns": {"stratum": "week"}}
+    survey = ft.read_escapement(counts, fish, **options)
+    assert females(survey) == 1000
+    assert survey.counts["count_cv"].tolist() == pytest.approx([3 * 10**0.5 / 1000] * 2)
+    later = counts.assign(date=(JUNE + timedelta(365)).astype(str), count=10, year=2031)
+    counts = pd.concat([counts.assign(year=2030), later])
+    fish = pd.concat([fish.assign(year=2030), fish.assign(year=2031)])
+    with pytest.raises(ft.InputError, match="--each year"):
+        ft.read_escapement(counts, fish, **options)
+    series = ft.estimate(ft.read_escapement(counts, fish, each="year", **options), "closed-form")
+    assert series.summary(["year", "sex"])["estimate"].tolist() == [1000, 1000, 100, 100]
+
+
+@pytest.mark.parametrize("other", ["Downstream", "Cumulative"])
+def test_counts_that_are_not_passage_are_not_added_to_it(other):
+    counts, fish = weir(kind="Up")
+    both = pd.concat([counts, counts.assign(kind=other, count=10)])
+    with pytest.raises(ft.InputError, match='--where "kind=Up"'):
+        ft.read_escapement(both, fish)
+    assert ft.read_escapement(both, fish, where={"kind": "Up"}).counts["count"].sum() == 2000
+    net = pd.concat([counts, counts.assign(kind=other, count=-10)])
+    assert ft.read_escapement(net, fish).counts["count"].sum() == 1800
+
+
+def test_a_flood_is_a_warning_with_the_fish_at_stake():
+    counts, fish = weir()
+    survey = ft.read_escapement(counts.drop([5, 6, 7]), fish)
+    (note,) = (x for x in survey.notes if x.code == "uncounted-days")
+    assert "about 300 fish" in note and note.severity == "warning"
+
+
+def test_numbers_on_scale_cards_are_no_tallies():
+    counts, fish = weir()
+    numbers = np.tile(np.arange(1, 11), 8)
+    assert ft.read_escapement(counts, fish.assign(**{"Fish #": numbers})).sample_size == 80
+    with pytest.raises(ft.InputError, match="serial numbers"):
+        ft.read_escapement(counts, fish.assign(fish=numbers))
+    assert ft.read_escapement(counts, fish.assign(fish=[1, 2] * 40)).sample_size == 120
+
+
+def test_spellings_of_a_sex():
+    counts, fish = weir()
+    spelt = fish["sex"].mask(fish.index < 8, fish["sex"].map({"F": "Female", "M": "male"}))
+    more = pd.concat([fish.assign(sex=spelt), fish[:1].assign(sex="?")])
+    assert females(ft.read_escapement(counts, more, stratum_days=10)) == 1000
+    coded = fish.assign(sex=np.arange(80) % 3)
+    assert "third-sex" in codes(ft.read_escapement(counts, coded))
+    assert "third-sex" not in codes(ft.read_escapement(counts, coded, missing="sex=0"))
+
+
+def test_lengths_between_other_landmarks_are_not_averaged():
+    counts, fish = weir()
+    fish = fish.assign(length=500, meas_type=["MEF", "Fork"] * 40)
+    with pytest.raises(ft.InputError, match="--ignore"):
+        ft.read_escapement(counts, fish, mean="length")
+    assert ft.read_escapement(counts, fish, mean="length", ignore="meas_type").mean == "length"
+
+
 def test_the_parts_of_european_ages():
     found = {age: list(winters(age).values()) for age in ("1.10", "0.2", "2.1S1", "1.2+", "1:MJ")}
     assert np.array(list(found.values()), int).tolist() == [

@@ -140,8 +140,11 @@ def read_escapement(
     elif periods.given or drop_unsampled:
         raise InputError(_UNDATED)
     else:
-        checks = Checker(found["counts"], COUNTS), Checker(found["fish"], ONE_ORIGIN)
-        if (strata := as_counted(*checks, periods.order)) is not None:
+        sample = Checker(found["fish"], ONE_ORIGIN)
+        found |= weir.by_own_strata(found["counts"], sample, selection.each)
+        notes += found.pop("notes", [])
+        strata = as_counted(Checker(found["counts"], COUNTS), sample, periods.order)
+        if strata is not None:
             found["fish"] = found["fish"].assign(stratum=strata)
         found["series"] = selection.each
     survey = EscapementSurvey(

@@ -2,6 +2,7 @@
 
 import re
 from collections.abc import Sequence
+from datetime import date, timedelta
 from typing import Any, TypeAlias
 
 import numpy as np
@@ -9,7 +10,7 @@ import pandas as pd
 
 from fishtally._arrays import Ints
 from fishtally._notes import Note
-from fishtally.errors import InputError
+from fishtally.errors import InputError, fold
 from fishtally.surveys import dates
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.escapement.series import year_column
@@ -20,6 +21,7 @@ Readings: TypeAlias = dict[str, Ints]  # For each order that fits a table, its r
 NO_YEAR = 4  # Stands in where no table gives a year. It is a leap year.
 NEAR = 7  # Days by which a sample may precede or follow the counts.
 _YEAR = re.compile(r"(18|19|20|21)\d\d")
+_DAY_OF_YEAR = re.compile(r"doy|[jy]day|dayof(the)?year|(julian|ordinal)(day|date)?")
 _ASK = "Pass --date-order mdy for the month first, or --date-order dmy for the day first."
 
 
@@ -28,7 +30,7 @@ def days_of(counts: Checker, fish: Checker, order: str | None) -> tuple[Ints, In
 
     A table that fits two orders is settled by the other, if only one puts the fish in the run.
     """
-    written = [_written(check, "date", order) for check in (counts, fish)]
+    written = [_numbered(check) or _written(check, "date", order) for check in (counts, fish)]
     for check, (_, orders) in zip((counts, fish), written, strict=True):
         if not orders:
             _refuse_unread(check, order)
@@ -95,6 +97,23 @@ def _written(
 ) -> tuple[Ints, dict[str, list[dates.Day]]]:
     codes, texts = distinct(check.frame[column])
     return codes, dates.readings(texts, order)
+
+
+def _numbered(check: Checker) -> tuple[Ints, dict[str, list[dates.Day]]] | None:
+    """Read days of the year, if the header says that they are. They might else be weeks."""
+    header = check.frame.attrs.get("headers", {}).get("date", "date")
+    numbers = pd.to_numeric(check.frame["date"], errors="coerce").to_numpy(float)
+    if not _DAY_OF_YEAR.fullmatch(fold(header)) or not (numbers <= 366).any():
+        return None
+    years = _years(check)
+    problem = "is a day of the year, but its row has no year. Give it, in a column 'year'."
+    check.refuse(years == 0, "date", problem)
+    valid = np.isin(numbers, np.arange(1, 367))
+    check.refuse(~valid, "date", "is not a day of the year. Enter one from 1 to 366.")
+    check.finish()
+    codes, cases = pd.factorize(years * 1000 + numbers.astype(int))
+    days = (date(x // 1000, 1, 1) + timedelta(x % 1000 - 1) for x in cases.tolist())
+    return codes, {"ymd": [dates.Day(x.year, x.month, x.day) for x in days]}
 
 
 def _refuse_unread(check: Checker, order: str | None) -> None:

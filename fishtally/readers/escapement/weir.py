@@ -1,5 +1,6 @@
 """Turn a weir's or a tower's daily counts and dated samples into strata."""
 
+import re
 from collections.abc import Sequence
 from datetime import date
 from itertools import pairwise
@@ -10,7 +11,8 @@ import pandas as pd
 
 from fishtally._arrays import Flags, Floats, Ints, sum_by
 from fishtally._notes import Note
-from fishtally.errors import InputError, counted, listing
+from fishtally.errors import InputError, counted, fold, listing
+from fishtally.readers.escapement import derived
 from fishtally.readers.escapement.days import NEAR, NO_YEAR, days_of, nearest
 from fishtally.readers.escapement.periods import Periods, by_rule, span
 from fishtally.readers.selection import column_of
@@ -34,6 +36,8 @@ DAILY = Schema(
 DATED = Schema("fish", ("date",), ("stratum", "origin", "fish"), _ALIASES | {"Rear": "origin"})
 
 _OFF_SEASON = 120  # Days without a count, which part one run from the next.
+_DOWN = re.compile(r"(d|dn|ds|down|downstream|downriver)(count|passage)?")
+_SUMMED = re.compile(r"cum(ulative)?(count|passage|total)?")
 _OUTSIDE = "its date is outside the counted days"
 _UNSAMPLED = "no fish of known age and sex was sampled in its stratum"
 
@@ -87,7 +91,7 @@ def stratified(
         if len(set(others)) > 1:
             name, theirs = others + " / " + name, others[row] + " / " + theirs
         notes += [_unused_strata(x.source) for x in (daily, sample) if has_strata(x.frame)]
-    notes += _uncounted(day, run, apart * ~outside, tally, periods)
+    notes += _uncounted(day, run, count, apart * ~outside, tally, periods)
 
     fish_in = pd.Series(usable).groupby(theirs).sum()
     gone = drop_unsampled & (fish_in.reindex(name, fill_value=0).to_numpy() == 0)
@@ -117,6 +121,32 @@ def stratified(
         "notes": [*daily.notes, *sample.notes, *notes],
         "left_out": pd.concat(left_out, ignore_index=True),
     }
+
+
+def by_own_strata(counts: pd.DataFrame, fish: Checker, each: Sequence[str]) -> dict[str, Any]:
+    """Add up daily counts within their strata, for fish that have a stratum but no date.
+
+    Give the survey's ``counts`` and ``notes``, or nothing if the counts are by stratum already.
+    """
+    header = next(filter(None, (column_of(counts, x) for x in ("date", *_DATES))), None)
+    if header is None or not counts["stratum"].duplicated().any():
+        return {}
+    daily = Checker(counts.rename(columns={header: "date"}), DAILY)
+    table, strata = _counts(daily), daily.name("stratum")
+    daily.finish()
+    column = year_column(table.columns)
+    years = table[column] if column else derived.COLUMNS["year"](daily.frame)
+    if years is not None:
+        spans = pd.to_numeric(pd.Series(years), errors="coerce").groupby(strata).nunique()
+        if (spans > 1).sum() > 1:  # One stratum may hold New Year.
+            raise InputError(
+                f"{daily.source}: strata {listing(spans.index[spans > 1])} recur in several years. "
+                "Pass --each year, with that column in both tables, or --where year=VALUE."
+            )
+    notes = _added_up(table, pd.factorize(daily.label("date"))[0], strata, fish)
+    added = _strata(table.assign(stratum=strata), each)
+    twice = [x for x in added.columns[3:] if column_of(fish.frame, x)]
+    return {"counts": added.drop(columns=twice), "notes": [*daily.notes, *notes]}
 
 
 def _counts(check: Checker) -> pd.DataFrame:
@@ -182,6 +212,7 @@ def _added_up(table: pd.DataFrame, day: Ints, run: Any, sample: Checker) -> list
                 f"have too. Pass --each {name} if those are different runs, --where {name}=VALUE "
                 f"for one of them, or --ignore {name} to add them up."
             )
+        _refuse_other_counts(table, name)
     text = f"Added up the counts of one date, in {counted(again.sum(), 'further row')}"
     text += "".join(f", over {x} ({listing(table[x].unique(), 4)})" for x in differ[:3])
     copies = pd.concat([when, table], axis=1).duplicated().to_numpy()
@@ -191,6 +222,20 @@ def _added_up(table: pd.DataFrame, day: Ints, run: Any, sample: Checker) -> list
         )
         return [Note.at_stake("added-up", text, size / table["count"].abs().sum())]
     return [Note.caution("added-up", f"{text}.")]
+
+
+def _refuse_other_counts(table: pd.DataFrame, name: str) -> None:
+    """Refuse to add fish that went downstream, or a running total, to a day's passage."""
+    for value in table.loc[table["count"] > 0, name].unique():
+        if _DOWN.fullmatch(fold(value)) or _SUMMED.fullmatch(fold(value)):
+            rest = ",".join(x for x in table[name].unique() if x != value)
+            net = ", or make their counts negative to subtract them"
+            raise InputError(
+                f"The counts whose {name!r} is {value!r} would be added to the others of their "
+                f'date. Leave them out with --where "{name}={rest}"'
+                f"{net if _DOWN.fullmatch(fold(value)) else ''}. If they do add up, pass "
+                f'--ignore "{name}".'
+            )
 
 
 def _counted_rows(
@@ -271,18 +316,22 @@ def _unused_strata(source: str) -> Note:
     return Note.caution("own-strata", text)
 
 
-def _uncounted(day: Ints, run: Any, apart: Ints, tally: Floats, periods: Periods) -> list[str]:
+def _uncounted(
+    day: Ints, run: Any, count: Floats, apart: Ints, tally: Floats, periods: Periods
+) -> list[str]:
     """Say which days inside a run have no count, and how many fish were sampled on such days."""
     notes: list[str] = []
-    runs = [np.unique(day[rows]) for rows in rows_by_run(run)]
-    gaps = [(a + 1, b - 1) for x in runs for a, b in pairwise(x) if b > a + 1]
+    runs = [pd.Series(count[rows]).groupby(day[rows]).sum() for rows in rows_by_run(run)]
+    gaps = [(a + 1, b - 1) for x in runs for a, b in pairwise(x.index) if b > a + 1]
+    missed = sum((np.diff(x.index) - 1) @ x.clip(0).rolling(2).mean().iloc[1:] for x in runs)
     if gaps:
         text = (
             f"There is no count on {counted(sum(b - a + 1 for a, b in gaps), 'day')} "
             f"({listing((span(*gap) for gap in gaps), 4)}). If fish passed uncounted then, they "
-            "are not in the estimate: add rows with their estimated passage."
+            "are not in the estimate: add rows with their estimated passage. At the rate of the "
+            f"days on either side, that would be about {missed:,.0f} fish."
         )
-        notes.append(Note.caution("uncounted-days", text))
+        notes.append(Note.at_stake("uncounted-days", text, missed / max(missed + count.sum(), 1)))
     if fish := tally[apart > 0].sum():
         whose = "their period's" if periods.given else "the nearest count's"
         text = f"{fish:,.0f} fish were sampled on days with no count, and joined {whose} stratum."

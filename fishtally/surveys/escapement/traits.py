@@ -13,11 +13,13 @@ from fishtally.errors import counted, fold, listing
 from fishtally.surveys import european_ages, labels
 from fishtally.surveys.checker import Checker
 
-_UNKNOWN = ("ng", "u", "unk", "unknown")  # NG is "not genotyped".
+_UNKNOWN = ("ng", "u", "unk", "unknown", "?")  # NG is "not genotyped".
 _MAY_BE_LEVELS = ("u", "na", "nan", "null")  # NA may be North America.
 _NO_AGE = re.compile(r"(-\d+|9{2,})(\.0+)?")
 _FROM_R = 3  # Columns with NA from which that is plainly the file's way to write a blank.
 _USUAL = re.compile(r"(gen|fish)?(sex|stock)(code|id)?|gender")
+_SEX = re.compile(r"(gen|fish)?sex(code|id)?|gender")
+_LANDMARKS = re.compile(r"(length)?meas(ure(ment)?)?(type|method)|length(type|method|units?)")
 _PARTS = (
     re.compile(r"(fw|fresh(water)?|river)age|age(fw|fresh(water)?|river)"),
     re.compile(r"(sw|salt(water)?|ocean|sea|marine)age|age(sw|salt(water)?|ocean|sea|marine)"),
@@ -60,7 +62,9 @@ def read_traits(check: Checker, columns: Sequence[str], fish: Floats) -> dict[st
         words = np.array([text.lower() in _MAY_BE_LEVELS[1:] for text in texts], dtype=bool)
         if words.any():
             worded[column] = np.array(texts)[words], words[codes].sum()
-        if not european_ages.is_age_column(column):
+        if _SEX.fullmatch(fold(column)):
+            traits[column] = _sexes(check, column)
+        elif not european_ages.is_age_column(column):
             traits[column] = known(check, column)
         elif european_ages.are_european(texts):
             traits[column] = _ages(check, column, fish)
@@ -102,6 +106,7 @@ def read_measurements(check: Checker, column: str) -> Any:
     if zeros := (values == 0).sum():
         text = f"{check.source}, column {column!r}: took 0 for not measured, in {zeros:,} rows."
         check.notes.append(Note.caution("unknown-code", text))
+    _refuse_mixed_lengths(check, column, taken)
     middle = np.median(values[taken])
     if (odd := taken & ((values > _ODD * middle) | (values < middle / _ODD))).any():
         text = (
@@ -112,6 +117,36 @@ def read_measurements(check: Checker, column: str) -> Any:
         check.notes.append(Note.warning("odd-measurements", text))
     codes, found = pd.factorize(np.where(taken, values, 0.0))
     return np.array([labels.as_text(x) if x else "" for x in found.tolist()], object)[codes]
+
+
+def _refuse_mixed_lengths(check: Checker, column: str, taken: Flags) -> None:
+    """Refuse to average lengths such as those from mid-eye and from the snout."""
+    for name in check.frame.columns if "len" in fold(column) else ():
+        if _LANDMARKS.fullmatch(fold(name)):
+            kinds = sorted(set(check.label(name, "")[taken]) - {""})
+            if len(kinds) > 1:
+                check.problems.append(
+                    f"{check.source}: {column!r} was measured in several ways, by its {name!r} "
+                    f'({listing(kinds)}). Choose one with --where "{name}={kinds[0]}"; or, if they '
+                    f'are alike, pass --ignore "{name}".'
+                )
+
+
+def _sexes(check: Checker, column: str) -> Any:
+    """Read F and female as one sex, and M and male, where a column has both spellings."""
+    codes, levels = pd.factorize(known(check, column))
+    letters = {x.lower(): x for x in levels if x.lower() in ("f", "m")}
+    same = {x: letters.get(x[0].lower(), x) for x in levels if x.lower() in ("female", "male")}
+    if changed := [f"{a!r} as {b!r}" for a, b in same.items() if a != b]:
+        text = f"{check.source}, column {column!r}: read {listing(changed)}."
+        check.notes.append(Note.routine("spelling", text))
+    if {"1", "2"} <= set(levels) and "0" in levels:
+        text = (
+            f"{check.source}, column {column!r}: 0 counts as a sex of its own, beside 1 and 2. If "
+            f"it means unknown, pass --missing {column}=0."
+        )
+        check.notes.append(Note.warning("third-sex", text))
+    return np.array([same.get(x, x) for x in levels], object)[codes]
 
 
 def _not_known(check: Checker, column: str, words: Any, rows: int) -> Note:
