@@ -13,15 +13,13 @@ import pandas as pd
 
 from benchmarks.pages import RESULTS, markdown, publish
 from benchmarks.scenarios import DATA
-from fishtally.designs import DESIGNS
 
 PARTS = {
+    "waiting": ("waiting", "rows"),
+    "compare": ("waiting", "compare_rows"),
     "harvest": ("harvest", "rows"),
-    "growth": ("harvest", "growth_rows"),
     "coast": ("harvest", "long_rows"),
-    "nuts-growth": ("harvest", "nuts_growth_rows"),
-    "glmmtmb": ("glmmtmb", "rows"),
-    **{name: (name, "rows") for name in [*DESIGNS, "startup", "waiting"] if name != "harvest"},
+    **{name: (name, "rows") for name in ["glmmtmb", "escapement", "age", "recovery"]},
 }
 NEED_DATA = ("glmmtmb", "escapement", "age", "waiting")
 
@@ -47,13 +45,12 @@ def _ratio(row):
     if pd.isna(row.beside_seconds):
         return ""
     times = row.seconds / row.beside_seconds
-    faster = "faster" in row.target or times < 0.01  # So that it reads as its target does.
-    return f"{_rounded(1 / times)} times faster" if faster else f"{_rounded(times)} times"
+    return f"{_rounded(1 / times)} times faster" if times < 0.2 else f"{_rounded(times)} times"
 
 
 def table():
     paths = [path for part in PARTS if (path := RESULTS / f"speed-{part}.csv").exists()]
-    rows = pd.concat(map(pd.read_csv, paths)).fillna({"beside": "", "target": "", "remark": ""})
+    rows = pd.concat(map(pd.read_csv, paths)).fillna({"beside": "", "remark": ""})
     return pd.DataFrame(
         {
             "work": row.work,
@@ -62,7 +59,6 @@ def table():
             if pd.notna(row.beside_seconds)
             else row.beside,
             "ratio": _ratio(row),
-            "target": row.target,
             "remark": row.remark,
         }
         for row in rows.itertuples()

@@ -49,9 +49,18 @@ def draw_graphs():
         (DOCS / "images" / f"{survey.design}-graph.png").write_bytes(graph.pipe("png"))
 
 
+def draw_pooling():
+    """Draw the README's picture."""
+    survey, figure = ft.datasets.load("chinook-1989"), Figure(figsize=(7, 5.5), layout="constrained")
+    both = [ft.estimate(survey, method, seed=1) for method in ("closed-form", "hierarchical")]
+    ft.report.plot_intervals(*both, by=["cohort", "stratum"], ax=figure.add_subplot())
+    figure.savefig(DOCS / "images" / "pooling.png", dpi=90)
+
+
 def main():
     argparse.ArgumentParser(description=__doc__).parse_args()
     draw_graphs()
+    draw_pooling()
     figure, rows = Figure(figsize=(11, 5.6), layout="constrained"), []
     for place, (example, (name, label)) in enumerate(EXAMPLES.items(), 1):
         survey = ft.datasets.load(example)

@@ -13,7 +13,7 @@ from fishtally.designs import DESIGNS
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/designs/*.md")]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SAMPLING = dict.fromkeys(["README", "validation", "pymc"], pytest.mark.nuts)
+SAMPLING = dict.fromkeys(["README", "validation", "pymc", "planning", "studies"], pytest.mark.nuts)
 
 
 @pytest.mark.parametrize(
@@ -23,7 +23,7 @@ def test_page(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "page"}
     for language, code in BLOCK.findall(page.read_text("utf-8")):
-        assert language in ("bash", "python", "text") or language.startswith("{")
+        assert language in ("bash", "python", "text") or language in ("{eval-rst}", "{toctree}")
         if language == "python":
             exec(compile(code, str(page), "exec"), names)
         for line in code.replace("\\\n", " ").splitlines() if language == "bash" else ():
@@ -54,7 +54,8 @@ def test_help_has_an_example(cli, words):
 
 
 @pytest.mark.parametrize(
-    "name", ["speed", "studies", "checks", "harvest_thinning", "sparse", "workflow", "dam"]
+    "name",
+    ["speed", "studies", "checks", "harvest_thinning", "sparse", "shares", "workflow", "dam"],
 )
 @pytest.mark.study
 def test_benchmark_commands_start(name):

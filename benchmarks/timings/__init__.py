@@ -14,7 +14,6 @@ class Row:
     seconds: float
     beside: str = ""
     beside_seconds: float | None = None
-    target: str = ""
     remark: str = ""
 
 

@@ -27,7 +27,6 @@ def rows():
         seconds,
         "NumPy's multinomial draws alone",
         best_of(multinomials, 5),
-        "at most 2 times",
         f"{seconds / REPLICATES * 1e6:.0f} microseconds a replicate, with its summary",
     )
 
@@ -39,6 +38,5 @@ def rows():
     yield Row(
         "escapement `bootstrap`, Lower Granite, every stage and stock draws, 2,000 replicates",
         best_of(every_stage),
-        target="under 10 s",
         remark="Reading the files, summaries by origin and by stock, and the table of stages",
     )

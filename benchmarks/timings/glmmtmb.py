@@ -17,7 +17,7 @@ from fishtally.hierarchical.harvest.effects import Effects
 from fishtally.hierarchical.harvest.observation import Cells
 
 FOLDER = DATA / "harvest" / "california-2010"
-SEEDS = range(1, 6)
+SEEDS = range(1, 4)
 SCRIPT = """
 suppressMessages(library(glmmTMB))
 cells <- read.csv(commandArgs(TRUE)[1])
@@ -78,7 +78,6 @@ def rows():
         usual["ours"],
         "glmmTMB, `nbinom1`",
         usual["theirs"],
-        "under 1 time",
         f"Medians of {len(turns)} seeds, by turns; our slowest took {turns['ours'].max():.1f} s. "
         f"{turns['converged'].sum()} converged, with effective sample sizes of at least "
         f"{turns['ess'].min():,.0f}. R's Hessian was {'' if usual['definite'] else 'not '}positive "

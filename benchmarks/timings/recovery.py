@@ -32,7 +32,6 @@ def rows():
         ours,
         "statsmodels GLM",
         best_of(theirs.fit),
-        "10 times faster",
     )
 
     if DATA.is_dir():
@@ -49,5 +48,4 @@ def rows():
         yield Row(
             "recovery `closed-form`, all hatcheries of Washington 2011, whole command",
             seconds,
-            target="10 s",
         )

@@ -1,4 +1,4 @@
-"""The wait for a hierarchical fit of each example, beside the last release's."""
+"""The wait for a hierarchical fit of each example, beside the last release's, and for `compare`."""
 
 import os
 import subprocess
@@ -19,16 +19,16 @@ OTHER_DATA = {
     "recovery": [str(DATA / "harvest" / "california-2010")],
 }
 FIT = ["--seed", "1", "--method", "hierarchical"]
-REPEATS = 3
+REPEATS = 2
 
 
-def _timed(module, words, source, cache):
+def _timed(words, source, cache):
     """Time a whole command, run from the given source with the given cache of compiled code."""
     env = os.environ | {"PYTHONPATH": str(source), "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
     env["NUMBA_CACHE_DIR"] = cache
-    command, start = [sys.executable, "-m", module, *words], time.perf_counter()
-    done = subprocess.run(command, cwd=source, env=env, capture_output=True, text=True, check=True)
-    return time.perf_counter() - start, done.stdout
+    command, start = [sys.executable, "-m", "fishtally", *words], time.perf_counter()
+    subprocess.run(command, cwd=source, env=env, capture_output=True, check=True)
+    return time.perf_counter() - start
 
 
 def rows():
@@ -44,17 +44,23 @@ def rows():
 def _side_by_side(design, versions):
     """Run the two versions by turns, each from an empty cache."""
     words, cache = [design, "--example", EXAMPLES[design], *FIT], versions[1][1]
-    first, *later = (
-        [_timed("fishtally", words, *version)[0] for version in versions]
-        for _ in range(1 + REPEATS)
-    )
+    first, *later = ([_timed(words, *version) for version in versions] for _ in range(1 + REPEATS))
     kept = _files(cache)
-    _timed("fishtally", [design, *OTHER_DATA[design], *FIT], ROOT, cache)
+    _timed([design, *OTHER_DATA[design], *FIT], ROOT, cache)
     again = f"Another data set then compiled {'nothing' if _files(cache) == kept else 'again'}."
     work = f"{design} `hierarchical`, `{EXAMPLES[design]}`"
     before, now = map(min, zip(*later, strict=True))
     remark = f"The first run took {first[1]:.1f} s. {again}"
-    yield Row(f"{work}, second run", now, "the last release", before, "1.5 times", remark)
+    yield Row(f"{work}, second run", now, "the last release", before, remark)
+
+
+def compare_rows():
+    with tempfile.TemporaryDirectory() as cache:
+        for design, example in EXAMPLES.items():
+            words = [design, "--example", example, "--seed", "1"]
+            fit = min(_timed([*words, *FIT[2:]], ROOT, cache) for _ in range(2))
+            seconds = _timed(["compare", *words], ROOT, cache)
+            yield Row(f"`compare {design}`, `{example}`", seconds, "one `hierarchical` fit", fit)
 
 
 def _files(folder):

@@ -12,7 +12,7 @@ def test_every_exercise_has_a_solution_that_can_be_held_back(cli, tmp_path):
     assert cli("notebooks", tmp_path / "teacher").status == 0
     assert cli("notebooks", tmp_path / "student", "--no-solutions").status == 0
     copies = sorted((tmp_path / "student").iterdir())
-    assert len(copies) == 8
+    assert len(copies) == 9
     for path in copies:
         short, whole = cells(path), cells(tmp_path / "teacher" / path.name)
         exercises = re.findall(r"^(\d)\. ", short[-1], re.MULTILINE)
