@@ -65,23 +65,39 @@ class Trapping(Effort):
 
 
 class Carcasses(Effort):
-    """Hatchery: each sample's carcasses, and the marked and the unmarked ones to genotype."""
+    """Hatchery: each sample's carcasses, and any marked and unmarked ones to genotype."""
 
-    limit = "what marks and tags cannot tell apart, or the error of their fractions"
+    limit = (
+        "the number of spawners, their error, that of the mark fractions, or what marks and tags "
+        "cannot tell apart"
+    )
     _CLASSES = ("marked", "unmarked")
 
     @cached_property
-    def units(self) -> pd.DataFrame:
-        """The samples, three times."""
-        samples, names = (
-            self.survey.samples,
-            ["carcasses", *(f"genotyped_{x}" for x in self._CLASSES)],
+    def _genotypes(self) -> bool:
+        """Whether tracing is an effort of its own. A mark or an age is read with its carcass."""
+        return any(
+            sample.n1 + sample.n2 > 0 and not sample.releases.marks_are_tags
+            for _, sample in self.survey.parts
         )
-        parts = [listed(samples[["sample"]], name, samples[name], 1) for name in names]
+
+    @cached_property
+    def units(self) -> pd.DataFrame:
+        """The samples, once for each kind of effort."""
+        samples = self.survey.samples
+        most = samples["spawners"].to_numpy() // 1 if self.survey.weighted else np.inf
+        parts = [listed(samples[["sample"]], "carcasses", samples["carcasses"], 1, most)]
+        total, marked = samples[["carcasses", "marked"]].to_numpy().T
+        classes = {"genotyped_marked": marked, "genotyped_unmarked": total - marked}
+        for name, found in classes.items() if self._genotypes else ():
+            room = parts[0]["most"].to_numpy() * ratio(found, total, 0.0) // 1
+            parts.append(listed(samples[["sample"]], name, samples[name], 1, room))
         return pd.concat(parts, ignore_index=True)
 
     def feasible(self, effort: Floats) -> Floats:
         """Find enough carcasses for those that are to be genotyped."""
+        if not self._genotypes:
+            return effort
         carcasses, *genotyped = effort.reshape(3, -1)
         total, marked = self.survey.samples[["carcasses", "marked"]].to_numpy().T
         needed = ratio(np.array(genotyped) * total, np.array([marked, total - marked]), 0.0)
@@ -90,7 +106,8 @@ class Carcasses(Effort):
     def planned(self, effort: Floats) -> Survey:
         """Scale the marks with the carcasses, and the assignments with the genotyping."""
         survey, samples = self.survey, self.survey.samples
-        found, *tested = ratio(effort, self.units["now"].to_numpy(), 0.0).reshape(3, -1)
+        times = ratio(effort, self.units["now"].to_numpy(), 0.0).reshape(-1, len(samples))
+        found, *tested = np.broadcast_to(times, (3, len(samples)))
         counts = {name: samples[name] * found for name in ("carcasses", "marked")}
         assigned = {}
         for name, times in zip(self._CLASSES, tested, strict=True):

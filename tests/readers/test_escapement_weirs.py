@@ -9,7 +9,7 @@ import pytest
 
 import fishtally as ft
 from fishtally.surveys import dates
-from fishtally.surveys.escapement.ages import winters
+from fishtally.surveys.european_ages import winters
 
 JUNE = pd.date_range("2030-06-01", "2030-06-20")
 

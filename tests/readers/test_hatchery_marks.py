@@ -125,6 +125,11 @@ def test_forms_of_counts(read, table, unread):
             {"mark_fraction": 1},
             "going by sample, year",
         ),
+        (
+            ["year,reach,marked\n2030,A,y\n2030,B,n\n", "year,reach,spawners\n2030,A,9\n"],
+            {"mark_fraction": 1},
+            "'B' has no row",
+        ),
         ([AGED, "age,mark_fraction\n3,0.25\n"], {}, "brood that is not"),
         ([AGED, "brood_year,mark_fraction\n2026,1\n"], {}, "column 'year'"),
         ([AGED, "hatchery,age,mark_fraction\nA,3,1\nB,3,.5\nA,4,1\n"], {}, "Give one row"),
@@ -152,6 +157,10 @@ def test_marks_that_name_the_hatchery(read):
         (
             "year,age,marked,fish\n2030,0.2,y,5\n2030,1.2,y,20\n2030,0.3,y,10\n2030,,y,35\n2030,,n,130\n",
             "brood_year,mark_fraction\n2024,0.1\n2026,1\n2027,0.25\n2029,0.5\n",
+        ),
+        (
+            "year,age,marked,fish\n2030.0,3.0,y,10\n2030.0,4.0,y,60\n2030.0,,n,130\n",
+            "brood_year,mark_fraction\n2026,1\n2027,0.25\n",
         ),
         ("age,marked,unmarked\n3,10,70\n4,60,60\n", "age,mark_fraction\n3,0.25\n4,1\n"),
         ("age,marked,unmarked,mark_fraction\n3,10,70,0.25\n4,60,60,1\n", None),

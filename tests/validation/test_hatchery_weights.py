@@ -148,3 +148,23 @@ def test_coverage_with_weighted_reaches_and_an_estimated_fraction():
         truth, "closed-form", by=[], level=0.9, replicates=count, seed=1, progress=False
     )
     assert study.overall["coverage"].item() >= 0.9 - Z * (0.09 / count) ** 0.5
+
+
+def test_a_plan_asks_for_no_more_carcasses_than_there_are_spawners():
+    survey = h.reaches([200, 1800], [100, 50], [80, 5], mark=1)
+    found = ft.plan(survey, target_cv=0.042, by=[]).effort
+    assert found["effort"].unique().tolist() == ["carcasses"]
+    assert found["planned"].iloc[0] <= 200 and 1500 < found["planned"].iloc[1] <= 1800
+    with pytest.raises(ft.InputError, match="number of spawners"):
+        ft.plan(survey, target_cv=0.02, by=[])
+
+
+@pytest.mark.parametrize("target", [0.05, 0.2])
+def test_a_plan_reads_the_ages_with_the_carcasses(target):
+    fish = pd.DataFrame({"age": [3, 4, None], "marked": list("yyn"), "fish": [10, 60, 130]})
+    survey = ft.read_hatchery(fish, pd.DataFrame({"age": [3, 4], "mark_fraction": [0.25, 1]}))
+    each = np.repeat([4, 1, 0], [10, 60, 130])
+    needed = (each.std() / each.mean() / target) ** 2
+    assert ft.plan(survey, target_cv=target).effort["planned"].item() == pytest.approx(
+        needed, abs=2
+    )

@@ -11,12 +11,11 @@ from fishtally._arrays import Flags, Floats, Ints
 from fishtally.errors import InputError, fold
 from fishtally.readers.hatchery.carcasses import BROODS, Carcasses
 from fishtally.readers.hatchery.samples import Samples
+from fishtally.surveys import european_ages
 from fishtally.surveys.checker import Checker
-from fishtally.surveys.european_ages import are_european
 from fishtally.surveys.hatchery.survey import YEAR_LABELS
 
-_YEAR = re.compile(r"(19|20)\d\d")
-_EUROPEAN = re.compile(r"(\d?)[.,](\d)")
+_YEAR = re.compile(r"(19|20)\d\d(\.0+)?")
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -47,7 +46,7 @@ class Broods:
         ours, theirs = ([x for x in BROODS if x in check] for check in (fish.check, table))
         column = next((x for x in reversed(theirs) if x in ours), theirs[-1])
         own = column if column in ours else ours[0]
-        written = _ages(fish.check) if own == "age" else fish.check.count(own, np.nan)
+        written = _ages(fish) if own == "age" else fish.check.count(own, np.nan)
         of_release, year = table.count(column), _years(fish, samples)
         fish.check.finish(table)
         dated = not np.isnan(year).any()
@@ -90,13 +89,14 @@ def _range(values: Floats) -> tuple[float, float]:
     return known.min(), known.max()
 
 
-def _ages(check: Checker) -> Floats:
+def _ages(fish: Carcasses) -> Floats:
     """Read total ages. A European age leaves out the winter in the gravel."""
-    rows, texts = pd.factorize(check.label("age", ""))
-    if not are_european(texts):
+    check = fish.check
+    if not european_ages.are_european(pd.unique(check.label("age", ""))):
         return check.count("age", np.nan)
-    parts = [_EUROPEAN.fullmatch(text) for text in texts]
-    return np.array([int(x[1] or 0) + int(x[2]) + 1 if x else np.nan for x in parts])[rows]
+    rows, ages = pd.factorize(european_ages.read(check, "age", fish.counts["carcasses"]))
+    totals = [european_ages.winters(age)["total_age"] for age in ages]
+    return np.array([float(x) if x.isdecimal() else np.nan for x in totals])[rows]
 
 
 def _as_years(values: Any) -> Floats:

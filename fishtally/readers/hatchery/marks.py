@@ -17,9 +17,9 @@ BLANK = "blank"
 # "Present" and "absent" may be said of the fin or of the mark, and "U" is unmarked or unknown.
 _FINS = (
     "yes y true t 1 marked mark m clipped clip ad adclip adclipped adiposeclip adiposeclipped "
-    "finclip finclipped ad+cwt adcwt hatchery hor",
+    "finclip finclipped ad+cwt adcwt hatchery hor h",
     "no n false f 0 unmarked notmarked nomark um nm unclipped notclipped noclip nonclipped "
-    "noadclip intact adintact adiposeintact wild natural nor",
+    "noadclip intact adintact adiposeintact wild natural nor w",
 )
 _TAGS = ("tag tagged cwt", "notag untagged nottagged nocwt")
 _UNREADABLE = {"unknown", "unk", "unreadable", "undetermined", "notread", "unread", "notchecked"}

@@ -150,7 +150,9 @@ def _from_spawners(fish: Carcasses, table: Checker) -> tuple[Ints, dict[str, Any
         f"has no row in {table.source}, going by {listing(pairs)}. Add its spawners, or leave it "
         "out with --where."
     )
-    check.refuse(place < 0, next(iter(pairs), "sample"), problem)
+    # Point at a value that the spawners lack altogether, if there is one.
+    strays = [x for x, (theirs, ours) in pairs.items() if {*spelt_as(ours, theirs)} - {*theirs}]
+    check.refuse(place < 0, next(iter([*strays, *pairs]), "sample"), problem)
     check.finish()
     return place, {"sample": pairs["sample"][0] if named else names} | weights | labels
 

@@ -1,6 +1,5 @@
 """The labels that follow from a fish's European age, and from the year of its run."""
 
-import re
 from collections.abc import Sequence
 
 import pandas as pd
@@ -9,11 +8,9 @@ from fishtally._notes import Note
 from fishtally.errors import fold, listing
 from fishtally.surveys import european_ages
 from fishtally.surveys.escapement.series import year_column
+from fishtally.surveys.european_ages import PARTS, UNKNOWN, winters
 
-PARTS = ("freshwater_age", "ocean_age", "total_age")
 BROOD = "brood_year"
-UNKNOWN = "(unknown)"
-_SIDES = re.compile(r"(\d+)[.:](MJ|[\dS+]+)")
 
 
 def age_trait(fish: pd.DataFrame) -> str | None:
@@ -35,18 +32,6 @@ def labels(counts: pd.DataFrame, fish: pd.DataFrame, taken: Sequence[str]) -> li
     names = [*PARTS] if _are_european(fish[trait].array.categories) else []
     names += [BROOD] * (year_column(counts.columns[3:]) is not None)
     return [name for name in names if fold(name) not in map(fold, taken)]
-
-
-def winters(age: str) -> dict[str, str]:
-    """Give the `PARTS` of an age. The total has the winter in the gravel too, so 1.3 is 5.
-
-    A spawning check, S, is a year at sea, and plus growth is none. A plain number is a total age.
-    """
-    if (sides := _SIDES.fullmatch(age)) is None:
-        return dict.fromkeys(PARTS, UNKNOWN) | {"total_age": age if age.isdecimal() else UNKNOWN}
-    fresh = int(sides[1])
-    ocean = sum(map(int, re.findall(r"\d+", sides[2]))) + sides[2].count("S")
-    return dict(zip(PARTS, map(str, (fresh, ocean, fresh + ocean + 1)), strict=True))
 
 
 def labelled(cells: pd.DataFrame, trait: str, names: Sequence[str]) -> pd.DataFrame:

@@ -67,7 +67,7 @@ def read_traits(check: Checker, columns: Sequence[str], fish: Floats) -> dict[st
         elif not european_ages.is_age_column(column):
             traits[column] = known(check, column)
         elif european_ages.are_european(texts):
-            traits[column] = _ages(check, column, fish)
+            traits[column] = european_ages.read(check, column, fish)
         else:
             traits[column] = _plain_ages(check, column, fish)
     if len(worded) < _FROM_R:
@@ -169,31 +169,3 @@ def _plain_ages(check: Checker, column: str, fish: Floats) -> Any:
         )
         check.notes.append(Note.caution("unread-scales", text))
     return np.where(unread, "", ages)[codes]
-
-
-def _ages(check: Checker, column: str, fish: Floats) -> Any:
-    """Read European ages. Any other code among them is for a scale that could not be read."""
-    codes, written = pd.factorize(check.code(column, ""))
-    ages = np.array([european_ages.spelt(text) or "" for text in written], dtype=object)
-    if all(re.fullmatch(r"|\d\.\d0", age) for age in ages) and any(x[2:] > "10" for x in ages):
-        ages = np.array([age[:3] for age in ages], dtype=object)  # No fish is 20 years at sea.
-    unread = (ages == "") & (written != "")
-    lost, read = (np.nansum(fish[rows[codes]]) for rows in (unread, ages != ""))
-    numbers = np.array([text.isdecimal() for text in written], dtype=bool)[codes]
-    if np.nansum(fish[numbers]) > read:
-        problem = (
-            f"stands among European ages such as {max(ages)}, and outnumbers them. Write all ages "
-            "one way; or, if it is a code for an unread scale, pass --missing CODE."
-        )
-        check.refuse(numbers, column, problem)
-    if changed := [f"{a!r} as {b!r}" for a, b in zip(written, ages, strict=True) if b and a != b]:
-        text = f"{check.source}, column {column!r}: read {listing(changed, 3)}."
-        check.notes.append(Note.routine("spelling", text))
-    if unread.any():
-        text = (
-            f"{check.source}, column {column!r}: took {listing(sorted(written[unread]), 12)} for "
-            f"unread scales ({lost:,.0f} fish), as the ages are European. If one is an age, write "
-            "it with its point."
-        )
-        check.notes.append(Note.caution("unread-scales", text))
-    return ages[codes]

@@ -139,7 +139,9 @@ class CarcassSample:
         """The other fish, for the rows of `Releases.chances`: x1 - n1, x2 - n2, r1 and r2."""
         untested = [self.marked - self.n1, self.carcasses - self.marked - self.n2]
         untagged = [self.n1 - self.y.sum(axis=-1), self.n2 - self.z.sum(axis=-1)]
-        return np.stack(untested + untagged, axis=-1).astype(float)
+        fish = np.stack(untested + untagged, axis=-1).astype(float)
+        # A plan's counts are not whole, and a rounding error would be a fish that is ruled out.
+        return np.where(np.abs(fish) < _TRACE * self.carcasses, 0.0, fish)
 
     @property
     def tested(self) -> tuple[Any, Any]:
