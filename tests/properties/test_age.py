@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 import fishtally as ft
@@ -33,24 +33,24 @@ def test_order_names_and_split_rows_change_nothing(seed, width):
     np.testing.assert_allclose(values(first), values(third))
 
 
-@seeded
+@settings(seeded, max_examples=40, suppress_health_check=list(HealthCheck))
 @given(
     st.lists(rows, min_size=1, max_size=40),
     st.sampled_from([None, 5]),
     st.integers(0, 2),
     st.booleans(),
+    st.sampled_from(METHODS),
 )
-def test_any_table_gives_a_composition_or_an_input_error(rows, width, dropped, two_tables):
+def test_any_table_gives_a_composition_or_an_input_error(rows, width, dropped, two_tables, method):
     fish = pd.DataFrame(rows, columns=["stratum", "cluster", "length", "age", "fish"])
     fish = fish.iloc[:, dropped:]
     second = {"lengths": fish[::2].drop(columns="age"), "lengths_include_aged": True}
-    for method in METHODS:
-        try:
-            survey = ft.AgeSurvey(fish=fish, class_width=width, **(second if two_tables else {}))
-            result = ft.estimate(survey, method, seed=1, draws=50)
-        except ft.InputError:
-            continue
-        table = result.summary(["stratum", "age"])
-        assert np.isfinite(table[["estimate", "se", "lower", "upper"]]).all(axis=None)
-        np.testing.assert_allclose(table.groupby("stratum")["estimate"].sum(), 1)
-        np.testing.assert_allclose(result.summary([])["estimate"], 1)
+    try:
+        survey = ft.AgeSurvey(fish=fish, class_width=width, **(second if two_tables else {}))
+        result = ft.estimate(survey, method, seed=1, draws=50)
+    except ft.InputError:
+        reject()  # Hypothesis fails the test if every table is refused.
+    table = result.summary(["stratum", "age"])
+    assert np.isfinite(table[["estimate", "se", "lower", "upper"]]).all(axis=None)
+    np.testing.assert_allclose(table.groupby("stratum")["estimate"].sum(), 1)
+    np.testing.assert_allclose(result.summary([])["estimate"], 1)

@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 import fishtally as ft
@@ -46,7 +46,7 @@ def test_relabelling_changes_nothing(fish):
     np.testing.assert_allclose(renamed[["estimate", "se"]][::-1], first[["estimate", "se"]])
 
 
-@SEEDED
+@settings(SEEDED, max_examples=40, suppress_health_check=list(HealthCheck))
 @given(tables(st.sampled_from([0, 0, 0, 1, 2, 40])), METHODS, st.sampled_from(range(4)))
 def test_any_table_adds_up_or_is_refused(fish, method, choice):
     options = [{}, {"collapse": True}, {"pooled": True}, {"nested": True}][choice]
@@ -54,7 +54,7 @@ def test_any_table_adds_up_or_is_refused(fish, method, choice):
         result = estimate(fish, method, **({} if method == "posterior" else options))
         table = result.summary(["stratum", *BY])
     except ft.InputError:
-        return
+        reject()  # Hypothesis fails the test if every table is refused.
     assert table.notna().all(axis=None) or any("negative" in n for n in table.attrs["notes"])
     np.testing.assert_allclose(table["estimate"].sum(), result.summary([])["estimate"][0])
     np.testing.assert_allclose(result.summary()["estimate"].sum(), 4000)

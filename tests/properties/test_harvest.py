@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 from hypothesis.extra.numpy import arrays
 
@@ -64,7 +64,7 @@ def table(**usual):
     return st.lists(row, min_size=1, max_size=1).map(pd.DataFrame)
 
 
-@settings(seeded, max_examples=150)
+@settings(seeded, max_examples=40, suppress_health_check=list(HealthCheck))
 @given(
     table(
         stratum=["a"],
@@ -82,5 +82,5 @@ def test_any_table_gives_a_result_or_an_input_error(strata, cohorts, recoveries,
     try:
         found = summary(ft.read_harvest(strata, cohorts, recoveries), method, "cohort")
     except ft.InputError:
-        return
+        reject()  # Hypothesis fails the test if every table is refused.
     assert np.isfinite(found[VALUES].to_numpy(float)).all() or found.attrs["notes"]

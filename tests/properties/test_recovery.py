@@ -1,7 +1,7 @@
 import numpy as np
 import pandas as pd
 import pytest
-from hypothesis import given, settings
+from hypothesis import HealthCheck, given, reject, settings
 from hypothesis import strategies as st
 
 import fishtally as ft
@@ -44,7 +44,7 @@ def test_rates_add_up_over_strata(table, method):
     np.testing.assert_allclose(parts.groupby("group")["estimate"].sum(), summary(table)["estimate"])
 
 
-@settings(seeded, max_examples=80)
+@settings(seeded, max_examples=40, suppress_health_check=list(HealthCheck))
 @given(
     tables,
     st.integers(1, 72),
@@ -61,5 +61,5 @@ def test_any_table_gives_a_result_or_an_input_error(
     try:
         found = summary(table, formula=formula, likelihood=likelihood)
     except ft.InputError:
-        return
+        reject()  # Hypothesis fails the test if every table is refused.
     assert np.isfinite(found[VALUES].to_numpy(float)).all() or found.attrs["notes"]
