@@ -45,7 +45,8 @@ class EffectCoordinates(Transform):
         effects, pairs = self.effects, self.effects.interactions
         variance = effects.split(sd)[2] ** 2
         precision = pairs.information / (1 + pairs.information * variance)
-        cells = pt.as_tensor(pairs.information)
+        # A main effect makes room for its cells only as far as its own prior allows.
+        cells = pairs.information + 1 / sd[0] ** 2
         for corner in pairs.corners:
             cells = cells[corner].inc(precision)
         others = np.append(np.ones(effects.mains), effects.information)
