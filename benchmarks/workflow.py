@@ -44,14 +44,20 @@ def draw_graphs():
     """Draw each design's model, for its page of the manual."""
     for example in [*EXAMPLES, "sacramento-winter"]:
         survey = ft.datasets.load(example)
-        graph = pm.model_to_graphviz(getattr(ft.hierarchical, survey.design).model(survey))
+        # With a third trait, the model has too many cells to record `composition`.
+        options = {"traits": ["age", "stock"]} if survey.design == "escapement" else {}
+        model = getattr(ft.hierarchical, survey.design).model(survey, **options)
+        graph = pm.model_to_graphviz(model)
         graph.attr(dpi="70")
         (DOCS / "images" / f"{survey.design}-graph.png").write_bytes(graph.pipe("png"))
 
 
 def draw_pooling():
     """Draw the README's picture."""
-    survey, figure = ft.datasets.load("chinook-1989"), Figure(figsize=(7, 5.5), layout="constrained")
+    survey, figure = (
+        ft.datasets.load("chinook-1989"),
+        Figure(figsize=(7, 5.5), layout="constrained"),
+    )
     both = [ft.estimate(survey, method, seed=1) for method in ("closed-form", "hierarchical")]
     ft.report.plot_intervals(*both, by=["cohort", "stratum"], ax=figure.add_subplot())
     figure.savefig(DOCS / "images" / "pooling.png", dpi=90)

@@ -13,7 +13,9 @@ from fishtally.designs import DESIGNS
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/designs/*.md")]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SAMPLING = dict.fromkeys(["README", "validation", "pymc", "planning", "studies"], pytest.mark.nuts)
+SAMPLING = dict.fromkeys(
+    ["README", "validation", "pymc", "planning", "studies", "escapement"], pytest.mark.nuts
+)
 
 
 @pytest.mark.parametrize(
