@@ -74,7 +74,8 @@ def _standard_errors(result: "Coverage", ax: Axes) -> None:
         ax.scatter(rows["empirical_se"], rows["reported_se"], 26, **look)
     ends = table["empirical_se"].agg(["min", "max"]) * [0.9, 1.1]
     ax.plot(ends, ends, color=GREY, linewidth=0.8, label="equal")
-    ax.set(xscale="log", yscale="log")
+    if ends.max() > 100 * ends.min():
+        ax.set(xscale="log", yscale="log")
     ax.set(xlabel="Empirical standard error", ylabel="Reported standard error")
 
 

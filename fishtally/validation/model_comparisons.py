@@ -141,10 +141,10 @@ def compare_models(
     else:
         _check_own(models, spec, covariates)
         models, labels = {k: behind_the_data(model) for k, model in models.items()}, spec.labels()
-    units = Units.of(labels, spec.unit)
+    units, unit = Units.of(labels, spec.unit), spec.unit.replace("_", " ")
     if len(units.names) < _FEWEST_UNITS:
         raise InputError(
-            f"Leaving out one {spec.unit} at a time needs {_FEWEST_UNITS} or more, and this survey "
+            f"Leaving out one {unit} at a time needs {_FEWEST_UNITS} or more, and this survey "
             f"has {len(units.names)}. Use predictive_check and sensitivity instead."
         )
     settings = {"draws": draws, "seed": seed, "progress": False, **(sampler or {})}
@@ -171,9 +171,9 @@ def compare_models(
     return ModelComparison(
         table=table.sort_values("elpd", ascending=False, ignore_index=True),
         pointwise=pd.DataFrame(elpd.T, pd.Index(units.names, name=spec.unit), list(models)),
-        unit=spec.unit,
+        unit=unit,
         seed=seed,
-        notes=_notes(spec.unit, len(units.names), len(influential), count, variance),
+        notes=_notes(unit, len(units.names), len(influential), count, variance),
     )
 
 
