@@ -331,7 +331,8 @@ def _uncounted(
             "are not in the estimate: add rows with their estimated passage. At the rate of the "
             f"days on either side, that would be about {missed:,.0f} fish."
         )
-        notes.append(Note.at_stake("uncounted-days", text, missed / max(missed + count.sum(), 1)))
+        share = float(missed / max(missed + count.sum(), 1))
+        notes.append(Note.at_stake("uncounted-days", text, share))
     if fish := tally[apart > 0].sum():
         whose = "their period's" if periods.given else "the nearest count's"
         text = f"{fish:,.0f} fish were sampled on days with no count, and joined {whose} stratum."
