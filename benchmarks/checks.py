@@ -7,7 +7,6 @@ Parts that are not named keep their rows.
 
 import argparse
 import warnings
-from dataclasses import dataclass, replace
 from functools import partial
 
 import numpy as np
@@ -18,46 +17,11 @@ from benchmarks.pages import RESULTS, markdown, publish
 from benchmarks.scenarios.agreement import CASES
 from benchmarks.scenarios.comparison import UNLIKE
 from fishtally.designs import DESIGNS
-from fishtally.validation.populations import checks, design_module
+from fishtally.validation.populations import design_module
 from fishtally.validation.workers import run_each
 
 SURVEYS, FITS, DATA_SETS = 50, 100, 10
 SHORT = {"simulations": 100, "draws": 2000}
-
-
-@dataclass(frozen=True)
-class WrongErrors:
-    """A distribution whose standard errors are off by a factor."""
-
-    right: object
-    factor: float
-
-    @property
-    def cv(self):
-        """The CVs between codes, which survival's default limits ask for."""
-        return self.right.cv
-
-    def tally(self, grouping):
-        """Scale the right variance."""
-        tally = self.right.tally(grouping)
-        return replace(tally, variance=tally.variance * self.factor**2)
-
-
-def with_wrong_errors(survey, by, factor, **options):
-    """Put on trial the design's own estimator, with its standard errors scaled."""
-    method = checks(survey).reference
-
-    def wrong(data):
-        result = ft.estimate(data, method)
-        return replace(result, distribution=WrongErrors(result.distribution, factor))
-
-    return ft.validation.agreement(survey, by, estimator=wrong, **options)
-
-
-def caught(survey, by, factor, **options):
-    """Say for each group of 100 tags or fish whether its wrong standard error differs."""
-    table = with_wrong_errors(survey, by, factor, **options).table
-    return (table["verdict"][(table["n"] >= 100) & (table["se"] > 0)] == "differs").tolist()
 
 
 def one_survey(case, seed):

@@ -13,7 +13,7 @@ import pandas as pd
 
 import fishtally as ft
 from benchmarks.pages import RESULTS, markdown, publish
-from benchmarks.scenarios.dam import TOTAL, Dam
+from tests.support.dam import TOTAL, Dam
 
 LEVEL = 0.9
 PARTS = {

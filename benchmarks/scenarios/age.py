@@ -6,25 +6,12 @@ which takes many more surveys than a study with NUTS can afford.
 
 from functools import partial
 
-import numpy as np
-import pandas as pd
-
 import fishtally as ft
 from benchmarks.pages import RESULTS
 from benchmarks.scenarios import DATA, Scenario
-from fishtally.validation.age import AgePopulation
+from tests.support import age
 
-
-def lingcod(aged, data=DATA):
-    """Draw 30 of 167 hauls whose ages are known, and age up to `aged` fish in each of 7 classes."""
-    fish = pd.read_csv(data / "age" / "lingcod" / "aged-hauls.csv")
-    names = {"Trawl_id": "cluster", "Length_cm": "length", "Age": "age"}
-    census = ft.AgeSurvey(
-        fish=fish[list(names)].rename(columns=names),
-        class_edges=[0, *range(30, 81, 10), np.inf],
-        plus_age=7,
-    )
-    return AgePopulation(census, aged=aged, sampled=30)
+lingcod = partial(age.lingcod, data=DATA)
 
 
 SCENARIOS = [

@@ -6,6 +6,7 @@ A, Chromy's (1987) iteration gives the spread, and the closed form again gives t
 
 from collections.abc import Callable
 from dataclasses import dataclass
+from typing import Any
 
 import numpy as np
 
@@ -100,7 +101,7 @@ class Search:
         return slopes, base[known] - ratio(slopes, now, 0.0).sum(axis=1)
 
 
-def _first(holds: Callable[[float], bool]) -> tuple[float, float]:
+def _first(holds: Callable[[float], Any]) -> tuple[float, float]:
     """Bracket the positive number from which on something holds, to a part in a thousand."""
     low, high = 1.0, 1.0
     while holds(low) and low > 1e-9:

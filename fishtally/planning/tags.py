@@ -159,8 +159,8 @@ class Broods(Effort):
     def planned(self, effort: Floats) -> Survey:
         """Split each set into equal codes, whose tags differ as much as such codes' would."""
         survey, kinds = self.survey, self._kinds
-        tagged, count = effort.reshape(2, -1)
-        count, first = np.ceil(count).astype(int), np.unique(survey.group, return_index=True)[1]
+        tagged, wanted = effort.reshape(2, -1)
+        count, first = np.ceil(wanted).astype(int), np.unique(survey.group, return_index=True)[1]
         group = np.repeat(np.arange(len(count)), count)
         each = tagged / count / self.units["now"].to_numpy()[: len(count)]
         sizes = {x: np.bincount(survey.group, survey.releases[x]) for x in ("tagged", "released")}

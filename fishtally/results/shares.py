@@ -53,8 +53,8 @@ class Shares:
         covariance *= self.member[:, None] == self.member
         with_sum = covariance.sum(axis=1)
         variance = np.diag(covariance) - 2 * point * with_sum + point**2 * self._sums(with_sum)
-        variance = ratio(np.maximum(variance, 0), self._sums(self._fish(rows.point)) ** 2, np.nan)
-        return Tally(point=point, variance=variance, df=rows.df, notes=notes)
+        relative = ratio(np.maximum(variance, 0), self._sums(self._fish(rows.point)) ** 2, np.nan)
+        return Tally(point=point, variance=relative, df=rows.df, notes=notes)
 
     def phantom(self, own: Phantom | None, rows: Tally) -> Phantom:
         """Give the share that one more sampled fish would stand for."""

@@ -4,9 +4,9 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
-from benchmarks.scenarios.survival import Broods
 from fishtally.adjustments.code_spread import CodeSpread
 from tests.support.moments import Z, assert_mean, assert_variance
+from tests.support.survival import Broods
 
 
 def one_brood(tags, expansion=1.0, tagged=1000):

@@ -8,7 +8,6 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
-from benchmarks.scenarios.survival import Broods
 from fishtally._compat import pm
 from fishtally.hierarchical import evaluation, hatchery, recovery, survival
 from fishtally.hierarchical.distributions import TwoPhaseMultinomial
@@ -19,6 +18,7 @@ from tests.support import hatchery as h
 from tests.support.building import assert_matches_grid, frequencies_agree
 from tests.support.moments import assert_mean
 from tests.support.recovery import random_table
+from tests.support.survival import Broods
 from tests.support.workflow import assert_same_posterior, chains
 
 QUIET = {"progress": False, "draws": 2000}

@@ -4,11 +4,11 @@ import pytest
 from scipy.stats import binom, dirichlet_multinomial
 
 import fishtally as ft
-from benchmarks.scenarios.dam import KINDS, Dam
 from fishtally._compat import group, pm, to_trace
 from fishtally.hierarchical import evaluation
 from fishtally.hierarchical.escapement import fit, generative_model, model
 from fishtally.hierarchical.evaluation import uncompiled
+from tests.support.dam import KINDS, Dam
 from tests.support.escapement import STOCKS, escapelgd, written
 from tests.support.moments import assert_mean
 from tests.support.workflow import assert_same_posterior, chains

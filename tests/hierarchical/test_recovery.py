@@ -5,13 +5,13 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
-from benchmarks.checks import caught
 from fishtally._compat import group, pm, to_trace
 from fishtally.hierarchical import recovery
 from fishtally.hierarchical.evaluation import for_each_draw, log_likelihood, uncompiled
 from fishtally.hierarchical.recovery.effects import MixedEffects
 from fishtally.validation.recovery import RecoveryPopulation, compare_models
 from tests.support.building import assert_trace_belongs_to_model
+from tests.support.faults import caught
 from tests.support.moments import Z, assert_mean, assert_same_moments, assert_variance
 from tests.support.recovery import CHOSEN, MODELS, random_table
 from tests.support.traces import elpd

@@ -5,12 +5,12 @@ import pytest
 from scipy import stats
 
 import fishtally as ft
-from benchmarks.scenarios.survival import Broods
 from fishtally._compat import group, pm
 from fishtally.hierarchical import survival
 from fishtally.hierarchical.evaluation import uncompiled
 from tests.support.building import assert_trace_belongs_to_model
 from tests.support.moments import Z
+from tests.support.survival import Broods
 from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
 
 pytestmark = pytest.mark.nuts

@@ -14,8 +14,8 @@ import pytest
 from matplotlib.figure import Figure
 
 import fishtally as ft
-from benchmarks.checks import with_wrong_errors
 from fishtally.report.sentences import figure as in_words
+from tests.support.faults import with_wrong_errors
 from tests.support.harvest import harvest_survey
 
 pytestmark = pytest.mark.study  # Each report's check simulates a hundred surveys.

@@ -6,6 +6,7 @@ import numpy as np
 import pandas as pd
 
 import fishtally as ft
+from fishtally.validation.age import AgePopulation
 
 INF = [np.inf]
 REAL = {
@@ -102,3 +103,15 @@ def assert_estimand_has_the_moments_of_the_fit(survey, count):
         warnings.simplefilter("ignore")
         ours = fit(survey, trace=to_trace({"posterior": draws}), seed=1).draws().to_numpy()
     assert_same_moments(found.reshape(count, -1), ours.reshape(count, -1))
+
+
+def lingcod(aged, data):
+    """Draw 30 of 167 hauls whose ages are known, and age up to `aged` fish in each of 7 classes."""
+    fish = pd.read_csv(data / "age" / "lingcod" / "aged-hauls.csv")
+    names = {"Trawl_id": "cluster", "Length_cm": "length", "Age": "age"}
+    census = ft.AgeSurvey(
+        fish=fish[list(names)].rename(columns=names),
+        class_edges=[0, *range(30, 81, 10), np.inf],
+        plus_age=7,
+    )
+    return AgePopulation(census, aged=aged, sampled=30)

@@ -2,10 +2,9 @@ import numpy as np
 import pytest
 
 import fishtally as ft
-from benchmarks.checks import caught, with_wrong_errors
-from benchmarks.scenarios.age import lingcod
 from fishtally.validation.age import AgePopulation
-from tests.support.age import census, real, trawl
+from tests.support.age import census, lingcod, real, trawl
+from tests.support.faults import caught, with_wrong_errors
 
 pytestmark = pytest.mark.study
 

@@ -3,10 +3,10 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from benchmarks.checks import caught
-from benchmarks.scenarios.dam import Dam
 from fishtally.validation.escapement import PRIOR_CASES
 from fishtally.validation.printed.escapement import figures
+from tests.support.dam import Dam
+from tests.support.faults import caught
 
 pytestmark = pytest.mark.study
 

@@ -2,10 +2,10 @@ import pytest
 from matplotlib.figure import Figure
 
 import fishtally as ft
-from benchmarks.checks import with_wrong_errors
 from fishtally.report.hatchery import panels
 from fishtally.validation.hatchery import HatcheryPopulation
 from tests.support import hatchery as h
+from tests.support.faults import with_wrong_errors
 from tests.support.moments import Z
 
 pytestmark = pytest.mark.study

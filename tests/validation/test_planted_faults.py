@@ -11,8 +11,6 @@ import pandas as pd
 import pytest
 
 import fishtally as ft
-from benchmarks.checks import with_wrong_errors
-from benchmarks.scenarios.survival import Broods
 from fishtally._compat import pm
 from fishtally.estimands.age import tabulation
 from fishtally.estimands.escapement.layout import Run
@@ -24,8 +22,10 @@ from fishtally.validation import agreement
 from fishtally.validation.populations import design_module
 from tests.support import hatchery as h
 from tests.support.age import real, sampled
+from tests.support.faults import with_wrong_errors
 from tests.support.harvest import harvest_survey
 from tests.support.recovery import random_table
+from tests.support.survival import Broods
 
 pytestmark = pytest.mark.nuts
 QUICK = {"seed": 1, "simulations": 40, "draws": 2000}
