@@ -6,6 +6,7 @@ import numpy as np
 
 from fishtally._arrays import Floats, ratio, sum_by
 from fishtally.adjustments.ageing_error import inverted
+from fishtally.estimands.age.layout import of_shares
 from fishtally.estimands.age.samples import KeySample
 from fishtally.results.cells import Grouping
 
@@ -33,13 +34,15 @@ def independent_variance(
 
     Raised fish count by the squares of their weights. With `values`, one for each row of each
     sample's aged fish, it is the variance of their sum over the catch. With `joint`, it is the
-    groups' covariance matrix.
+    groups' covariance matrix. Catches by weight add the delta method's error of the mean weights.
     """
 
     def true(read: Floats, power: int = 1) -> Floats:
         return inverted(read, grouping, error, power)
 
     variance = np.zeros((len(grouping), len(grouping)) if joint else len(grouping))
+    # Each stratum's fish by group, their covariances with its mean weight, and that one's variance.
+    by_weight: list[tuple[Floats, Floats, Floats]] = []
     for sample, value in zip(samples, values or [np.ones(1)] * len(samples), strict=False):
         g, keyed, lengths = sample.length_class, sample.keyed, sample.lengths
         share = keyed / sum_by(keyed, g, len(sample.lower))[g]
@@ -64,4 +67,38 @@ def independent_variance(
             for h in np.flatnonzero(strata):
                 apart = (q - lengths[h] / sample.weight[h] @ q).round(14)
                 variance += apart.T * spread[h] @ apart if joint else spread[h] @ apart**2
-    return variance
+        if sample.excess is not None and values is None:
+            by_weight.append(_mean_weights(sample, grouping))
+    if not by_weight:
+        return variance
+    fish, covariance, own = map(np.concatenate, zip(*by_weight, strict=True))
+    fish, covariance = true(fish), true(covariance)
+    if of_shares(grouping):  # More fish in a stratum enlarge the whole as well.
+        share = fish.sum(axis=0) / grouping.divisor
+        for row, member in zip(fish, grouping.member.reshape(len(fish), -1), strict=True):
+            row[member] -= row.sum() * share[member]
+    # A mean weight that is higher by some fraction makes the stratum's fish fewer by as much.
+    half = own[:, None] * fish / 2 - covariance
+    if joint:
+        return variance + fish.T @ half + half.T @ fish
+    return np.maximum(variance + 2 * (fish * half).sum(axis=0), 0)
+
+
+def _mean_weights(sample: KeySample, grouping: Grouping) -> tuple[Floats, Floats, Floats]:
+    """Give each stratum's fish by group, and the (co)variances of its relative mean weight."""
+    assert sample.excess is not None
+    g, lengths, stratum = sample.length_class, sample.lengths, sample.stratum[sample.cluster]
+    caught = sample.by_stratum(sample.caught).sum(axis=1)
+    share = sample.keyed / sum_by(sample.keyed, g, len(sample.lower))[g]
+    at_length = sample.by_stratum(sample.excess.measured * sample.raising[:, None])
+    at_age = sample.aged_excess * share / sample.aged
+    fish, covariance = np.zeros((2, len(caught), len(grouping)))
+    for strata, member in sample.parts(grouping):
+        q = sample.by_class(share, member, len(grouping))
+        fish[strata] = lengths[strata] @ q
+        for h in np.flatnonzero(strata):
+            covariance[h] += at_length[h] @ (sample.weight[h] * q - fish[h]) / caught[h]
+        pull = at_age * lengths[strata].sum(axis=0)[g]
+        covariance += sample.table(pull, stratum, len(caught), member, len(grouping))
+        covariance -= sample.table(pull, stratum, len(caught), g, len(sample.lower)) @ q
+    return fish, covariance / caught[:, None], sample.excess.squares / caught**2

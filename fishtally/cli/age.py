@@ -79,6 +79,10 @@ def setup(
     catch: Annotated[
         float | None, Option(metavar="N", help="The catch in fish, for a survey without strata.")
     ] = None,
+    catch_weight: Annotated[
+        float | None,
+        Option(metavar="W", help="Or the catch by weight, in the unit of the fish's weights."),
+    ] = None,
     numbers: Annotated[
         bool, Option("--numbers", help="Give numbers at age, not proportions. Needs the catch.")
     ] = False,
@@ -132,6 +136,7 @@ def setup(
             "lengths_include_aged": lengths_include_aged,
             "cluster_within": names(cluster_within),
             "catch": catch,
+            "catch_weight": catch_weight,
             "species": species,
             "valid_hauls": names(valid_hauls),
             "per_hour": per_hour,

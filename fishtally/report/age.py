@@ -67,7 +67,8 @@ def plot_key(estimate: Estimate, stratum: str | None = None, ax: Axes | None = N
     x, age, share = (np.asarray(v)[shown] for v in (length, key["age"], key["proportion"]))
     dots = ax.scatter(x, age, s=110 * share, c=share, cmap="viridis_r", vmin=0, vmax=1)
     ax.figure.colorbar(dots, ax=ax, label="Share of the fish of that length")
-    ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
+    if age.dtype != object:  # European ages are names.
+        ax.yaxis.get_major_locator().set_params(integer=True)  # type: ignore[call-arg]
     ax.set(xlabel="Length", ylabel="Age", title=literal(stratum or ""))
     return ax
 
@@ -111,6 +112,7 @@ def particulars(survey: AgeSurvey, estimate: Estimate) -> Iterator[str]:
         "Aged fish were raised likewise in the key.": survey.weighted_key,
         f"Each {each} had its own key.": bool(each),
         f"All strata{f' of one {each}' * bool(each)} shared one key.": survey.shared_key,
+        "Catches were turned into fish at the measured fish's mean weight.": survey.by_weight,
         f"Age {survey.plus_age} was a plus group.": survey.plus_age is not None,
         "Ages were corrected with a known ageing-error matrix.": survey.ageing_error is not None,
     }

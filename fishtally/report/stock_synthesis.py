@@ -62,6 +62,11 @@ def age_rows(
     survey = estimate.survey
     if not isinstance(survey, AgeSurvey):
         raise InputError("Stock Synthesis's age rows need a new estimate of an age composition.")
+    if survey.european:
+        raise InputError(
+            "Stock Synthesis takes ages in years, and these are European. Name a column of years "
+            "with --column age=HEADER."
+        )
     if sexes not in (1, 2):
         raise InputError(f"sexes is {sexes!r}. Give 1 or 2.")
     comments = []

@@ -1,5 +1,6 @@
 """How precise an age composition is, against samples of independent fish."""
 
+from dataclasses import replace
 from typing import Any
 
 import numpy as np
@@ -36,12 +37,12 @@ def proportions(estimate: Estimate, by: By) -> tuple[Grouping, Floats, Floats, F
     layout: Any = estimate.layout
     if estimate.design != "age":
         raise InputError(f"This is an estimate of {estimate.quantity}. Give one of ages.")
+    if layout.numbers:  # The catch itself may be an estimate, whose error is not the shares'.
+        layout = replace(layout, numbers=False)
+        estimate = replace(estimate, layout=layout)
     grouping, tally = estimate._tally(by)
     if tally.draws is None:
         point, variance = np.asarray(tally.point), np.asarray(tally.variance)
     else:
         point, variance = tally.draws.mean(axis=0), tally.draws.var(axis=0, ddof=1)
-    catch = layout.catch(grouping)
-    if layout.numbers:
-        point, variance = point / catch, variance / catch**2
-    return grouping, point, np.where(variance < 1e-26, 0.0, variance), catch
+    return grouping, point, np.where(variance < 1e-26, 0.0, variance), grouping.divisor

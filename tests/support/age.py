@@ -115,3 +115,32 @@ def lingcod(aged, data):
         plus_age=7,
     )
     return AgePopulation(census, aged=aged, sampled=30)
+
+
+def landings(seed=1, fish=600, weighed="aged", trips=0):
+    """Sample two strata of fish with weights, and age up to 12 in each class of 10 cm.
+
+    Older fish are heavier at one length. With `trips`, their mixes of ages differ.
+    """
+    rng, parts = np.random.default_rng(seed), []
+    for stratum, mix in (("east", [0.5, 0.3, 0.2]), ("west", [0.2, 0.3, 0.5])):
+        trip = np.arange(fish) % max(trips, 1)
+        mixes = rng.dirichlet(6 * np.array(mix), trips) if trips else np.array([mix])
+        age = 1 + (rng.random((fish, 1)) > mixes.cumsum(axis=1)[trip]).sum(axis=1)
+        length = np.round(rng.normal(18 + 10 * age, 4))
+        weight = 1e-5 * length**3 * (0.9 + 0.05 * age) * rng.gamma(50, 1 / 50, fish)
+        table = pd.DataFrame({"stratum": stratum, "length": length, "age": age, "weight": weight})
+        aged = table.groupby(length // 10).cumcount() < 12 + 12 * bool(trips)
+        table["age"] = table["age"].where(aged)
+        table["weight"] = table["weight"].where(aged | (weighed == "all")).round(3)
+        parts.append(table.assign(cluster=trip) if trips else table)
+    strata = pd.DataFrame({"stratum": ["east", "west"], "catch_weight": [30_000, 50_000]})
+    return pd.concat(parts, ignore_index=True), strata
+
+
+def salmon(seed=1, fish=400):
+    """Make sockeye whose length follows their winters at sea, and age every second one."""
+    rng = np.random.default_rng(seed)
+    age = rng.choice(["1.2", "2.2", "1.3", "2.3"], fish, p=[0.3, 0.15, 0.45, 0.1])
+    length = np.round(rng.normal([400 + 55 * int(x[2]) for x in age], 22))
+    return pd.DataFrame({"length": length, "age": np.where(np.arange(fish) % 2, "", age)})

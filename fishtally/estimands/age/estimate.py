@@ -32,7 +32,7 @@ def age_estimate(
             Note.scope("plus-group", f"Age {plus} is a plus group: it holds all older fish too.")
         )
     ages = np.unique(layout.kinds["age"])
-    if len(gaps := np.setdiff1d(np.arange(ages[0], ages[-1]), ages)):
+    if not survey.european and len(gaps := np.setdiff1d(np.arange(ages[0], ages[-1]), ages)):
         text = (
             f"No fish was aged {listing(gaps)}, so there is no row there. That does not show "
             "absence: the catch may hold as many as of an age that was seen once or twice."
@@ -58,5 +58,6 @@ def age_estimate(
     tables = {"key": key, "precision": precision(estimate), "sample size": sizes}
     tables |= estimate.tables
     complete = replace(estimate, tables=tables)
-    vars(complete)["_last"] = vars(estimate)["_last"]  # The default summary is already tallied.
+    if "_last" in vars(estimate):  # The default summary is already tallied.
+        vars(complete)["_last"] = vars(estimate)["_last"]
     return complete

@@ -29,7 +29,7 @@ def key_table(survey: AgeSurvey, found: Tabulation) -> pd.DataFrame:
         }
         columns = {key: np.repeat(values, len(ages)) for key, values in by_class.items()}
         shares = counts / counts.sum(axis=1, keepdims=True)
-        by_age = {"age": np.tile(ages, len(counts)), "proportion": shares.ravel()}
+        by_age = {"age": np.tile(survey.age_names(ages), len(counts)), "proportion": shares.ravel()}
         parts.append(pd.DataFrame(labels | columns | by_age))
     return pd.concat(parts, ignore_index=True)
 

@@ -13,8 +13,9 @@ from fishtally._notes import Note
 from fishtally.errors import InputError, listing
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.small_samples import FEW, Phantom
-from fishtally.surveys.age import AgeSurvey
+from fishtally.surveys.age import AgeSurvey, european
 from fishtally.surveys.age.classes import classify
+from fishtally.surveys.european_ages import PARTS
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -33,6 +34,8 @@ class Composition:
         Labels of the survey that this method cannot group by.
     each : tuple of str
         Labels of the strata that every grouping keeps apart.
+    european : bool
+        As in the survey.
     """
 
     strata: pd.DataFrame
@@ -43,13 +46,15 @@ class Composition:
     numbers: bool = False
     unmodelled: tuple[str, ...] = ()
     each: tuple[str, ...] = ()
+    european: bool = False
 
     @classmethod
     def of(cls, survey: AgeSurvey, numbers: bool, ages: Ints | None = None) -> "Composition":
         """Lay out a survey's aged fish. Given `ages`, those are the only kinds."""
         if numbers and survey.strata is None:
             raise InputError(
-                "Numbers at age need the catch. Pass --catch, or add a table of stratum and catch."
+                "Numbers at age need the catch. Pass --catch or --catch-weight, or add a table of "
+                "stratum and catch."
             )
         aged, weights = survey.aged, survey.weights
         if survey.misreading is not None:
@@ -60,6 +65,9 @@ class Composition:
             kinds = aged[names].iloc[np.unique(kind, return_index=True)[1]].reset_index(drop=True)
         else:
             kinds, kind = pd.DataFrame({"age": ages}), np.searchsorted(ages, aged["age"])
+        if survey.european:
+            parts = european.parts(kinds["age"].to_numpy())
+            kinds = kinds.assign(**{name: parts[name] for name in survey._age_labels})
         remedy = "Remove the label columns that you do not group by."
         limits.check_size(len(weights) * len(kinds), limits.ROWS, "Strata times kinds", remedy)
         return cls(
@@ -71,6 +79,7 @@ class Composition:
             numbers=bool(numbers),
             unmodelled=() if ages is None else tuple(survey._fish_labels),
             each=tuple(name for name in survey.each if name not in survey.summable),
+            european=survey.european,
         )
 
     @property
@@ -105,8 +114,10 @@ class Composition:
                 f"an age composition within each, pass --each {name}.",
             )
             for name in traits
-            if name != "age"
+            if name not in ("age", *PARTS)
         ]
+        if self.european and "age" in keys:
+            keys["age"] = european.names(keys["age"].to_numpy())
         return Grouping(
             keys=keys,
             member=member,
@@ -149,7 +160,7 @@ class Composition:
         rivalled = any(name in self.kinds for name in grouping.keys)
         whole: Floats | float = 1.0
         if self.numbers:
-            whole = self.catch(grouping)
+            whole = self.catch(grouping) * (self._headroom(estimate) if survey.by_weight else 1)
         weight = weight / grouping.divisor
         # An age that was missed in a large class has too small an estimate and too small a
         # variance at once. The more of its fish were aged, the better its classes are known.
@@ -163,9 +174,23 @@ class Composition:
             rivalled=rivalled,
         )
 
+    def _headroom(self, estimate: Any) -> float:
+        """Give the factor by which a catch that was estimated from its weight may be too low."""
+        tally = estimate.distribution.tally(self.group(list(self.strata.columns)))
+        draws = tally.draws
+        cv = np.sqrt(tally.variance) / tally.point if draws is None else np.log(draws).std(axis=0)
+        return float(np.exp(6 * cv.max()))
+
+
+def of_shares(grouping: Grouping) -> bool:
+    """Tell whether groups are shares of their catch, and not numbers of fish."""
+    return np.ndim(grouping.divisor) > 0
+
 
 def of_fixed_catch(fish: Floats, grouping: Grouping, strata: int) -> Floats:
-    """Scale draws of the groups' fish to their divisors, so each is a share of its own draw."""
+    """Scale draws of shares' fish to their divisors, so each is a share of its own draw."""
+    if not of_shares(grouping):
+        return fish
     scaled = fish.copy()
     divisor = np.broadcast_to(grouping.divisor, len(grouping))
     for row in np.unique(grouping.member.reshape(strata, -1), axis=0):

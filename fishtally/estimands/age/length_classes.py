@@ -47,8 +47,11 @@ def merged_classes(sample: KeySample, age: Ints, where: str) -> tuple[KeySample,
             break
         block = joined
     ends = np.append(starts[1:], len(block)) - 1
+    if (excess := sample.excess) is not None:
+        excess = replace(excess, measured=np.add.reduceat(excess.measured, starts, axis=1))
     merged = replace(
         sample,
+        excess=excess,
         measured=m,
         lower=lower[starts],
         upper=upper[ends],

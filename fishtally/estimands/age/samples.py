@@ -16,6 +16,25 @@ from fishtally.surveys.age.classes import class_name
 
 
 @dataclass(frozen=True, kw_only=True)
+class Excess:
+    """The fish's excess weights, as `Weighing` has them, where the catches are weights.
+
+    Attributes
+    ----------
+    measured : array
+        Their sums, as clusters by length classes.
+    squares : array
+        The sum of their squares in each stratum.
+    aged : array
+        That of one fish in each row of aged fish.
+    """
+
+    measured: Floats
+    squares: Floats
+    aged: Floats
+
+
+@dataclass(frozen=True, kw_only=True)
 class KeySample:
     """The counts behind one key: a stratum's, or those of all the strata that share it.
 
@@ -37,6 +56,7 @@ class KeySample:
         The cells from one stratum to the next.
     weighted_key, known_weights : bool
         As in the survey.
+    excess : Excess, optional
     """
 
     weight: Any
@@ -52,6 +72,7 @@ class KeySample:
     stride: int
     weighted_key: bool
     known_weights: bool
+    excess: Excess | None = None
 
     def __post_init__(self) -> None:
         # A file of format 1 has one stratum, and gives single numbers for these.
@@ -94,6 +115,41 @@ class KeySample:
         """The catch at length, as strata by classes."""
         caught = self.by_stratum(self.caught)
         return self.weight[:, None] * (caught / caught.sum(axis=1, keepdims=True))
+
+    @property
+    def fixed_catch(self) -> bool:
+        """Whether another sample would give the strata the same numbers of fish."""
+        return self.known_weights and self.excess is None
+
+    @property
+    def cluster_excess(self) -> Floats:
+        """Each cluster's excess weight. It adds to the fish that a catch is divided among."""
+        return np.zeros(len(self.stratum)) if self.excess is None else self.excess.measured.sum(1)
+
+    @property
+    def class_excess(self) -> Floats:
+        """The mean excess weight of a measured fish, as strata by classes."""
+        assert self.excess is not None
+        return ratio(self.by_stratum(self.excess.measured), self.by_stratum(self.measured), 0.0)
+
+    @property
+    def aged_excess(self) -> Floats:
+        """The excess weight of each row of aged fish, over that of its stratum and class."""
+        assert self.excess is not None
+        usual = self.class_excess[self.stratum[self.cluster], self.length_class]
+        return self.aged * (self.excess.aged - usual)
+
+    def scatter(self, kind: Ints) -> Floats:
+        """Sum each stratum's squares of excess weight, within classes and kinds of aged fish."""
+        assert self.excess is not None
+        strata, classes = len(self.weight), len(self.lower)
+        lots, lot = np.unique(kind * classes + self.length_class, return_inverse=True)
+        of_kinds = self.table(self.aged_excess, self.stratum[self.cluster], strata, lot, len(lots))
+        of_aged = sum_by(of_kinds, lots % classes, classes)
+        between = (self.by_stratum(self.measured) * self.class_excess**2).sum(axis=1)
+        between += of_kinds**2 @ (1 / np.bincount(lot, self.aged))
+        between -= ratio(of_aged**2, self.subsample.sum(axis=0), 0.0).sum(axis=1)
+        return np.maximum(self.excess.squares - between, 0)
 
     def effective_clusters(self, power: int = 1) -> Floats:
         """Count each stratum's clusters; if they are raised, Kish's number for a power of catch."""

@@ -13,7 +13,7 @@ from fishtally.estimands.age.cautions import way_to_pool
 from fishtally.estimands.age.keys import check_keys, key_labels
 from fishtally.estimands.age.layout import Composition
 from fishtally.estimands.age.length_classes import merged_classes
-from fishtally.estimands.age.samples import KeySample, Tabulation
+from fishtally.estimands.age.samples import Excess, KeySample, Tabulation
 from fishtally.surveys.age import AgeSurvey
 from fishtally.surveys.age.classes import classify
 from fishtally.surveys.age.series import names
@@ -92,6 +92,9 @@ def _rows(survey: AgeSurvey) -> tuple[dict[str, Any], pd.Index]:
         "fish": np.concatenate([table["fish"].to_numpy(float) for table in tables]),
         "raising": np.concatenate([survey.raising(table) for table in tables]),
     }
+    if (weighing := survey.weighing) is not None:
+        rows["excess"] = np.append(weighing.measured, weighing.apart)
+        rows["own_excess"] = np.append(weighing.measured, weighing.aged)
     return rows, texts
 
 
@@ -105,6 +108,14 @@ def _count(survey: AgeSurvey, layout: Composition, rows: dict[str, Any], cell: I
     remedy = "Check that 'stratum' is not a column of ids, or merge some strata."
     limits.check_size(len(strata) * len(head), limits.NUMBERS, "Strata times clusters", remedy)
     counts = sum_by(rows["fish"][:first], (k * len(used) + g)[:first], size)
+    excess = None
+    if "excess" in rows:
+        each = rows["excess"]
+        excess = Excess(
+            measured=sum_by(rows["fish"] * each, k * len(used) + g, size).reshape(len(head), -1),
+            squares=sum_by(rows["fish"] * each**2, stratum[k], len(strata)),
+            aged=rows["own_excess"][first:],
+        )
     return KeySample(
         weight=layout.weight[strata],
         measured=counts.reshape(len(head), len(used)),
@@ -119,6 +130,7 @@ def _count(survey: AgeSurvey, layout: Composition, rows: dict[str, Any], cell: I
         stride=kinds,
         weighted_key=bool(survey.weighted_key),
         known_weights=survey.known_weights,
+        excess=excess,
     )
 
 

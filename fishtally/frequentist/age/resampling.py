@@ -15,6 +15,7 @@ from fishtally.errors import InputError, counted, listing
 from fishtally.estimands.age.cautions import require_clusters
 from fishtally.estimands.age.estimate import age_estimate
 from fishtally.estimands.age.keys import key_table
+from fishtally.estimands.age.layout import of_shares
 from fishtally.estimands.age.samples import KeySample, Tabulation, sole_source, stranded
 from fishtally.estimands.age.tabulation import tabulate
 from fishtally.frequentist.age.analytic import point_of
@@ -79,7 +80,8 @@ def shifts(sample: KeySample, grouping: Grouping, value: Floats | float = 1.0) -
         scale, k = own.sum() / (own.sum() - 1), (np.cumsum(own) - 1)[sample.cluster[mine]]
         left = scale * (caught[own].sum(axis=0) - caught[own])
         if sample.known_weights:
-            left *= weight / left.sum(axis=1, keepdims=True)
+            excess = sample.cluster_excess[own]
+            left *= weight / (left.sum(axis=1) + scale * (excess.sum() - excess))[:, None]
         aged = r[~own].sum(axis=0) + scale * (r[own].sum(axis=0) - r[own])
         moved = np.zeros((own.sum(), len(grouping)))
         for strata, member in sample.parts(grouping):
@@ -127,7 +129,7 @@ class Deletions(Keyed):
     def _moves(self, grouping: Grouping, point: Floats) -> Iterator[Floats]:
         for sample in self.samples:
             for h, moved in enumerate(shifts(sample, grouping)):
-                if sample.known_weights:
+                if sample.fixed_catch or not of_shares(grouping):
                     yield moved
                     continue
                 # The deletion also moves the catch that these groups are shares of.

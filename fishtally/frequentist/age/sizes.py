@@ -1,6 +1,5 @@
 """Mean length and weight at age, from fish that were chosen for ageing by their length."""
 
-import re
 from collections.abc import Sequence
 
 import numpy as np
@@ -16,12 +15,9 @@ from fishtally.estimands.age.tabulation import cluster_numbers, tabulate
 from fishtally.frequentist.age.resampling import jackknifed, shifts
 from fishtally.results import intervals
 from fishtally.results.cells import By, Grouping
-from fishtally.surveys import numerals
 from fishtally.surveys.age import AgeSurvey
-
-_WEIGHT = re.compile(
-    r"(fish|ind|individual|body|total|whole)?(weight|wgt|wt|mass)\(?(g|kg|lbs?)?\)?"
-)
+from fishtally.surveys.age.units import FISH_WEIGHT
+from fishtally.surveys.age.weighing import weights_in
 
 
 def size_at_age(survey: AgeSurvey, of: By = None, level: float = 0.95) -> pd.DataFrame:
@@ -50,14 +46,14 @@ def size_at_age(survey: AgeSurvey, of: By = None, level: float = 0.95) -> pd.Dat
         require_clusters(survey)
     survey, known = survey._with(ageing_error=None), ["length", *survey._fish_labels]
     if of is None:
-        of = [name for name in known if name == "length" or _WEIGHT.fullmatch(fold(name))]
+        of = [name for name in known if name == "length" or FISH_WEIGHT.fullmatch(fold(name))]
     found, tables, notes = tabulate(survey), [], []
     grouping = found.layout.group([*survey.each, "age"])
     group = grouping.member[found.layout.cell]
     cluster = cluster_numbers(survey)[1][len(survey.measured) :]
     for name in [of] if isinstance(of, str) else of:
         column = choose(name, known, "column of the fish called")
-        size = _midpoints(survey) if column == "length" else _numbers(survey.aged[column])
+        size = _midpoints(survey) if column == "length" else weights_in(survey.aged, column)
         if column == "length" and np.isinf(survey.last_lengths).any():
             text = "Mean lengths take the open length class to be as wide as the one below it."
             notes.append(Note.caution("open-class", text))
@@ -123,11 +119,3 @@ def _midpoints(survey: AgeSurvey) -> Floats:
     closed = np.isfinite(width)
     below = width[closed][first[closed].argmax()] if closed.any() else 0.0
     return first + np.where(closed, width, below) / 2
-
-
-def _numbers(column: pd.Series) -> Floats:
-    """Read sizes, with NaN for a blank or for a code such as -9 or 0."""
-    if pd.api.types.is_numeric_dtype(column):
-        return column.to_numpy(float)
-    values = numerals.from_labels(column.tolist(), f"The column {column.name!r}")
-    return np.where(values > 0, values, np.nan)

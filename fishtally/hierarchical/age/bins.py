@@ -28,6 +28,8 @@ class LengthBins:
     ----------
     ages : array
         The ages. Every one but the last is a step, at which a fish either stops or is older.
+    names : array
+        The ages as the user wrote them.
     anchor : array
         For each step, the standardised length around which its curve is described.
     stratum, cluster, batch, x, length, measured : array
@@ -44,9 +46,12 @@ class LengthBins:
         Their names: ``batch``, ``stratum``, and with clusters ``cluster``, which is unique.
     covariates : Covariates
         Of the batches.
+    excess, excess_squares : array
+        For each lot, the sums of its fish's excess weights (see `Weighing`) and of their squares.
     """
 
     ages: Ints
+    names: Any
     anchor: Floats
     stratum: Ints
     cluster: Ints
@@ -61,6 +66,8 @@ class LengthBins:
     clustered: bool
     batches: pd.DataFrame
     covariates: Covariates
+    excess: Floats
+    excess_squares: Floats
 
     @cached_property
     def informed(self) -> Ints:
@@ -110,8 +117,8 @@ class LengthBins:
     def coords(self) -> dict[str, Any]:
         """The model's dimensions."""
         return {
-            "age": self.ages[:-1],
-            "age_class": self.ages,
+            "age": self.names[:-1],
+            "age_class": self.names,
             "stratum": np.arange(len(self.series)),
             "cluster": np.arange(len(self.raising)),
             "batch": self.batches["batch"].tolist(),
@@ -150,7 +157,7 @@ def build(survey: AgeSurvey, covariates: By = None) -> LengthBins:
     if len(ages) < 2:
         raise InputError("All aged fish have one age, so there is no key to smooth. Age more fish.")
     length, fish = (np.concatenate([measured[name], aged[name]]) for name in ("length", "fish"))
-    length = _alike(survey, length)
+    length = survey.as_measured(length)
     keyed = np.arange(len(length)) >= len(measured)
     centre = np.average(length[keyed], weights=fish[keyed])
     scale = np.sqrt(np.average((length[keyed] - centre) ** 2, weights=fish[keyed]))
@@ -172,8 +179,13 @@ def build(survey: AgeSurvey, covariates: By = None) -> LengthBins:
     limits.check_size(cells, limits.ROWS, "Lots times ages", "Fit the strata one by one.")
     age = np.searchsorted(ages, aged["age"])
     middle = (np.bincount(size, x * fish) / np.bincount(size, fish))[size[first]]
+    weighing = survey.weighing
+    excess = 0.0 if weighing is None else np.append(weighing.measured, weighing.apart)
     return LengthBins(
         ages=ages,
+        names=survey.age_names(ages),
+        excess=sum_by(fish * excess, lot, len(first)),
+        excess_squares=sum_by(fish * excess**2, lot, len(first)),
         anchor=_anchors(ages, age, x[keyed], fish[keyed]),
         stratum=stratum[first],
         cluster=cluster[first],
@@ -189,15 +201,6 @@ def build(survey: AgeSurvey, covariates: By = None) -> LengthBins:
         batches=_batches(survey, stratum[head], names[cluster[head]]),
         covariates=replace(columns, centred={"batches": values[head]}),
     )
-
-
-def _alike(survey: AgeSurvey, length: Floats) -> Floats:
-    """Round all lengths as a coarser lengths table's were, so that the key is of the same scale."""
-    if survey.lengths is None or not (step := survey.coarse_step):
-        return length
-    edges = survey.edges[np.isfinite(survey.edges)] if survey.has_classes else np.empty(0)
-    start = edges[len(edges) // 2] if len(edges) else survey.lengths["length"].min()
-    return start + step * np.floor((length - start) / step + 1e-9)
 
 
 def _covariates(survey: AgeSurvey, wanted: By, stratum: Ints) -> tuple[Covariates, Floats]:

@@ -51,10 +51,11 @@ def add_up(values: Any, group: Ints) -> Any:
     return pt.zeros((group.max() + 1, *values.shape[1:]))[group].inc(values)
 
 
-def add_proportion(survey: AgeSurvey, fish: Any, ages: str) -> None:
+def add_proportion(survey: AgeSurvey, fish: Any, ages: str, catch: Any = None) -> None:
     """Add ``proportion``, from raised fish as strata by the dimension `ages`."""
     if survey.known_weights:
-        fish = fish * (survey.weights.to_numpy(float)[:, None] / fish.sum(axis=1, keepdims=True))
+        catch = survey.weights.to_numpy(float) if catch is None else catch
+        fish = fish * (catch[:, None] / fish.sum(axis=1, keepdims=True))
     whole = add_up(fish, survey.series)
     whole /= whole.sum(axis=1, keepdims=True)
     if survey.each:

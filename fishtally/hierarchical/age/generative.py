@@ -38,6 +38,8 @@ def generative_model(
     ``aged``        r_kge   hypergeometric, from the ages of the cluster's fish in the class;
                             without clusters, Multinomial(r_g, q_ge)
     ``raising``     w_k     with the clusters' catches: those drawn, over their measured fish
+    ``mean_weight``         with catches by weight: that of each drawn cluster's fish; without
+                            clusters, log-normal about that of the fish's classes and ages
     ``read``                Multinomial(r_kge, E_e), for each true age e
     ==============  ======  ================================================================
 
@@ -79,14 +81,17 @@ def _from_population(survey: AgeSurvey, prefixes: list[str], aged: Any, sampled:
     """Add each stratum's sample of the survey's own fish, and give the ages."""
     found = tabulate(survey)
     strata = [(sample, h) for sample in found.samples for h in range(len(sample.weight))]
-    for prefix, (sample, h) in zip(prefixes, strata, strict=True):
+    for place, (prefix, (sample, h)) in enumerate(zip(prefixes, strata, strict=True)):
         ages, fish, lower, quota = _population(survey, found, sample, h, aged)
+        ages = survey.age_names(ages)
         population = pm.Data(f"{prefix}population", fish)
         if not survey.clustered:
             count = round(fish.sum()) if sampled is None else sampled
             at_length = population.sum(axis=2)
             truth = at_length / population.sum(), population / at_length[:, :, None]
             _independent_fish(prefix, _dims(prefix, lower, 1, ages), [count], quota, *truth)
+            if survey.weighing is not None:
+                _weigh(prefix, found, sample, h, survey.weighing.mean[place])
             continue
         dims = _dims(prefix, lower, len(fish) if sampled is None else sampled, ages)
         drawn = pm.DiscreteUniform(f"{prefix}drawn", 0, len(fish) - 1, dims=dims[1])
@@ -96,7 +101,34 @@ def _from_population(survey: AgeSurvey, prefixes: list[str], aged: Any, sampled:
         if survey.clusters is not None:
             factors = pm.Data(f"{prefix}population_raising", sample.raising[sample.stratum == h])
             pm.Deterministic(f"{prefix}raising", factors[drawn], dims=dims[1])
+        if survey.weighing is not None:
+            heavier = 1 + ratio(sample.cluster_excess, sample.caught.sum(axis=1), 0.0)
+            means = survey.weighing.mean[place] * heavier[sample.stratum == h]
+            means = pm.Data(f"{prefix}population_weight", means)
+            pm.Deterministic(f"{prefix}mean_weight", means[drawn], dims=dims[1])
     return ages
+
+
+def _weigh(prefix: str, found: Tabulation, sample: KeySample, stratum: int, mean: float) -> None:
+    """Add the mean weight of a stratum's independent fish, given their classes and any ages."""
+    model, held = pm.modelcontext(None), sample.measured[stratum] > 0
+    ages, of_kind = np.unique(found.layout.kinds["age"], return_inverse=True)
+    age, own = of_kind[sample.cell % len(of_kind)], sample.cluster == stratum
+    aged, excess = (
+        sample.by_class(x * own, age, len(ages))[held] for x in (sample.aged, sample.aged_excess)
+    )
+    of_class = ratio(excess.sum(axis=1), aged.sum(axis=1), 0.0)[:, None]
+    at_age = np.where(aged > 0, ratio(excess, aged, 0.0) - of_class, 0.0)
+    measured = model[f"{prefix}measured"][:, 0]
+    by_length = measured @ sample.class_excess[stratum, held] / measured.sum()
+    by_age = (model[f"{prefix}aged"][:, 0] * at_age).sum() / measured.sum()
+    variance = sample.scatter(age)[stratum] / sample.measured[stratum].sum() / measured.sum()
+    pm.LogNormal(
+        f"{prefix}mean_weight",
+        np.log(mean) + pt.log1p(by_length) + by_age,
+        pt.sqrt(variance) + 1e-12,
+        dims=f"{prefix}cluster",
+    )
 
 
 def _from_truth(

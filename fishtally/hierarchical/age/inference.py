@@ -16,7 +16,7 @@ from fishtally.estimands.age.estimate import age_estimate
 from fishtally.estimands.age.keys import key_labels
 from fishtally.estimands.age.layout import Composition
 from fishtally.hierarchical.age.bins import build
-from fishtally.hierarchical.age.prediction import CatchDraws, Key, composition
+from fishtally.hierarchical.age.prediction import CatchDraws, Key, composition, mean_weights
 from fishtally.hierarchical.age.priors import Priors
 from fishtally.hierarchical.draws import by_chain
 from fishtally.hierarchical.priors import Prior
@@ -96,6 +96,8 @@ def fit(
     run.require_same("proportion", _proportion(survey, fish))
     if run.source is None:
         run = _with_estimand(run, spec, raised, weights)
+    if survey.by_weight:
+        fish = fish / mean_weights(key, raised, weights, run.stream)[..., None]
     options = {"draws": draws, "numbers": numbers, "covariates": bins.covariates.names}
     return age_estimate(
         survey,
@@ -103,7 +105,7 @@ def fit(
         key.table(survey.keys, key_labels(survey)),
         notes=[*few, *_borrowed(survey)],
         distribution=Draws(values=fish.reshape(len(fish), -1))
-        if survey.known_weights
+        if survey.known_weights and not survey.by_weight
         else CatchDraws(fish=fish),
         **run.fields(**options, **(sampler or {})),
     )

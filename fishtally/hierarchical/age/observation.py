@@ -152,5 +152,5 @@ class ClassCounts:
             units[name] = survey.strata_labels[name].to_numpy()[stratum]
         if survey.clustered:
             units.insert(0, "cluster", cluster_names(survey, stratum, names))
-        axes = units, pd.DataFrame({"length": lower}), pd.DataFrame({"age": ages})
+        axes = units, pd.DataFrame({"length": lower}), pd.DataFrame({"age": survey.age_names(ages)})
         return cls(axes, stratum, measured.reshape(shape[:2]), aged.reshape(shape))

@@ -50,7 +50,7 @@ def model(
 def pooled_model(survey: AgeSurvey, bins: LengthBins, priors: Priors) -> pm.Model:
     """Build `model`: the priors, the observed ages, and the estimand."""
     with pm.Model(coords=bins.coords, model=None) as model:
-        parameters, error = key_parameters(bins, priors), reading_error(survey, bins.ages)
+        parameters, error = key_parameters(bins, priors), reading_error(survey, bins.names)
         observe_key(bins, parameters, error)
         fish = raised_fish(bins, key(bins, parameters, np.arange(len(bins.x))), error)
         add_proportion(survey, fish, "age_class")
@@ -60,7 +60,7 @@ def pooled_model(survey: AgeSurvey, bins: LengthBins, priors: Priors) -> pm.Mode
 def observe_key(bins: LengthBins, parameters: Mapping[str, Any], error: Any) -> None:
     """Observe the ages of each lot that has any, through the smooth key."""
     lots = bins.informed
-    observe_lots(bins.aged[lots], bins.ages, key(bins, parameters, lots), error)
+    observe_lots(bins.aged[lots], bins.names, key(bins, parameters, lots), error)
 
 
 def key_parameters(bins: LengthBins, priors: Priors) -> dict[str, Any]:

@@ -7,7 +7,7 @@ import numpy as np
 import pandas as pd
 
 from fishtally import limits
-from fishtally._arrays import Floats, Ints, batches, sum_by
+from fishtally._arrays import Floats, Ints, batches, ratio, sum_by
 from fishtally._random import dirichlet_weights, draw_in_batches
 from fishtally.estimands.age.layout import of_fixed_catch
 from fishtally.hierarchical.age.bins import LengthBins
@@ -68,7 +68,7 @@ class Key:
         }
         columns = {name: np.repeat(item, len(q)) for name, item in by_length.items()}
         by_age = {
-            "age": np.tile(bins.ages, len(length)),
+            "age": np.tile(bins.names, len(length)),
             "proportion": (q / q.sum(0)).T.ravel(),
         }
         return pd.DataFrame(columns | by_age)
@@ -104,6 +104,32 @@ def composition(key: Key, seed: int) -> tuple[Floats, Floats]:
     drawn = draw_in_batches(draw, seed, len(key), width, strata * ages + len(bins.raising))
     fish, weights = np.split(drawn, [strata * ages], axis=1)
     return fish.reshape(-1, strata, ages), weights
+
+
+def mean_weights(key: Key, raised: Floats, weights: Floats, seed: int) -> Floats:
+    """Draw each stratum's mean weight over its estimate, to go with `composition`'s draws."""
+    bins, strata = key.bins, raised.shape[1]
+    if bins.clustered:
+        caught = bins.measured * bins.raising[bins.cluster]
+        excess, fish = (
+            sum_by(weights * np.bincount(bins.cluster, x), bins.cluster_stratum, strata)
+            for x in (bins.excess, caught)
+        )
+        return 1 + excess / fish
+    # Dirichlet weights on the fish give the mean weight a known covariance with the ages' shares.
+    logs = np.random.default_rng([seed, 1]).standard_normal((len(key), strata))
+    few = slice(None, None, max(len(key) // 50, 1))
+    for h in range(strata):
+        lots = np.flatnonzero(bins.stratum == h)
+        measured, known = bins.measured[lots], bins.known[lots]
+        ages = known + (measured - known.sum(axis=1))[:, None] * key.chances(few, lots).mean(axis=0)
+        divisor = measured.sum() * (measured.sum() + 1)
+        covariance = ratio(bins.excess[lots], measured, 0.0) @ ages / divisor
+        shares = raised[:, h] / raised[:, h].sum(axis=1, keepdims=True)
+        slopes = np.linalg.pinv(np.cov(shares.T), 1e-9) @ covariance
+        rest = max(bins.excess_squares[lots].sum() / divisor - slopes @ covariance, 0)
+        logs[:, h] = (shares - shares.mean(axis=0)) @ slopes + np.sqrt(rest) * logs[:, h]
+    return np.exp(logs)
 
 
 def _raised(

@@ -62,14 +62,14 @@ class Reweighted(Keyed):
         for sample in self.samples:
             g, (clusters, classes) = sample.length_class, sample.measured.shape
             for rows in batches(self.draws, len(g) + clusters):
-                m, r = self._draw(rng, sample, rows.stop - rows.start)
+                m, r, heavier = self._draw(rng, sample, rows.stop - rows.start)
                 if sample.known_weights:
-                    m *= sample.weight[:, None, None] / m.sum(axis=2, keepdims=True)
+                    m *= sample.weight[:, None, None] / (m.sum(axis=2) * heavier)[..., None]
                 for strata, member in sample.parts(grouping):
                     w = ratio(m[strata].sum(axis=0), sum_by(r, g, classes), 0.0)
                     fish[rows] += sum_by(r * w[:, g], member, len(grouping))
         strata_count = sum(len(sample.weight) for sample in self.samples)
-        if not self.samples[0].known_weights:
+        if not self.samples[0].fixed_catch:
             fish = of_fixed_catch(fish, grouping, strata_count)
         df = _degrees_of_freedom(self.samples, grouping) if self.clustered else np.inf
         # The correction stops at 0, so that of the whole is not the sum of the strata's.
@@ -81,13 +81,18 @@ class Reweighted(Keyed):
 
     def _draw(
         self, rng: np.random.Generator, sample: KeySample, count: int
-    ) -> tuple[Floats, Floats]:
-        """Give the catch at length, as strata by draws by classes, and the rows of the key."""
+    ) -> tuple[Floats, Floats, Floats | float]:
+        """Give the catch at length, as strata by draws by classes, and the rows of the key.
+
+        Also give the mean weights over their estimates, as strata by draws.
+        """
         if not self.clustered:
             m = sample.measured[:, None]
             lengths = rng.standard_gamma(m, (len(m), count, m.shape[2])) + 1e-100 * m
             lengths *= m.sum(axis=2, keepdims=True) / lengths.sum(axis=2, keepdims=True)
-            return lengths, rng.standard_gamma(sample.aged, (count, len(sample.aged))) + 1e-100
+            key = rng.standard_gamma(sample.aged, (count, len(sample.aged))) + 1e-100
+            heavier = 1.0 if sample.excess is None else _mean_weights(rng, sample, lengths, key)
+            return lengths, key, heavier
         sizes = np.bincount(sample.stratum)
         effective = self._effective_clusters(sample)
         parts = [
@@ -97,7 +102,21 @@ class Reweighted(Keyed):
         weights = np.hstack([part / part.mean(axis=1, keepdims=True) for part in parts])
         strata, caught = (sample.stratum == h for h in range(len(parts))), sample.caught
         lengths = np.array([weights[:, own] @ caught[own] for own in strata])
-        return lengths, weights[:, sample.cluster] * sample.keyed
+        excess = sum_by(weights * sample.cluster_excess, sample.stratum, len(parts)).T
+        return lengths, weights[:, sample.cluster] * sample.keyed, 1 + excess / lengths.sum(axis=2)
+
+
+def _mean_weights(
+    rng: np.random.Generator, sample: KeySample, lengths: Floats, key: Floats
+) -> Floats:
+    """Let the mean weights follow the drawn lengths and key. What is left of them is log-normal."""
+    g, classes, strata = sample.length_class, len(sample.lower), len(sample.weight)
+    fish, aged = sample.measured.sum(axis=1)[:, None], sample.subsample.sum(axis=0)
+    by_length = np.einsum("hdg,hg->hd", lengths - sample.measured[:, None], sample.class_excess)
+    change = key / sample.aged * ratio(aged, sum_by(key, g, classes), 0.0)[:, g] - 1
+    by_age = sum_by(change * sample.aged_excess, sample.cluster, strata).T
+    rest = np.sqrt(sample.scatter(np.arange(len(g))))[:, None] * rng.standard_normal(by_age.shape)
+    return (1 + by_length / fish) * np.exp((by_age + rest) / fish)
 
 
 def posterior(

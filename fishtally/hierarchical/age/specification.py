@@ -60,7 +60,7 @@ class AgeSpecification(Specification):
         """Build the observed ages on the `needs`."""
         with pm.Model(coords=self.bins.coords, model=None) as model:
             flat = {name: pm.Flat(name, dims=dims) for name, dims in self.bins.needs.items()}
-            pooled.observe_key(self.bins, flat, reading_error(self.survey, self.bins.ages))
+            pooled.observe_key(self.bins, flat, reading_error(self.survey, self.bins.names))
         return model
 
     def labels(self) -> Mapping[str, pd.DataFrame]:
@@ -78,7 +78,7 @@ class AgeSpecification(Specification):
         bins, aged = self.bins, self.bins.aged[self.bins.informed]
         with pm.Model(coords=bins.coords, check_bounds=False, model=None) as model:
             parameters = pooled.key_parameters(bins, self.priors)
-            error = reading_error(self.survey, bins.ages)
+            error = reading_error(self.survey, bins.names)
             key = pooled.key(bins, parameters, bins.informed)
             # The key's part in the estimand, for the convergence checks. `fit` replaces it.
             expected = (aged.sum(axis=1)[:, None] * key).sum(axis=0)

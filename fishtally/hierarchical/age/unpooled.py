@@ -6,9 +6,10 @@ import numpy as np
 import pymc as pm
 import pytensor.tensor as pt
 
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, ratio
 from fishtally.estimands.age.samples import Tabulation
 from fishtally.estimands.age.tabulation import tabulate
+from fishtally.hierarchical.age.bins import ages_of
 from fishtally.hierarchical.age.estimand import add_proportion, add_up, cluster_weights
 from fishtally.hierarchical.age.observation import ClassCounts, observe
 from fishtally.hierarchical.age.reference import concentration
@@ -26,11 +27,12 @@ def reference_model(survey: AgeSurvey) -> pm.Model:
     ``cluster_weight`` multiplies all of a cluster's fish.
 
     The age composition is ``stratum_proportion`` in each stratum, and ``proportion`` in the whole
-    catch, or with `each` in every ``series``. Both are of the ages as they were read.
+    catch, or with `each` in every ``series``. Both are of the ages as they were read. Catches by
+    weight are divided by each stratum's ``mean_weight``.
     """
     found, counts = tabulate(survey), ClassCounts.of(survey)
-    ages, every_age = np.unique(found.layout.kinds["age"]), counts.axes[2]["age"]
-    coords = {"stratum": survey.weights.index.tolist(), "age": ages}
+    ages, every_age = np.unique(found.layout.kinds["age"]), ages_of(survey)
+    coords = {"stratum": survey.weights.index.tolist(), "age": survey.age_names(ages)}
     with pm.Model(coords=coords, model=None) as model:
         if survey.clustered:
             fish = _reweighted(found, counts)
@@ -39,9 +41,48 @@ def reference_model(survey: AgeSurvey) -> pm.Model:
         total = fish.sum(axis=1)
         pm.Deterministic("stratum_proportion", fish / total[:, None], dims=("stratum", "age"))
         catch = pt.as_tensor(found.layout.weight) if survey.known_weights else total
+        if survey.weighing is not None:
+            heavier = _by_clusters(found) if survey.clustered else _by_fish(survey, found)
+            pm.Deterministic("mean_weight", survey.weighing.mean * heavier, dims="stratum")
+            catch = catch / heavier
         pm.Deterministic("stratum_catch", catch, dims="stratum")
-        add_proportion(survey, fish, "age")
+        add_proportion(survey, fish, "age", catch)
     return model
+
+
+def _by_clusters(found: Tabulation) -> Any:
+    """Give each stratum's mean weight over its estimate, under the clusters' weights."""
+    weight, samples = pm.modelcontext(None)["cluster_weight"], found.samples
+    first = np.cumsum([0, *(len(sample.weight) for sample in samples)])
+    stratum = np.concatenate([x.stratum + start for x, start in zip(samples, first, strict=False)])
+    excess = np.concatenate([sample.cluster_excess for sample in samples])
+    fish = np.concatenate([sample.caught.sum(axis=1) for sample in samples])
+    return 1 + add_up(weight * excess, stratum) / add_up(weight * fish, stratum)
+
+
+def _by_fish(survey: AgeSurvey, found: Tabulation) -> Any:
+    """Give it from the length frequency and the key, with ``weight_error`` for what they leave."""
+    model, ages = pm.modelcontext(None), ages_of(survey)
+    lower, logs = np.array(model.coords["length"]), []
+    error = pm.Normal("weight_error", dims="stratum")
+    for sample in found.samples:
+        age = np.searchsorted(
+            ages, found.layout.kinds["age"].to_numpy()[sample.cell % sample.stride]
+        )
+        aged = sample.by_class(sample.aged, age, len(ages))
+        merged = np.searchsorted(sample.lower[1:], lower, "right")
+        first = np.unique(merged, return_index=True)[1]
+        for h, scatter in enumerate(sample.scatter(age)):
+            p, q = model["length_frequency"][len(logs)], model["key"][len(logs)][first]
+            fish = sample.measured[h]
+            excess = sample.by_class(sample.aged_excess * (sample.cluster == h), age, len(ages))
+            by_length = (
+                p @ sample.class_excess[h, merged] - fish @ sample.class_excess[h] / fish.sum()
+            )
+            by_age = (q * ratio(excess, aged, 0.0) * aged.sum(axis=1)[:, None]).sum() - excess.sum()
+            rest = np.sqrt(scatter) * error[len(logs)]
+            logs.append(pt.log1p(by_length) + (by_age + rest) / fish.sum())
+    return pt.exp(pt.stack(logs))
 
 
 def _independent(survey: AgeSurvey, found: Tabulation, counts: ClassCounts) -> Any:

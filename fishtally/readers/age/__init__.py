@@ -1,6 +1,7 @@
 """Read an age survey from plain tables or from ICES DATRAS records."""
 
 from collections.abc import Iterable, Sequence
+from dataclasses import replace
 from typing import Any
 
 import pandas as pd
@@ -15,13 +16,25 @@ from fishtally.readers.datras.exchange import split_exchange_files
 from fishtally.readers.selection import Columns, Selection, Where
 from fishtally.readers.tables import Input, Tables, reader
 from fishtally.surveys.age import AgeSurvey
-from fishtally.surveys.age.columns import AGEING_ERROR, CLUSTERS, FISH, LENGTHS, STRATA, WHOLE
+from fishtally.surveys.age.columns import (
+    AGEING_ERROR,
+    CATCH_WEIGHT,
+    CLUSTERS,
+    CLUSTERS_BY_WEIGHT,
+    FISH,
+    LENGTHS,
+    STRATA,
+    STRATA_BY_WEIGHT,
+    WHOLE,
+)
+from fishtally.surveys.age.weighing import WEIGHT
 from fishtally.surveys.labels import distinct
 from fishtally.surveys.numerals import MISSING_NUMBERS
+from fishtally.surveys.schema import Schema
 
 __all__ = ["read_age"]
 
-_FURTHER = (STRATA, CLUSTERS, AGEING_ERROR)
+_IN_FISH, _BY_WEIGHT = (STRATA, CLUSTERS), (STRATA_BY_WEIGHT, CLUSTERS_BY_WEIGHT)
 
 
 @reader
@@ -41,6 +54,7 @@ def read_age(
     drop_incomplete: bool = False,
     cluster_within: Sequence[str] = (),
     catch: float | None = None,
+    catch_weight: float | None = None,
     species: str | int | None = None,
     valid_hauls: Sequence[str] | None = None,
     per_hour: bool = False,
@@ -62,8 +76,8 @@ def read_age(
         Your header for a role, as in ``{"length": "Length_cm", "cluster": "Trawl_id"}``.
     where : mapping, optional
         The rows to use, as in ``{"year": [2019, 2020]}``; see :doc:`/files`.
-    catch : float, optional
-        The catch in numbers of fish, for a survey without strata.
+    catch, catch_weight : float, optional
+        For a survey without strata: the catch in numbers, or in the unit of the fish's weights.
     species : str, optional
         The species to read, where the tables hold several.
     valid_hauls : list of str, optional
@@ -88,10 +102,20 @@ def read_age(
     each, ignore = ([x] if isinstance(x, str) else list(x or ()) for x in (each, ignore))
     options |= {"each": each, "shared_key": shared_key, "weighted_key": weighted_key}
     given, selection = split_exchange_files(inputs), Selection.of(columns, where)
+    # A fish's weight is a label to the table reader, as most surveys make no use of it.
+    weight = selection.columns.get(WEIGHT, [])
+    selection = replace(
+        selection, columns={k: x for k, x in selection.columns.items() if k != WEIGHT}
+    )
+    # Of a table that has its catch both ways, the numbers are used, unless the weight was named.
+    named = fold(CATCH_WEIGHT) in map(fold, selection.columns)
+    further = (*(_BY_WEIGHT + _IN_FISH if named else _IN_FISH + _BY_WEIGHT), AGEING_ERROR)
     stratum = next(iter(selection.columns.get("stratum", ())), None)
     records = datras_records.records(stratum, each)
-    tables = Tables(given, (FISH, LENGTHS, *_FURTHER, *records), selection)
+    tables = Tables(given, (FISH, LENGTHS, *further, *records), selection)
     if any(map(tables.has, records)) and not tables.has(FISH):
+        if weight or catch_weight is not None or any(map(tables.has, _BY_WEIGHT)):
+            raise InputError("No weights are read from DATRAS. Give the catch in numbers of fish.")
         if lengths_include_aged is False or cluster_within:
             raise InputError(
                 "DATRAS names its own hauls, and its HL records include the aged fish. "
@@ -106,26 +130,59 @@ def read_age(
             raise InputError(
                 "--valid-hauls and --per-hour apply to DATRAS records. Leave them out."
             )
-        options |= {"lengths_include_aged": lengths_include_aged, "cluster_within": cluster_within}
-        found = _wide_key(tables)
+        options |= {"cluster_within": cluster_within}
+        found = _wide_key(tables, lengths_include_aged)
         if not (found or tables.has(FISH)):  # Else ages under another name pass for lengths.
-            tables = Tables(given, (FISH, *_FURTHER), selection)
+            tables = Tables(given, (FISH, *further), selection)
         found = found or _fish(tables)
-        found |= {schema.name: tables.one(schema) for schema in _FURTHER if tables.has(schema)}
-        tables.refuse_near_misses((LENGTHS, *_FURTHER))
+        assumed = found.pop("notes", [])
+        options["lengths_include_aged"] = found.pop("lengths_include_aged", lengths_include_aged)
+        found = _with_weight(found, weight) | _catches(tables, further)
+        tables.refuse_near_misses((LENGTHS, *further))
         read_as = tables.notes()
         if any(note.code == PASSED_OVER for note in ordered(read_as)):
             read_as += leftovers.about_catches(given, selection, found)
         found, notes = _without(found, ignore)
-        options |= one_species(found, species, each) | {"notes": (*read_as, *notes)}
-    if catch is not None:
+        options |= one_species(found, species, each) | {"notes": (*read_as, *assumed, *notes)}
+    amounts = {k: x for k, x in (("catch", catch), (CATCH_WEIGHT, catch_weight)) if x is not None}
+    if len(amounts) > 1:
+        raise InputError("Give either --catch or --catch-weight, not both.")
+    if amounts:
         stratified = any("stratum" in options.get(name, ()) for name in ("fish", "clusters"))
         if "strata" in options or stratified or each:
             raise InputError(
                 "With strata or --each, give each one's catch in a table of stratum and catch."
             )
-        options["strata"] = pd.DataFrame({"stratum": [WHOLE], "catch": [catch]})
+        options["strata"] = pd.DataFrame({"stratum": [WHOLE], **amounts})
     return tables.accounted(AgeSurvey(**options))
+
+
+def _catches(tables: Tables, schemas: Sequence[Schema]) -> dict[str, pd.DataFrame]:
+    """Read the tables beside the fish. One that is read by weight loses any numbers."""
+    found: dict[str, pd.DataFrame] = {}
+    for schema in filter(tables.has, schemas):
+        if schema.name in found:
+            raise InputError(
+                f"Two tables give the catches of the {schema.name}, in fish and by weight. Name "
+                "only the files to use."
+            )
+        table = tables.one(schema)
+        spare = [name for name in table if schema in _BY_WEIGHT and fold(name) == "catch"]
+        found[schema.name] = table.drop(columns=spare)
+    return found
+
+
+def _with_weight(tables: dict[str, pd.DataFrame], headers: list[str]) -> dict[str, pd.DataFrame]:
+    """Give the column that the user named for the fish's weights that role."""
+    known = [name for table in tables.values() for name in table]
+    chosen = {choose(header, known, "column of the fish called") for header in headers}
+    found = dict(tables)
+    for key, table in tables.items():
+        if own := next((name for name in table if name in chosen), None):
+            displaced = {name: f"{name}_original" for name in table if fold(name) == WEIGHT}
+            found[key] = table.rename(columns=displaced | {own: WEIGHT})
+            found[key].attrs["headers"] = table.attrs.get("headers", {}) | {WEIGHT: own}
+    return found
 
 
 def _fish(tables: Tables) -> dict[str, Any]:
@@ -147,17 +204,14 @@ def _fish(tables: Tables) -> dict[str, Any]:
     return found
 
 
-def _wide_key(tables: Tables) -> dict[str, Any]:
-    """Find a key with its ages across, beside a length frequency. Both pass for lengths."""
+def _wide_key(tables: Tables, includes_aged: bool | None) -> dict[str, Any]:
+    """Find a key with its ages across, and any length frequency. Both pass for lengths."""
     frames = [] if tables.has(FISH) or not tables.has(LENGTHS) else tables.every(LENGTHS)
     keys, rest = ([x for x in frames if wide.is_key(x) == wanted] for wanted in (True, False))
-    if len(keys) != 1 or len(rest) > 1:
+    if len(keys) != 1 or len(rest) > 1 or (rest and "fish" in keys[0]):
         return {}
     if not rest:
-        raise InputError(
-            f"{keys[0].attrs.get('source', 'The table')} looks like an age-length key, with ages "
-            "across. Add the length frequency, as a table of length and fish."
-        )
+        return wide.with_measured(keys[0], includes_aged)
     wide.refuse_counts_across(rest[0])
     return {"fish": wide.listed_key(keys[0]), "lengths": rest[0]}
 

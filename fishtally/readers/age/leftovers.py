@@ -9,7 +9,15 @@ from fishtally._notes import Note
 from fishtally.errors import InputError, fold
 from fishtally.readers.selection import Selection
 from fishtally.readers.tables import Tables
-from fishtally.surveys.age.columns import AGEING_ERROR, CLUSTERS, FISH, LENGTHS, STRATA
+from fishtally.surveys.age.columns import (
+    AGEING_ERROR,
+    CLUSTERS,
+    CLUSTERS_BY_WEIGHT,
+    FISH,
+    LENGTHS,
+    STRATA,
+    STRATA_BY_WEIGHT,
+)
 from fishtally.surveys.schema import Schema, column_option
 
 # One of the two columns of a table of catches. Any table that has more is recognised first.
@@ -19,9 +27,8 @@ _RESULTS = Schema("results", ("age",), ("stratum", "cluster", "catch"))
 
 def about_catches(given: list[Any], selection: Selection, found: Mapping[str, Any]) -> list[Note]:
     """Refuse or warn of a table that is one column short of the catches that were not `found`."""
-    tables = Tables(
-        given, (FISH, LENGTHS, STRATA, CLUSTERS, AGEING_ERROR, _RESULTS, *_HALVES), selection
-    )
+    catches = (STRATA, CLUSTERS, STRATA_BY_WEIGHT, CLUSTERS_BY_WEIGHT)
+    tables = Tables(given, (FISH, LENGTHS, *catches, AGEING_ERROR, _RESULTS, *_HALVES), selection)
     notes: list[Note] = []
     for half, meant in zip(_HALVES, (CLUSTERS, CLUSTERS, STRATA), strict=True):
         if meant.name in found or not tables.has(half):

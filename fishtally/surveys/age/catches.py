@@ -5,25 +5,59 @@ from collections.abc import Sequence
 import numpy as np
 import pandas as pd
 
+from fishtally._arrays import Floats
 from fishtally._notes import Note
 from fishtally.errors import InputError, counted, fold, listing
-from fishtally.surveys.age import series
-from fishtally.surveys.age.columns import CLUSTERS, STRATA, WHOLE, Reading, cluster_names
+from fishtally.surveys.age import series, units
+from fishtally.surveys.age.columns import (
+    CATCH_WEIGHT,
+    CLUSTERS,
+    CLUSTERS_BY_WEIGHT,
+    STRATA,
+    STRATA_BY_WEIGHT,
+    WHOLE,
+    Reading,
+    cluster_names,
+)
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.schema import column_option
 from fishtally.surveys.survey import left_out_rows
 
 Link = tuple[pd.DataFrame, pd.Series]  # Fish, and each one's row of the clusters.
 _OF_FISH = ("sex", "gender", "maturity")  # Unlike a year, these divide the fish of one haul.
 
 
+def by_weight(frame: pd.DataFrame | None) -> bool:
+    """Tell whether a table of strata or of clusters gives its catches as weights alone."""
+    headers = set(map(fold, frame)) if isinstance(frame, pd.DataFrame) else set()
+    return fold(CATCH_WEIGHT) in headers and "catch" not in headers
+
+
+def _catches(check: Checker, default: float | None, weight_header: str) -> Floats:
+    """Read the catches: in fish, or in the unit of the fish's weights."""
+    if "catch" not in check:
+        own = units.header_of(check.frame, CATCH_WEIGHT)
+        if (factor := units.conversion(own, weight_header)) != 1:
+            text = f"{check.source}: {own!r} was converted to the unit of {weight_header!r}."
+            check.notes.append(Note.routine("units", text))
+        return check.count(CATCH_WEIGHT, default, whole=False) * factor
+    if units.names_a_weight(own := units.header_of(check.frame, "catch")):
+        raise InputError(
+            f"{check.source}: {own!r} seems to be a weight, but a catch is in numbers of fish. "
+            f"Pass {column_option(CATCH_WEIGHT, own)} instead; or, if it is in fish, rename it."
+        )
+    return check.count("catch", default, whole=False)
+
+
 def read_strata(
-    frame: pd.DataFrame, sampled: pd.DataFrame, each: Sequence[str]
+    frame: pd.DataFrame, sampled: pd.DataFrame, each: Sequence[str], weight_header: str
 ) -> tuple[pd.DataFrame, list[str]]:
     """Read the strata's catches, in the order of the `sampled` strata."""
-    check = Checker(frame, STRATA)
-    table = {"stratum": check.code("stratum"), "catch": check.count("catch", whole=False)}
-    check.refuse(table["catch"] == 0, "catch", "is no catch. Remove the stratum and its fish.")
-    if "catchcv" in map(fold, check.frame.columns):
+    check = Checker(frame, STRATA_BY_WEIGHT if by_weight(frame) else STRATA)
+    catch = check.schema.required[1]
+    table = {"stratum": check.code("stratum"), catch: _catches(check, None, weight_header)}
+    check.refuse(table[catch] == 0, catch, "is no catch. Remove the stratum and its fish.")
+    if fold(f"{catch}_cv") in map(fold, check.frame.columns):
         text = "The catches are taken as known: their CV is only a label here."
         check.notes.append(Note.warning("catch-cv-unused", text))
     strata = series.with_labels(pd.DataFrame(table | check.other_labels()), each, check.source)
@@ -42,13 +76,15 @@ def read_strata(
     return strata.iloc[np.argsort(place)].reset_index(drop=True), check.notes
 
 
-def read_clusters(frame: pd.DataFrame, how: Reading) -> tuple[Checker, pd.DataFrame]:
+def read_clusters(
+    frame: pd.DataFrame, how: Reading, weight_header: str
+) -> tuple[Checker, pd.DataFrame]:
     """Read each cluster's catch and effort. A blank is refused later, if the cluster has fish."""
-    check = Checker(frame, CLUSTERS)
+    check = Checker(frame, CLUSTERS_BY_WEIGHT if by_weight(frame) else CLUSTERS)
     others = check.other_labels()
     table = {
         "cluster": cluster_names(check, others, how.cluster_within),
-        "catch": check.count("catch", np.nan, whole=False),
+        "catch": _catches(check, np.nan, weight_header),
         "effort": check.number("effort", np.nan if "effort" in check else 1.0),
     }
     check.refuse(table["cluster"] == "", "cluster", "names no haul. Enter it, or remove the row.")
@@ -98,6 +134,11 @@ def without_blanks(
     return kept, gone
 
 
+def of_hauls(each: Sequence[str]) -> list[str]:
+    """List those of the labels that all the fish of a haul share."""
+    return [name for name in each if fold(name) not in _OF_FISH]
+
+
 def settled_clusters(
     clusters: pd.DataFrame, check: Checker, fish: pd.DataFrame, each: Sequence[str]
 ) -> tuple[pd.DataFrame, pd.DataFrame]:
@@ -105,7 +146,7 @@ def settled_clusters(
 
     `fish` has each one's ``row``, and whether it counts as ``measured``.
     """
-    places = [name for name in each if fold(name) not in _OF_FISH]
+    places = of_hauls(each)
     homes = fish[["row", *places, "stratum"]].drop_duplicates()
     place = np.arange(len(clusters))
     used, split = np.isin(place, homes["row"]), homes["row"][homes["row"].duplicated()]
@@ -117,7 +158,8 @@ def settled_clusters(
             f"is no {column}, but fish of this cluster were sampled. Enter it, or leave it blank "
             "and pass --drop-incomplete."
         )
-        check.refuse(used & ~(clusters[column].to_numpy() > 0), column, problem)
+        header = column if column in check else check.schema.required[1]
+        check.refuse(used & ~(clusters[column].to_numpy() > 0), header, problem)
     check.finish()
     parts = _shares(fish, ["row", *each, "stratum"])
     table = parts.join(clusters[["cluster", "catch", "effort"]], on="row").drop(columns="row")
@@ -133,7 +175,7 @@ def settled_clusters(
         check.rows[~used],
         idle["cluster"].to_numpy(),
         reason,
-        idle["catch"].fillna(0).to_numpy(),
+        idle["catch"].fillna(0).to_numpy() * ("catch" in check),  # A weight counts no fish.
         matters=(idle["catch"] != 0).to_numpy(),
     )
     return table.sort_values([*each, "stratum", "cluster"], ignore_index=True), gone

@@ -2,7 +2,7 @@
 
 import re
 from collections.abc import Sequence
-from dataclasses import dataclass
+from dataclasses import dataclass, replace
 from typing import Any
 
 import numpy as np
@@ -12,6 +12,7 @@ from fishtally._arrays import Floats
 from fishtally._notes import Note
 from fishtally.errors import InputError, choose, listing
 from fishtally.surveys import labels, numerals
+from fishtally.surveys.age import european
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import left_out_rows
@@ -24,6 +25,9 @@ FISH = Schema("fish", ("length", "age"), _OPTIONAL, _COUNTS)
 LENGTHS = Schema("lengths", ("length",), _OPTIONAL, _COUNTS)
 STRATA = Schema("strata", ("stratum", "catch"), key="stratum")
 CLUSTERS = Schema("clusters", ("cluster", "catch"), ("effort", "stratum"), key="cluster")
+CATCH_WEIGHT = "catch_weight"
+STRATA_BY_WEIGHT = replace(STRATA, required=("stratum", CATCH_WEIGHT))
+CLUSTERS_BY_WEIGHT = replace(CLUSTERS, required=("cluster", CATCH_WEIGHT))
 AGEING_ERROR = Schema(
     "ageing_error", ("age", "read_age", "probability"), aliases={"true_age": "age"}
 )
@@ -56,6 +60,8 @@ class FishTable:
         The ages that were written like ``9+``.
     ranges : DataFrame or None
         ``table, length, last``, where the lengths were written like ``20-29``.
+    european : bool
+        Whether the ages were written like ``1.3``.
     """
 
     check: Checker
@@ -63,13 +69,15 @@ class FishTable:
     left_out: pd.DataFrame
     plus: set[int]
     ranges: pd.DataFrame | None
+    european: bool
 
 
 def read_fish(frame: pd.DataFrame, schema: Schema, how: Reading) -> FishTable:
     """Read a table of aged or measured fish."""
     check = Checker(frame, schema)
     _blank_codes(check, how.missing)
-    plus = _strip_plus(check) if schema is FISH else set()
+    salmon = schema is FISH and european.written_in(check)
+    plus = _strip_plus(check) if schema is FISH and not salmon else set()
     lenient = how.drop_incomplete
     table: dict[str, Any] = {
         "stratum": check.label("stratum", None if "stratum" in check else WHOLE)
@@ -83,11 +91,14 @@ def read_fish(frame: pd.DataFrame, schema: Schema, how: Reading) -> FishTable:
         gaps["cluster"] = table["cluster"] == ""
     elif how.cluster_within:
         raise InputError("--cluster-within needs clusters. Add --column cluster=HEADER.")
-    if schema is FISH:
+    fish = read_tally(check, "fish", whole=False)
+    if salmon:
+        table["age"] = european.read(check, fish)
+    elif schema is FISH:
         table["age"] = age = _measure(check, "age")
         check.refuse(age % 1 > 0, "age", "is not a whole number. Enter the age class.")
         check.refuse(age > OLDEST, "age", "is too old. If it means unknown, pass it to --missing.")
-    table["fish"] = read_tally(check, "fish", whole=False)
+    table["fish"] = fish
     if others and "fish" not in check:
         check.notes.append(
             Note.routine(
@@ -103,7 +114,7 @@ def read_fish(frame: pd.DataFrame, schema: Schema, how: Reading) -> FishTable:
     reasons = np.where(gaps["length"], "no length", "no cluster")[gone]
     left_out = left_out_rows(schema.name, check.rows[gone], "", reasons, table["fish"][gone])
     kept = pd.DataFrame(table | others)[~gone & (table["fish"] > 0)]
-    return FishTable(check, kept, left_out, plus, ranges)
+    return FishTable(check, kept, left_out, plus, ranges, salmon)
 
 
 def one_row_per_kind(table: pd.DataFrame) -> pd.DataFrame:

@@ -10,18 +10,22 @@ import pandas as pd
 
 from fishtally._arrays import Floats, Ints, sum_by
 from fishtally._notes import Note, ordered
-from fishtally.errors import InputError, counted, listing
+from fishtally.errors import InputError, counted, fold, listing
 from fishtally.surveys.age import (
     ageing_error,
     catches,
     classes,
     columns,
+    european,
     plausibility,
     series,
     unnamed,
+    weighing,
 )
-from fishtally.surveys.age.columns import FISH, LENGTHS, NO_HAUL, STRATA
+from fishtally.surveys.age.columns import CATCH_WEIGHT, FISH, LENGTHS, NO_HAUL, STRATA
+from fishtally.surveys.age.weighing import WEIGHT, Rows, Weighing
 from fishtally.surveys.checker import Checker
+from fishtally.surveys.european_ages import PARTS
 from fishtally.surveys.labels import refuse_shared
 from fishtally.surveys.survey import Survey, left_out_rows
 
@@ -38,14 +42,15 @@ class AgeSurvey(Survey):
         ``length, age``, with the age blank where a fish was not aged. Optionally ``cluster`` (the
         haul or trip), ``stratum``, and ``fish`` for a row that stands for several. Any further
         column is a label to group by. Without ``cluster``, a label such as ``haul`` or
-        ``trip_id`` names the clusters.
+        ``trip_id`` names the clusters. Ages may be European, such as ``1.3``.
     lengths : DataFrame, optional
         A separate length frequency: ``length``, and optionally ``cluster, stratum, fish``.
     lengths_include_aged : bool
         Needed with `lengths`: whether it already counts the fish of the other table.
     strata : DataFrame, optional
         ``stratum, catch``, in numbers of fish. Each stratum has its own key, and is weighted by
-        its catch.
+        its catch. ``catch_weight`` may stand for ``catch``, here and in `clusters`, if some fish
+        have a ``weight``.
     clusters : DataFrame, optional
         ``cluster, catch``, and optionally ``effort`` and ``stratum``. Each cluster's lengths are
         raised to its catch in numbers, over its effort.
@@ -86,6 +91,8 @@ class AgeSurvey(Survey):
         catch or effort is blank.
     cluster_within : sequence of str
         Labels, such as ship and year, within which cluster names are unique.
+    european : bool
+        Filled in: whether the ages are European. `fish` then has their numbers; see `age_names`.
     """
 
     design: ClassVar[str] = "age"
@@ -111,6 +118,7 @@ class AgeSurvey(Survey):
     summable: Sequence[str] = ()
     max_age: int | None = None
     length_ranges: pd.DataFrame | None = None
+    european: bool = False
 
     def __post_init__(self) -> None:
         edges = classes.check_rule(self.class_width, self.class_start, self.class_edges)
@@ -128,7 +136,12 @@ class AgeSurvey(Survey):
         if ranges := [item.ranges for item in read if item.ranges is not None]:
             self._settle(length_ranges=pd.concat(ranges, ignore_index=True))
         self._check_pair(checks)
-        plausibility.refuse_coded_ages(check, fish, self.max_age)
+        self._settle(european=self.european or read[0].european)
+        self._check_ages(check, fish)
+        weighs, unit = any(map(catches.by_weight, (self.strata, self.clusters))), WEIGHT
+        if weighs:
+            tables, unit = weighing.with_weights(tables, checks)
+            fish = tables[0]
         plausibility.refuse_giants(check, fish, tables[-1])
         if self.lengths_include_aged:
             idle = fish[fish["age"].isna()]
@@ -140,11 +153,12 @@ class AgeSurvey(Survey):
         if tables[0]["age"].isna().all() or tables[-1].empty:
             raise InputError(f"{check.source}: no fish was both measured and aged. Add the ages.")
         self._settle(left_out=pd.concat(left_out, ignore_index=True))
-        given = None if self.clusters is None else catches.read_clusters(self.clusters, how)
+        given = None if self.clusters is None else catches.read_clusters(self.clusters, how, unit)
         tables, given, headers = self._settle_periods(tables, given)
         with unnamed.remedy(_pooling(headers)):
             fish, *rest = self._settle_clusters(tables, given, checks, how)
-        kept = [table.loc[:, table.columns.isin([*LENGTHS.roles, *self.each])] for table in rest]
+        wanted = [*LENGTHS.roles, *self.each, *[WEIGHT] * weighs]
+        kept = [table.loc[:, table.columns.isin(wanted)] for table in rest]
         self._settle(
             [note for item in checks for note in item.notes],
             fish=columns.one_row_per_kind(fish),
@@ -154,8 +168,12 @@ class AgeSurvey(Survey):
             missing=(),
             cluster_within=(),
         )
+        if given is not None and "catch" not in given[0]:
+            self._settle(clusters=self._clusters_in_fish())
         with unnamed.remedy(_pooling(headers)):
-            self._settle_strata()
+            self._settle_strata(unit)
+        if weighs:
+            self._settle([self._about_weights()])
         if self.ageing_error is not None:
             table, notes = ageing_error.read(self.ageing_error)
             self._settle(notes, ageing_error=table)
@@ -175,7 +193,16 @@ class AgeSurvey(Survey):
     @property
     def labels(self) -> list[str]:
         """The columns that results can be grouped by."""
-        return ["age", *self.strata_labels.columns, *self._fish_labels]
+        return ["age", *self.strata_labels.columns, *self._fish_labels, *self._age_labels]
+
+    @property
+    def by_weight(self) -> bool:
+        """Whether the strata's catches are weights, so that their numbers of fish are estimates."""
+        return self.strata is not None and "catch" not in self.strata
+
+    def age_names(self, ages: Any) -> Any:
+        """Write ages as the user did. European ones are held as numbers."""
+        return european.names(ages) if self.european else ages
 
     @property
     def sample_size(self) -> float:
@@ -201,7 +228,8 @@ class AgeSurvey(Survey):
         """The length frequency, with each aged fish in it once."""
         if self.lengths is not None and self.lengths_include_aged:
             return self.lengths
-        own = self.fish[[*self._stratum, "length", *["cluster"] * self.clustered, "fish"]]
+        further = [name for name in ("cluster", WEIGHT) if name in self.fish]
+        own = self.fish[[*self._stratum, "length", *further, "fish"]]
         return own if self.lengths is None else pd.concat([self.lengths, own], ignore_index=True)
 
     @cached_property
@@ -227,18 +255,31 @@ class AgeSurvey(Survey):
         """The labels of the strata. With `each`, a stratum has one row for every composition."""
         if self.strata is None:
             return self._sampled[["stratum", *self.each]]
-        return self.strata.drop(columns="catch")
+        return self.strata.drop(columns=CATCH_WEIGHT if self.by_weight else "catch")
 
     @cached_property
     def weights(self) -> pd.Series:
-        """Each stratum's catch; or, where none is given, its measured fish, raised."""
+        """Each stratum's catch in fish; or, where none is given, its measured fish, raised."""
         if self.strata is None:
             fish = self.measured["fish"].to_numpy() * self.raising(self.measured)
             catch = sum_by(fish, self.stratum_of(self.measured), len(self._sampled))
+        elif self.weighing is not None:
+            catch = self.strata[CATCH_WEIGHT].to_numpy() / self.weighing.mean
         else:
             catch = self.strata["catch"].to_numpy()
         names = pd.Index(series.names(self.strata_labels[self._stratum]), name="stratum")
         return pd.Series(catch, names, name="catch")
+
+    @cached_property
+    def weighing(self) -> Weighing | None:
+        """The strata's mean weights, where their catches are weights."""
+        if not self.by_weight:
+            return None
+        measured, aged = (
+            self._weighed(table, self.stratum_of(table), self.raising(table))
+            for table in (self.measured, self.aged)
+        )
+        return Weighing.of(measured, aged, series.names(self.strata_labels[self._stratum]).tolist())
 
     @property
     def known_weights(self) -> bool:
@@ -290,6 +331,14 @@ class AgeSurvey(Survey):
         last = self.length_ranges.query("table == 'fish'").set_index("length")["last"]
         return self.aged["length"].map(last).fillna(self.aged["length"]).to_numpy()
 
+    def as_measured(self, length: Floats) -> Floats:
+        """Round lengths as a coarser lengths table's were, so that both are of the same scale."""
+        if self.lengths is None or not (step := self.coarse_step):
+            return length
+        edges = self.edges[np.isfinite(self.edges)] if self.has_classes else np.empty(0)
+        start = edges[len(edges) // 2] if len(edges) else self.lengths["length"].min()
+        return start + step * np.floor((length - start) / step + 1e-9)
+
     def stratum_of(self, table: pd.DataFrame) -> Ints:
         """Find the stratum of each row of `measured` or `aged`, as a place in `weights`."""
         return series.rows_in(self.strata_labels[self._stratum], table)
@@ -309,6 +358,56 @@ class AgeSurvey(Survey):
             for table in (self.measured, self.aged)
         )
         return self.clusters["catch"].to_numpy() / np.where(measured > 0, measured, aged)
+
+    def _weighed(self, table: pd.DataFrame, stratum: Ints, raising: Floats) -> Rows:
+        length = self.as_measured(table["length"].to_numpy()) + self.coarse_step / 2
+        return Rows(
+            stratum=stratum,
+            fish=table["fish"].to_numpy(float),
+            length=np.maximum(length, self.aged["length"].max() / 100),  # A class may start at 0.
+            weight=weighing.weights_in(table),
+            raising=raising,
+        )
+
+    def _clusters_in_fish(self) -> pd.DataFrame:
+        """Divide each cluster's catch by the mean weight of its fish."""
+        assert self.clusters is not None
+        tables, places = (self.measured, self.aged), catches.of_hauls(self.each)
+        labels = self.clusters.assign(stratum=columns.WHOLE)[[*places, "stratum"]]
+        curve, names = pd.factorize(series.names(labels))
+        haul = self.clusters.groupby([*places, "stratum", "cluster"]).ngroup().to_numpy()
+        rows = [self._cluster_of(table) for table in tables]
+        measured, aged = (
+            self._weighed(table, curve[row], np.ones(len(row)))
+            for table, row in zip(tables, rows, strict=True)
+        )
+        weights = weighing.expected_weights(measured, aged, list(names))[0]
+        mean = weighing.mean_by_cluster(
+            weights, [measured.fish, aged.fish], [haul[x] for x in rows]
+        )
+        return self.clusters.assign(catch=self.clusters["catch"] / mean[haul])
+
+    def _about_weights(self) -> Note:
+        """Say how many fish the weights came to, and refuse fewer than were measured."""
+        fish, measured = self.weights.to_numpy(), self.measured["fish"].to_numpy()
+        if self.by_weight:
+            sampled = sum_by(measured, self.stratum_of(self.measured), len(fish))
+        else:
+            assert self.clusters is not None
+            fish, sampled = (np.array([x.sum()]) for x in (self.clusters["catch"], measured))
+        if (short := fish < sampled / 2).any():
+            raise InputError(
+                f"By weight, a catch comes to {fish[short][0]:,.3g} fish, but "
+                f"{sampled[short][0]:,.0f} were measured. Give the catch and the fish's weights in "
+                "one unit, or end their headers in theirs, as in landed_t and weight_g."
+            )
+        text = (
+            f"At the mean weights of the measured fish, the catch is {fish.sum():,.0f} fish. This "
+            "takes catches and fish to be weighed in one unit, unless both headers end in theirs."
+        )
+        if lacking := measured[np.isnan(weighing.weights_in(self.measured))].sum():
+            text += f" The {lacking:,.0f} with no weight got that of their length."
+        return Note.scope("catch-weight", text)
 
     def _class_lengths(self) -> Floats:
         """Give the lengths that set the classes: the length frequency's, as it may be coarser."""
@@ -337,11 +436,17 @@ class AgeSurvey(Survey):
     def _fish_labels(self) -> list[str]:
         return [name for name in self.fish.columns if name not in (*FISH.roles, *self.each)]
 
+    @property
+    def _age_labels(self) -> list[str]:
+        """The labels that follow from European ages. A column of the user's own keeps its name."""
+        taken = set(map(fold, [*self.fish, *self.strata_labels]))
+        return [name for name in PARTS if self.european and fold(name) not in taken]
+
     def _observations(self) -> dict[str, Any]:
         """Leave out the later options where they are unset, so that a survey keeps its hash."""
         later = ("clusters", "ageing_error", "max_age", "length_ranges")
         unset = [name for name in later if getattr(self, name) is None]
-        later = ("each", "summable", "shared_key", "weighted_key")
+        later = ("each", "summable", "shared_key", "weighted_key", "european")
         unset += [name for name in later if not getattr(self, name)]
         return {name: x for name, x in super()._observations().items() if name not in unset}
 
@@ -381,6 +486,15 @@ class AgeSurvey(Survey):
             )
             self._settle([Note.scope("periods-found", text)])
         return tables, given, headers
+
+    def _check_ages(self, check: Checker, fish: pd.DataFrame) -> None:
+        if not self.european:
+            plausibility.refuse_coded_ages(check, fish, self.max_age)
+        elif any(x is not None for x in (self.plus_age, self.max_age, self.ageing_error)):
+            raise InputError(
+                "--plus-age, --max-age and an ageing error need ages in years, and these are "
+                "European. Do without them, or name a column of years with --column age=HEADER."
+            )
 
     def _check_pair(self, checks: list[Checker]) -> None:
         if len(checks) == 1:
@@ -432,7 +546,7 @@ class AgeSurvey(Survey):
         self._settle(each=each)
         return tables
 
-    def _settle_strata(self) -> None:
+    def _settle_strata(self, unit: str) -> None:
         stray = self.aged.loc[series.rows_in(self._sampled, self.aged) < 0, self._stratum]
         if len(stray):
             raise InputError(
@@ -440,7 +554,7 @@ class AgeSurvey(Survey):
                 f"{listing(sorted(set(series.names(stray))))}. Add its fish."
             )
         if self.strata is not None:
-            strata, notes = catches.read_strata(self.strata, self._sampled, self.each)
+            strata, notes = catches.read_strata(self.strata, self._sampled, self.each, unit)
             own = strata.columns.difference([*STRATA.roles, *self.each])
             refuse_shared("fish and strata", self.fish, own)
             self._settle(notes, strata=strata)
@@ -509,8 +623,8 @@ class AgeSurvey(Survey):
         if self.clusters is not None and (short := self._raised < 0.95).any():
             text = (
                 f"The catch is less than the fish measured in {counted(short.sum(), 'cluster')} "
-                f"({listing(self.clusters['cluster'][short], 3)}). It must be in numbers of fish: "
-                "weights would give too much to the hauls of large fish."
+                f"({listing(self.clusters['cluster'][short], 3)}). If it is a weight, head it "
+                "catch_weight: as it is, it would give too much to the hauls of large fish."
             )
             yield Note.at_stake("catch-below-measured", text, short.mean())
 

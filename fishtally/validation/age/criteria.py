@@ -112,7 +112,7 @@ def _pulls(survey: AgeSurvey, by: Sequence[str], numbers: bool) -> pd.DataFrame:
                         ]
                     )
                 )
-                fish = fish if sample.known_weights else of_fixed_catch(fish, grouping, strata)
+                fish = fish if sample.fixed_catch else of_fixed_catch(fish, grouping, strata)
                 moves.append(inverted(fish - point, grouping, error))
             deleted, nudged = moves
             variance += (n - 1) / n * (deleted**2).sum(axis=0)
@@ -130,7 +130,8 @@ def _catch(sample: KeySample, grouping: Grouping, weights: Floats) -> Floats:
         weights[sample.cluster] * sample.keyed,
     )
     if sample.known_weights:
-        lengths *= (sample.weight / lengths.sum(axis=1))[:, None]
+        excess = sample.by_stratum(weights * sample.cluster_excess)
+        lengths *= (sample.weight / (lengths.sum(axis=1) + excess))[:, None]
     each = ratio(lengths, sum_by(aged, sample.length_class, lengths.shape[1]), 0.0)
     parts = [
         sum_by(aged * each[strata].sum(axis=0)[sample.length_class], member, len(grouping))

@@ -43,10 +43,12 @@ def generated(
     fish = [model[f"{prefix}population"].get_value() for prefix in prefixes]
     check_size(sum(item.size for item in fish), MOST_CELLS, "cells")
     stages = ["measured", "aged" if survey.misreading is None else "read"]
-    stages += ["raising"] * (survey.clusters is not None)
+    stages += ["raising"] * (survey.clusters is not None) + ["mean_weight"] * survey.by_weight
     draw = drawer(model, [prefix + name for prefix in prefixes for name in stages], seed)
     labels = survey.strata_labels[survey._stratum].to_dict("records")
-    ages = np.append(model.coords["age"], np.nan)
+    ages = np.append(
+        Composition.of(survey, numbers, np.unique(survey.aged["age"])).kinds["age"], np.nan
+    )
     # An open first class has no lower edge to stand for its lengths.
     shortest = min(survey.measured["length"].min(), survey.aged["length"].min())
     lengths = [np.maximum(model.coords[f"{prefix}length"], shortest) for prefix in prefixes]
@@ -66,6 +68,8 @@ def generated(
             counts = np.dstack([aged, drawn[f"{prefix}measured"] - aged.sum(axis=2)])
             g, k, e = np.nonzero(counts)
             rows = {**stratum, "length": length[g], "age": ages[e], "fish": counts[g, k, e] * 1.0}
+            if survey.by_weight:  # Only their total bears on the estimate.
+                rows["weight"] = drawn[f"{prefix}mean_weight"][k]
             parts.append(pd.DataFrame(rows | ({"cluster": k} if survey.clustered else {})))
             raising.append(drawn.get(f"{prefix}raising", np.ones(counts.shape[1]))[k])
         table = pd.concat(parts, ignore_index=True)
@@ -115,7 +119,7 @@ def sampled(
 
     def grouped(shares: Floats, catch: Floats) -> Floats:
         fish = grouping.add((shares * catch[..., None]).reshape(len(shares), -1))
-        if not survey.known_weights:
+        if survey.by_weight or not survey.known_weights:
             fish = of_fixed_catch(fish, grouping, len(survey.weights))
         return corrected(fish, grouping, error_of(survey)) / grouping.divisor
 
