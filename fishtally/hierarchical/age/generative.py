@@ -39,7 +39,7 @@ def generative_model(
                             without clusters, Multinomial(r_g, q_ge)
     ``raising``     w_k     with the clusters' catches: those drawn, over their measured fish
     ``mean_weight``         with catches by weight: that of each drawn cluster's fish; without
-                            clusters, log-normal about that of the fish's classes and ages
+                            clusters, gamma about that of the fish's classes and ages
     ``read``                Multinomial(r_kge, E_e), for each true age e
     ==============  ======  ================================================================
 
@@ -119,16 +119,15 @@ def _weigh(prefix: str, found: Tabulation, sample: KeySample, stratum: int, mean
     )
     of_class = ratio(excess.sum(axis=1), aged.sum(axis=1), 0.0)[:, None]
     at_age = np.where(aged > 0, ratio(excess, aged, 0.0) - of_class, 0.0)
-    measured = model[f"{prefix}measured"][:, 0]
-    by_length = measured @ sample.class_excess[stratum, held] / measured.sum()
-    by_age = (model[f"{prefix}aged"][:, 0] * at_age).sum() / measured.sum()
-    variance = sample.scatter(age)[stratum] / sample.measured[stratum].sum() / measured.sum()
-    pm.LogNormal(
-        f"{prefix}mean_weight",
-        np.log(mean) + pt.log1p(by_length) + by_age,
-        pt.sqrt(variance) + 1e-12,
-        dims=f"{prefix}cluster",
-    )
+    at_length = 1 + sample.class_excess[stratum, held]
+    sd = np.sqrt(sample.scatter(age)[stratum] / sample.measured[stratum].sum())
+    at_length = pm.Data(f"{prefix}weight_at_length", mean * at_length, dims=f"{prefix}length")
+    at_age = pm.Data(f"{prefix}weight_at_age", mean * at_age, dims=(f"{prefix}length", "age"))
+    sd = pm.Data(f"{prefix}weight_sd", mean * (sd + 1e-6))
+    measured, aged = (model[prefix + name][:, 0] for name in ("measured", "aged"))
+    fish = measured.sum()
+    expected = (measured @ at_length + (aged * at_age).sum()) / fish
+    pm.Gamma(f"{prefix}mean_weight", mu=expected, sigma=sd / fish**0.5, dims=f"{prefix}cluster")
 
 
 def _from_truth(

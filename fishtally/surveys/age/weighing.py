@@ -91,6 +91,8 @@ def expected_weights(
                 f"Only {counted(weighed.fish.sum(), 'fish', 'fish')} of {name!r} had a weight, so "
                 "its catch cannot be turned into fish. Add weights, or join it to a like stratum."
             )
+        if not len(others.fish) and np.isfinite(own[1][aged.stratum == place]).all():
+            continue
         curve = _Curve.fitted(weighed)
         lever = (others.fish * others.raising * curve(others.length)) @ curve.terms(others.length)
         lever = np.linalg.solve(curve.information(weighed), lever)

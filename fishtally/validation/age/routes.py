@@ -7,7 +7,7 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, Ints
 from fishtally.adjustments.ageing_error import corrected, error_of
 from fishtally.estimands.age.layout import Composition, of_fixed_catch
 from fishtally.hierarchical import age
@@ -68,8 +68,10 @@ def generated(
             counts = np.dstack([aged, drawn[f"{prefix}measured"] - aged.sum(axis=2)])
             g, k, e = np.nonzero(counts)
             rows = {**stratum, "length": length[g], "age": ages[e], "fish": counts[g, k, e] * 1.0}
-            if survey.by_weight:  # Only their total bears on the estimate.
+            if survey.by_weight:
                 rows["weight"] = drawn[f"{prefix}mean_weight"][k]
+            if survey.by_weight and not survey.clustered:
+                rows, k = _scattered(model, prefix, rows, g, e), np.tile(k, 2)
             parts.append(pd.DataFrame(rows | ({"cluster": k} if survey.clustered else {})))
             raising.append(drawn.get(f"{prefix}raising", np.ones(counts.shape[1]))[k])
         table = pd.concat(parts, ignore_index=True)
@@ -78,6 +80,20 @@ def generated(
 
     truth = grouping.add(_catch_at_age(survey, model, prefixes).ravel()) / grouping.divisor
     return Generated(simulate, grouping.keys.assign(truth=truth))
+
+
+def _scattered(model: Any, prefix: str, rows: dict[str, Any], g: Ints, e: Ints) -> dict[str, Any]:
+    """Spread the fish's weights about their mean, as the model has them vary.
+
+    Half of each row's fish are a standard deviation heavier than expected, and half are lighter.
+    """
+    at_length, at_age, sd = (
+        model[f"{prefix}weight_{name}"].get_value() for name in ("at_length", "at_age", "sd")
+    )
+    expected = at_length[g] + np.pad(at_age, [(0, 0), (0, 1)])[g, e]  # The last is for no age.
+    expected += rows["weight"] - np.average(expected, weights=rows["fish"])
+    twice = {name: np.tile(x, 2) if np.ndim(x) else x for name, x in rows.items()}
+    return twice | {"fish": twice["fish"] / 2, "weight": np.append(expected - sd, expected + sd)}
 
 
 def _catch_at_age(survey: AgeSurvey, model: Any, prefixes: Sequence[str]) -> Floats:
