@@ -64,7 +64,7 @@ def test_what_would_give_a_wrong_answer_is_refused(tables, options, message):
 
 
 def test_a_catch_below_the_fish_measured_may_be_a_weight():
-    with pytest.warns(ft.FishtallyWarning, match="must be in numbers"):
+    with pytest.warns(ft.FishtallyWarning, match="head it catch_weight"):
         shares(FISH, CLUSTERS.assign(catch=0.4))
 
 

@@ -131,6 +131,12 @@ class LengthBins:
         place = np.log(self.ages[:-1] + 1.0)
         return place - place.mean()
 
+    @property
+    def growth_terms(self) -> Floats:
+        """How a growth curve may depart from the anchors: by a shift, a tilt and an arch."""
+        place = np.interp(self.log_age, self.log_age[[0, -1]], [-1, 1])
+        return np.column_stack([np.ones(len(place)), place, 1 - place**2])
+
     def distance(self, lot: Ints, step: Ints | int) -> tuple[Floats, Floats]:
         """Give how far lots are from steps' anchors, and a bounded square of that."""
         gap = self.x[lot] - self.anchor[step]
@@ -151,7 +157,7 @@ def cluster_names(survey: AgeSurvey, stratum: Ints, names: pd.Index) -> pd.Index
     return survey.weights.index[stratum] + " / " + names if len(survey.weights) > 1 else names
 
 
-def build(survey: AgeSurvey, covariates: By = None) -> LengthBins:
+def build(survey: AgeSurvey, covariates: By = None, midpoints: Any = None) -> LengthBins:
     """Gather a survey's fish into lots. The length classes play no part."""
     measured, aged, ages = survey.measured, survey.aged, ages_of(survey)
     if len(ages) < 2:
@@ -186,7 +192,9 @@ def build(survey: AgeSurvey, covariates: By = None) -> LengthBins:
         names=survey.age_names(ages),
         excess=sum_by(fish * excess, lot, len(first)),
         excess_squares=sum_by(fish * excess**2, lot, len(first)),
-        anchor=_anchors(ages, age, x[keyed], fish[keyed]),
+        anchor=_anchors(ages, x[keyed], fish[keyed])
+        if midpoints is None
+        else (_given(midpoints, ages) - centre) / scale,
         stratum=stratum[first],
         cluster=cluster[first],
         batch=batch[first],
@@ -227,12 +235,21 @@ def _batches(survey: AgeSurvey, stratum: Ints, cluster: pd.Index) -> pd.DataFram
     return table.assign(batch=name + part.where(name.duplicated(keep=False), ""))
 
 
-def _anchors(ages: Ints, age: Ints, x: Floats, fish: Floats) -> Floats:
-    """Place each step between the mean lengths of its age and the next, made to rise with age."""
-    from scipy.optimize import isotonic_regression
+def _anchors(ages: Ints, x: Floats, fish: Floats) -> Floats:
+    """Place each step on a growth curve that spans the lengths, straight in the log of age.
 
-    counts = sum_by(fish, age, len(ages))
-    seen = counts > 0
-    means = sum_by(fish * x, age, len(ages))[seen] / counts[seen]
-    rising = np.interp(ages, ages[seen], isotonic_regression(means, weights=counts[seen]).x)
-    return (rising[1:] + rising[:-1]) / 2
+    No fish's age has a part in this, so the priors, which are stated here, see no outcome.
+    """
+    shortest, longest = np.quantile(x, [0.02, 0.98], weights=fish, method="inverted_cdf")
+    place = np.log(ages + 1.0)
+    means = np.interp(place, place[[0, -1]], [shortest, longest])
+    return (means[1:] + means[:-1]) / 2
+
+
+def _given(midpoints: Any, ages: Ints) -> Floats:
+    lengths = np.asarray(midpoints, float)
+    if lengths.shape != (len(ages) - 1,) or not np.isfinite(lengths).all():
+        raise InputError(
+            f"midpoints needs {len(ages) - 1} lengths: one for each age but the oldest."
+        )
+    return lengths

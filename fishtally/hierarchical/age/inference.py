@@ -39,6 +39,7 @@ def fit(
     *,
     numbers: bool = False,
     covariates: By = None,
+    midpoints: Any = None,
     model: "pm.Model | None" = None,
     trace: Any = None,
     draws: int = 4000,
@@ -50,7 +51,7 @@ def fit(
 
     Parameters
     ----------
-    survey, priors, covariates
+    survey, priors, covariates, midpoints
         As in `model`.
     numbers : bool
         Give the catch at age in fish, not proportions.
@@ -70,7 +71,8 @@ def fit(
     """
     from fishtally.hierarchical import workflow
 
-    spec = specification(survey, priors, covariates=_covariates_of(model, trace) or covariates)
+    columns = _covariates_of(model, trace) or covariates
+    spec = specification(survey, priors, covariates=columns, midpoints=midpoints)
     bins = spec.bins
     layout = Composition.of(survey, numbers, bins.ages)
     limits.check_draws(draws, max(int(np.count_nonzero(bins.aged)), len(bins.batches)))
@@ -99,6 +101,7 @@ def fit(
     if survey.by_weight:
         fish = fish / mean_weights(key, raised, weights, run.stream)[..., None]
     options = {"draws": draws, "numbers": numbers, "covariates": bins.covariates.names}
+    options |= {} if midpoints is None else {"midpoints": tuple(map(float, midpoints))}
     return age_estimate(
         survey,
         layout,
@@ -112,12 +115,16 @@ def fit(
 
 
 def specification(
-    survey: AgeSurvey, priors: Priors | Mapping[str, Prior] | None = None, *, covariates: By = None
+    survey: AgeSurvey,
+    priors: Priors | Mapping[str, Prior] | None = None,
+    *,
+    covariates: By = None,
+    midpoints: Any = None,
 ) -> "AgeSpecification":
     """Describe a survey's model to the shared workflow."""
     from fishtally.hierarchical.age.specification import AgeSpecification
 
-    return AgeSpecification(survey, Priors.given(priors), build(survey, covariates))
+    return AgeSpecification(survey, Priors.given(priors), build(survey, covariates, midpoints))
 
 
 def _in_catch(survey: AgeSurvey, raised: Floats) -> Floats:

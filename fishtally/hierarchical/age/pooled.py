@@ -22,15 +22,21 @@ from fishtally.surveys.age import AgeSurvey
 
 
 def model(
-    survey: AgeSurvey, priors: Priors | Mapping[str, Prior] | None = None, *, covariates: By = None
+    survey: AgeSurvey,
+    priors: Priors | Mapping[str, Prior] | None = None,
+    *,
+    covariates: By = None,
+    midpoints: Any = None,
 ) -> pm.Model:
     """Build the hierarchical model, with the catch's ``proportion`` at age as a variable.
 
         logit P(age = e | age >= e) = height_e - slope_e d + bend_e (1 - exp(-d^2)) + u_k + v_he
 
-    Here d is the fish's standardised length less the midpoint between the mean lengths of age e
-    and the next, u_k is its cluster's effect, and v_he its stratum's. With `each`, v has a part
-    for the year too. The ages are observed as in `observe`, with the lengths taken as given.
+    Here d is the fish's standardised length less a first guess at the midpoint between age e and
+    the next, u_k is its cluster's effect, and v_he its stratum's. ``growth`` corrects the guesses.
+    With `each`, v has a part for the year too.
+
+    The ages are observed as in `observe`, with the lengths taken as given.
 
     The dimension ``age_class`` has every age. ``age`` lacks the oldest, which needs no curve.
 
@@ -41,10 +47,13 @@ def model(
     covariates : list of str, optional
         Numeric columns of the fish or the strata, which add to the logit. A positive effect makes
         the fish of a given length younger.
+    midpoints : array, optional
+        Your own guesses, as from a known growth curve: a length for each age but the oldest. By
+        default they span the aged fish's lengths, evenly in the log of age.
     """
     if survey.clustered:
         require_clusters(survey)
-    return pooled_model(survey, build(survey, covariates), Priors.given(priors))
+    return pooled_model(survey, build(survey, covariates, midpoints), Priors.given(priors))
 
 
 def pooled_model(survey: AgeSurvey, bins: LengthBins, priors: Priors) -> pm.Model:
@@ -70,9 +79,14 @@ def key_parameters(bins: LengthBins, priors: Priors) -> dict[str, Any]:
     expected = typical + trend * bins.log_age
     # Even a number has a name in the model, so that pm.do can change how much the ages share.
     age_sd = (setting if is_distribution(priors.age_sd) else _number)("age_sd", priors.age_sd)
+    log_slope, height = pm.Normal("log_slope", expected, age_sd, dims="age"), priors.height_mean
+    if not is_distribution(height):  # Longer fish at an age raise its odds at a given length.
+        terms = dimension("growth_term", ["shift", "tilt", "arch"])
+        growth = normal("growth", 0, priors.growth_sd, dims=terms)
+        height = height + pt.exp(log_slope) * pt.dot(bins.growth_terms, growth)
     variables = [
-        normal("height", priors.height_mean, priors.height_sd, dims="age"),
-        pm.Normal("log_slope", expected, age_sd, dims="age"),
+        normal("height", height, priors.height_sd, dims="age"),
+        log_slope,
         normal("bend", 0, priors.bend_sd, dims="age"),
     ]
     (effect,) = regression(bins.covariates, priors.covariate_sd)

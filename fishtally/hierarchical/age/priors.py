@@ -14,6 +14,8 @@ class Priors(PriorScales):
     height_mean, height_sd : float or distribution
         The normal prior on the log-odds that a fish midway between two ages' mean lengths is the
         younger age rather than any older one.
+    growth_sd : float or distribution
+        How far those midpoints shift, tilt and arch away from a line in the log of age.
     slope_mean, slope_sd : float or distribution
         The normal prior on the log of how fast those odds fall with length, at a middling age.
     trend_mean, trend_sd : float or distribution
@@ -30,6 +32,7 @@ class Priors(PriorScales):
 
     height_mean: Prior = -0.5
     height_sd: Prior = 1.25
+    growth_sd: Prior = 0.5
     slope_mean: Prior = 1.0
     slope_sd: Prior = 1.0
     trend_mean: Prior = -0.5

@@ -9,6 +9,7 @@ import xarray as xr
 from numpy.typing import NDArray
 
 from fishtally._notes import Note, ordered
+from fishtally.storage.older import age
 from fishtally.storage.older.kinds import ADDED, KINDS
 from fishtally.surveys.survey import Survey
 
@@ -52,6 +53,8 @@ def _built(kind: str, values: dict[str, Any], version: int) -> Any:
     if "left_out" in values:
         values["left_out"] = values["left_out"].assign(matters=True)
         values["notes"] = tuple(ordered(values["notes"]))
+    if (values.get("design"), values.get("method")) == ("age", "hierarchical") and values["survey"]:
+        values["options"] = {**values["options"], "midpoints": age.midpoints(values["survey"])}
     make: Any = KINDS[kind][0]
     is_survey = isinstance(make, type) and issubclass(make, Survey)
     return make._unchecked(values) if is_survey else make(**values)

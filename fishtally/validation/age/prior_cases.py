@@ -27,7 +27,6 @@ def _prior_case(rng: np.random.Generator, stand_in: bool = False) -> PriorCase:
     source, names = spec.model(), [variable.name for variable in spec.sampled().free_RVs]
     with uncompiled():
         aged, *truth = pm.draw([source[name] for name in ("aged", *names)], random_seed=rng)
-    # Only the ages change: the anchors stay where they were when the ages were drawn.
     spec = replace(spec, bins=replace(spec.bins, aged=aged.astype(float)))
     sampled = spec.sampled() if stand_in else spec.model()
     return PriorCase(sampled, dict(zip(names, truth, strict=True)))
