@@ -30,4 +30,5 @@ def test_an_older_fit_keeps_its_own_curves():
     result = ft.load(Path(__file__).parents[1] / "storage/version-3/age.nc", "hierarchical")
     (saved,) = result.trace_groups["log_likelihood"].values()
     found = group(result.predictive(), "log_likelihood")["aged"]
-    np.testing.assert_allclose(found.sum("lot"), saved.sum(saved.dims[2:]), rtol=1e-6)
+    # The saved one lacks the multinomial's coefficients, which are the same in every draw.
+    assert (found.sum("lot") - saved.sum(saved.dims[2:])).std() < 1e-6
