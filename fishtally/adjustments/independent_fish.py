@@ -71,8 +71,8 @@ def independent_variance(
             by_weight.append(_mean_weights(sample, grouping))
     if not by_weight:
         return variance
-    fish, covariance, own = map(np.concatenate, zip(*by_weight, strict=True))
-    fish, covariance = true(fish), true(covariance)
+    of_read, with_read, own = map(np.concatenate, zip(*by_weight, strict=True))
+    fish, covariance = true(of_read), true(with_read)
     if of_shares(grouping):  # More fish in a stratum enlarge the whole as well.
         share = fish.sum(axis=0) / grouping.divisor
         for row, member in zip(fish, grouping.member.reshape(len(fish), -1), strict=True):

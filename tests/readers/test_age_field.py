@@ -49,6 +49,7 @@ def test_landings_are_divided_by_the_mean_weight(read, fish, strata, columns):
     survey = read(fish, strata, columns=columns)
     assert estimates(survey, numbers=True) == pytest.approx({2: 2000, 5: 500})
     assert estimates(survey) == pytest.approx({2: 0.8, 5: 0.2})
+    assert not any("serve only as labels" in note for note in survey.notes)
 
 
 def test_numbers_win_where_a_table_has_both(read):

@@ -97,7 +97,8 @@ def _capped(survey: HatcherySurvey, layout: Shares) -> list[Note]:
         f"{listing(layout.samples['sample'][over])}. The share there is held at 1, which lowers "
         "any sum. Check the mark fraction; or if the samples are small, join them."
     )
-    return [Note.at_stake("capped", text, layout.weight[over] @ excess[over] / layout.weight.sum())]
+    share = float(layout.weight[over] @ excess[over] / layout.weight.sum())
+    return [Note.at_stake("capped", text, share)]
 
 
 def _too_few_spawners(layout: Shares) -> list[Note]:

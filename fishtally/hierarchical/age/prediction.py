@@ -127,7 +127,7 @@ def mean_weights(key: Key, raised: Floats, weights: Floats, seed: int) -> Floats
         covariance = ratio(bins.excess[lots], measured, 0.0) @ ages / divisor
         shares = raised[:, h] / raised[:, h].sum(axis=1, keepdims=True)
         slopes = np.linalg.pinv(np.cov(shares.T), 1e-9) @ covariance
-        rest = max(bins.excess_squares[lots].sum() / divisor - slopes @ covariance, 0)
+        rest = np.maximum(bins.excess_squares[lots].sum() / divisor - slopes @ covariance, 0)
         logs[:, h] = (shares - shares.mean(axis=0)) @ slopes + np.sqrt(rest) * logs[:, h]
     return np.exp(logs)
 

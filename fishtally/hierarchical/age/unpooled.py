@@ -63,7 +63,8 @@ def _by_clusters(found: Tabulation) -> Any:
 def _by_fish(survey: AgeSurvey, found: Tabulation) -> Any:
     """Give it from the length frequency and the key, with ``weight_error`` for what they leave."""
     model, ages = pm.modelcontext(None), ages_of(survey)
-    lower, logs = np.array(model.coords["length"]), []
+    lower = np.array(model.coords["length"])
+    logs: list[Any] = []
     error = pm.Normal("weight_error", dims="stratum")
     for sample in found.samples:
         age = np.searchsorted(

@@ -10,9 +10,9 @@ import pandas as pd
 
 from fishtally._arrays import Floats
 from fishtally._notes import Note
-from fishtally.errors import InputError, choose, listing
+from fishtally.errors import InputError, choose, fold, listing
 from fishtally.surveys import labels, numerals
-from fishtally.surveys.age import european
+from fishtally.surveys.age import european, units
 from fishtally.surveys.checker import Checker
 from fishtally.surveys.schema import Schema
 from fishtally.surveys.survey import left_out_rows
@@ -46,6 +46,7 @@ class Reading:
     missing: Sequence[float | str]
     drop_incomplete: bool
     cluster_within: Sequence[str]
+    weighs: bool = False  # Whether a catch is a weight, so that the fish's weights are used.
 
 
 @dataclass(frozen=True)
@@ -85,7 +86,9 @@ def read_fish(frame: pd.DataFrame, schema: Schema, how: Reading) -> FishTable:
     ranges = _lower_edges(check)
     table["length"] = _measure(check, "length")
     gaps = {"length": np.isnan(table["length"])}
-    others = check.other_labels()
+    weights = [x for x in check.frame if how.weighs and units.FISH_WEIGHT.fullmatch(fold(x))]
+    check.schema = replace(schema, optional=(*schema.optional, *weights))
+    others = check.other_labels() | {name: check.label(name, labels.BLANK) for name in weights}
     if "cluster" in check:
         table["cluster"] = cluster_names(check, others, how.cluster_within)
         gaps["cluster"] = table["cluster"] == ""

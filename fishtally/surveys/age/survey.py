@@ -126,6 +126,7 @@ class AgeSurvey(Survey):
             missing=_listed(self.missing),
             drop_incomplete=self.drop_incomplete,
             cluster_within=_listed(self.cluster_within),
+            weighs=any(map(catches.by_weight, (self.strata, self.clusters))),
         )
         frames = [self.fish] if self.lengths is None else [self.fish, self.lengths]
         read, found = unnamed.read_with_hauls(frames, how)
@@ -138,8 +139,8 @@ class AgeSurvey(Survey):
         self._check_pair(checks)
         self._settle(european=self.european or read[0].european)
         self._check_ages(check, fish)
-        weighs, unit = any(map(catches.by_weight, (self.strata, self.clusters))), WEIGHT
-        if weighs:
+        unit = WEIGHT
+        if how.weighs:
             tables, unit = weighing.with_weights(tables, checks)
             fish = tables[0]
         plausibility.refuse_giants(check, fish, tables[-1])
@@ -157,7 +158,7 @@ class AgeSurvey(Survey):
         tables, given, headers = self._settle_periods(tables, given)
         with unnamed.remedy(_pooling(headers)):
             fish, *rest = self._settle_clusters(tables, given, checks, how)
-        wanted = [*LENGTHS.roles, *self.each, *[WEIGHT] * weighs]
+        wanted = [*LENGTHS.roles, *self.each, *[WEIGHT] * how.weighs]
         kept = [table.loc[:, table.columns.isin(wanted)] for table in rest]
         self._settle(
             [note for item in checks for note in item.notes],
@@ -172,7 +173,7 @@ class AgeSurvey(Survey):
             self._settle(clusters=self._clusters_in_fish())
         with unnamed.remedy(_pooling(headers)):
             self._settle_strata(unit)
-        if weighs:
+        if how.weighs:
             self._settle([self._about_weights()])
         if self.ageing_error is not None:
             table, notes = ageing_error.read(self.ageing_error)
@@ -446,8 +447,8 @@ class AgeSurvey(Survey):
         """Leave out the later options where they are unset, so that a survey keeps its hash."""
         later = ("clusters", "ageing_error", "max_age", "length_ranges")
         unset = [name for name in later if getattr(self, name) is None]
-        later = ("each", "summable", "shared_key", "weighted_key", "european")
-        unset += [name for name in later if not getattr(self, name)]
+        flags = ("each", "summable", "shared_key", "weighted_key", "european")
+        unset += [name for name in flags if not getattr(self, name)]
         return {name: x for name, x in super()._observations().items() if name not in unset}
 
     def _share_left_out(self, rows: pd.DataFrame) -> float:

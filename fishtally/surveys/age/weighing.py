@@ -82,7 +82,7 @@ def expected_weights(
     """
     source = measured if np.isfinite(measured.weight).any() else aged
     own = [measured.weight.copy(), aged.weight.copy() + (0 if source is measured else np.nan)]
-    pulls = [np.zeros(len(rows.fish)) for rows in (measured, aged)]
+    pulls: list[Floats] = [np.zeros(len(rows.fish)) for rows in (measured, aged)]
     for place, name in enumerate(names):
         weighed = source.of((source.stratum == place) & np.isfinite(source.weight))
         others = measured.of((measured.stratum == place) & np.isnan(measured.weight))
