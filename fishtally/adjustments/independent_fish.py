@@ -74,9 +74,9 @@ def independent_variance(
     of_read, with_read, own = map(np.concatenate, zip(*by_weight, strict=True))
     fish, covariance = true(of_read), true(with_read)
     if of_shares(grouping):  # More fish in a stratum enlarge the whole as well.
-        share = fish.sum(axis=0) / grouping.divisor
-        for row, member in zip(fish, grouping.member.reshape(len(fish), -1), strict=True):
-            row[member] -= row.sum() * share[member]
+        pooled = fish.sum(axis=0) / grouping.divisor
+        for row, groups in zip(fish, grouping.member.reshape(len(fish), -1), strict=True):
+            row[groups] -= row.sum() * pooled[groups]
     # A mean weight that is higher by some fraction makes the stratum's fish fewer by as much.
     half = own[:, None] * fish / 2 - covariance
     if joint:
