@@ -14,7 +14,7 @@ ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/designs/*.md")]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
 SAMPLING = dict.fromkeys(
-    ["README", "validation", "pymc", "planning", "studies", "escapement"], pytest.mark.nuts
+    ["README", "validation", "pymc", "planning", "studies", "escapement"], pytest.mark.slow
 )
 
 
@@ -59,7 +59,7 @@ def test_help_has_an_example(cli, words):
     "name",
     ["speed", "studies", "checks", "harvest_thinning", "sparse", "shares", "workflow", "dam"],
 )
-@pytest.mark.study
+@pytest.mark.slow
 def test_benchmark_commands_start(name):
     command = [sys.executable, "-m", f"benchmarks.{name}", "--help"]
     assert b"usage" in subprocess.run(command, cwd=ROOT, capture_output=True, check=True).stdout

@@ -22,7 +22,7 @@ if __name__ == "__main__":
 """
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_bayesian_methods_need_no_compiler_and_no_fork(tmp_path):
     script = tmp_path / "study.py"
     script.write_text(STUDY)

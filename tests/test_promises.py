@@ -5,7 +5,7 @@ import json
 import re
 import subprocess
 import sys
-from dataclasses import fields
+from dataclasses import MISSING, fields
 from pathlib import Path
 from pkgutil import resolve_name
 
@@ -42,9 +42,11 @@ def test_start_up_stays_light():
 
 
 @pytest.mark.parametrize("kind", KINDS)
-def test_every_field_of_a_saved_class_is_in_the_format(kind):
+def test_an_older_file_holds_all_that_its_classes_need(kind):
     cls, names = KINDS[kind]
-    assert names.split() == [item.name for item in fields(cls)]
+    for item in fields(cls):
+        assert item.name in names.split() or (item.default, item.default_factory) != (MISSING,) * 2
+    assert set(names.split()) <= {item.name for item in fields(cls)}
 
 
 def test_the_kept_files_hold_every_method_and_every_kind():

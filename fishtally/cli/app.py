@@ -16,9 +16,9 @@ from fishtally.cli import (
     examples,
     harvest,
     hatchery,
+    hatchery_plans,
     notebooks,
     papers,
-    plan,
     planning,
     recovery,
     survival,
@@ -43,7 +43,10 @@ def _with_example(documented: Any, words: str) -> str:
 
 
 app = typer.Typer(add_completion=False, pretty_exceptions_enable=False, **_SETTINGS)
-plan_app = typer.Typer(help="Plan a survey before it is made.", **_SETTINGS)
+plan_app = typer.Typer(
+    help=_with_example(planning, "plan harvest --example chinook-1989 --target-cv 0.15"),
+    **_SETTINGS,
+)
 validate_app = typer.Typer(
     help=_with_example(validate, "validate harvest --example chinook-1989"), **_SETTINGS
 )
@@ -110,14 +113,13 @@ def _add_design(design: str, module: Any) -> None:
     ):
         text = _with_example(module.setup if group is app else action, words)
         group.command(design, help=text)(_command(design, module, action))
-    if design != "hatchery":  # Its own command needs no earlier survey.
-        text = _with_example(planning.plan, f"plan {design} {source} --target-cv 0.25")
-        plan_app.command(design, help=text)(_command(design, module, planning.plan))
+    action = hatchery_plans.plan if design == "hatchery" else planning.plan
+    text = _with_example(action, f"plan {design} {source} --target-cv 0.25")
+    plan_app.command(design, help=text)(_command(design, module, action))
 
 
 for _design, _module in OPTIONS.items():
     _add_design(_design, _module)
-plan_app.command("hatchery")(plan.plan)
 app.add_typer(plan_app, name="plan")
 app.add_typer(validate_app, name="validate")
 app.add_typer(compare_app, name="compare")

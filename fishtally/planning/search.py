@@ -15,7 +15,7 @@ from fishtally.planning.effort import Effort
 
 MOST_UNITS = 1000  # Each takes one run of the closed form.
 _KEPT = 0.25  # Of its proportional effort, for a place that had no tags or fish by chance.
-_ROUNDS = 200
+_ROUNDS, _CORRECTIONS = 200, 3
 
 
 @dataclass(frozen=True)
@@ -62,10 +62,9 @@ class Search:
         if len(now) > MOST_UNITS:
             worst = self.worst(now)
             return lambda target: now * (worst / target) ** 2
-        slopes, constant = self._linear(now)
+        (slopes, constant), known = self._linear(now), ~np.isnan(self.cv(now))
 
-        def spread(target: float) -> Floats:
-            room = np.maximum(target**2 - constant, 1e-12)
+        def best_for(room: Floats) -> Floats:
             weights = np.ones(len(room))
             for _ in range(_ROUNDS):
                 best = np.clip(np.sqrt(weights @ slopes / self.cost), least, most)
@@ -73,6 +72,16 @@ class Search:
                 weights *= np.clip(ratio(slopes, best, 0.0).sum(axis=1) / room, 0.1, 10)
                 weights = weights.clip(1e-100, 1e100)
             return np.maximum(best, _KEPT * now * self._growth(best, now))
+
+        def spread(target: float) -> Floats:
+            best = best_for(np.maximum(target**2 - constant, 1e-12))
+            # The line strays far from the present effort, so set it by the closed form there.
+            for _ in range(_CORRECTIONS):
+                squared = self.cv(self.scaled(best, 1))[known] ** 2
+                falling = ratio(slopes, best, 0.0).sum(axis=1)
+                times = ratio(target**2 - constant, np.maximum(squared - constant, 0), 1.0)
+                best = best_for(np.maximum(falling * np.nan_to_num(times, nan=1), 1e-12))
+            return best
 
         return spread
 

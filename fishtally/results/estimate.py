@@ -21,7 +21,7 @@ from fishtally.results.default_limits import default_limits, within_bounds
 from fishtally.results.diagnostics import Diagnostics
 from fishtally.results.distributions import Distribution, Limits, Tally
 from fishtally.results.shares import TOTAL, Shares
-from fishtally.results.small_samples import SMALL_SAMPLE, Phantom, Rows, small_sample
+from fishtally.results.small_samples import SMALL_SAMPLE, PseudoCount, Rows, small_sample
 from fishtally.results.summary import Rule, scaled, summarise
 from fishtally.surveys.survey import Survey
 
@@ -152,8 +152,8 @@ class Estimate(Displayed):
             return self._shares(by, share_of, level, joint, interval, exceeds)
         kind = interval or self.intervals[0]
         grouping, tally = self._tally(by)
-        phantom = self._phantom(grouping) if interval in (None, SMALL_SAMPLE) else None
-        rule = self._rule(interval, phantom)
+        pseudo_count = self._pseudo_count(grouping) if interval in (None, SMALL_SAMPLE) else None
+        rule = self._rule(interval, pseudo_count)
         return summarise(grouping, tally, self.method, kind, level, joint, rule, exceeds)
 
     def _shares(
@@ -165,15 +165,17 @@ class Estimate(Displayed):
         own = self.default_by if by is None else resolve(by, self.labels)
         names = [*(name for name in wider if name not in own), *own]
         grouping, tally = self._tally(names)
-        if (own_phantom := self._phantom(grouping)) and own_phantom.measured is not None:
+        if (
+            own_pseudo_count := self._pseudo_count(grouping)
+        ) and own_pseudo_count.measured is not None:
             raise InputError(f"The rows are of {self.quantity}, which has no shares. Drop --mean.")
         if tally.draws is None and tally.covariance is None and self._whole() is not self:
             return self._whole()._shares(by, of, level, joint, interval, exceeds)
         # A label that the design adds, such as the species, parts rows that must not be summed.
         shares = Shares.of(grouping, [*wider, *(x for x in grouping.keys if x not in names)])
         kind = interval or (SMALL_SAMPLE if tally.draws is None else self.intervals[0])
-        phantom = shares.phantom(own_phantom, tally)
-        rule = self._rule(interval, phantom if interval in (None, SMALL_SAMPLE) else None)
+        pseudo_count = shares.pseudo_count(own_pseudo_count, tally)
+        rule = self._rule(interval, pseudo_count if interval in (None, SMALL_SAMPLE) else None)
         found = shares.tally(tally)
         return summarise(shares.rows, found, self.method, kind, level, joint, rule, exceeds)
 
@@ -289,18 +291,20 @@ class Estimate(Displayed):
             self.__dict__["_last"] = (names, grouping, tally)
         return self.__dict__["_last"][1:]
 
-    def _phantom(self, grouping: Grouping) -> Phantom | None:
-        if self.survey is None or not hasattr(self.layout, "phantom"):
+    def _pseudo_count(self, grouping: Grouping) -> PseudoCount | None:
+        if self.survey is None or not hasattr(self.layout, "pseudo_count"):
             return None
-        return self.layout.phantom(self, grouping)
+        return self.layout.pseudo_count(self, grouping)
 
-    def _rule(self, interval: str | None, phantom: Phantom | None) -> Rule | None:
-        if phantom is None:
+    def _rule(self, interval: str | None, pseudo_count: PseudoCount | None) -> Rule | None:
+        if pseudo_count is None:
             return None
-        return partial(_small_sample_limits if interval else self._default_limits, phantom=phantom)
+        return partial(
+            _small_sample_limits if interval else self._default_limits, pseudo_count=pseudo_count
+        )
 
-    def _default_limits(self, usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
-        return default_limits(usual, rows, phantom)
+    def _default_limits(self, usual: Limits, rows: Rows, pseudo_count: PseudoCount) -> Limits:
+        return default_limits(usual, rows, pseudo_count)
 
     def __getstate__(self) -> dict[str, Any]:
         return {name: value for name, value in vars(self).items() if name not in _CACHED}
@@ -312,8 +316,8 @@ class Estimate(Displayed):
         return f"Estimate of {self.quantity}: {self.method}{seed}", table, notes
 
 
-def _small_sample_limits(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
-    return within_bounds(small_sample(usual, rows, phantom), rows, phantom)
+def _small_sample_limits(usual: Limits, rows: Rows, pseudo_count: PseudoCount) -> Limits:
+    return within_bounds(small_sample(usual, rows, pseudo_count), rows, pseudo_count)
 
 
 def estimate_from(

@@ -11,7 +11,7 @@ from fishtally._notes import Note
 from fishtally.errors import InputError, counted, listing
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.distributions import Tally
-from fishtally.results.small_samples import Phantom
+from fishtally.results.small_samples import PseudoCount
 
 TOTAL = "total"
 
@@ -56,12 +56,12 @@ class Shares:
         relative = ratio(np.maximum(variance, 0), self._sums(self._fish(rows.point)) ** 2, np.nan)
         return Tally(point=point, variance=relative, df=rows.df, notes=notes)
 
-    def phantom(self, own: Phantom | None, rows: Tally) -> Phantom:
+    def pseudo_count(self, own: PseudoCount | None, rows: Tally) -> PseudoCount:
         """Give the share that one more sampled fish would stand for."""
         rivals = self._sums(np.ones(len(self.member))) > 1
         fish = self._fish(own.weight * rivals if own else np.zeros(len(rivals)))
         weight = ratio(fish, self._sums(self._fish(_centre(rows))), 0.0)
-        return Phantom(weight=np.minimum(weight, 1), whole=1.0, modelled=True, rivalled=True)
+        return PseudoCount(weight=np.minimum(weight, 1), whole=1.0, modelled=True, rivalled=True)
 
     def _fish(self, values: Floats) -> Floats:
         return values * self.grouping.divisor

@@ -1,8 +1,8 @@
 """Intervals for groups with few sampled fish, or none.
 
 The fish that nobody saw are taken as gamma, with the estimate's mean and variance, as in Fay and
-Feuer's (1997) interval for a weighted sum of counts. The upper limit has half a phantom fish
-added, and in an empty group that is all there is. A share gets the same treatment with a beta
+Feuer's (1997) interval for a weighted sum of counts. The upper limit adds a pseudo-count of half a
+fish, and in an empty group that is all there is. A share gets the same treatment with a beta
 distribution, matched by its moments. That is near Korn and Graubard's (1998) interval, but with
 half a count its upper limit for an empty group is lower.
 """
@@ -69,7 +69,7 @@ class ThinStrata:
 
 
 @dataclass(frozen=True, kw_only=True)
-class Phantom:
+class PseudoCount:
     """What one more sampled fish would mean to each group, on the scale of the summary.
 
     Attributes
@@ -83,7 +83,7 @@ class Phantom:
         For a share, what it is a share of.
     modelled : bool
         Whether a group's estimate rests on more than its own fish, so that its own variance tells
-        the phantom's weight better, wherever it has one.
+        the pseudo_count's weight better, wherever it has one.
     least : array or float
         For a modelled share, the weight below which its own variance is not believed.
     rivalled : bool
@@ -116,19 +116,19 @@ class Phantom:
         return n * self.fish * (not self.misassigned)
 
 
-def small_sample(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
+def small_sample(usual: Limits, rows: Rows, pseudo_count: PseudoCount) -> Limits:
     """Give every row the small-sample interval, but for those that have a special one."""
     point = rows.point
     # A row with no variance has no degrees of freedom to allow for.
     tail = np.where(rows.se > 0, normal_tail(rows.tail, rows.df), rows.tail)
     variance = np.where(point == 0, np.nan_to_num(rows.se**2), rows.se**2)
-    weight, seen = phantom.weight, np.minimum(phantom.seen(rows.n), point)
-    if phantom.modelled:
-        weight = np.where(point > 0, _own_weight(point, variance, phantom), weight)
-    if phantom.whole is None:
-        lower, upper = _gamma_limits(point, variance, seen, weight, phantom.fish, tail)
+    weight, seen = pseudo_count.weight, np.minimum(pseudo_count.seen(rows.n), point)
+    if pseudo_count.modelled:
+        weight = np.where(point > 0, _own_weight(point, variance, pseudo_count), weight)
+    if pseudo_count.whole is None:
+        lower, upper = _gamma_limits(point, variance, seen, weight, pseudo_count.fish, tail)
     else:
-        whole = phantom.whole
+        whole = pseudo_count.whole
         limits = _beta_limits(point / whole, variance / whole**2, weight / whole, tail)
         lower, upper = (np.maximum(limit * whole, seen) for limit in limits)
     plain = (usual.kind == SMALL_SAMPLE) | (point == 0)
@@ -140,14 +140,16 @@ def small_sample(usual: Limits, rows: Rows, phantom: Phantom) -> Limits:
     )
 
 
-def _own_weight(point: Floats, variance: Floats, phantom: Phantom) -> Floats:
+def _own_weight(point: Floats, variance: Floats, pseudo_count: PseudoCount) -> Floats:
     """Read the weight of a group's fish from its variance."""
-    if phantom.whole is None:
-        return ratio(variance, point, 0.0) + phantom.fish
+    if pseudo_count.whole is None:
+        return ratio(variance, point, 0.0) + pseudo_count.fish
     # No fish weighs more than the standard error, however near to 0 or 1 the share falls.
-    inside, outside = np.maximum([point, phantom.whole - point], np.sqrt(variance))
-    own = ratio((ratio(variance, inside, 0.0) + phantom.fish) * phantom.whole, outside, 0.0)
-    return np.where(variance > 0, np.maximum(own, phantom.least), own)
+    inside, outside = np.maximum([point, pseudo_count.whole - point], np.sqrt(variance))
+    own = ratio(
+        (ratio(variance, inside, 0.0) + pseudo_count.fish) * pseudo_count.whole, outside, 0.0
+    )
+    return np.where(variance > 0, np.maximum(own, pseudo_count.least), own)
 
 
 def _gamma_limits(

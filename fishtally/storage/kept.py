@@ -17,7 +17,7 @@ from fishtally.errors import FishtallyWarning, InputError
 from fishtally.results.cells import By, Grouping, resolve
 from fishtally.results.distributions import Limits, Tally
 from fishtally.results.estimate import Estimate
-from fishtally.results.small_samples import Phantom
+from fishtally.results.small_samples import PseudoCount
 from fishtally.results.summary import COLUMNS
 
 # Groupings beyond the default and the requested one are kept, coarsest first, within these limits.
@@ -41,12 +41,12 @@ class Numbers:
         As it was when saved, with the default interval.
     tally : Tally
         On the scale of the summary, with the grouping's notes.
-    phantom : Phantom, optional
+    pseudo_count : PseudoCount, optional
     """
 
     summary: pd.DataFrame
     tally: Tally
-    phantom: Phantom | None
+    pseudo_count: PseudoCount | None
 
     @classmethod
     def of(cls, estimate: Estimate, by: Sequence[str], level: float) -> "Numbers":
@@ -57,7 +57,7 @@ class Numbers:
         return cls(
             summary=estimate.summary(by, level),
             tally=replace(tally, notes=(*grouping.notes, *tally.notes)),
-            phantom=estimate._phantom(grouping),
+            pseudo_count=estimate._pseudo_count(grouping),
         )
 
 
@@ -158,11 +158,11 @@ class Kept:
 
         return replace(tally, refine=refine) if tally.refine else tally
 
-    def phantom(self, _estimate: Estimate, grouping: Grouping) -> Phantom | None:
+    def pseudo_count(self, _estimate: Estimate, grouping: Grouping) -> PseudoCount | None:
         """Give what one more sampled fish would mean to each group."""
         if isinstance(grouping, _KeptGrouping):
-            return self.numbers[grouping.by].phantom
-        return self.afresh._phantom(grouping)
+            return self.numbers[grouping.by].pseudo_count
+        return self.afresh._pseudo_count(grouping)
 
 
 class SavedEstimate(Estimate):

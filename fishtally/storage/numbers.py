@@ -12,14 +12,14 @@ import xarray as xr
 
 from fishtally._notes import Note
 from fishtally.results.distributions import Limits, Tally
-from fishtally.results.small_samples import Phantom, ThinStrata
+from fishtally.results.small_samples import PseudoCount, ThinStrata
 from fishtally.storage.frames import ROW, to_dataset, to_frame, to_json
 from fishtally.storage.groups import Groups, note_rows
 from fishtally.storage.kept import Numbers
 
 Groupings = Mapping[tuple[str, ...], Numbers]
 _SWITCHES = ("modelled", "rivalled", "misassigned")
-_BY_ROW = [item.name for item in fields(Phantom) if item.name not in (*_SWITCHES, "thin")]
+_BY_ROW = [item.name for item in fields(PseudoCount) if item.name not in (*_SWITCHES, "thin")]
 
 
 def number_groups(kept: Groupings) -> Groups:
@@ -38,9 +38,9 @@ def number_groups(kept: Groupings) -> Groups:
     if squares := [tally.covariance().ravel() for tally in tallies if tally.covariance]:
         groups["covariances"] = xr.Dataset({"covariance": ("pair", np.concatenate(squares))})
     thin = [
-        pd.DataFrame(vars(item.phantom.thin)).assign(grouping=place)
+        pd.DataFrame(vars(item.pseudo_count.thin)).assign(grouping=place)
         for place, item in enumerate(kept.values())
-        if item.phantom and item.phantom.thin
+        if item.pseudo_count and item.pseudo_count.thin
     ]
     if thin:
         groups["thin_strata"] = to_dataset(pd.concat(thin, ignore_index=True))
@@ -48,7 +48,7 @@ def number_groups(kept: Groupings) -> Groups:
 
 
 def _about(by: tuple[str, ...], item: Numbers) -> dict[str, Any]:
-    tally, phantom = item.tally, item.phantom
+    tally, pseudo_count = item.tally, item.pseudo_count
     return {
         "by": by,
         "rows": len(item.summary),
@@ -60,14 +60,15 @@ def _about(by: tuple[str, ...], item: Numbers) -> dict[str, Any]:
         "adds_up": tally.adds_up,
         "drawn_by": tally.drawn_by,
         "special_limits": tally.refine is not None,
-        "switches": phantom and {name: bool(getattr(phantom, name)) for name in _SWITCHES},
+        "switches": pseudo_count
+        and {name: bool(getattr(pseudo_count, name)) for name in _SWITCHES},
     }
 
 
 def _by_row(item: Numbers) -> dict[str, Any]:
     """Name the numbers that a grouping has for each row, besides its draws."""
     parts = {name: getattr(item.tally, name) for name in ("point", "variance", "df")}
-    parts |= {name: getattr(item.phantom, name) for name in _BY_ROW if item.phantom}
+    parts |= {name: getattr(item.pseudo_count, name) for name in _BY_ROW if item.pseudo_count}
     return {name: value for name, value in parts.items() if value is not None}
 
 
@@ -102,10 +103,10 @@ def numbers_of(groups: Groups) -> dict[tuple[str, ...], Numbers]:
             refine=_as_they_are if about["special_limits"] else None,
             notes=tuple(Note(*note) for note in about["notes"]),
         )
-        phantom = about["switches"] and Phantom(
+        pseudo_count = about["switches"] and PseudoCount(
             **parts, **about["switches"], thin=_thin(thin, place)
         )
-        kept[tuple(about["by"])] = Numbers(summary=summary, tally=tally, phantom=phantom)
+        kept[tuple(about["by"])] = Numbers(summary=summary, tally=tally, pseudo_count=pseudo_count)
     return kept
 
 

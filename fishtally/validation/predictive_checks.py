@@ -117,7 +117,7 @@ def _statistics(counts: Floats, seen: "xr.DataArray") -> Iterator[tuple[str, Flo
     cells = table.reshape(len(counts), -1)
     yield "empty cells", (cells == 0).sum(axis=1).astype(float)
     yield "largest count", cells.max(axis=1)
-    yield "clumping", ratio(cells.var(axis=1), cells.mean(axis=1), 0.0)
+    yield "overdispersion", ratio(cells.var(axis=1), cells.mean(axis=1), 0.0)
     labels = {k: x for k, x in seen.coords.items() if seen.ndim and x.dims == seen.dims[:1]}
     for name, label in labels.items():
         member, levels = pd.factorize(label.to_numpy())

@@ -98,7 +98,7 @@ def test_validate_exits_1_when_a_group_differs(cli, tmp_path):
     assert cli(*words, "--independent-strata").status == 1
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_exact_methods_never_import_pymc():
     code = (
         "import sys, fishtally as ft; survey = ft.datasets.load('chinook-1989');"

@@ -41,7 +41,7 @@ def test_repeated_formulas_give_one_table(cli):
     assert table["qaic"].idxmin() == 3
 
 
-@pytest.mark.nuts  # The report's check samples the posterior.
+@pytest.mark.slow  # The report's check samples the posterior.
 @pytest.mark.parametrize("method", ["closed-form", "bootstrap"])
 def test_saved_results_and_the_report(cli, tmp_path, method):
     words = [
@@ -65,7 +65,7 @@ def test_saved_results_and_the_report(cli, tmp_path, method):
     assert "ratio of recovery rates to T1" in (tmp_path / "fit.html").read_text()
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_all_washington_hatcheries(cli, data):
     run = cli("recovery", data / "harvest" / "washington-2011", "--format", "json")
     assert sum(row["n"] for row in json.loads(run.out)) == 5111

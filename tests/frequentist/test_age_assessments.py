@@ -134,7 +134,7 @@ def test_every_option_is_saved(tmp_path, method):
     assert loaded.survey.fingerprint() == survey.fingerprint()
 
 
-@pytest.mark.study
+@pytest.mark.slow
 @pytest.mark.parametrize("clustered", [True, False])
 def test_mean_size_at_age_is_unbiased_although_ageing_goes_by_length(clustered):
     fish = census(clusters=300, fish=12)

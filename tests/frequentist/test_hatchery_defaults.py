@@ -13,7 +13,7 @@ from tests.support.hatchery import hatchery_survey, plan_table, stacked
 from tests.support.moments import assert_mean
 
 UNPOOLED = ["closed-form", "bootstrap", "posterior"]
-METHODS = [*UNPOOLED, pytest.param("hierarchical", marks=pytest.mark.nuts)]
+METHODS = [*UNPOOLED, pytest.param("hierarchical", marks=pytest.mark.slow)]
 
 
 def marks_only(marked, carcasses):
@@ -122,7 +122,7 @@ def test_partial_overlap_against_a_general_optimiser(overlapping):
     np.testing.assert_allclose(found["se"], drawn["se"], rtol=4 / np.sqrt(4000))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_both_simulators_follow_the_overlap(overlapping):
     import pymc as pm
 

@@ -53,7 +53,7 @@ def test_a_code_is_its_own_when_grouped_by_code():
     assert (1000 * table["se"]).tolist() == pytest.approx([10, 20, 5])
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_intervals_cover_only_because_they_allow_for_codes():
     options = {"by": "brood_year", "level": 0.9, "seed": 1, "progress": False}
     population = Broods(survival=(0.002, 0.005, 0.01, 0.02) * 5)

@@ -47,7 +47,7 @@ def test_cluster_weights_give_a_mean_its_unbiased_variance():
     assert_variance(age.posterior(survey, seed=1, draws=20_000).draws(), values(survey)[:, 1] ** 2)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("clustered", [True, False])
 def test_the_population_draws_as_the_generative_model_does(clustered):
     fish = census(clusters=5, fish=12)
@@ -62,7 +62,7 @@ def test_the_population_draws_as_the_generative_model_does(clustered):
     assert_same_moments(np.hstack([measured.sum(axis=2), aged.sum(axis=(1, 2))]), rows)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_smooth_key_needs_no_merging_and_keeps_the_variance_between_hauls(data, tmp_path):
     survey = real(data, "lingcod", class_edges=list(range(10, 111, 2)))
     result = age.fit(survey, seed=1, draws=2000, progress=False)
@@ -87,7 +87,7 @@ def two_strata(clustered=True, **options):
     return ft.AgeSurvey(fish=fish, strata=strata, class_edges=EDGES)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_likelihood_that_is_sampled_is_the_one_that_predicts():
     survey = two_strata(clusters=4)
     spec = specification(survey, covariates="warmth")
@@ -106,13 +106,13 @@ def test_the_likelihood_that_is_sampled_is_the_one_that_predicts():
     assert set(case.truth) == {item.name for item in case.model.free_RVs}
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("clustered", [True, False])
 def test_at_a_known_key_the_models_proportion_has_the_moments_of_the_fit(clustered):
     assert_estimand_has_the_moments_of_the_fit(two_strata(clustered, every=7, spread=0.1), 2000)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("clustered", [True, False])
 def test_the_reference_model_draws_the_exact_posterior_of_strata(clustered):
     survey = two_strata(clustered)
@@ -124,7 +124,7 @@ def test_the_reference_model_draws_the_exact_posterior_of_strata(clustered):
     assert_same_moments(run.values("stratum_proportion"), each, ess)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("clustered", [True, False])
 def test_every_stage_has_scipys_log_probability(clustered):
     fish = census(clusters=3, fish=12)
@@ -161,7 +161,7 @@ def test_every_stage_has_scipys_log_probability(clustered):
     np.testing.assert_allclose(found, expected, atol=1e-9)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_generative_model_samples_each_stratum():
     survey = two_strata()
     model = age.generative_model(survey, aged=2, sampled=5)
@@ -189,14 +189,14 @@ def pooled(deep):
     return age.fit(deep, covariates="depth", seed=2, draws=2000, progress=False)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_covariate_effect_is_recovered(pooled):
     (effect,) = pooled.tables["covariates"].to_dict("records")
     assert abs(effect["estimate"] - 0.02) < Z * effect["se"] < 0.02
     assert {"key", "precision"} < set(pooled.tables)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fishtally.FishtallyWarning")
 def test_a_users_trace_gives_the_default_fit(deep, pooled):
     prior, trace = ordinary_work(age.model(deep, covariates="depth"))
@@ -210,7 +210,7 @@ def test_a_users_trace_gives_the_default_fit(deep, pooled):
     assert_same_posterior(group(trace, "posterior")["proportion"], chains(pooled))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_an_edited_prior_moves_the_estimate(deep, pooled):
     # Nearly every fish is young, and neither its length nor its haul can undo that.
     young = {"height_mean": pz.Normal(3, 0.01), "slope_mean": pz.Normal(-3, 0.01)}
@@ -219,7 +219,7 @@ def test_an_edited_prior_moves_the_estimate(deep, pooled):
     assert edited.summary()["lower"][0] > pooled.summary()["upper"][0]
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_predictions_survive_saving(pooled, tmp_path):
     pooled.save(tmp_path / "age.nc")
     found = ft.load(tmp_path / "age.nc").predictive(200)

@@ -21,7 +21,7 @@ from tests.support.age import (
 )
 from tests.support.moments import Z, assert_same_moments
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 EDGES = [0, 30, 40, np.inf]
 
 

@@ -19,7 +19,7 @@ from tests.support.building import (
 )
 from tests.support.moments import Z, assert_same_moments
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 QUIET = {"seed": 1, "draws": 1000, "progress": False}
 KEY = np.array([[0.8, 0.2], [0.3, 0.7]])
 

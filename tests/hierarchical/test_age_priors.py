@@ -25,7 +25,7 @@ def test_midpoints_of_another_number_are_refused():
         ft.hierarchical.age.model(ft.AgeSurvey(fish=census()), midpoints=[25, 35])
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_an_older_fit_keeps_its_own_curves():
     result = ft.load(Path(__file__).parents[1] / "storage/version-3/age.nc", "hierarchical")
     (saved,) = result.trace_groups["log_likelihood"].values()

@@ -38,7 +38,7 @@ def returns(tags):
 TAGS = {"recovery": (recovery, codes), "survival": (survival, returns)}
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_an_uncertain_mark_fraction_matches_a_grid():
     survey = h.hatchery_survey((400, 40, 0, 0), [0], [0], [0.25], [0.0])
     with pm.Model() as model:
@@ -53,7 +53,7 @@ def test_an_uncertain_mark_fraction_matches_a_grid():
     np.testing.assert_allclose(found.draws(), share)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("design", TAGS)
 def test_an_uncertain_sampling_fraction_matches_a_grid(design):
     module, survey_of = TAGS[design]
@@ -154,7 +154,7 @@ def test_two_surveys_share_a_model(design):
         assert all(np.isfinite(x).all() for x in pm.draw(model.basic_RVs, random_seed=1))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_halved_mark_fraction_reaches_the_estimand_and_the_fit():
     survey = ft.datasets.load("hatchery-decade")
     halved = survey.hatcheries["mark_fraction"].to_numpy() / 2
@@ -166,7 +166,7 @@ def test_a_halved_mark_fraction_reaches_the_estimand_and_the_fit():
     assert_same_posterior(found.trace_groups["posterior"]["hatchery_share"], expected)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize(("design", "estimand"), [("recovery", "rate"), ("survival", "survival")])
 def test_a_halved_release_reaches_the_estimand_and_the_fit(design, estimand):
     module, survey_of = TAGS[design]
@@ -177,7 +177,7 @@ def test_a_halved_release_reaches_the_estimand_and_the_fit(design, estimand):
     assert [own, found.draws([]).median()] == pytest.approx([450 / 2500] * 2, rel=0.03)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_fit_refuses_releases_whose_weights_it_cannot_follow():
     table = {"code": ["a", "b"], "group": "g", "released": 5000, "sampling_fraction": 0.25}
     survey = ft.read_recovery(pd.DataFrame(table | {"recovered": [400, 400]}))

@@ -69,7 +69,7 @@ def assert_adds_up(estimate, first, second, total):
     np.testing.assert_allclose(estimate.draws().sum("origin"), total)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("partial", [STOCK_ONLY, STOCK_ONLY + AGE_ONLY])
 def test_the_posterior_matches_nuts(partial):
     survey = one_stratum(COMPLETE + partial)
@@ -91,7 +91,7 @@ def test_a_census_leaves_no_doubt():
     assert (ft.estimate(survey, "posterior", seed=1).draws("sex") == [2, 1]).all()
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_population_draws_as_the_generative_model_does():
     rates = {"trap_rate": [0.1, 0.3], "subsample_rate": [0.5, 0.9]}
     strata = pd.DataFrame({"stratum": ["a", "b"], "count": 500, "wild_share": [0.4, 0.7]} | rates)
@@ -110,7 +110,7 @@ def test_the_population_draws_as_the_generative_model_does():
     assert_same_moments([run.examined(["sex"]) for run in runs], groups)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_every_stage_can_be_observed_with_scipys_probability():
     survey = replace(one_stratum(COMPLETE), counts=pd.DataFrame({"stratum": ["s"], "count": 900}))
     built = generative_model(survey, traits="age", trap_rate=[0.1], subsample_rate=[0.5])
@@ -165,7 +165,7 @@ def test_the_models_estimand_has_the_mean_and_spread_of_the_drawn_fish(count, cv
         assert_same_moments(ours.round(6), estimate.draws(by).to_numpy().reshape(4000, -1))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_users_trace_gives_the_default_fit(small, pooled):
     prior, trace = ordinary_work(model(small))
     wild = group(prior, "prior")["escapement"].sel(origin="W")
@@ -182,7 +182,7 @@ def test_a_users_trace_gives_the_default_fit(small, pooled):
     pd.testing.assert_frame_equal(again.summary(by), pooled.summary(by))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_predictions_survive_saving(pooled, tmp_path):
     pooled.save(tmp_path / "fit.nc")
     found, loaded = pooled.predictive(200), ft.load(tmp_path / "fit.nc").predictive(200)
@@ -195,7 +195,7 @@ def test_predictions_survive_saving(pooled, tmp_path):
     np.testing.assert_allclose(total, stored, 1e-6)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_stock_may_arrive_all_at_once():
     shares = [[0.6, 0.4, 0.0]] * 20 + [[0.3, 0.2, 0.5]] * 20
     fish = fit(season(shares, 300, 3000), **QUICK).draws(["stratum", "stock"])
@@ -236,7 +236,7 @@ def test_the_samplers_coordinates_leave_the_prior_as_it_is(small):
     assert log_slope == pytest.approx(np.linalg.slogdet(slopes)[1])
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_one_stock_may_have_ages_of_its_own():
     """Fifteen stocks agree exactly, which must not pull the last one to their ages."""
     table = np.column_stack([np.outer([10, 50, 100, 50, 10], np.ones(15, int)), [12, 18, 14, 5, 1]])
@@ -251,7 +251,7 @@ def test_one_stock_may_have_ages_of_its_own():
     assert youngest({"own_scale_mean": -20})[1] < 12 / 50
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_covariate_effect_is_recovered_and_a_prior_moves_the_estimate():
     import preliz as pz
 
@@ -273,7 +273,7 @@ def test_a_covariate_effect_is_recovered_and_a_prior_moves_the_estimate():
     assert groups["n"].iloc[-1] == 0 and groups["lower"].iloc[-1] > usual["upper"].iloc[-1]
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_what_pymc_cannot_list_points_to_the_default_fit():
     fish = pd.DataFrame(
         {"stratum": "s", "origin": "W", "stock:A": [0.3, 0.4], "stock:B": [0.7, 0.6]}
@@ -287,7 +287,7 @@ def test_what_pymc_cannot_list_points_to_the_default_fit():
     assert fit(divided, **QUICK).diagnostics.passed
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_unsampled_weeks_are_estimated_and_groups_add_up(data, tmp_path):
     weeks = ft.read_escapement(data / "escapement" / "snake-chinook", keep_weeks=True)
     # The default draws: here the levels' own scales take some 10,000 to fill their tails.
@@ -304,7 +304,7 @@ def test_unsampled_weeks_are_estimated_and_groups_add_up(data, tmp_path):
         estimate.summary("MPG")
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_confusion_matrix_enters_the_likelihood():
     levels = {"trait": "stock", "actual": list("AABB"), "assigned": list("ABAB")}
     confusion = pd.DataFrame(levels | {"probability": [0.9, 0.1, 0.3, 0.7]})

@@ -58,7 +58,7 @@ def crossed():
     return ft.EscapementSurvey(counts=counts, fish=pd.concat([fish, more, unaged]))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_an_uncertain_confusion_matrix_matches_a_grid_and_reaches_fit():
     survey = weir(count=10**8)
     with pm.Model() as model:
@@ -73,7 +73,7 @@ def test_an_uncertain_confusion_matrix_matches_a_grid_and_reaches_fit():
     np.testing.assert_allclose(result.draws("stock")[:, 0] / result.draws([]), drawn, atol=1e-3)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_each_draws_matrix_places_the_examined_fish():
     """All are trapped. A fish read as A is of B with chance 1 - right, if the stocks are even."""
     survey = weir(a=100, b=1, hatchery=1, count=102)
@@ -87,7 +87,7 @@ def test_each_draws_matrix_places_the_examined_fish():
     assert_mean(np.column_stack([residual, residual**2 - 101 * right * (1 - right)]), [0, 0])
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_an_uncertain_count_reaches_fit():
     survey = weir()
     with pm.Model() as model:
@@ -101,7 +101,7 @@ def test_an_uncertain_count_reaches_fit():
     assert result.summary([])["upper"][0] == pytest.approx(np.quantile(result.draws([]), 0.975))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_harvest_and_escapement_join_into_an_exploitation_rate():
     catches = ft.HarvestSurvey(
         strata=pd.DataFrame({"stratum": ["troll"], "catch": 50_000, "sampled": 10_000}),
@@ -138,7 +138,7 @@ def test_observe_gives_the_frequencies_of_the_generative_model(more):
         assert frequencies_agree(drawn, pm.compile([row], terms.sum()))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("name", "value", "least", "most"),
     [
@@ -183,7 +183,7 @@ def test_what_observe_would_ignore_is_refused(arguments, message):
         escapement.observe(weir(), 0.5, **arguments)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize(("staged", "most"), [(False, 0), (False, 999), (True, 0)])
 def test_the_trace_belongs_to_the_model(crossed, dam, staged, most, monkeypatch, tmp_path):
     monkeypatch.setattr(specification, "_MOST_CELLS", most)

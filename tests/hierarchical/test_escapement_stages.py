@@ -67,7 +67,7 @@ def test_the_model_observes_every_stage(small):
     assert np.concatenate(found) == pytest.approx(np.concatenate(expected))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_weeks_without_tags_need_no_merging(weekly, pooled):
     with pytest.raises(ft.InputError, match="no tagged ascents"):
         ft.estimate(weekly)
@@ -81,7 +81,7 @@ def test_weeks_without_tags_need_no_merging(weekly, pooled):
     np.testing.assert_allclose(pooled.draws("stock").sum("stock"), pooled.draws([]))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_fit_is_saved_whole(pooled, tmp_path):
     pooled.save(tmp_path / "fit.nc")
     loaded = ft.load(tmp_path / "fit.nc")
@@ -90,7 +90,7 @@ def test_a_fit_is_saved_whole(pooled, tmp_path):
     assert set(group(loaded.predictive(100), "posterior_predictive")) == observed
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_models_totals_are_those_of_the_fit(weekly, pooled):
     """They take parentage and the stock draws to first order, which the slack is for."""
     built, names = model(weekly), ["escapement", "escapement_by_group"]
@@ -102,7 +102,7 @@ def test_the_models_totals_are_those_of_the_fit(weekly, pooled):
         assert_same_posterior(ours, chains(pooled, by), slack=0.05)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_users_rates_are_used(weekly, pooled):
     posterior = group(pooled.trace, "posterior")
     posterior = posterior.drop_vars(["escapement", "escapement_by_group"])

@@ -125,7 +125,7 @@ def patchy():
     )
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_stand_in_has_the_density_of_the_model(patchy):
     survey, options = patchy[1], {"covariates": ["sampled", "released"]}
     names = ["intercept", "slope", "log_clumping", "sd", "effect", "covariate_effect"]
@@ -136,7 +136,7 @@ def test_the_stand_in_has_the_density_of_the_model(patchy):
     assert np.abs(density_gaps(fast, wrong, names)).max() > 0.01
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_effects_that_borrow_variance_keep_the_density_of_the_model(monkeypatch):
     survey = harvest_survey(
         [[30, 0, 1, 4, 9], [8, 2, 0, 0, 3], [0, 5, 0, 7, 0]],
@@ -156,7 +156,7 @@ def test_effects_that_borrow_variance_keep_the_density_of_the_model(monkeypatch)
     )
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_likelihood_equals_enumeration_over_every_cell(patchy):
     tags, survey = patchy
     fish, b, expected = np.arange(9.0).reshape(3, 3) * 20 + 10, 0.4, 0.0
@@ -197,7 +197,7 @@ def test_posterior_carries_estimated_catches_and_fractions():
     assert_variance(draws, 2 * (own + fish - tags) + 2 * fish**2 * 0.01)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_exact_posterior_matches_nuts():
     survey = ft.datasets.load("coho-1989")
     run = sample(harvest.reference_model(survey), seed=8, progress=False)
@@ -214,7 +214,7 @@ def pooled(chinook):
     return harvest.fit(chinook, seed=9, progress=False)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_hierarchical_fit_of_two_cohorts(pooled, chinook):
     assert pooled.diagnostics.passed
     classic = ft.estimate(chinook).summary()
@@ -226,7 +226,7 @@ def test_hierarchical_fit_of_two_cohorts(pooled, chinook):
     np.testing.assert_array_equal(by_cell, pooled.draws())
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_trace_works_with_arviz_and_survives_saving(pooled, tmp_path):
     pooled.save(tmp_path / "fit.nc")
@@ -241,7 +241,7 @@ def test_only_a_full_year_rules_out_an_unborn_cohort(year, possible):
     assert Effects.of(survey).blocks.possible.all() == possible
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_cohorts_that_were_never_recovered_add_no_fish(pooled, chinook):
     extra = pd.DataFrame(
         {"cohort": range(200), "tagged_fraction": np.resize([0.02, 0.1, 0.9], 200)}
@@ -253,7 +253,7 @@ def test_cohorts_that_were_never_recovered_add_no_fish(pooled, chinook):
     assert abs(wide["estimate"][0] - pooled.summary()["estimate"][0]) < pooled.summary()["se"][0]
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_lightly_tagged_cohorts_widen_the_total_and_get_a_warning(pooled, chinook):
     extra = pd.DataFrame({"cohort": list("abcdefghij"), "tagged_fraction": 0.005})
     survey = replace(chinook, cohorts=pd.concat([chinook.cohorts, extra], ignore_index=True))
@@ -263,14 +263,14 @@ def test_lightly_tagged_cohorts_widen_the_total_and_get_a_warning(pooled, chinoo
     assert wide["lower"][0] < usual["estimate"][0] < usual["upper"][0] < wide["upper"][0]
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_large_share_for_cohorts_with_no_tags_gets_a_warning():
     survey = harvest_survey(np.eye(2, 12, dtype=int) + np.eye(2, 12, 2, dtype=int))
     with pytest.warns(ft.FishtallyWarning, match="of the total to 8 cohorts with no recoveries"):
         harvest.fit(survey, seed=16, draws=400, progress=False, sampler={"retry": False})
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_hierarchical_covers_a_simulated_truth_with_varied_fractions():
     rng = np.random.default_rng(11)
     theta = rng.choice([0.05, 0.3, 0.9], 120)
@@ -284,7 +284,7 @@ def test_hierarchical_covers_a_simulated_truth_with_varied_fractions():
     assert covered.mean() > 0.9 - 3 * np.sqrt(0.09 / 120)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_hierarchical_carries_estimated_catches_and_fractions():
     survey = harvest_survey(
         np.full((2, 2), 400), {"catch": 1e5, "sampled": 2e4, "catch_cv": 0.2}, {"expansion_cv": 0.1}
@@ -295,7 +295,7 @@ def test_hierarchical_carries_estimated_catches_and_fractions():
     assert_variance(result.draws("cohort"), expected**2)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_short_run_says_what_to_do(chinook):
     with pytest.warns(ft.FishtallyWarning, match="more draws"):
         result = harvest.fit(chinook, seed=13, draws=40, progress=False, sampler={"retry": False})
@@ -314,7 +314,7 @@ def by_hand(chinook):
     return ordinary_work(harvest.model(chinook))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_users_trace_gives_the_default_fit(chinook, by_hand, pooled):
     prior, trace = by_hand
     tags = group(prior, "prior_predictive")["recovered"].sum("cell").to_numpy()
@@ -326,7 +326,7 @@ def test_a_users_trace_gives_the_default_fit(chinook, by_hand, pooled):
     pd.testing.assert_frame_equal(again.summary("cohort"), pooled.summary("cohort"))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_covariate_effect_is_recovered():
     rng = np.random.default_rng(14)
     weight = rng.uniform(10, 50, 40).round(2)

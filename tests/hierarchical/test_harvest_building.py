@@ -49,7 +49,7 @@ def wide():
         return harvest.fit(survey, seed=2, draws=2000, **QUIET, sampler={"retry": False})
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_an_uncertain_tagged_fraction_matches_a_grid(one_cell):
     with pm.Model() as model:
         theta = pm.Beta("theta", 1, 1)
@@ -60,7 +60,7 @@ def test_an_uncertain_tagged_fraction_matches_a_grid(one_cell):
     assert_matches_grid(model, "fish", r, weights)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_fit_draws_the_unseen_fish_of_a_model_of_ones_own(one_cell):
     with pm.Model() as model:
         harvest.observe(one_cell, pm.HalfFlat("fish"))
@@ -135,7 +135,7 @@ def test_no_prior_depends_on_the_tags(chinook):
     np.testing.assert_equal(*draws)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_default_trace_belongs_to_the_model(pooled, wide):
     assert_trace_belongs_to_model(pooled)
     posterior = group(wide.trace, "posterior")
@@ -143,7 +143,7 @@ def test_the_default_trace_belongs_to_the_model(pooled, wide):
     assert_trace_belongs_to_model(wide)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("name", ["recovery_chance", "decoding_rate", "sampled", "tagged_fraction"])
 def test_an_edit_reaches_the_estimand_and_the_fit(chinook, name):
     model = harvest.model(chinook)
@@ -161,7 +161,7 @@ def test_an_edit_reaches_the_estimand_and_the_fit(chinook, name):
     assert_same_posterior(found.trace_groups["posterior"]["harvest"], expected)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_random_decoding_rate_reaches_the_estimand_and_the_fit(chinook):
     with harvest.model(chinook) as model:
         rate = pm.Beta("rate", 20, 20)
@@ -171,7 +171,7 @@ def test_a_random_decoding_rate_reaches_the_estimand_and_the_fit(chinook):
     assert_same_posterior(chains(found), found.trace_groups["posterior"]["harvest"], slack=0.02)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_groupings_add_up_draw_by_draw(pooled, wide):
     for estimate in (pooled, wide):
         cells = estimate.draws(["stratum", "cohort"])
@@ -179,7 +179,7 @@ def test_groupings_add_up_draw_by_draw(pooled, wide):
         np.testing.assert_array_equal(cells.sum(["stratum", "cohort"]), estimate.draws())
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_clumps_cells_and_groups_draw_the_same_fish(wide, monkeypatch):
     source, grouping = wide.distribution, wide.layout.group(["detection"])
     one = {
@@ -197,7 +197,7 @@ def test_clumps_cells_and_groups_draw_the_same_fish(wide, monkeypatch):
     assert_same_moments(found[2].draws, found[1].draws)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_groupings_that_are_drawn_apart_refuse_to_combine(wide, monkeypatch):
     monkeypatch.setattr(limits, "CELLS", 10)
     apart = replace(wide)

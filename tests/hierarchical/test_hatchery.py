@@ -93,7 +93,7 @@ def test_chains_that_fall_short_run_longer_and_then_fail_the_command(cli, monkey
     assert steps[-1] == 9 * gibbs._LONGEST_GAP
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_every_stage_can_be_observed_with_scipys_probability():
     (_, x1, n1, n2), y, z, *_ = h.REGULAR
     model = hatchery.generative_model(hatchery_survey(*h.REGULAR), [0.3, 0.3])
@@ -105,7 +105,7 @@ def test_every_stage_can_be_observed_with_scipys_probability():
     np.testing.assert_allclose(np.ravel(found), stages(p, *h.REGULAR))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_generative_model_draws_as_the_population_does():
     survey, shares = h.stacked(a=hatchery_survey(*SPARSE), b=hatchery_survey(*h.REGULAR)), [0.1] * 5
     model = hatchery.generative_model(survey, shares)
@@ -121,7 +121,7 @@ def test_the_generative_model_draws_as_the_population_does():
     assert_same_moments(np.hstack([x1, n1, y[:, *cells], z[:, *cells]]), fast)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_model_is_the_one_documented():
     cases = (h.REGULAR, h.ONE_ZERO)
     model = hatchery.model(h.stacked(a=hatchery_survey(*cases[0]), b=hatchery_survey(*cases[1])))
@@ -141,7 +141,7 @@ def test_the_model_is_the_one_documented():
     assert density == pytest.approx(sum(map(np.sum, stated)))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_trend_is_a_random_walk_in_time_whatever_the_counts():
     time = np.array([2001, 2002, 2003, 2007, 2008])
     model = hatchery.model(years([0.1, 0.6, 0.2, 0.5, 0.3], 400, 1, year=time))
@@ -180,7 +180,7 @@ def test_a_column_that_cannot_serve_is_refused():
         hatchery.fit(survey, covariates="flow")
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_posterior_against_nuts():
     survey = ft.datasets.load("hanford-2010")
     run = sample(hatchery.reference_model(survey), seed=1, progress=False, target_accept=0.95)
@@ -188,7 +188,7 @@ def test_posterior_against_nuts():
     assert_same_moments(run.values("proportion")[:, 0, :-1], draws, run.diagnostics.ess)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_pooling_narrows_small_samples(decade, pooled, tmp_path):
     assert pooled.diagnostics.passed and np.isfinite(elpd(pooled.trace))
     assert (
@@ -201,12 +201,12 @@ def test_pooling_narrows_small_samples(decade, pooled, tmp_path):
     )
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_default_fit_converges_on_hanford():
     assert hatchery.fit(ft.datasets.load("hanford-2010"), seed=1, progress=False).diagnostics.passed
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_users_trace_gives_the_default_fit(decade, pooled):
     prior, trace = ordinary_work(hatchery.model(decade))
     fish = group(prior, "prior_predictive")["carcasses"]
@@ -222,7 +222,7 @@ def test_a_users_trace_gives_the_default_fit(decade, pooled):
         hatchery.fit(decade, trace=to_trace({"posterior": group(trace, "posterior") / 2}))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_trace_belongs_to_the_model_and_predictions_survive_saving(pooled, tmp_path):
     assert_trace_belongs_to_model(pooled)
     posterior = group(pooled.trace, "posterior")
@@ -243,7 +243,7 @@ def test_the_trace_belongs_to_the_model_and_predictions_survive_saving(pooled, t
     assert_trace_belongs_to_model(ft.load(tmp_path / "fit.nc"))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_trend_follows_a_sharp_turn():
     totals = np.repeat([0.1, 0.5], 5)
     table = hatchery.fit(years(totals, 400, 2, year=range(2001, 2011)), **QUICK).summary()
@@ -251,7 +251,7 @@ def test_the_trend_follows_a_sharp_turn():
     assert (table["se"] < 0.04).all()
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_covariate_effects_are_recovered_and_a_prior_moves_the_estimate():
     import preliz as pz
 
@@ -284,7 +284,7 @@ def test_covariate_effects_are_recovered_and_a_prior_moves_the_estimate():
     assert expected + Z * float(result.draws([]).std()) / result.diagnostics.ess**0.5 < 0.5
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("name", PRIOR_CASES)
 def test_prior_cases_name_variables_of_their_models(name):
     case = PRIOR_CASES[name](np.random.default_rng(1))

@@ -11,7 +11,7 @@ from fishtally.hierarchical.evaluation import uncompiled
 from tests.support.harvest import harvest_survey
 from tests.support.moments import assert_mean
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 GROUPS, COUNTS = np.array([3, 0, 4]), np.array(list(product(range(-1, 7), range(2), range(7))))
 
 

@@ -37,20 +37,20 @@ def test_generative_model_simulator_and_likelihood_are_one_distribution(dispersi
     assert_same_moments(drawn, np.ravel([population.simulate(rng).recovered for _ in range(10)]))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_posterior_agrees_with_quasi_poisson(coho):
     result = ft.validation.agreement(coho, formula=CHOSEN, seed=2, simulations=100, draws=2000)
     assert result.table["verdict"].tolist() == ["agrees"] * 3
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("factor", [0.7, 1.3])
 def test_extra_tolerance_for_an_uncertain_dispersion_does_not_excuse_a_wrong_error(coho, factor):
     options = {"formula": CHOSEN, "seed": 2, "simulations": 20, "draws": 2000}
     assert set(caught(coho, None, factor, **options)) == {True}
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_both_routes_put_model_5_far_behind_model_4(coho):
     table = compare_models(coho, [MODELS[0], *MODELS[3:]], seed=3, draws=1600, progress=False)
     assert table["qaic_diff"][2] > 50
@@ -73,7 +73,7 @@ def pooled(coho):
     return recovery.fit(coho, seed=4, progress=False)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore:Estimated shape parameter")
 def test_hierarchical_fit_of_the_coho(pooled, tmp_path):
     assert pooled.diagnostics.passed
@@ -93,7 +93,7 @@ def test_hierarchical_fit_of_the_coho(pooled, tmp_path):
     assert elpd(loaded.trace) == elpd(pooled.trace)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_traces_log_likelihood_is_the_models(coho, pooled):
     assert_trace_belongs_to_model(pooled)
     names = ["fixed_effect", "effect", "excess_dispersion"]
@@ -106,7 +106,7 @@ def test_the_traces_log_likelihood_is_the_models(coho, pooled):
     np.testing.assert_allclose(expected, by_scipy[coho.cell])
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_hierarchical_gives_a_group_with_no_tags_a_small_positive_rate():
     table = random_table(6, scale=0.3)
     table.loc[table["group"] == "z", "recovered"] = 0
@@ -114,28 +114,32 @@ def test_hierarchical_gives_a_group_with_no_tags_a_small_positive_rate():
     assert 0 < rates["lower"][2] < rates["upper"][2] < rates["lower"][:2].min()
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_every_stage_has_scipys_log_probability():
     table = {"code": list("abc"), "released": 1000, "sampling_fraction": 0.25, "recovered": 1}
     survey = ft.read_recovery(pd.DataFrame(table))
     model = recovery.generative_model(survey, np.full((3, 1), 0.5), 1.5)
     model = pm.do(model, {"rate": np.array([[0.008], [0.02], [0.0]])})
-    clumping, caught, tags = np.array([0.7, 1.2, 0.9]), np.array([5, 30, 0]), np.array([2, 6, 0])
+    overdispersion, caught, tags = (
+        np.array([0.7, 1.2, 0.9]),
+        np.array([5, 30, 0]),
+        np.array([2, 6, 0]),
+    )
     model = pm.observe(model, {"caught": caught[:, None], "recovered": tags[:, None]})
     with uncompiled():
-        stages = [model[name] for name in ("clumping", "caught", "recovered")]
+        stages = [model[name] for name in ("overdispersion", "caught", "recovered")]
         density = model.compile_logp(stages, jacobian=False, sum=False)
-        found = density({"clumping_log__": np.log(clumping[:, None])})
+        found = density({"overdispersion_log__": np.log(overdispersion[:, None])})
     shape = np.array([4, 10, 1])
     expected = [
-        stats.gamma.logpdf(clumping, shape, scale=1 / shape),
-        stats.poisson.logpmf(caught, [8, 20, 0] * clumping),
+        stats.gamma.logpdf(overdispersion, shape, scale=1 / shape),
+        stats.poisson.logpmf(caught, [8, 20, 0] * overdispersion),
         stats.binom.logpmf(tags, caught, 0.25),
     ]
     np.testing.assert_allclose(np.squeeze(found), expected, atol=1e-9)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.filterwarnings("ignore::fishtally.FishtallyWarning")
 def test_a_users_trace_gives_the_default_fit(coho, pooled):
     prior, trace = ordinary_work(recovery.model(coho))
@@ -150,7 +154,7 @@ def test_a_users_trace_gives_the_default_fit(coho, pooled):
         recovery.fit(coho, trace=to_trace({"posterior": group(trace, "posterior")[["rate"]]}))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_covariate_effect_is_recovered_and_a_prior_moves_the_rates():
     rng, table = np.random.default_rng(7), random_table(7)
     table["warmth"] = 2 * table["week"] + 3 * table["area"]
@@ -178,7 +182,7 @@ def test_a_factor_that_is_also_a_covariate_is_a_random_effect():
         MixedEffects.of(survey, "group + numeric(size)", "size")
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_both_posteriors_predict_after_saving(pooled, tmp_path):
     table = random_table(6)
     table.loc[table["group"] == "z", "recovered"] = 0

@@ -17,7 +17,7 @@ from fishtally.results.diagnostics import Diagnostics
 from tests.support.moments import assert_mean, assert_variance
 from tests.support.workflow import assert_same_posterior, chains
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 QUICK = {"seed": 1, "progress": False, "tune": 200}
 
 

@@ -13,7 +13,7 @@ from tests.support.moments import Z
 from tests.support.survival import Broods
 from tests.support.workflow import assert_same_posterior, chains, density_gaps, ordinary_work
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 QUICK = {"seed": 1, "draws": 2000, "progress": False}
 
 

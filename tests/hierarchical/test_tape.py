@@ -14,7 +14,7 @@ from fishtally.hierarchical.sampling import sample
 from fishtally.hierarchical.sampling._accelerator import arithmetic, chains
 from fishtally.hierarchical.sampling._accelerator.program import Graphs, recorded
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 POINTS = np.random.default_rng(1).normal(size=(5, 24))
 ROWS, MATRIX = np.array([2, 0, 2, 2, 1]), np.arange(20.0).reshape(4, 5) / 10
 

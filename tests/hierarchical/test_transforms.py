@@ -24,7 +24,7 @@ def test_the_tapered_scale_has_its_inverse_and_its_slope():
     np.testing.assert_allclose(log_slope, np.log(slope), atol=1e-5)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_tapered_sd_keeps_its_distribution_out_to_the_tails():
     with pm.Model() as model:
         pm.HalfNormal("sd", WIDTHS, default_transform=Tapered())
@@ -34,7 +34,7 @@ def test_a_tapered_sd_keeps_its_distribution_out_to_the_tails():
         assert_mean(ranks < share, share, run.diagnostics.least_ess)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_that_check_finds_a_slope_with_a_factor_missing(monkeypatch):
     def wrong(self, value, *_):
         return pt.log1p(-pt.exp(-self.backward(value)))

@@ -29,8 +29,10 @@ def test_an_edit_that_fit_would_ignore_is_refused(tmp_path):
 @pytest.mark.parametrize("example", ["chinook-1989", "coho-troll", "sacramento-winter"])
 def test_what_fit_draws_afresh_is_in_the_model(example):
     survey = ft.datasets.load(example)
-    recipe = DESIGNS[survey.design]().recipe(survey)
-    assert recipe.redrawn and set(recipe.redrawn) <= set(recipe.readable().named_vars)
+    specification = DESIGNS[survey.design]().specification(survey)
+    assert specification.redrawn and set(specification.redrawn) <= set(
+        specification.readable().named_vars
+    )
 
 
 def test_a_model_that_observes_nothing_is_pointed_out():

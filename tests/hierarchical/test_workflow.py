@@ -14,7 +14,7 @@ from fishtally.hierarchical.evaluation import uncompiled
 from tests.support.harvest import harvest_survey
 from tests.support.moments import assert_mean
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 QUICK = {"seed": 1, "progress": False, "draws": 800, "sampler": {"retry": False, "tune": 300}}
 
 

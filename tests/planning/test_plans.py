@@ -73,8 +73,7 @@ def test_dear_hauls_are_traded_for_fish():
     assert dear["hauls"] < cheap["hauls"] and dear["aged"] > cheap["aged"]
 
 
-@pytest.mark.study
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("case", CASES)
 def test_surveys_simulated_at_the_plan_have_its_cv(case):
     example, target, by, options = CASES[case]
@@ -107,3 +106,18 @@ def test_the_command_gives_the_groups_and_then_the_effort(cli, tmp_path):
     assert len(pd.read_excel(tmp_path / "plan.xlsx", "effort")) == 10
     rows = json.loads(cli(*words, "--format", "json").out)
     assert [round(row["planned_cv"], 2) for row in rows] == [0.15, 0.15]
+
+
+def test_the_hatchery_command_takes_a_survey_as_well_as_assumed_shares(cli, tmp_path):
+    ft.datasets.write("hanford-2010", tmp_path)
+    words = ["plan", "hatchery", "--target-cv", 0.2, "--format", "json"]
+    rows = json.loads(cli(*words, tmp_path).out)
+    wanted = ft.plan(ft.datasets.load("hanford-2010"), 0.2).table["planned_cv"]
+    assert [row["planned_cv"] for row in rows] == pytest.approx(wanted.tolist())
+    run = cli(*words, "--example", "hatchery-problem-1", "--by", "hatchery")
+    assert run.status == 2 and "from a survey" in run.err
+
+
+def test_samples_that_share_nothing_each_get_just_enough():
+    table = ft.plan(ft.datasets.load("hatchery-decade"), 0.2, "sample").table
+    np.testing.assert_allclose(table["planned_cv"], 0.2, rtol=0.05)

@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import fishtally as ft
 from tests.support.age import sampled, values
 
-pytestmark = pytest.mark.study  # Hypothesis makes many surveys for each test.
+pytestmark = pytest.mark.slow  # Hypothesis makes many surveys for each test.
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
 METHODS = ("closed-form", "jackknife", "posterior")
 rows = st.tuples(

@@ -82,8 +82,7 @@ def cases():
     for design, row in DESIGNS.items():
         for method in row().methods:
             chains = method == "hierarchical" or (design, method) == ("recovery", "posterior")
-            marks = pytest.mark.nuts if chains else pytest.mark.study
-            yield pytest.param(design, method, 2 if chains else 12, marks=marks)
+            yield pytest.param(design, method, 2 if chains else 12, marks=pytest.mark.slow)
 
 
 @pytest.mark.parametrize(("design", "method", "surveys"), list(cases()))

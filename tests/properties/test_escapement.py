@@ -6,7 +6,7 @@ from hypothesis import strategies as st
 
 import fishtally as ft
 
-pytestmark = pytest.mark.study  # Hypothesis makes many surveys for each test.
+pytestmark = pytest.mark.slow  # Hypothesis makes many surveys for each test.
 SEEDED = settings(derandomize=True, deadline=None, database=None, max_examples=25)
 KINDS = pd.MultiIndex.from_product(
     [["a", "b"], ["wild", "hatchery"], ["4", "5", ""], ["x", "y", ""]],

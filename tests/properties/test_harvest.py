@@ -8,7 +8,7 @@ from hypothesis.extra.numpy import arrays
 import fishtally as ft
 from tests.support.harvest import harvest_survey
 
-pytestmark = pytest.mark.study  # Hypothesis makes many surveys for each test.
+pytestmark = pytest.mark.slow  # Hypothesis makes many surveys for each test.
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=20)
 tags = arrays(int, st.tuples(st.integers(1, 4), st.integers(1, 4)), elements=st.integers(0, 9))
 methods = st.sampled_from(["closed-form", "bootstrap", "posterior"])

@@ -8,7 +8,7 @@ import fishtally as ft
 from fishtally.validation.hatchery import HatcheryPopulation
 from tests.support.hatchery import hatchery_survey, plan_table, stacked
 
-pytestmark = pytest.mark.study  # Hypothesis makes many surveys for each test.
+pytestmark = pytest.mark.slow  # Hypothesis makes many surveys for each test.
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=25)
 fractions = st.sampled_from([0.5, 0.9, 0.1, 1.0, 0.0])
 

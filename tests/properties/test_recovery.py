@@ -7,7 +7,7 @@ from hypothesis import strategies as st
 import fishtally as ft
 from tests.support.recovery import random_table
 
-pytestmark = pytest.mark.study  # Hypothesis makes many surveys for each test.
+pytestmark = pytest.mark.slow  # Hypothesis makes many surveys for each test.
 seeded = settings(derandomize=True, deadline=None, database=None, max_examples=15)
 tables = st.builds(random_table, st.integers(0, 999), st.sampled_from([0.02, 0.2, 2.0]))
 VALUES = ["estimate", "se", "lower", "upper", "n"]

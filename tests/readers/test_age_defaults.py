@@ -153,7 +153,7 @@ def test_rows_of_a_fit_that_did_not_converge_say_so():
     assert "did not converge" in age_rows(failed) and "converge" not in age_rows(result)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_the_posterior_covers_with_few_clusters_and_a_thin_key():
     known = ft.AgeSurvey(fish=census(clusters=60), class_edges=[0, 25, 35, 45, np.inf])
     population = AgePopulation(known, aged=4, sampled=12)

@@ -327,7 +327,7 @@ def test_the_usual_fraction_stays_where_selection_is_not_certain():
 
 
 @pytest.mark.parametrize(
-    "method", ["bootstrap", "posterior", pytest.param("hierarchical", marks=pytest.mark.nuts)]
+    "method", ["bootstrap", "posterior", pytest.param("hierarchical", marks=pytest.mark.slow)]
 )
 def test_every_method_allows_for_selection(method):
     counts = {"number_caught": "4000", "number_sampled": "1000", "number_recovered_decoded": "100"}

@@ -18,7 +18,7 @@ from fishtally.report.sentences import figure as in_words
 from tests.support.faults import with_wrong_errors
 from tests.support.harvest import harvest_survey
 
-pytestmark = pytest.mark.study  # Each report's check simulates a hundred surveys.
+pytestmark = pytest.mark.slow  # Each report's check simulates a hundred surveys.
 ATTACK = "<script>document.title='hacked'</script>$x^$"
 
 

@@ -7,7 +7,7 @@ from scipy import stats
 
 import fishtally as ft
 from fishtally.results.distributions import Limits
-from fishtally.results.small_samples import Phantom, Rows, small_sample
+from fishtally.results.small_samples import PseudoCount, Rows, small_sample
 from tests.support import hatchery as h
 from tests.support.age import census
 from tests.support.harvest import harvest_survey
@@ -87,7 +87,7 @@ def test_with_many_fish_it_nears_the_normal_interval(name):
     small, normal = (result.summary(interval=kind) for kind in ("small-sample", "normal"))
     # The skew of an estimate, and so the difference in standard errors, falls with its CV.
     allowed = 3 * normal["se"] ** 2 / normal["estimate"].map(lambda y: min(y, abs(1 - y)))
-    allowed += 0.05 * normal["se"]  # The phantom.
+    allowed += 0.05 * normal["se"]  # The pseudo_count.
     rows = normal["n"] >= 30
     for limit in ("lower", "upper"):
         assert ((small[limit] - normal[limit]).abs() <= allowed)[rows].all()
@@ -232,13 +232,13 @@ def test_an_empty_row_of_the_jackknife_has_the_limit_of_independent_fish():
     assert jackknife["upper"].iloc[-1] == pytest.approx(independent["upper"].iloc[-1])
 
 
-def test_a_share_that_is_barely_above_zero_has_no_huge_phantom():
+def test_a_share_that_is_barely_above_zero_has_no_huge_pseudo_count():
     point, se = np.array([1e-4]), np.array([0.02])
     blank = Limits(point, point, np.array(["small-sample"], dtype=object))
-    phantom = Phantom(weight=se, whole=1.0, modelled=True)
+    pseudo_count = PseudoCount(weight=se, whole=1.0, modelled=True)
     flags = dict.fromkeys(["joint", "posterior", "pooled"], False)
     rows = Rows(point=point, se=se, n=np.ones(1), df=np.inf, kind="normal", tail=0.05, **flags)
-    assert 0.033 < small_sample(blank, rows, phantom).upper[0] < 0.08
+    assert 0.033 < small_sample(blank, rows, pseudo_count).upper[0] < 0.08
 
 
 def test_an_empty_cohort_is_looked_for_where_its_kin_were_found():

@@ -41,7 +41,7 @@ def estimate(name, method, **options):
 def cases():
     for name in FINER:
         for method in designs.DESIGNS["escapement" if name == "dam" else name]().methods:
-            yield pytest.param(name, method, marks=[pytest.mark.nuts] * (method == "hierarchical"))
+            yield pytest.param(name, method, marks=[pytest.mark.slow] * (method == "hierarchical"))
 
 
 def assert_same(first, second, by, **options):
@@ -90,7 +90,7 @@ def test_a_result_comes_back_whole_and_kept_groupings_need_no_estimator(
         ("escapement", "bootstrap", {"nested": True, "collapse": True, "traits": ["sex"]}),
         ("dam", "closed-form", {"parentage": "likelihood", "origin": "unclipped hatchery"}),
         ("recovery", "closed-form", {"formula": "group + area", "likelihood": "poisson"}),
-        pytest.param("recovery", "posterior", {"formula": "group + area"}, marks=pytest.mark.nuts),
+        pytest.param("recovery", "posterior", {"formula": "group + area"}, marks=pytest.mark.slow),
         ("survival", "posterior", {"fixed_codes": True}),
     ],
 )
@@ -126,7 +126,7 @@ def test_an_older_result_can_be_saved_again(name, tmp_path):
     assert_same(ft.load(tmp_path / "again.nc"), older, FINER[name])
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_xarray_and_arviz_open_it_without_fishtally_or_a_warning(cli, tmp_path):
     path, methods = tmp_path / "result.nc", "closed-form,posterior,hierarchical"
     cli("harvest", "--example", "coho-1989", "--method", methods, "--seed", 1, "--out", path)

@@ -109,7 +109,7 @@ def test_a_saved_file_names_no_folder_and_no_other_file(cli, tmp_path, suffix):
     assert b"secret" not in saved and b"divorce" not in saved
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("suffix", [".csv", ".json"])
 def test_a_table_marks_a_fit_that_did_not_converge(cli, tmp_path, suffix):
     path = tmp_path / f"result{suffix}"

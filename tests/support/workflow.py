@@ -1,4 +1,4 @@
-"""What a PyMC user does with a model, and how a model is held against its twin."""
+"""What a PyMC user does with a model, and how a model is held against its stand-in."""
 
 import warnings
 
@@ -62,14 +62,14 @@ def chains(estimate, by=None):
     )
 
 
-def density_gaps(twin, readable, names, seed=1):
-    """Give the twin's log-density less the readable model's, at three random points.
+def density_gaps(stand_in, readable, names, seed=1):
+    """Give the stand-in's log-density less the readable model's, at three random points.
 
     The two may sample in different coordinates, so both densities are turned into that of the
     variables `names`, which they share and which must fix every unknown that the data bear on.
     """
     rng = np.random.default_rng(seed)
-    (size, ours), (_, theirs) = (_in_shared_terms(model, names) for model in (twin, readable))
+    (size, ours), (_, theirs) = (_in_shared_terms(model, names) for model in (stand_in, readable))
     gaps = []
     for _ in range(3):
         density, target, _ = ours(rng.normal(0, 0.3, size))

@@ -6,7 +6,7 @@ from fishtally.validation.age import AgePopulation
 from tests.support.age import census, lingcod, real, trawl
 from tests.support.faults import caught, with_wrong_errors
 
-pytestmark = pytest.mark.study
+pytestmark = pytest.mark.slow
 
 
 def drawn(clustered, seed=1):
@@ -53,7 +53,7 @@ def test_the_printed_figures_are_recomputed():
     assert "differs" not in set(ft.validation.papers("age")["verdict"])
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("options", [{}, {"shared_key": True, "weighted_key": True}])
 def test_raised_hauls_in_strata_pass_through_pymc(options):
     fish, clusters = trawl(clusters=90)

@@ -76,7 +76,7 @@ def test_european_ages_survive_saving_and_make_a_report(cli, tmp_path):
         pd.testing.assert_frame_equal(again.summary(by, 0.8), result.summary(by, 0.8))
 
 
-@pytest.mark.study
+@pytest.mark.slow
 @pytest.mark.parametrize("trips", [0, 15])
 def test_standard_errors_match_repeated_surveys_of_which_few_fish_are_weighed(trips):
     count, tables = 150, []
@@ -91,7 +91,7 @@ def test_standard_errors_match_repeated_surveys_of_which_few_fish_are_weighed(tr
     assert (abs(error) < Z * se[:, 3:].mean(axis=0) / count**0.5).all()
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize("trips", [0, 12])
 def test_the_hierarchical_catch_is_as_uncertain_as_the_classical(trips):
     survey = by_weight(trips=trips)
@@ -105,7 +105,7 @@ def test_the_hierarchical_catch_is_as_uncertain_as_the_classical(trips):
     assert np.corrcoef(draws[:, 0], draws.sum(axis=1))[0, 1] > 0.25
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_hierarchical_model_of_european_ages():
     result = ft.estimate(sockeye(), "hierarchical", seed=1, progress=False)
     assert result.diagnostics.passed
@@ -116,8 +116,7 @@ def test_the_hierarchical_model_of_european_ages():
         assert (abs(found["estimate"] - usual["estimate"]) < usual["se"]).all()
 
 
-@pytest.mark.nuts
-@pytest.mark.study
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "by", "options"),
     [

@@ -7,7 +7,7 @@ import fishtally as ft
 from fishtally.validation import agreement
 from tests.support.harvest import harvest_survey
 
-pytestmark = pytest.mark.study
+pytestmark = pytest.mark.slow
 
 QUICK = {"seed": 1, "simulations": 60, "draws": 2000, "pymc": False}
 

@@ -26,7 +26,7 @@ def tag_case(assumed_share, rng):
     return PriorCase(model, {"estimate": rate})
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_wrong_sampling_fraction_is_caught():
     right, wrong = (calibration(partial(tag_case, s), replicates=25, **QUICK) for s in (0.25, 0.35))
     assert right.passed
@@ -42,7 +42,7 @@ def test_the_band_is_simultaneous():
     assert_mean(alarms, 0.05, independent=10_000)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("design", "model"), [(d, m) for d in DESIGNS for m in design_module(d).PRIOR_CASES]
 )
@@ -52,7 +52,7 @@ def test_a_short_calibration_of_every_model(design, model):
     assert calibration(design, model, replicates=replicates, **QUICK).passed
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_priors_move_small_groups_and_not_large_ones():
     survey = harvest_survey([[200, 0], [240, 0]])
     narrow = {"effect_sd": 0.3, "intercept_mean": -3.0}  # About the share that is tagged.

@@ -8,7 +8,7 @@ from fishtally.validation.printed.escapement import figures
 from tests.support.dam import Dam
 from tests.support.faults import caught
 
-pytestmark = pytest.mark.study
+pytestmark = pytest.mark.slow
 
 
 def test_the_papers_population_has_its_truth(data):
@@ -39,7 +39,7 @@ def test_a_prior_case_names_its_models_variables():
     assert set(case.truth) <= set(case.model.named_vars)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_agreement_covers_every_stage():
     survey = Dam(stock_draws=40).simulate(np.random.default_rng(1))
     result = ft.validation.agreement(survey, "stock", seed=1, draws=2000, simulations=100)

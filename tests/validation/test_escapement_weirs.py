@@ -97,7 +97,7 @@ def test_the_years_have_independent_priors(years):
     assert np.sign(level[:, 1] * level[:, 2]).mean() > 0.5
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_hierarchical_series_is_saved_whole(years, tmp_path):
     fish = years.assign(sex=["F", "M"] * 4300)
     survey, _ = surveyed(np.random.default_rng(2), fish, mean="length")
@@ -136,7 +136,7 @@ def test_fish_that_were_not_measured_still_weight_their_stratum():
     assert table["n"].tolist() == [3, 1] and np.isnan(table["lower"][1])
 
 
-@pytest.mark.study
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["closed-form", "bootstrap", "posterior"])
 def test_intervals_of_means_cover(years, method):
     fish, rng, surveys = years[:4300], np.random.default_rng(3), 100
@@ -148,7 +148,7 @@ def test_intervals_of_means_cover(years, method):
     assert abs(np.mean(hits) - 0.9) < Z * np.sqrt(0.09 / np.size(hits))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_pooled_means_match_nuts(years):
     survey, fish = surveyed(np.random.default_rng(2), years[:4300], size=5, mean="length")
     grouping = MeasuredRun(run_of(survey), False).group([])
@@ -164,7 +164,7 @@ def test_pooled_means_match_nuts(years):
     assert_same_moments(run.values("means"), ours, run.diagnostics.ess)
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 @pytest.mark.parametrize(("by", "mean"), [("brood_year", None), ("total_age", "length")])
 def test_agreement(years, by, mean):
     fish = years if mean else years.drop(columns="length")

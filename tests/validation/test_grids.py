@@ -79,8 +79,7 @@ def test_a_grid_that_does_not_fit_is_refused():
             coverage(make, "closed-form", grid=grid, replicates=2, **SETTINGS)
 
 
-@pytest.mark.nuts
-@pytest.mark.study
+@pytest.mark.slow
 def test_a_study_survives_a_stop_and_a_lost_worker(tmp_path, monkeypatch):
     distributed = pytest.importorskip("distributed")
     from fishtally.validation import checkpoints

@@ -8,7 +8,7 @@ from tests.support import hatchery as h
 from tests.support.faults import with_wrong_errors
 from tests.support.moments import Z
 
-pytestmark = pytest.mark.study
+pytestmark = pytest.mark.slow
 
 
 @pytest.mark.parametrize("by", [[], "hatchery"])

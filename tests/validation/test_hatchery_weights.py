@@ -112,7 +112,7 @@ def test_a_saved_result_keeps_its_weights_and_inspections(method, tmp_path):
         pd.testing.assert_frame_equal(again.summary(by, 0.8), result.summary(by, 0.8))
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_the_hierarchical_model_pools_an_empty_reach_and_estimates_the_fraction():
     survey = h.reaches([900] * 5, [300, 300, 0, 300, 300], [45, 48, 0, 42, 46], inspected=100)
     result = ft.estimate(survey, "hierarchical", numbers=True, seed=1, progress=False)
@@ -127,8 +127,7 @@ def test_the_hierarchical_model_pools_an_empty_reach_and_estimates_the_fraction(
     assert "carcasses" in result.predictive(100)["posterior_predictive"]
 
 
-@pytest.mark.nuts
-@pytest.mark.study
+@pytest.mark.slow
 @pytest.mark.parametrize(
     ("make", "by", "options"),
     [(rough, [], {}), (rough, "sample", {"numbers": True}), (two_broods, "hatchery_age", {})],
@@ -140,7 +139,7 @@ def test_agreement(make, by, options):
     np.testing.assert_allclose(result.table["curvature_se"], result.table["se"], rtol=1e-3)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_coverage_with_weighted_reaches_and_an_estimated_fraction():
     design = h.reaches([200, 1800, 600, 90], [100, 50, 60, 15], [0] * 4, 0.6, 80, cv=0.15)
     truth, count = HatcheryPopulation(design, [0.6, 0.1, 0.35, 0.2]), 600

@@ -19,7 +19,7 @@ from tests.support.age import sampled
 from tests.support.harvest import harvest_survey
 from tests.support.moments import Z
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 QUICK = {
     "seed": 1,
     "progress": False,

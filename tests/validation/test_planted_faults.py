@@ -27,7 +27,7 @@ from tests.support.harvest import harvest_survey
 from tests.support.recovery import random_table
 from tests.support.survival import Broods
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 QUICK = {"seed": 1, "simulations": 40, "draws": 2000}
 BY = {"harvest": "cohort", "escapement": "sex", "hatchery": [], "age": "age", "recovery": "group"}
 BY["survival"] = "brood_year"

@@ -61,7 +61,7 @@ def test_scores_and_their_errors_against_normal_theory():
     assert scores.interval_score(1, 3, 4, 0.9) == pytest.approx(22)
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_a_halved_variance_is_caught(survey):
     methods = {"right": expanded, "halved": lambda data: expanded(data, 0.5)}
     table = coverage(survey, methods, by="cohort", replicates=1200, **QUIET).table
@@ -121,7 +121,7 @@ def test_variance_bias_pairs_the_replicates_that_have_a_standard_error():
     assert scores.by_group(found, 0.9)["variance_bias"] == 0
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_a_weir_is_scored_against_the_run_that_came():
     fish = pd.DataFrame(
         {
@@ -171,7 +171,7 @@ SMALL = {
 }
 
 
-@pytest.mark.study
+@pytest.mark.slow
 def test_one_seed_gives_one_table_on_any_workers(survey):
     distributed = pytest.importorskip("distributed")
     alone = coverage(survey, replicates=8, **SMALL).table
@@ -245,7 +245,7 @@ def test_a_checkpoint_of_other_code_or_data_is_refused(survey, tmp_path, monkeyp
         run()
 
 
-@pytest.mark.nuts
+@pytest.mark.slow
 def test_a_users_model_is_scored(survey):
     from fishtally._compat import pm
 

@@ -12,7 +12,7 @@ from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally._notes import Note
 from fishtally.errors import InputError, listing
 from fishtally.results.cells import Grouping, combinations
-from fishtally.results.small_samples import FEW, Phantom
+from fishtally.results.small_samples import FEW, PseudoCount
 from fishtally.surveys.age import AgeSurvey, european
 from fishtally.surveys.age.classes import classify
 from fishtally.surveys.european_ages import PARTS
@@ -132,7 +132,7 @@ class Composition:
             return grouping.divisor
         return replace(self, numbers=False).group(list(grouping.keys)).divisor
 
-    def phantom(self, estimate: Any, grouping: Grouping) -> Phantom:
+    def pseudo_count(self, estimate: Any, grouping: Grouping) -> PseudoCount:
         """Average the catch that an aged fish stands for, over the catch of each group's strata."""
         survey = estimate.survey
         classes, strata = len(survey.edges) - 1, len(self.weight)
@@ -165,7 +165,7 @@ class Composition:
         # An age that was missed in a large class has too small an estimate and too small a
         # variance at once. The more of its fish were aged, the better its classes are known.
         least = weight * FEW / np.maximum(grouping.n, FEW) * rivalled
-        return Phantom(
+        return PseudoCount(
             weight=weight,
             fish=float(self.numbers),
             whole=whole,

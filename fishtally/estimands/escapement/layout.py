@@ -17,7 +17,7 @@ from fishtally._random import error_factors
 from fishtally.errors import InputError, listing
 from fishtally.estimands.escapement.thin_strata import SamplingStage, thin_strata
 from fishtally.results.cells import Grouping, combinations
-from fishtally.results.small_samples import Phantom
+from fishtally.results.small_samples import PseudoCount
 from fishtally.surveys.escapement import ages
 from fishtally.surveys.escapement.columns import confusion_matrix
 from fishtally.surveys.escapement.series import rows_by_run, run_names, year_column
@@ -299,7 +299,7 @@ class Run:
         """The most fish that a stratum can have had, which only an exact count tells."""
         return np.where(self.count_cv > 0, np.inf, self.count)
 
-    def phantom(self, estimate: Any, grouping: Selection) -> Phantom:
+    def pseudo_count(self, estimate: Any, grouping: Selection) -> PseudoCount:
         """Average the fish that a sampled one stands for, over the fish of each group's strata."""
         trapped, traits = self.trapped.sum(axis=1), grouping.traits
         group = grouping.member.reshape(-1, len(grouping.kinds))[grouping.block]
@@ -327,7 +327,7 @@ class Run:
             blocks = grouping.by_block(strata)[pairs // len(grouping)]
             return sum_by(blocks, pairs % len(grouping), len(grouping))
 
-        return Phantom(
+        return PseudoCount(
             weight=ratio(by_group(fish * each), by_group(fish), 0.0),
             fish=1.0,
             rivalled=bool(traits) or len(self.origins) > 1,

@@ -19,7 +19,7 @@ from fishtally.estimands.escapement.layout import Run, Selection
 from fishtally.results.cells import Grouping
 from fishtally.results.comparison import places
 from fishtally.results.distributions import Distribution, Tally
-from fishtally.results.small_samples import Phantom
+from fishtally.results.small_samples import PseudoCount
 
 
 @dataclass(frozen=True, kw_only=True)
@@ -138,13 +138,13 @@ class MeasuredRun:
         )
         return replace(found, notes=(*groups.notes, *_notes(found)))
 
-    def phantom(self, estimate: Any, grouping: Measured) -> Phantom:
+    def pseudo_count(self, estimate: Any, grouping: Measured) -> PseudoCount:
         """Count the equally weighted fish that would be as precise (Kish's effective size)."""
         if self.by_stratum:  # The variance is then pooled over all of them.
-            return Phantom(weight=np.zeros(len(grouping)), measured=grouping.n)
+            return PseudoCount(weight=np.zeros(len(grouping)), measured=grouping.n)
         weight = grouping.expected[grouping.row]
         size = ratio(grouping.add(weight) ** 2, grouping.add(weight**2 / grouping.size), 0.0)
-        return Phantom(weight=np.zeros(len(size)), measured=size)
+        return PseudoCount(weight=np.zeros(len(size)), measured=size)
 
 
 def _notes(found: Measured) -> list[Note]:

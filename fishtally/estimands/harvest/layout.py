@@ -12,7 +12,7 @@ from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally._notes import Note
 from fishtally.estimands.harvest.presence import can_meet, catch_traits, crossed, release_traits
 from fishtally.results.cells import Grouping, combinations, ranks
-from fishtally.results.small_samples import Phantom
+from fishtally.results.small_samples import PseudoCount
 from fishtally.surveys.harvest import HarvestSurvey
 from fishtally.surveys.harvest.columns import COHORTS, RECOVERIES, STRATA
 
@@ -113,7 +113,7 @@ class Grid:
             place=place,
         )
 
-    def phantom(self, estimate: Any, grouping: GridGrouping) -> Phantom:
+    def pseudo_count(self, estimate: Any, grouping: GridGrouping) -> PseudoCount:
         """Average 1/q over each group's cells, weighting each stratum by the fish it may hide.
 
         Those are told by the tags of the group's kin. One more tag is spread over the strata as
@@ -151,7 +151,7 @@ class Grid:
         most = sum_by(np.where(counted, catch, np.inf), grouping.stratum_group, strata)
         ceiling = np.empty(len(grouping))
         ceiling[grouping.place] = most[:, None, None]
-        return Phantom(weight=weight, fish=1.0, ceiling=ceiling)
+        return PseudoCount(weight=weight, fish=1.0, ceiling=ceiling)
 
     def _of_kin(self, grouping: GridGrouping, brood: Ints, value: Floats) -> Floats:
         """Add up a value of the strata over the tags of a cohort's kin, and average over cohorts.

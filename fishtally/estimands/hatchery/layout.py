@@ -11,7 +11,7 @@ from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally._notes import Note
 from fishtally.errors import InputError
 from fishtally.results.cells import Grouping, combinations
-from fishtally.results.small_samples import Phantom, ThinStrata
+from fishtally.results.small_samples import PseudoCount, ThinStrata
 from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.hatchery.survey import ORIGIN
 
@@ -173,7 +173,7 @@ class Shares:
         joined = keys.groupby(merged).agg(lambda names: " + ".join(dict.fromkeys(names)))
         return joined.reset_index(drop=True), merged[member]
 
-    def phantom(self, estimate: Any, grouping: SampleGroups) -> Phantom:
+    def pseudo_count(self, estimate: Any, grouping: SampleGroups) -> PseudoCount:
         """Give the share, or the spawners, that one recognised carcass would stand for."""
         survey, owner = estimate.survey, self.owner
         chance = np.append(_chances_of_recognition(survey), np.ones(len(owner) - len(self.sample)))
@@ -183,8 +183,8 @@ class Shares:
         thin = None if self.spawners is None else self._thin(survey, grouping, recognisable)
         if not self.numbers:
             each = ratio(each, grouping.whole(), 0.0)
-            return Phantom(weight=each, whole=1.0, modelled=True, rivalled=True, thin=thin)
-        return Phantom(
+            return PseudoCount(weight=each, whole=1.0, modelled=True, rivalled=True, thin=thin)
+        return PseudoCount(
             weight=each,
             fish=ratio(self._seen(survey, grouping), grouping.n, 0.0),
             whole=None if survey.samples["spawners_cv"].any() else grouping.whole(),

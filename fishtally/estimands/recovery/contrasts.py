@@ -13,7 +13,7 @@ from fishtally.estimands.recovery.layout import UNMODELLED
 from fishtally.results.cells import Grouping
 from fishtally.results.distributions import Tally
 from fishtally.results.estimate import POSTERIOR, Estimate
-from fishtally.results.small_samples import SMALL_SAMPLE, Phantom
+from fishtally.results.small_samples import SMALL_SAMPLE, PseudoCount
 from fishtally.results.summary import NEGATIVE_LIMIT, summarise
 from fishtally.surveys.labels import match
 
@@ -77,10 +77,12 @@ def contrast(
         member=grouping.member,
         n=grouping.n[others],
     )
-    phantom = (
-        None if difference or interval not in (None, SMALL_SAMPLE) else estimate._phantom(grouping)
+    pseudo_count = (
+        None
+        if difference or interval not in (None, SMALL_SAMPLE)
+        else estimate._pseudo_count(grouping)
     )
-    rule = estimate._rule(interval, phantom and _relative(phantom, tally, base))
+    rule = estimate._rule(interval, pseudo_count and _relative(pseudo_count, tally, base))
     table = summarise(rows, found, estimate.method, kind, level, joint, rule)
     notes = [
         n for n in ordered(table.attrs["notes"]) if not (difference and n.code == NEGATIVE_LIMIT)
@@ -180,8 +182,8 @@ def log_or_blank(values: Floats) -> Floats:
     return np.log(np.where(values > 0, values, np.nan))
 
 
-def _relative(own: Phantom, tally: Tally, base: int) -> Phantom:
-    """Put the other levels' phantoms on the scale of ratios to the reference."""
+def _relative(own: PseudoCount, tally: Tally, base: int) -> PseudoCount:
+    """Put the other levels' pseudo-counts on the scale of ratios to the reference."""
     rates = tally.point if tally.point is not None else np.mean(np.asarray(tally.draws), axis=0)
     weight, fish = (np.delete(item, base) / rates[base] for item in (own.weight, own.fish))
     return replace(own, weight=weight, fish=fish, in_hand=0.0, ceiling=np.inf)

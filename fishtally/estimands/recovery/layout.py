@@ -16,7 +16,7 @@ from fishtally.estimands.recovery.formulas import Term, unmodelled
 from fishtally.estimands.recovery.matrices import ModelMatrix
 from fishtally.results.cells import Grouping, combinations
 from fishtally.results.distributions import Tally
-from fishtally.results.small_samples import Phantom
+from fishtally.results.small_samples import PseudoCount
 from fishtally.surveys.recovery import RecoverySurvey
 from fishtally.surveys.recovery.strata import varies
 
@@ -86,7 +86,7 @@ class Rates:
             notes += (Note.routine("split-rows", "The rows are also split by species."),)
         return Grouping(keys=keys, member=member, n=n, divisor=divisor, notes=notes)
 
-    def phantom(self, estimate: Any, grouping: Grouping) -> Phantom:
+    def pseudo_count(self, estimate: Any, grouping: Grouping) -> PseudoCount:
         """Give the rate that one tag would stand for. Tags come `dispersion` at a time."""
         typical, fish = typical_catch(estimate.survey), 1 / np.asarray(grouping.divisor)
         each = ratio(
@@ -94,7 +94,7 @@ class Rates:
         )
         # A direct expansion rests on a row's own tags, and no tag makes any part of a rate certain.
         modelled = estimate.options.get("formula") is not None
-        return Phantom(
+        return PseudoCount(
             weight=each * _dispersion(estimate) * fish,
             fish=fish * modelled,
             modelled=modelled,

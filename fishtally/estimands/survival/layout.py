@@ -12,7 +12,7 @@ from fishtally._arrays import Flags, Floats, Ints, ratio, sum_by
 from fishtally._notes import Note
 from fishtally.errors import listing
 from fishtally.results.cells import Grouping, combinations
-from fishtally.results.small_samples import Phantom
+from fishtally.results.small_samples import PseudoCount
 from fishtally.surveys.recovery.strata import varies
 from fishtally.surveys.survival import SurvivalSurvey
 from fishtally.surveys.survival.survey import COMPLETE, INCOMPLETE, UNOBSERVED
@@ -111,7 +111,7 @@ class Returns:
         unexpanded = sum_by(self.survey.recovered * blank, member, rows)
         return {"expansion": np.where(unexpanded > 0, MINIMUM, "full")} if blank.any() else {}
 
-    def phantom(self, estimate: Any, grouping: ReturnGrouping) -> Phantom:
+    def pseudo_count(self, estimate: Any, grouping: ReturnGrouping) -> PseudoCount:
         """Give the survival that one more tag of each kind would stand for."""
         survey, (sets, kinds) = self.survey, grouping.place.shape
         fish, tags = survey.recovered * survey.expansion, survey.recovered * (survey.expansion > 0)
@@ -125,7 +125,7 @@ class Returns:
         # The codes of a row with no tags may have been poor ones.
         weight *= 1 + np.mean(estimate.distribution.cv**2) * grouping.concentration
         in_hand = ratio(grouping.n, tagged[grouping.row_set], 0.0)
-        return Phantom(weight=weight, modelled=True, ceiling=1.0, in_hand=in_hand)
+        return PseudoCount(weight=weight, modelled=True, ceiling=1.0, in_hand=in_hand)
 
 
 def brood_names(broods: ReturnGrouping) -> pd.Series:

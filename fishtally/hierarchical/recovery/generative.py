@@ -21,14 +21,14 @@ def generative_model(
 ) -> pm.Model:
     """Build the model that simulates tag returns, or add it to the open model.
 
-    =============  =========================================================================
-    variable       distribution
-    =============  =========================================================================
-    ``clumping``   only with a dispersion above 1: a gamma with a mean of 1
-    ``expected``   R theta, times any clumping
-    ``caught``     Poisson(expected), the paper's limit of Binomial(R, theta) for small theta
-    ``recovered``  Binomial(caught, f), the tags in the sample
-    =============  =========================================================================
+    ==================  ====================================================================
+    variable            distribution
+    ==================  ====================================================================
+    ``overdispersion``  only with a dispersion above 1: a gamma with a mean of 1
+    ``expected``        R theta, times any overdispersion
+    ``caught``          Poisson(expected), the paper's limit of Binomial(R, theta)
+    ``recovered``       Binomial(caught, f), the tags in the sample
+    ==================  ====================================================================
 
     The tags then have the mean R f theta, and `dispersion` times that as their variance.
 
@@ -51,7 +51,7 @@ def generative_model(
             per_fish = pt.switch(fraction > 0, fraction, 1) / excess
             # A gamma cannot have a shape of 0. Where no fish are expected, any shape will do.
             clumps = pt.switch(mean > 0, mean * per_fish, 1.0)
-            mean *= pm.Gamma("clumping", clumps, clumps, dims=dims)
+            mean *= pm.Gamma("overdispersion", clumps, clumps, dims=dims)
         expected = pm.Deterministic("expected", mean, dims=dims)
         caught = pm.Poisson("caught", expected, dims=dims)
         pm.Binomial("recovered", caught, fraction, dims=dims)

@@ -72,8 +72,8 @@ def observe(
 def counts(mean: Any, excess: Any, likelihood: str) -> tuple[Any, dict[str, Any]]:
     """Give the distribution of the tags, and its parameters.
 
-    Summing ``clumping`` and ``caught`` out of `generative_model` leaves a negative binomial whose
-    variance is proportional to its mean: the counterpart of quasi-Poisson.
+    Summing ``overdispersion`` and ``caught`` out of `generative_model` leaves a negative binomial
+    whose variance is proportional to its mean: the counterpart of quasi-Poisson.
     """
     if excess is None:
         return pm.Poisson, {"mu": mean}

@@ -30,7 +30,7 @@ def checks(survey: EscapementSurvey, origin: str | None = None) -> Checks:
 
 def _for_few_fish(layout: MeasuredRun, by: Sequence[str], _z: float) -> dict[str, pd.DataFrame]:
     grouping = layout.group(by)
-    fish = np.maximum(np.asarray(layout.phantom(None, grouping).measured), 1)
+    fish = np.maximum(np.asarray(layout.pseudo_count(None, grouping).measured), 1)
     extra = grouping.keys.assign(shift=0.0, se=1.5 / fish)
     return dict.fromkeys(("posterior", "bootstrap", "simulation"), extra)
 

@@ -20,7 +20,7 @@ from fishtally._compat import exact_for_normals
 from fishtally.hierarchical.draws import stacked
 from fishtally.hierarchical.evaluation import labelled
 from fishtally.hierarchical.sampling._accelerator import chains
-from fishtally.hierarchical.sampling._accelerator.pilot import sheared
+from fishtally.hierarchical.sampling._accelerator.pilot import reparameterised
 from fishtally.hierarchical.sampling._accelerator.program import Graphs, Program, recorded
 from fishtally.hierarchical.sampling._accelerator.verification import verifier
 from fishtally.hierarchical.sampling.samplers import Sampler
@@ -53,8 +53,8 @@ def _sampler(graphs: Graphs, verify: Callable[..., None], options: dict[str, Any
         return Sampler(partial(chains.run, program, starts, **options), expand, len(program.start))
 
     def piloted(seed: int) -> Sampler:
-        moved, starts = sheared(model, plain, partial(chains.run, **options), seed)
-        # Sheared effects are close to independent normals, so steps made for those can be longer.
+        moved, starts = reparameterised(model, plain, partial(chains.run, **options), seed)
+        # The effects are now close to independent normals, so steps made for those can be longer.
         return on_tape(moved, starts, options if starts is None else exact_for_normals() | options)
 
     return replace(on_tape(plain, None, options), piloted=piloted)

@@ -21,7 +21,7 @@ from fishtally.hierarchical.sampling._accelerator.translation import evaluate
 from fishtally.hierarchical.sampling.samplers import STARTS
 
 if TYPE_CHECKING:
-    from fishtally.hierarchical.sampling._accelerator.shear import Shear
+    from fishtally.hierarchical.sampling._accelerator.reparameterisation import Reparameterisation
 
 _PEAK_AT_ZERO = ("halfnormal", "exponential", "halfcauchy", "halfstudentt")
 
@@ -36,7 +36,7 @@ class Program:
         A starting point.
     initial : dict
         An array of each value variable's shape, in order.
-    unsheared : callable
+    undone : callable
         From a point to the model's own.
     density : Tape
         Gives the log-density, and then its gradient.
@@ -48,7 +48,7 @@ class Program:
 
     start: Floats
     initial: dict[str, Floats]
-    unsheared: Callable[[Floats], Floats]
+    undone: Callable[[Floats], Floats]
     density: Tape
     expansion: Tape
     like: dict[str, Any]
@@ -59,7 +59,7 @@ class Program:
 
     def values(self, point: Floats) -> dict[str, Floats]:
         """Turn a point into the model's value variables."""
-        parts = _split(self.unsheared(point), self.initial.values())
+        parts = _split(self.undone(point), self.initial.values())
         return dict(zip(self.initial, parts, strict=True))
 
     def variables(self, draws: Floats) -> dict[str, Floats]:
@@ -77,25 +77,27 @@ class Graphs:
     """What PyTensor derives from a model. It takes most of the time, and holds for any data."""
 
     model: Any
-    shear: "Shear | None"
+    reparameterisation: "Reparameterisation | None"
     initial: dict[str, Floats]
     density: Any
     slopes: list[Any]
     variables: list[Any]
 
     @classmethod
-    def of(cls, model: Any, shear: "Shear | None" = None) -> "Graphs":
-        """Derive them in the model's own coordinates, or in sheared ones."""
+    def of(cls, model: Any, reparameterisation: "Reparameterisation | None" = None) -> "Graphs":
+        """Derive them in the model's own coordinates, or in reparameterised ones."""
         with uncompiled():
             point = model.initial_point(random_seed=0)
             initial = {item.name: np.asarray(point[item.name], float) for item in model.value_vars}
             named = model.replace_rvs_by_values(model.free_RVs + model.deterministics)
             density, *variables = _stabilised(model, named)
-            if shear:
-                swaps = _changed(model.value_vars, list(initial.values()), shear.applied)
+            if reparameterisation:
+                swaps = _changed(
+                    model.value_vars, list(initial.values()), reparameterisation.applied
+                )
                 density, *variables = clone_replace([density, *variables], swaps)
             slopes = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
-        return cls(model, shear, initial, density, slopes, variables)
+        return cls(model, reparameterisation, initial, density, slopes, variables)
 
 
 def recorded(graphs: Graphs) -> Program:
@@ -103,7 +105,11 @@ def recorded(graphs: Graphs) -> Program:
 
     Raises NotImplementedError if an operation has no rule, or there is nowhere to start.
     """
-    model, shear, values = graphs.model, graphs.shear, list(graphs.initial.values())
+    model, reparameterisation, values = (
+        graphs.model,
+        graphs.reparameterisation,
+        list(graphs.initial.values()),
+    )
     recorder = Recorder(sum(x.size for x in values))
     cells = dict(zip(model.value_vars, _split(recorder.point, values), strict=True))
     first, *derived = evaluate([graphs.density, *graphs.variables], cells, Arithmetic(recorder))
@@ -113,12 +119,12 @@ def recorded(graphs: Graphs) -> Program:
     program = Program(
         start=_joined(values),
         initial=graphs.initial,
-        unsheared=shear.undone if shear else np.asarray,
+        undone=reparameterisation.undone if reparameterisation else np.asarray,
         density=tapes[0],
         expansion=tapes[1],
         like={item.name: np.empty(np.shape(x), item.dtype) for item, x in pairs},
     )
-    return program if shear else _with_start(program, _moderate(model, values))
+    return program if reparameterisation else _with_start(program, _moderate(model, values))
 
 
 def _moderate(model: Any, values: list[Floats]) -> Floats:

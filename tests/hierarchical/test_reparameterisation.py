@@ -10,11 +10,11 @@ from fishtally._compat import pm
 from fishtally.hierarchical.sampling import sample
 from fishtally.hierarchical.sampling._accelerator import chains
 from fishtally.hierarchical.sampling._accelerator.program import Graphs, recorded
-from fishtally.hierarchical.sampling._accelerator.shear import Shear
+from fishtally.hierarchical.sampling._accelerator.reparameterisation import Reparameterisation
 from fishtally.hierarchical.transforms import Tapered
 from tests.support.moments import assert_mean, assert_variance
 
-pytestmark = pytest.mark.nuts
+pytestmark = pytest.mark.slow
 SEEN = np.random.default_rng(1).normal(1, 1.2, 201)
 
 
@@ -28,42 +28,51 @@ def random_effects(sd=None, noise=0.5, **for_sd):
 
 def fitted(program):
     draws = np.random.default_rng(2).normal(0, 0.5, (20, len(program.start)))
-    return Shear.none(program.initial).fitted(program.density, draws), draws
+    return Reparameterisation.none(program.initial).fitted(program.density, draws), draws
 
 
 def test_in_a_normal_model_the_response_is_the_regression():
-    shear, _ = fitted(recorded(Graphs.of(random_effects(sd=2.0))))
-    assert shear.few.tolist() == [len(SEEN)]
+    reparameterisation, _ = fitted(recorded(Graphs.of(random_effects(sd=2.0))))
+    assert reparameterisation.few.tolist() == [len(SEEN)]
     # Given the mean, each raw effect is 2 (seen - mean) / (2^2 + 0.5^2) on average.
     expected = np.append(np.full(len(SEEN), -2 / 4.25), 0)
-    error = shear.response.toarray()[0] - expected
+    error = reparameterisation.response.toarray()[0] - expected
     assert np.linalg.norm(error) < 0.05 * np.linalg.norm(expected)  # It is solved to about 1%.
-    assert shear.response[0, len(SEEN)] == 0
+    assert reparameterisation.response[0, len(SEEN)] == 0
 
 
 @pytest.mark.parametrize("scale", [pm.distributions.transforms.log, Tapered()])
-def test_a_sheared_program_is_the_plain_one_at_another_point_and_keeps_volumes(scale):
+def test_a_reparameterised_program_is_the_plain_one_at_another_point_and_keeps_volumes(scale):
     model = random_effects(default_transform=scale)
     plain = recorded(Graphs.of(model))
-    shear, draws = fitted(plain)
-    sheared, moved = recorded(Graphs.of(model, shear)), draws + shear.offset(draws)
+    reparameterisation, draws = fitted(plain)
+    reparameterised, moved = (
+        recorded(Graphs.of(model, reparameterisation)),
+        draws + reparameterisation.offset(draws),
+    )
     hyperparameters = np.transpose([plain.variables(draws)[name] for name in ("mean", "sd")])
-    np.testing.assert_allclose(moved - draws, (hyperparameters - shear.centre) @ shear.response)
+    np.testing.assert_allclose(
+        moved - draws, (hyperparameters - reparameterisation.centre) @ reparameterisation.response
+    )
     assert np.abs(moved - draws).max() > 0.1
-    np.testing.assert_allclose(sheared.density(draws)[:, 0], plain.density(moved)[:, 0])
-    np.testing.assert_allclose(sheared.variables(draws)["level"], plain.variables(moved)["level"])
+    np.testing.assert_allclose(reparameterised.density(draws)[:, 0], plain.density(moved)[:, 0])
+    np.testing.assert_allclose(
+        reparameterised.variables(draws)["level"], plain.variables(moved)["level"]
+    )
     near = draws[0] + 1e-6 * np.eye(draws.shape[1])
-    assert np.linalg.det((near + shear.offset(near) - moved[0]) / 1e-6) == pytest.approx(1)
+    assert np.linalg.det(
+        (near + reparameterisation.offset(near) - moved[0]) / 1e-6
+    ) == pytest.approx(1)
 
 
 @pytest.mark.parametrize("wrong", [False, True])
-def test_a_piloted_fit_has_the_exact_posterior_whatever_its_shear(wrong, monkeypatch):
-    def spoilt(*arguments, right=Shear.fitted):
-        shear = right(*arguments)
-        return replace(shear, response=0.7 * shear.response)
+def test_a_piloted_fit_has_the_exact_posterior_whatever_its_reparameterisation(wrong, monkeypatch):
+    def spoilt(*arguments, right=Reparameterisation.fitted):
+        reparameterisation = right(*arguments)
+        return replace(reparameterisation, response=0.7 * reparameterisation.response)
 
     if wrong:
-        monkeypatch.setattr(Shear, "fitted", spoilt)
+        monkeypatch.setattr(Reparameterisation, "fitted", spoilt)
     run = sample(random_effects(), seed=1, progress=False, tune=200, pilot=True)
     assert run.diagnostics.passed
     mean, sd = np.meshgrid(np.linspace(0, 2, 300), np.linspace(0.5, 2, 300))

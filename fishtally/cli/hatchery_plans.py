@@ -1,25 +1,22 @@
-"""``fishtally plan hatchery``."""
+"""``fishtally plan hatchery``: from assumed shares, as in the paper, or from an earlier survey."""
 
+from inspect import Signature, signature
 from pathlib import Path
 from typing import Annotated, Any
 
-from typer import Argument, Option
+from typer import Option
 
 from fishtally import datasets
 from fishtally.cli import options as o
-from fishtally.cli.inputs import check_example, gather
+from fishtally.cli import planning
+from fishtally.cli.inputs import Inputs, Job, check_example
 from fishtally.errors import InputError
 
 _LONGEST_RANGE = 100_000
 
 
 def plan(
-    file: Annotated[
-        Path | None,
-        Argument(metavar="[FILE]", help="hatchery, proportion, mark_fraction, pbt_fraction."),
-    ] = None,
-    example: o.Example = None,
-    column: o.Column = None,
+    job: Job,
     carcasses: Annotated[int | None, Option(help="Carcasses checked for marks.")] = None,
     genotyped: Annotated[int | None, Option(help="Carcasses genotyped.")] = None,
     genotyped_marked: Annotated[
@@ -27,10 +24,6 @@ def plan(
     ] = None,
     genotyped_share: Annotated[
         float | None, Option(help="Instead, genotype this share of both classes.")
-    ] = None,
-    target_cv: Annotated[
-        float | None,
-        Option(help="Find the least --genotyped, or without --carcasses the least of those."),
     ] = None,
     fractional: Annotated[
         bool, Option("--fractional", help="Let the best split be in fractions of a fish.")
@@ -43,43 +36,68 @@ def plan(
             "mark_fraction:B=0.5,0.9 (one hatchery). May be repeated.",
         ),
     ] = None,
-    simulate: Annotated[
-        int | None, Option(help="Simulate this many surveys, for their SE, bias and coverage.")
-    ] = None,
-    level: o.Level = 0.95,
-    seed: o.Seed = None,
-    style: o.Format = o.Style.table,
-    out: o.TableOut = None,
-    overwrite: o.Overwrite = False,
+    **general: Any,
 ) -> None:
     """How precise will a carcass survey be, and which fish should be genotyped?
 
-    \b
-    Example:
-      fishtally plan hatchery --example hatchery-problem-1 --carcasses 100 --genotyped 50
-    """  # noqa: D301, D400  (Click needs the backspace, to keep the lines as they are.)
+    Give last year's survey, or else a table of assumed shares with the columns hatchery,
+    proportion, mark_fraction and pbt_fraction. --carcasses and the options after it are for such a
+    table. There --target-cv finds the least --genotyped or, without --carcasses, the fewest fish.
+    """  # noqa: D400
     from fishtally.cli import output
-    from fishtally.frequentist import hatchery
-    from fishtally.readers.hatchery import read_plan
-    from fishtally.storage.tables import write_tables
 
-    inputs = gather([file] if file else None, example, column)
-    output.check_destinations(inputs.files, {"--out": out}, overwrite)
-    if example:
-        check_example(example, "hatchery", ["plan"])
-    files = [datasets.folder(example)] if example else inputs.files
-    assumed = read_plan(*files, columns=inputs.columns)
-    settings: dict[str, Any] = {
+    own = {
         "carcasses": carcasses,
         "genotyped": genotyped,
         "genotyped_marked": genotyped_marked,
         "genotyped_share": genotyped_share,
-        "target_cv": target_cv,
-        "whole_fish": not fractional,
-        "simulate": simulate,
-        "level": level,
-        "seed": seed,
     }
+    try:
+        assumed = _assumed_shares(job.inputs)
+    except InputError as first:
+        if sweep or fractional or any(value is not None for value in own.values()):
+            raise
+        try:
+            job.read()
+        except InputError as second:
+            raise InputError(f"As a survey: {second}\nAs assumed shares: {first}") from None
+        planning.plan(job, **general)
+        return
+    for_surveys = {name: general[name] for name in ("by", "effort", "ratio", "vary", "cost")}
+    if any(for_surveys.values()) or any([*job.inputs.rows.values(), *job.setup.reading.values()]):
+        raise InputError("An option here is for planning from a survey. Leave it out, or give one.")
+    output.check_destinations(job.inputs.files, {"--out": general["out"]}, general["overwrite"])
+    settings = {name: general[name] for name in ("target_cv", "simulate", "level", "seed")}
+    settings |= {**own, "whole_fish": not fractional}
+    _show(assumed, settings, sweep, general["style"], general["out"])
+
+
+# The command has the options of every design's plan, and then its own.
+plan.__signature__ = Signature(  # type: ignore[attr-defined]
+    [*signature(planning.plan).parameters.values(), *[*signature(plan).parameters.values()][1:-1]]
+)
+
+
+def _assumed_shares(inputs: Inputs) -> Any:
+    from fishtally.readers.hatchery import read_plan
+
+    if inputs.example:
+        check_example(inputs.example, "hatchery", ["plan"])
+    files = [datasets.folder(inputs.example)] if inputs.example else inputs.files
+    return read_plan(*files, columns=inputs.columns)
+
+
+def _show(
+    assumed: Any,
+    settings: dict[str, Any],
+    sweep: list[str] | None,
+    style: o.Style,
+    out: Path | None,
+) -> None:
+    from fishtally.cli import output
+    from fishtally.frequentist import hatchery
+    from fishtally.storage.tables import write_tables
+
     if sweep:
         ranges = o.pairs(sweep, "--sweep", "INPUT=VALUES")
         table = hatchery.sweep(assumed, dict(map(_swept, ranges.items())), **settings)

@@ -1,8 +1,8 @@
 """Coordinates in which a model's many effects follow its few hyperparameters.
 
 Thousands of effects pin a hyperparameter far more tightly than the data do, so NUTS can move it
-only as fast as they all drift. A shear adds to each effect its expected response to each
-hyperparameter. That keeps volumes, so any shear leaves the posterior as it is: a poor one is slow,
+only as fast as they all drift. The reparameterisation adds to each effect its expected response to
+each hyperparameter. That keeps volumes, so it leaves the posterior as it is: a poor one is slow,
 but not wrong.
 """
 
@@ -31,7 +31,7 @@ _UNDONE = (pm.distributions.transforms.log, Tapered())
 
 
 @dataclass(frozen=True)
-class Shear:
+class Reparameterisation:
     """A change of a flat, unconstrained point.
 
     Attributes
@@ -53,7 +53,7 @@ class Shear:
     response: csr_array
 
     @classmethod
-    def none(cls, values: dict[str, Floats]) -> "Shear":
+    def none(cls, values: dict[str, Floats]) -> "Reparameterisation":
         """Move nothing. The smallest variables are the hyperparameters, but never the largest."""
         counts = np.array([item.size for item in values.values()])
         order = np.argsort(counts, kind="stable")[:-1]
@@ -66,11 +66,11 @@ class Shear:
         return cls(few, scales, np.zeros(len(few)), csr_array((len(few), counts.sum())))
 
     def offset(self, points: Floats) -> Floats:
-        """Give what to add to sheared points for the model's own. It is the same from either."""
+        """Give what to add to new points for the model's own. It is the same from either."""
         return (self._natural(points[:, self.few]) - self.centre) @ self.response
 
     def undone(self, points: Floats) -> Floats:
-        """Give the model's own point for a sheared one, or for each row."""
+        """Give the model's own point for a reparameterised one, or for each row."""
         return points + self.offset(np.atleast_2d(points)).reshape(points.shape)
 
     def applied(self, point: Any) -> Any:
@@ -78,7 +78,7 @@ class Shear:
         change, entries = self._undone(point[self.few]) - self.centre, self.response.tocoo()
         return point[entries.col].inc(change[entries.row] * entries.data)
 
-    def fitted(self, density: Density, draws: Floats) -> "Shear":
+    def fitted(self, density: Density, draws: Floats) -> "Reparameterisation":
         """Find the responses from some draws of the model's own point, one per row.
 
         With H the mean Hessian, z the effects and h the hyperparameters, they are -H_zz^-1 H_zh.
