@@ -1,11 +1,13 @@
 import pytest
 from matplotlib.figure import Figure
+from scipy import stats
 
 import fishtally as ft
 from fishtally.report.hatchery import panels
 from fishtally.validation.hatchery import HatcheryPopulation
 from tests.support import hatchery as h
 from tests.support.faults import with_wrong_errors
+from tests.support.hatchery import hatchery_survey, stacked
 from tests.support.moments import Z
 
 pytestmark = pytest.mark.slow
@@ -52,3 +54,15 @@ def test_the_posterior_covers_a_rare_share():
 def test_the_reports_panels_can_be_drawn(case):
     for panel in panels(h.hatchery_survey(*case), [], 0.95):
         assert panel.draw(Figure().add_subplot()).has_data()
+
+
+def test_priors_that_add_up_over_samples_are_measured_and_raise_no_false_alarm():
+    one = hatchery_survey((40, 8, 0, 0), [0], [0], [1.0], [0.0])
+    survey = stacked(**dict.fromkeys("abcdefghijklmnopqrstuvwxy", one))
+    # Each share is Beta(8.5, 32.5).
+    pull = 5 * (8.5 / 41 - 0.2) / stats.beta.std(8.5, 32.5)
+    (note,) = (
+        x for x in ft.estimate(survey, "posterior", seed=1).notes if x.code == "priors-add-up"
+    )
+    assert f"by {pull:.1f} standard errors" in note
+    assert ft.validation.agreement(survey, [], seed=1, simulations=100, pymc=False).passed

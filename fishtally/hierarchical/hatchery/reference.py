@@ -5,7 +5,8 @@ from typing import TYPE_CHECKING
 import numpy as np
 
 from fishtally import limits
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, ratio
+from fishtally._notes import Note
 from fishtally._random import settle_seed
 from fishtally.estimands.hatchery.draws import weighted_draws
 from fishtally.estimands.hatchery.estimate import hatchery_estimate, obstacles
@@ -16,6 +17,8 @@ from fishtally.surveys.hatchery import HatcherySurvey
 
 if TYPE_CHECKING:
     import pymc as pm
+
+_SLIGHT = 0.5  # Standard errors. A shift so small leaves a 90% interval covering 0.86.
 
 
 def prior_fish(hatcheries: int) -> Floats:
@@ -67,8 +70,26 @@ def posterior(
         seed=seed,
         options={"draws": draws},
         diagnostics=worst(checks),
-        notes=obstacles(survey, "The data cannot identify the total, so it rests on the prior"),
+        notes=[
+            *obstacles(survey, "The data cannot identify the total, so it rests on the prior"),
+            *_pull_on_the_sum(survey, layout, values),
+        ],
     )
+
+
+def _pull_on_the_sum(survey: HatcherySurvey, layout: Shares, values: Floats) -> list[Note]:
+    """Warn where the samples' priors, which are each slight, together move their sum."""
+    totals = np.column_stack([values[:, rows].sum(axis=1) for rows, _ in survey.parts])
+    mean, variance = totals.mean(axis=0), totals.var(axis=0)
+    pull = np.nansum(layout.weight * ratio(variance * (0.5 - mean), mean * (1 - mean), 0.0))
+    sd = np.sqrt(np.nansum(layout.weight**2 * variance))
+    if len(mean) == 1 or abs(pull) <= _SLIGHT * sd:
+        return []
+    text = (
+        f"Each sample's prior is worth one fish. Over all {len(mean)} they move the sum towards a "
+        f"half by {abs(pull) / sd:.1f} standard errors. For sums, use closed-form or hierarchical."
+    )
+    return [Note.warning("priors-add-up", text)]
 
 
 def reference_model(survey: HatcherySurvey) -> "pm.Model":

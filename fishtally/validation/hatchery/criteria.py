@@ -12,6 +12,7 @@ from fishtally._notes import Note
 from fishtally.estimands.hatchery.layout import SampleGroups, Shares
 from fishtally.frequentist.hatchery import likelihood
 from fishtally.frequentist.hatchery.analytic import fitted_shares
+from fishtally.hierarchical.hatchery.reference import prior_fish
 from fishtally.surveys.hatchery import HatcherySurvey
 from fishtally.surveys.hatchery.sample import CarcassSample
 from fishtally.validation.hatchery.simulation import inspected_again
@@ -109,12 +110,13 @@ def _extra_tolerance(
 
     A bound d standard errors away moves its share by m = pdf(d)/cdf(d), and removes the part
     m (m + d) of its variance. A group feels that as far as it is correlated with the share. A
-    hatchery that was estimated at 0 adds variance, which the closed form leaves out.
+    hatchery that was estimated at 0 adds variance, which the closed form leaves out. The
+    posterior is also pulled by its prior fish, and over many samples those pulls add up.
     """
     from scipy.stats import norm
 
     grouping = layout.group(by)
-    reported, whole, removed, moved = np.zeros((4, len(grouping)))
+    reported, whole, removed, moved, pulled = np.zeros((5, len(grouping)))
     for s, shares, weights in _fits(survey, grouping):
         inside = np.maximum(shares, 0.5 / s.carcasses)
         points = np.stack([shares, inside / inside.sum()])[:, :-1]
@@ -127,7 +129,9 @@ def _extra_tolerance(
         whole += _variance(weights, covariance)
         removed += loading**2 @ (m * (m + d))
         moved += np.abs(loading) @ m
+        pulled += (loading * ratio(sd, inside, 0.0)) @ prior_fish(len(own))
     narrower = -np.log1p(-ratio(removed, whole, 0.0).clip(0, 0.9)) / 2
     wider = np.abs(np.log(ratio(whole, reported, 1.0))) / 2
     room = grouping.keys.assign(shift=ratio(moved, np.sqrt(reported), 0.0), se=narrower + wider)
-    return dict.fromkeys(["posterior", "bootstrap", "simulation"], room)
+    posterior = room.assign(shift=room["shift"] + ratio(np.abs(pulled), np.sqrt(reported), 0.0))
+    return {"posterior": posterior, "bootstrap": room, "simulation": room}
