@@ -8,10 +8,11 @@ import numpy as np
 import pandas as pd
 
 from fishtally import designs
-from fishtally._arrays import Floats
+from fishtally._arrays import Floats, ratio, sum_by
 from fishtally.estimands.age.tabulation import cluster_numbers
 from fishtally.planning.effort import Effort, listed
 from fishtally.surveys.age import AgeSurvey
+from fishtally.surveys.age.classes import classify
 from fishtally.validation.age.simulation import ResampledClusters, fixed_weights
 
 _TRIES = 15
@@ -21,8 +22,11 @@ class Ageing(Effort):
     """Age: the fish measured and aged, and any hauls, which are all spread as they were.
 
     Equation 8 gives the parts of the variance that fall with the fish. What the jackknife adds to
-    them falls with the hauls. A haul is never asked for more fish than it gave on average.
+    them falls with the hauls. A haul is never asked for more fish than it gave on average,
+    nor a length class for more ages than it has fish.
     """
+
+    passes = 3
 
     @cached_property
     def units(self) -> pd.DataFrame:
@@ -50,6 +54,10 @@ class Ageing(Effort):
         times = effort / self.units["now"].to_numpy()
         within = self._within(times)
         return within + self._between / times[2] if self.survey.clustered else within
+
+    def present_variance(self) -> Floats:
+        """Allow for any hauls."""
+        return self.variance(self.units["now"].to_numpy())
 
     def planned(self, effort: Floats) -> AgeSurvey:
         """Scale the fish. With hauls, draw surveys and take the one that is most typical."""
@@ -82,12 +90,26 @@ class Ageing(Effort):
 
 
 def _scaled(survey: AgeSurvey, measured: float, aged: float) -> AgeSurvey:
-    fish, lengths = (
-        x.assign(fish=x["fish"] * k) for x, k in ((survey.aged, aged), (survey.measured, measured))
-    )
+    fish = survey.aged.assign(fish=survey.aged["fish"] * _ageing(survey, measured, aged))
+    lengths = survey.measured.assign(fish=survey.measured["fish"] * measured)
     return survey._with(
         fish=fish, lengths=lengths, lengths_include_aged=True, strata=fixed_weights(survey)
     )
+
+
+def _ageing(survey: AgeSurvey, measured: float, aged: float) -> Floats:
+    """Give each aged row's multiple. A class with no more fish passes its turn to the others."""
+    both = pd.concat([survey.aged, survey.measured], ignore_index=True)
+    classes = both[survey._stratum].assign(_=classify(both["length"].to_numpy(), survey.edges))
+    kind, split = classes.groupby([*classes], observed=True).ngroup().to_numpy(), len(survey.aged)
+    read, found = (
+        sum_by(both["fish"].to_numpy()[part], kind[part], kind.max() + 1)
+        for part in (slice(split), slice(split, None))
+    )
+    most = measured * np.maximum(ratio(found, read, 1.0), 1)
+    steps = np.append(0, np.unique(most))
+    times = np.interp(aged * read.sum(), np.minimum(steps[:, None], most) @ read, steps)
+    return np.minimum(times, most)[kind[:split]]
 
 
 @dataclass(frozen=True)
@@ -99,8 +121,9 @@ class _Thinned(ResampledClusters):
 
     def simulate(self, rng: np.random.Generator) -> AgeSurvey:
         whole = super().simulate(rng)
+        aged = np.minimum(_ageing(whole, self.measured, self.aged), 1)
         fish, lengths = (
             table.assign(fish=rng.binomial(np.round(table["fish"]).astype(int), share) * 1.0)
-            for table, share in ((whole.aged, self.aged), (whole.measured, self.measured))
+            for table, share in ((whole.aged, aged), (whole.measured, self.measured))
         )
         return whole._with(fish=fish[fish["fish"] > 0], lengths=lengths[lengths["fish"] > 0])

@@ -6,8 +6,8 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats, ratio, sum_by
-from fishtally.planning.effort import Effort, listed
+from fishtally._arrays import Floats, Ints, ratio, sum_by
+from fishtally.planning.effort import Effort, averaged, listed
 from fishtally.surveys.survey import Survey
 
 _FEWEST = 2  # That a variance needs.
@@ -39,6 +39,12 @@ class Trapping(Effort):
         room = most * ratio(eligible, trapped, 0.0) // 1
         parts = [("trapped", trapped, _FEWEST, most), ("examined", read, _FEWEST, room)]
         return pd.concat([listed(counts[["stratum"]], *part) for part in parts], ignore_index=True)
+
+    @cached_property
+    def blocks(self) -> Ints:
+        """The pooled estimator weights the strata by their samples."""
+        pooled = self.options.get("pooled")
+        return pd.factorize(self.units["effort"])[0] if pooled else super().blocks
 
     def feasible(self, effort: Floats) -> Floats:
         """Trap enough fish for those that are to be examined."""
@@ -93,6 +99,14 @@ class Carcasses(Effort):
             room = parts[0]["most"].to_numpy() * ratio(found, total, 0.0) // 1
             parts.append(listed(samples[["sample"]], name, samples[name], 1, room))
         return pd.concat(parts, ignore_index=True)
+
+    @cached_property
+    def blocks(self) -> Ints:
+        """Without their spawners, samples are weighted by their carcasses."""
+        if self.survey.weighted:
+            return super().blocks
+        samples = self.survey.samples
+        return averaged(samples, np.arange(len(samples)), self.by, len(self.units))
 
     def feasible(self, effort: Floats) -> Floats:
         """Find enough carcasses for those that are to be genotyped."""

@@ -34,6 +34,7 @@ EFFORTS: dict[str, dict[str, type[Effort]]] = {
     "recovery": {"tagged": tags.Releases},
     "survival": {"tagged": tags.Broods},
 }
+_NO_ERROR = 1e-6  # A CV that is only rounding.
 _CURVE = 2.0 ** np.arange(-2, 2.1, 0.5)  # Multiples of the plan.
 
 
@@ -137,9 +138,14 @@ def plan(
         design_effort = kind(survey, names, options)
         units = design_effort.units
         search = Search(design_effort, _costs(units, costs or {}), np.where(point > 0, point**2, 0))
-        table = grouping.keys.assign(estimate=point, cv=search.cv(units["now"].to_numpy()))
+        table = grouping.keys.assign(estimate=point, cv=search.present_cv())
         if table["cv"].isna().all():
             raise InputError("No group has an estimate with a CV to plan for. Choose wider groups.")
+        if table["cv"].max() < _NO_ERROR and search.worst(_halved(search)) < _NO_ERROR:
+            raise InputError(
+                "These groups have no sampling error, so any effort would do. Name those that the "
+                "samples are for, with --by."
+            )
         if target is None:
             found = _within_budget(search, float(effort or 0))
         else:
@@ -175,6 +181,10 @@ def _costs(units: pd.DataFrame, costs: Mapping[str, float]) -> Floats:
     if not all(0 < cost < np.inf for cost in given.values()):
         raise InputError("Give each cost as a number above 0.")
     return units["effort"].map(given).fillna(units["cost"]).to_numpy(float)
+
+
+def _halved(search: Search) -> Floats:
+    return search.scaled(search.effort.units["now"].to_numpy(), 0.5)
 
 
 def _within_budget(search: Search, budget: float) -> Floats:
@@ -235,6 +245,9 @@ def _notes(
     if blank := int(table["cv"].isna().sum()):
         text = f"The plan does not allow for {counted(blank, 'group')} with no fish, and so no CV."
         notes.append(Note.caution("empty-group", text))
+    if len(set(search.effort.blocks)) < len(units):
+        text = "Effort that weights the parts of a group keeps its present proportions among them."
+        notes.append(Note.scope("in-proportion", text))
     if len(units) > MOST_UNITS:
         notes.append(Note.caution("not-spread", "So many strata keep their present proportions."))
     return tuple(notes)

@@ -4,7 +4,7 @@ Each group's variance is close to a constant plus the sum of A / effort. The clo
 A, Chromy's (1987) iteration gives the spread, and the closed form again gives the size.
 """
 
-from collections.abc import Callable
+from collections.abc import Callable, Iterator
 from dataclasses import dataclass
 from typing import Any
 
@@ -17,6 +17,8 @@ MOST_UNITS = 1000  # Each takes one run of the closed form.
 _KEPT = 0.25  # Of its proportional effort, for a place that had no tags or fish by chance.
 _ROUNDS, _CORRECTIONS = 200, 3
 
+Spreads = Callable[[float], Floats]  # From a target CV to the best effort.
+
 
 @dataclass(frozen=True)
 class Search:
@@ -28,7 +30,11 @@ class Search:
 
     def cv(self, effort: Floats) -> Floats:
         """Give each group's CV."""
-        return np.sqrt(ratio(np.maximum(self.effort.variance(effort), 0), self.squares, np.nan))
+        return self._relative(self.effort.variance(effort))
+
+    def present_cv(self) -> Floats:
+        """Give each group's CV in last year's survey."""
+        return self._relative(self.effort.present_variance())
 
     def worst(self, effort: Floats) -> float:
         """Give the largest CV."""
@@ -42,33 +48,50 @@ class Search:
 
     def reaching(self, target: float) -> Floats:
         """Give the cheapest effort with which no CV is above the target."""
-        spread = self._spreads()(target)
-        times = _first(lambda times: self.worst(self.scaled(spread, times)) <= target)[1]
-        return self.scaled(spread, times)
+
+        def sized(spreads: Spreads) -> Floats:
+            spread = spreads(target)
+            times = _first(lambda times: self.worst(self.scaled(spread, times)) <= target)[1]
+            return self.scaled(spread, times)
+
+        return min(self._passes(sized), key=lambda effort: effort @ self.cost)
 
     def costing(self, budget: float) -> Floats:
         """Give the effort within a budget whose largest CV is least."""
-        spreads = self._spreads()
-        spread = spreads(_first(lambda target: spreads(target) @ self.cost <= budget)[1])
-        times = _first(lambda times: self.scaled(spread, times) @ self.cost > budget)[0]
-        return self.scaled(spread, times)
+
+        def sized(spreads: Spreads) -> Floats:
+            spread = spreads(_first(lambda target: spreads(target) @ self.cost <= budget)[1])
+            times = _first(lambda times: self.scaled(spread, times) @ self.cost > budget)[0]
+            return self.scaled(spread, times)
+
+        return min(self._passes(sized), key=self.worst)
+
+    def _passes(self, sized: Callable[[Spreads], Floats]) -> Iterator[Floats]:
+        """Search from the present effort, and then from each effort that is found."""
+        effort = self.effort.units["now"].to_numpy()
+        for _ in range(self.effort.passes):
+            effort = sized(self._spreads(effort))
+            yield effort
+
+    def _relative(self, variance: Floats) -> Floats:
+        return np.sqrt(ratio(np.maximum(variance, 0), self.squares, np.nan))
 
     def _rounded(self, effort: Floats) -> Floats:
         return np.ceil(effort - 1e-9) if self.effort.whole else effort
 
-    def _spreads(self) -> Callable[[float], Floats]:
-        """Give the function from a target CV to the best effort, by the linear variance."""
+    def _spreads(self, near: Floats) -> Spreads:
+        """Give the best efforts, by the variance that is linear near this one."""
         now, least, most = self.effort.units[["now", "least", "most"]].to_numpy().T
         if len(now) > MOST_UNITS:
             worst = self.worst(now)
             return lambda target: now * (worst / target) ** 2
-        (slopes, constant), known = self._linear(now), ~np.isnan(self.cv(now))
+        (slopes, constant), known = self._linear(near), ~np.isnan(self.cv(now))
 
         def best_for(room: Floats) -> Floats:
             weights = np.ones(len(room))
             for _ in range(_ROUNDS):
                 best = np.clip(np.sqrt(weights @ slopes / self.cost), least, most)
-                best = self.effort.feasible(best)
+                best = self._in_proportion(self.effort.feasible(best), now)
                 weights *= np.clip(ratio(slopes, best, 0.0).sum(axis=1) / room, 0.1, 10)
                 weights = weights.clip(1e-100, 1e100)
             return np.maximum(best, _KEPT * now * self._growth(best, now))
@@ -85,6 +108,12 @@ class Search:
 
         return spread
 
+    def _in_proportion(self, best: Floats, now: Floats) -> Floats:
+        """Let the units of a block grow alike, by as much as any needs."""
+        times, blocks = np.zeros(len(now)), self.effort.blocks
+        np.maximum.at(times, blocks, ratio(best, now, 0.0))
+        return now * times[blocks]
+
     def _growth(self, best: Floats, now: Floats) -> Floats:
         """Give each unit the factor by which its kind of effort grows in all."""
         kind = self.effort.units["effort"].factorize()[0]
@@ -94,17 +123,21 @@ class Search:
         """Give the squared CVs as slopes on 1 / effort, groups by units, and a constant."""
         base = self.cv(now) ** 2
         slopes = np.zeros((len(base), len(now)))
-        for unit in np.flatnonzero(now):
-            other = now.copy()
-            other[unit] *= 0.75
+        blocks = self.effort.blocks
+        for block in np.unique(blocks[now > 0]):
+            units, times = blocks == block, 0.75
+            cut = np.where(units, times * now, now)
             # Where other effort rests on this, a cut would take from both. So add to it instead.
             if (
-                now[unit] < 4 * self.effort.whole
-                or (self.effort.feasible(other) > other + 1e-9).any()
+                now[units].sum() < 4 * self.effort.whole
+                or (self.effort.feasible(cut) > cut + 1e-9).any()
             ):
-                other[unit] = 2 * now[unit]
-            change = self.cv(other) ** 2 - base
-            slopes[:, unit] = np.maximum(change / (1 / other[unit] - 1 / now[unit]), 0)
+                times = 2
+            change = self.cv(np.where(units, times * now, now)) ** 2 - base
+            # Shared out so that the best effort of each unit is the same multiple of its present.
+            spent = self.cost[units] * now[units]
+            parts = now[units] * spent / spent.sum()
+            slopes[:, units] = np.outer(np.maximum(change / (1 / times - 1), 0), parts)
         known = ~np.isnan(base)
         slopes = np.nan_to_num(slopes[known])
         return slopes, base[known] - ratio(slopes, now, 0.0).sum(axis=1)

@@ -7,12 +7,12 @@ from typing import Any
 import numpy as np
 import pandas as pd
 
-from fishtally._arrays import Floats, ratio, sum_by
+from fishtally._arrays import Floats, Ints, ratio, sum_by
 from fishtally.adjustments.code_spread import CodeSpread
 from fishtally.adjustments.dispersion import ReplicateFit
 from fishtally.errors import InputError
 from fishtally.frequentist.recovery import closed_form
-from fishtally.planning.effort import Effort, listed
+from fishtally.planning.effort import Effort, averaged, listed
 from fishtally.results.estimate import Estimate
 from fishtally.surveys.survey import Survey
 from fishtally.surveys.survival.survey import REPLICATED
@@ -85,6 +85,12 @@ class Tagging(Effort):
             recoveries=survey.recoveries.assign(recovered=tags),
         )
 
+    def variance(self, effort: Floats) -> Floats:
+        """Scale it to the present harvest, as a selective one grows with the fish clipped."""
+        found = self.estimate(self.planned(effort))._tally(self.by)[1]
+        moved = ratio(np.asarray(self._now.point), np.asarray(found.point), 1.0)
+        return np.asarray(found.variance) * moved**2
+
 
 class Releases(Effort):
     """Recovery: each group's tagged fish. Codes measure the dispersion, and add no precision."""
@@ -96,14 +102,20 @@ class Releases(Effort):
         return listed(groups[["group"]], "tagged", groups["released"], 1)
 
     @cached_property
+    def blocks(self) -> Ints:
+        """A rate of several groups weights them by their releases."""
+        codes = self.survey.codes
+        group = pd.factorize(codes["group"])[0]
+        return averaged(codes, group, [*self.by, "species"], len(self.units))
+
+    @cached_property
     def _fit(self) -> ReplicateFit:
         return ReplicateFit.of(self.survey)
 
     @cached_property
     def _dispersion(self) -> Floats:
         """What the closed form multiplies each group's Poisson variance by."""
-        found = self.estimate(self.survey)._tally(self.by)[1].variance
-        return ratio(np.asarray(found), self._poisson_variance(self.survey), np.nan)
+        return ratio(self.present_variance(), self._poisson_variance(self.survey), np.nan)
 
     def planned(self, effort: Floats) -> Survey:
         """Scale the expected tags with the release, and what they miss by with its root."""
@@ -145,6 +157,12 @@ class Broods(Effort):
         tagged = listed(labels, "tagged", np.bincount(survey.group, survey.tagged), _MOST_CODES)
         codes = listed(labels, "codes", np.bincount(survey.group), 2, _MOST_CODES, 5000.0)
         return pd.concat([tagged, codes], ignore_index=True)
+
+    @cached_property
+    def blocks(self) -> Ints:
+        """A survival of several broods weights them by their tagged fish."""
+        by = [*self.by, "species", "returns"]
+        return averaged(self.survey.releases, self.survey.group, by, len(self.units))
 
     @cached_property
     def _spread(self) -> CodeSpread:

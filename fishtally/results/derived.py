@@ -40,8 +40,10 @@ def summarise(
     """
     import xarray as xr
 
+    if isinstance(draws, xr.Dataset):
+        raise InputError("These are the draws of a whole Dataset. Give one of its variables.")
     if not isinstance(draws, xr.DataArray):
-        draws = xr.DataArray(np.asarray(draws, dtype=float)).rename(dim_0="draw")
+        draws = xr.DataArray(np.array(draws, dtype=float, ndmin=1)).rename(dim_0="draw")
     if draws.sizes.get("draw", 0) < 2:
         raise InputError("These have no dimension 'draw' with two or more draws. Give them one.")
     steps = [dim for dim in ("chain", "draw") if dim in draws.dims]

@@ -84,6 +84,63 @@ def test_surveys_simulated_at_the_plan_have_its_cv(case):
 
 
 @pytest.mark.parametrize(
+    ("example", "by", "options"),
+    [
+        ("sacramento-winter", "fate", {"fixed_codes": True}),
+        ("coho-troll", [], {"likelihood": "poisson"}),
+        ("steelhead-simulated", "sex", {"pooled": True}),
+    ],
+)
+def test_a_plan_does_not_change_what_a_group_averages(example, by, options):
+    plan = ft.plan(ft.datasets.load(example), 0.1, by, **options)
+    then = ft.estimate(plan.survey, "closed-form", **options).summary(by)
+    np.testing.assert_allclose(then["estimate"], plan.table["estimate"], rtol=0.01)
+    np.testing.assert_allclose(then["se"] / then["estimate"], plan.table["planned_cv"], rtol=0.01)
+
+
+def test_samples_with_no_spawners_keep_their_weights():
+    effort = ft.plan(ft.datasets.load("hatchery-decade"), 0.1, "hatchery").effort
+    times = effort.query("effort == 'carcasses'").eval("planned / now")
+    np.testing.assert_allclose(times, times.mean(), rtol=0.05)  # But for rounding.
+
+
+def test_the_present_cv_is_that_of_the_surveys_own_codes():
+    survey = ft.datasets.load("sacramento-winter")
+    now = ft.estimate(survey, "closed-form").summary("brood_year")
+    table = ft.plan(survey, 0.2, "brood_year").table
+    np.testing.assert_allclose(table["cv"], now["se"] / now["estimate"])
+
+
+def test_more_tags_give_a_selective_fishery_the_cv_of_their_number():
+    survey = ft.HarvestSurvey(
+        strata=pd.DataFrame({"stratum": ["a"], "catch": 50_000, "sampled": 500, "selective": "S"}),
+        cohorts=pd.DataFrame({"cohort": ["x"], "tagged_fraction": 0.1, "selective_fraction": 1.0}),
+        recoveries=pd.DataFrame({"stratum": ["a"], "cohort": "x", "recovered": 25}),
+    )
+    plan = ft.plan(survey, 0.1, vary="tagged_fraction")
+    # The squared CV is 0.99 over the tags, so it takes 99 of them.
+    assert plan.effort["planned"].item() == pytest.approx(0.1 * 99 / 25, rel=0.002)
+
+
+def test_ageing_cannot_beat_knowing_the_age_of_every_measured_fish():
+    rows = [(10, 1, 5), (20, 2, 10), (20, 3, 10), (20, np.nan, 975)]
+    survey = ft.AgeSurvey(fish=pd.DataFrame(rows, columns=["length", "age", "fish"]))
+    plan = ft.plan(survey, 0.25, "age", costs={"aged": 0.1})
+    aged, measured = (
+        x.groupby("length")["fish"].sum() for x in (plan.survey.aged, plan.survey.measured)
+    )
+    assert (aged <= measured + 1e-9).all()
+    assert aged.sum() == pytest.approx(plan.effort.set_index("effort")["planned"]["aged"])
+    share = plan.table["estimate"]
+    assert (plan.table["planned_cv"] > 0.999 * np.sqrt((1 - share) / share / measured.sum())).all()
+
+
+def test_a_counted_run_needs_no_plan():
+    with pytest.raises(ft.InputError, match="no sampling error"):
+        ft.plan(ft.datasets.load("george-river"), 0.1)
+
+
+@pytest.mark.parametrize(
     ("message", "options"),
     {
         "one of": {},

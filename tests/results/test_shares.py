@@ -92,3 +92,11 @@ def test_any_arithmetic_on_draws_gives_the_usual_table(chinook):
     assert ft.summarise(draws)["upper"][0] == np.quantile(draws, 0.975)
     with pytest.raises(ft.InputError, match="not finite"):
         ft.summarise([1.0, np.inf])
+
+
+def test_what_is_not_one_array_of_draws_is_refused(chinook):
+    draws = ft.estimate(chinook, "posterior", seed=1).draws()
+    with pytest.raises(ft.InputError, match="one of its variables"):
+        ft.summarise(draws.to_dataset())
+    with pytest.raises(ft.InputError, match="two or more draws"):
+        ft.summarise(float(draws.mean()))
