@@ -89,9 +89,9 @@ def test_a_gzip_file_is_measured_exactly_however_its_parts_pack(tmp_path, monkey
     lengths = np.r_[np.full(400_000, 30), np.random.default_rng(1).integers(20, 90, 400_000)]
     text = "length,age" + "".join(f"\n{length},2" for length in lengths[::order])
     (path := tmp_path / "fish.csv.gz").write_bytes(gzip.compress(text.encode(), 1))
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", len(text))
+    monkeypatch.setattr(limits, "GZIP_BYTES", len(text))
     assert ft.read_age(path).fish["fish"].sum() == len(lengths)
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", len(text) - 1)
+    monkeypatch.setattr(limits, "GZIP_BYTES", len(text) - 1)
     with pytest.raises(ft.InputError, match=f"once unpacked: {len(text):,}"):
         ft.read_age(path)
 
@@ -100,7 +100,7 @@ def test_a_gzip_file_in_an_archive_is_measured_unpacked(tmp_path, monkeypatch):
     with zipfile.ZipFile(tmp_path / "all.zip", "w") as archive:
         archive.writestr("fish.csv.gz", gzip.compress(b"length,age" + b"\n30,2" * 500))
     assert ft.read_age(tmp_path / "all.zip").fish["fish"].sum() == 500
-    monkeypatch.setattr(limits, "UNPACKED_BYTES", 2000)
+    monkeypatch.setattr(limits, "GZIP_BYTES", 2000)
     with pytest.raises(ft.InputError, match="once unpacked: 2,510"):
         ft.read_age(tmp_path / "all.zip")
 

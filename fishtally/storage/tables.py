@@ -4,6 +4,7 @@ import io
 import json
 import re
 from collections.abc import Mapping, Sequence
+from contextlib import closing
 from pathlib import Path
 from typing import Any
 
@@ -99,10 +100,10 @@ def _workbook(sheets: Mapping[str, pd.DataFrame]) -> bytes:
         limits.check_size(len(table), _SHEET_ROWS, f"Rows in the sheet {name!r}", "Write .csv.")
     book = Workbook(write_only=True)
     for name, table in sheets.items():
-        sheet = book.create_sheet(re.sub(r"[\[\]:*?/\\]", " ", name)[:31])
-        sheet.freeze_panes = "A2"
-        for row in [tuple(table.columns), *table.itertuples(index=False, name=None)]:
-            sheet.append([cell(sheet, value) for value in row])
+        with closing(book.create_sheet(re.sub(r"[\[\]:*?/\\]", " ", name)[:31])) as sheet:
+            sheet.freeze_panes = "A2"
+            for row in [tuple(table.columns), *table.itertuples(index=False, name=None)]:
+                sheet.append([cell(sheet, value) for value in row])
     book.properties.description = files.workbook_mark(book.sheetnames)
     content = io.BytesIO()
     book.save(content)

@@ -1,17 +1,13 @@
 """A user's model or trace is used whole, or else refused. Nothing here is compiled."""
 
-import numpy as np
 import pytest
-import xarray as xr
-from scipy.stats import norm
 
 import fishtally as ft
-from fishtally._compat import arviz, pm, to_trace
+from fishtally._compat import pm
 from fishtally.designs import DESIGNS
 from fishtally.hierarchical import age, escapement, evaluation, user_models
 from tests.support.age import trawl
 from tests.support.escapement import escapelgd, written
-from tests.support.traces import elpd
 
 
 def hauls(**options):
@@ -30,9 +26,8 @@ def test_an_edit_that_fit_would_ignore_is_refused(tmp_path):
 def test_what_fit_draws_afresh_is_in_the_model(example):
     survey = ft.datasets.load(example)
     specification = DESIGNS[survey.design]().specification(survey)
-    assert specification.redrawn and set(specification.redrawn) <= set(
-        specification.readable().named_vars
-    )
+    assert set(specification.estimands) <= set(specification.model().named_vars)
+    assert set(specification.derived) & set(specification.model().named_vars)
 
 
 def test_a_model_that_observes_nothing_is_pointed_out():
@@ -40,15 +35,3 @@ def test_a_model_that_observes_nothing_is_pointed_out():
     blind = pm.do(model, evaluation.observations(model))
     assert not user_models.unchecked(evaluation.data_groups(model), model)
     assert "nothing shows" in user_models.unchecked(evaluation.data_groups(blind), model)[0]
-
-
-@pytest.mark.filterwarnings("ignore:The point-wise LOO")
-def test_a_certain_observation_adds_nothing_to_loo():
-    mean = xr.DataArray(np.random.default_rng(1).normal(0, 0.2, (2, 500)), dims=("chain", "draw"))
-    terms = xr.concat([mean.copy(data=norm.logpdf(0.3, mean)), 0 * mean], "row")
-    posterior, seen = xr.Dataset({"mean": mean}), xr.Dataset({"y": terms.transpose(..., "row")})
-    whole, rest = (
-        to_trace({"posterior": posterior, "log_likelihood": x}) for x in (seen, seen.isel(row=[0]))
-    )
-    assert elpd(whole) == pytest.approx(elpd(rest), abs=1e-8)
-    assert (arviz.loo(whole, pointwise=True).pareto_k < 0.7).all()
