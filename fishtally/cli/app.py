@@ -113,9 +113,9 @@ def _add_design(design: str, module: Any) -> None:
     ):
         text = _with_example(module.setup if group is app else action, words)
         group.command(design, help=text)(_command(design, module, action))
-    action = hatchery_plans.plan if design == "hatchery" else planning.plan
-    text = _with_example(action, f"plan {design} {source} --target-cv 0.25")
-    plan_app.command(design, help=text)(_command(design, module, action))
+    plan: Any = hatchery_plans.plan if design == "hatchery" else planning.plan
+    text = _with_example(plan, f"plan {design} {source} --target-cv 0.25")
+    plan_app.command(design, help=text)(_command(design, module, plan))
 
 
 for _design, _module in OPTIONS.items():

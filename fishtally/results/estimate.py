@@ -159,6 +159,8 @@ class Estimate(Displayed):
     def _shares(
         self, by: By, of: Any, level: float, joint: bool, interval: str | None, exceeds: Any
     ) -> pd.DataFrame:
+        if exceeds is not None and not 0 <= exceeds <= 1:
+            raise InputError(f"No share can pass {exceeds:g}. Give 0 to 1, as in 0.4 for 40%.")
         wider = (
             [] if of in (TOTAL, [TOTAL]) and TOTAL not in self.labels else resolve(of, self.labels)
         )

@@ -57,6 +57,7 @@ def summarise(
         point, se, limits, notes = _from_moments(tally, kind, level, joint)
     else:
         point, se, limits, notes = _from_draws(tally.draws, tally.point, kind, level, joint)
+    usual = limits
     if rule:
         rows = Rows(
             point=point,
@@ -81,7 +82,17 @@ def summarise(
     table = pd.DataFrame(dict(grouping.keys.items()) | dict(zip(COLUMNS, values, strict=True)))
     table = table.assign(**grouping.flags)
     if exceeds is not None:
-        table["probability"] = np.where(np.isnan(point), np.nan, _chance_above(tally, exceeds))
+        chance = _chance_above(tally, exceeds)
+        # The draws leave out the room that the limits add for unseen fish.
+        unknown = (usual.upper <= exceeds) & (exceeds < limits.upper)
+        unknown |= (limits.lower <= exceeds) & (exceeds < usual.lower)
+        table["probability"] = np.where(np.isnan(point) | unknown, np.nan, chance)
+        if unknown.any():
+            text = (
+                f"probability is blank in {counted(int(unknown.sum()), 'row')} with too few fish "
+                "for the draws to reach as far as the limits do. Go by the limits."
+            )
+            notes.append(Note.caution("no-probability", text))
         text = f"probability is the posterior chance that a row is above {exceeds:,g}."
         notes.append(Note.scope("exceeds", text))
     table.attrs = {"notes": (*grouping.notes, *tally.notes, *notes)}

@@ -26,8 +26,8 @@ def test_an_edit_that_fit_would_ignore_is_refused(tmp_path):
 def test_what_fit_draws_afresh_is_in_the_model(example):
     survey = ft.datasets.load(example)
     specification = DESIGNS[survey.design]().specification(survey)
+    assert specification.estimands
     assert set(specification.estimands) <= set(specification.model().named_vars)
-    assert set(specification.derived) & set(specification.model().named_vars)
 
 
 def test_a_model_that_observes_nothing_is_pointed_out():

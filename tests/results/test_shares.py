@@ -100,3 +100,12 @@ def test_what_is_not_one_array_of_draws_is_refused(chinook):
         ft.summarise(draws.to_dataset())
     with pytest.raises(ft.InputError, match="two or more draws"):
         ft.summarise(float(draws.mean()))
+
+
+def test_a_chance_that_the_draws_cannot_give_is_blank_and_a_percentage_is_refused():
+    result = ft.estimate(harvest_survey([[40, 0]]), "posterior", seed=1)
+    table = result.summary("cohort", exceeds=5)
+    assert table["upper"][1] > 5
+    np.testing.assert_array_equal(table["probability"], [1, np.nan])
+    with pytest.raises(ft.InputError, match="for 40%"):
+        result.summary("cohort", share_of="total", exceeds=40)
