@@ -1,6 +1,7 @@
 """Catches by weight, keys with their measured fish, and European ages."""
 
 import io
+import re
 
 import numpy as np
 import pandas as pd
@@ -52,6 +53,26 @@ def test_landings_are_divided_by_the_mean_weight(read, fish, strata, columns):
     assert not any("serve only as labels" in note for note in survey.notes)
 
 
+@pytest.mark.parametrize("header", ["catch_weight", "Landings (kg)"])
+def test_landings_in_a_folder_are_not_passed_over(cli, tmp_path, header):
+    (tmp_path / "samples.csv").write_text(FISH.replace("stratum", "gear"))
+    (tmp_path / "landings.csv").write_text(f"gear,{header}\nQ1,1000\nQ2,1000\n")
+    refusal = cli("age", tmp_path)
+    assert refusal.status == 2
+    advice = re.findall(r'--column (?:"([^"]+)"|(stratum=\w+))', " ".join(refusal.err.split()))
+    run = cli("age", tmp_path, "--format", "csv", *(f"--column={a or b}" for a, b in advice))
+    assert pd.read_csv(io.StringIO(run.out))["estimate"].tolist() == pytest.approx([0.8, 0.2])
+
+
+@pytest.mark.parametrize(
+    ("code", "missing"), [("?", []), ("-9", []), ("lost", ["weight=lost"]), ("999", ["weight=999"])]
+)
+def test_a_weight_may_be_unknown(read, code, missing):
+    fish = FISH.replace("weight", "Weight (kg)") + f"Q2,35,{code},2,1\n"
+    survey = read(fish, LANDED, missing=missing, **BY_WEIGHT)
+    assert estimates(survey, numbers=True) == pytest.approx({2: 2000, 5: 500})
+
+
 def test_numbers_win_where_a_table_has_both(read):
     survey = read(FISH, "stratum,catch_weight,catch\nQ1,1000,70\nQ2,1000,90\n")
     assert estimates(survey, numbers=True) == pytest.approx({2: 90, 5: 70})
@@ -100,6 +121,7 @@ def test_a_trips_landing_is_divided_by_its_own_mean_weight(read):
         ([FISH.replace("weight", "girth"), LANDED], BY_WEIGHT, "--column weight=HEADER"),
         ([FISH.replace(",0.5,", ",,"), LANDED], BY_WEIGHT, "0 fish of 'Q2' had a weight"),
         ([FISH, LANDED.replace("1000", "1")], BY_WEIGHT, "in one unit"),
+        ([FISH + "Q2,35,0.9 kg,2,1\n", LANDED], BY_WEIGHT, "row 4, .*'0.9 kg' is not a number"),
         ([FISH + "Q2,35,500,2,1\n", LANDED], BY_WEIGHT, "row 4, column 'weight'"),
         (
             ["length,weight,age,fish\n30,0.3,1,1\n40,12,2,20\n50,6,3,5\n"],

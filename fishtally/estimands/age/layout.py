@@ -54,7 +54,8 @@ class Composition:
         if numbers and survey.strata is None:
             raise InputError(
                 "Numbers at age need the catch. Pass --catch or --catch-weight, or add a table of "
-                "stratum and catch."
+                "stratum and catch (or catch_weight). If yours has other headers, name them with "
+                "--column stratum=HEADER and --column catch=HEADER (or catch_weight=HEADER)."
             )
         aged, weights = survey.aged, survey.weights
         if survey.misreading is not None:

@@ -134,12 +134,15 @@ def _replace(check: Checker, column: str, codes: Any, texts: list[str]) -> None:
 
 def _blank_codes(check: Checker, missing: Sequence[float | str]) -> None:
     """Blank the cells that hold a code which the user has declared to mean unknown."""
-    columns = ("length", "age", "cluster", "fish")
+    columns = ("length", "age", "cluster", "fish", "weight")
     declared = [labels.as_text(code).rpartition("=")[::2] for code in missing]
     if unknown := [name for name, _ in declared if name not in ("", *columns)]:
         raise InputError(f"{unknown[0]!r} can have no code for unknown. Name {listing(columns)}.")
-    for column in columns:
-        written = {code for name, code in declared if name in ("", column)}
+    # A weight may be any number, so only a code that names it reaches it, under any of its headers.
+    reach = {column: {"", column} for column in columns[:-1]}
+    reach |= {x: {"weight"} for x in check.frame if units.FISH_WEIGHT.fullmatch(fold(x))}
+    for column, names in reach.items():
+        written = {code for name, code in declared if name in names}
         numbers = {numerals.parse(code, ".") for code in written} - {None}
         if column not in check or not written:
             continue

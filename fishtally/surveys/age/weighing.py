@@ -159,6 +159,7 @@ def with_weights(
                 "one that matches the catch, with --column weight=HEADER."
             )
         if named:
+            _refuse_unreadable(table, check, named[0])
             _refuse_implausible(table, check, named[0])
             headers.append(units.header_of(check.frame, named[0]))
         found.append(table.rename(columns=dict.fromkeys(named, WEIGHT)))
@@ -170,6 +171,18 @@ def with_weights(
     if units.conversion(headers[0], headers[-1]) != 1:
         raise InputError(f"The fish's weights are in {listing(headers)}. Give them in one unit.")
     return found, headers[0]
+
+
+def _refuse_unreadable(table: pd.DataFrame, check: Checker, column: str) -> None:
+    """Refuse a weight such as ``2.1 kg``, which would pass for a fish that was not weighed."""
+    if pd.api.types.is_numeric_dtype(table[column]):
+        return
+    texts = table[column].fillna(BLANK)
+    numbers = numerals.from_labels(texts.tolist(), f"The column {column!r}")
+    unread = np.isnan(numbers) & ~texts.str.lower().isin({BLANK, *numerals.MISSING_NUMBERS})
+    problem = "is not a number. Enter digits only; or for unknown, pass --missing weight=CODE."
+    check.refuse(np.isin(np.arange(len(check)), table.index[unread]), column, problem)
+    check.finish()
 
 
 def _refuse_implausible(table: pd.DataFrame, check: Checker, column: str) -> None:
