@@ -76,4 +76,9 @@ def known(
             "submodel of its own, as in `with pm.Model('1989'):`."
         )
     value = default if value is None else aligned(name, value, list(axes.values()), most)
-    return pm.Data(name, np.asarray(value, dtype=float), dims=dims)
+    return sized_data(name, np.asarray(value, dtype=float), dims)
+
+
+def sized_data(name: str, value: Any, dims: Any = None) -> Any:
+    """Add ``pm.Data`` of a fixed shape. Only then can a lone stratum or cohort broadcast."""
+    return pm.Data(name, value, dims=dims, shape=np.shape(value))

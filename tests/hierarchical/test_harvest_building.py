@@ -216,3 +216,12 @@ def test_two_surveys_get_independent_draws_from_one_seed(chinook, method):
     )
     assert_mean(first * second, 0)
     assert_variance(first - second, 2)
+
+
+@pytest.mark.slow
+@pytest.mark.parametrize("tags", [[[60]], [[60], [40]], [[60, 40]]])
+def test_a_lone_stratum_or_cohort_is_fitted(tags):
+    survey = harvest_survey(tags, {"catch_cv": 0.05}, {"expansion_cv": 0.05})
+    pooled = ft.estimate(survey, "hierarchical", seed=1, draws=1000, progress=False).summary()
+    classic = ft.estimate(survey).summary()
+    assert abs(pooled["estimate"][0] - classic["estimate"][0]) < classic["se"][0] / 2

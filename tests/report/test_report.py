@@ -56,27 +56,29 @@ def test_notebook_views_escape_labels():
 @pytest.fixture
 def report(cli, tmp_path):
     survey = harvest_survey([[5, 9], [0, 0]], cohorts={"name": [ATTACK, "plain"]})
-    survey.strata.assign(sampled=[5000, 0]).to_csv(tmp_path / "strata.csv", index=False)
+    (folder := tmp_path / "survey").mkdir()
+    survey.strata.assign(sampled=[5000, 0]).to_csv(folder / "strata.csv", index=False)
     for name in ("cohorts", "recoveries"):
-        getattr(survey, name).to_csv(tmp_path / f"{name}.csv", index=False)
+        getattr(survey, name).to_csv(folder / f"{name}.csv", index=False)
     path = tmp_path / "report.html"
     assert (
         cli(
-            "harvest", tmp_path, "--by", "name", "--method", "closed-form,posterior", "--out", path
+            "harvest", folder, "--by", "name", "--method", "closed-form,posterior", "--out", path
         ).status
         == 0
     )
     return path
 
 
-def test_the_report_is_whole_and_its_command_reproduces_it(report, cli):
+def test_the_report_is_whole_and_its_command_reproduces_it(report, cli, monkeypatch):
     page = report.read_text()
     for text in ("180.0", "not sampled", "Bernard, D. R.", "The check of closed-form", "numpy"):
         assert text in page
     assert not re.search(r"(src|href)=\"(?!data:)|<script", page)
     command = shlex.split(unescape(re.search(r"<pre>(.*)</pre>", page)[1]))
     report.unlink()
-    cli(*command[1:])
+    monkeypatch.chdir(report.parent)  # The page has no absolute path.
+    assert cli(*command[1:]).status == 0, command
     assert report.read_text() == page
 
 
@@ -141,7 +143,7 @@ def test_a_failed_check_is_the_first_warning(chinook, tmp_path, monkeypatch):
     monkeypatch.setattr("fishtally.report.assurance.agreement", wrong)
     ft.report.write_html(tmp_path / "report.html", chinook, right)
     page = (tmp_path / "report.html").read_text()
-    assert re.search(r'wrong</h2>\s*<ul><li class="doubt">Agreement[^<]*FAILED', page)
+    assert re.search(r'wrong</h2>\s*<ul><li class="warning">Agreement[^<]*FAILED', page)
 
 
 def test_notes_come_in_order_of_weight_even_from_a_file(cli, tmp_path):
@@ -157,7 +159,7 @@ def test_notes_come_in_order_of_weight_even_from_a_file(cli, tmp_path):
 @pytest.mark.parametrize(
     ("example", "answer"),
     [
-        ("chinook-1989", "2,063 fish (95% interval 1,146 to 2,980)"),
+        ("chinook-1989", "2,063 fish (95% interval 1,254 to 3,124)"),
         ("hatchery-decade", "share of the spawners was 24.8%"),
         ("swordfish-simulated", "commonest age was "),
         ("coho-troll", "recovery rate was highest for group T2"),

@@ -17,7 +17,7 @@ from fishtally.estimands.escapement.layout import Run
 from fishtally.frequentist.age import analytic as age
 from fishtally.frequentist.escapement import analytic as escapement
 from fishtally.frequentist.hatchery import likelihood
-from fishtally.surveys.hatchery import survey as hatchery
+from fishtally.surveys.hatchery.sample import Releases
 from fishtally.validation import agreement
 from fishtally.validation.populations import design_module
 from tests.support import hatchery as h
@@ -109,8 +109,10 @@ def test_a_wrong_rate_that_both_schools_share(design, monkeypatch):
             Run, "count", property(lambda run: 0.9 * run.counts["count"].to_numpy())
         )
     elif design == "hatchery":
-        right = hatchery.Releases
-        monkeypatch.setattr(hatchery, "Releases", lambda mark, tag: right(0.8 * mark, tag))
+        right = Releases
+        monkeypatch.setattr(
+            "fishtally.surveys.hatchery.overlap.Releases", lambda mark, tag: right(0.8 * mark, tag)
+        )
     elif design == "age":
         count = tabulation._count
 

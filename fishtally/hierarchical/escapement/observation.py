@@ -18,7 +18,7 @@ from fishtally.hierarchical.escapement.effects import PARTS
 from fishtally.hierarchical.escapement.patterns import confusion_matrices, group_names, samples
 from fishtally.hierarchical.escapement.prediction import check_cells
 from fishtally.hierarchical.escapement.stage_draws import Releases, tagged
-from fishtally.hierarchical.quantities import dimension, known
+from fishtally.hierarchical.quantities import dimension, known, sized_data
 from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.parentage import RELEASE
@@ -142,7 +142,7 @@ def count_axis(run: Run) -> Axis:
 def count_cv(run: Run) -> Any:
     """Add the counts' CVs, where the survey has any."""
     cv = (run.weeks if isinstance(run, StagedRun) else run.counts)["count_cv"].to_numpy(float)
-    return pm.Data("count_cv", cv, dims=tuple(count_axis(run))) if cv.any() else cv
+    return sized_data("count_cv", cv, dims=tuple(count_axis(run))) if cv.any() else cv
 
 
 def shares(name: str, value: Any, axes: Axis, default: Any = None) -> Any:

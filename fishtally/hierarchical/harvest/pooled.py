@@ -18,6 +18,7 @@ from fishtally.hierarchical.harvest.observation import (
 )
 from fishtally.hierarchical.harvest.priors import Priors
 from fishtally.hierarchical.priors import Prior
+from fishtally.hierarchical.quantities import sized_data
 from fishtally.hierarchical.variables import half_normal, normal, regression
 from fishtally.results.cells import By
 from fishtally.surveys.harvest import HarvestSurvey
@@ -121,7 +122,7 @@ def estimation_errors(survey: HarvestSurvey) -> dict[str, Any]:
         "catch_cv": (survey.strata["catch_cv"].to_numpy() * (survey.sampled_share < 1), "stratum"),
         "expansion_cv": (survey.expansion_cv * (survey.fractions[0] < 1), "cohort"),
     }
-    return {name: pm.Data(name, cv, dims=dim) for name, (cv, dim) in given.items() if cv.any()}
+    return {name: sized_data(name, cv, dims=dim) for name, (cv, dim) in given.items() if cv.any()}
 
 
 def total_harvest(survey: HarvestSurvey, expected: Any) -> None:
