@@ -160,3 +160,13 @@ def test_any_table_keeps_its_names_and_types(rows, tmp_path):
         dataset.to_netcdf(tmp_path / "table.nc", engine="h5netcdf", encoding=encoding)
         found = to_frame(xr.load_dataset(tmp_path / "table.nc", engine="h5netcdf"))
         pd.testing.assert_frame_equal(found, frame, check_index_type=False)
+
+
+@pytest.mark.parametrize("design", designs.DESIGNS)
+def test_a_kept_file_of_format_4_gives_what_its_result_gave(design):
+    folder = Path(__file__).parent / "version-4"
+    result, wanted = ft.load(folder / f"{design}.nc"), pd.read_csv(folder / f"{design}.csv")
+    found = result.summary("sex" if design == "escapement" else None, 0.8)
+    values = ["estimate", "se", "lower", "upper"]
+    np.testing.assert_allclose(found[values], wanted[values], rtol=1e-9)
+    assert result.survey.design == design
