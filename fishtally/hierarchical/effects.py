@@ -47,7 +47,9 @@ class PartlyCentred(Transform):
     def backward(self, value: Any, *inputs: Any) -> Any:
         """Give the variable."""
         centre, width = self._centre_and_width(inputs)
-        return centre + width * value
+        # PyTensor 2.38 rewrites (0 + width * value) / width without end, so a 0 is left out.
+        is_zero = pt.get_underlying_scalar_constant_value(centre, raise_not_constant=False) == 0
+        return width * value if is_zero else centre + width * value
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Give the number that is sampled."""

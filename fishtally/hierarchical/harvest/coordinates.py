@@ -68,7 +68,7 @@ def crossed_effects(
 
     def tier(name: str, rows: Flags, known: Floats, room: Any, values: Any) -> Any:
         pm.modelcontext(None).add_coord(f"{name}_level", labels[rows].tolist())
-        precision, excess = known[rows], 0.0
+        precision, excess = known[rows], None
         if room is not None:
             entries = room[np.flatnonzero(rows)].tocoo()
             kept = known[rows][entries.row] > 1
@@ -98,7 +98,7 @@ def _normal_effects(name: str, sd: Any, information: Floats, excess: Any) -> Any
     `excess` is how far the rest of the model overshoots the tags. The effects make room for that.
     """
     width = (1 + information * sd**2) ** 0.5
-    centre = information * sd * excess / width
+    centre = 0.0 if excess is None else information * sd * excess / width
     return (pm.Normal(f"raw_{name}", centre, width, dims=f"{name}_level") - centre) / width * sd
 
 
