@@ -38,7 +38,8 @@ class PartlyCentred(Transform):
 
     def _centre_and_width(self, inputs: tuple[Any, ...]) -> tuple[Any, Any]:
         mean, sd = inputs[-2:]
-        width = sd / pt.sqrt(1 + self.information * sd**2)
+        # Not as a multiple of sd: PyTensor 2.38 can rewrite (0 + sd * value) / sd without end.
+        width = 1 / pt.sqrt(self.information + 1 / sd**2)
         if self.guess is None:
             return mean, width
         guess = self.guess(mean) if callable(self.guess) else self.guess
@@ -47,9 +48,7 @@ class PartlyCentred(Transform):
     def backward(self, value: Any, *inputs: Any) -> Any:
         """Give the variable."""
         centre, width = self._centre_and_width(inputs)
-        # PyTensor 2.38 rewrites (0 + width * value) / width without end, so a 0 is left out.
-        is_zero = pt.get_underlying_scalar_constant_value(centre, raise_not_constant=False) == 0
-        return width * value if is_zero else centre + width * value
+        return centre + width * value
 
     def forward(self, value: Any, *inputs: Any) -> Any:
         """Give the number that is sampled."""
