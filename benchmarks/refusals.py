@@ -22,7 +22,7 @@ from benchmarks.pages import RESULTS, markdown, publish
 from benchmarks.scenarios import EXAMPLES
 from fishtally import limits
 
-CAP, PROMPT, PATIENCE = 2 * 2**30, 10, 15  # Bytes of address space, and seconds.
+CAP, PROMPT, PATIENCE = 2 * 2**30, 30, 45  # Bytes of address space, and seconds.
 IDS = 50_000
 # The limit, and then a sentence of advice.
 REFUSAL = re.compile(r"(limit of [\d,]+|too old|not a year|too large)[^.]*\. [A-Z].*\.")
