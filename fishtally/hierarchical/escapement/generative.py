@@ -19,7 +19,7 @@ from fishtally.hierarchical.escapement import observation
 from fishtally.hierarchical.escapement.kinds import TrueKinds
 from fishtally.hierarchical.escapement.patterns import record_chances
 from fishtally.hierarchical.escapement.stage_draws import tagged
-from fishtally.hierarchical.quantities import dimension, known, open_model, sized_data, whole
+from fishtally.hierarchical.quantities import dimension, known, open_model, whole
 from fishtally.results.cells import By
 from fishtally.surveys.escapement import EscapementSurvey
 from fishtally.surveys.escapement.parentage import RELEASE
@@ -184,7 +184,7 @@ def _measure(
     mean = known("measurement_mean", mean, usual, axes)
     sd = known("measurement_sd", sd, np.sqrt(pooled), axes)
     seen = run.examined(traits) if traits else run.trapped[:, [run.chosen]]
-    rate = sized_data("measuring_rate", np.minimum(ratio(size, seen, 1.0), 1), dims=dims)
+    rate = pm.Data("measuring_rate", np.minimum(ratio(size, seen, 1.0), 1), dims=dims)
     fish = pm.Binomial("measured", by_group, rate, dims=dims)
     pm.Normal("sample_mean", mean, sd / pt.sqrt(pt.maximum(fish, 1)) + 1e-9, dims=dims)
     spread = pm.ChiSquared("scaled_squares", pt.maximum(fish - 1, 1), dims=dims)
@@ -197,13 +197,13 @@ def _sort_by_kind(
     """Add the trapped fish of each kind, and those whose parents are found."""
     records, run = kinds.records, kinds.records.run
     cell = *axes[0], dimension("kind", records.names())
-    shares = sized_data("kind_shares", kinds.shares)
+    shares = pm.Data("kind_shares", kinds.shares)
     draw = pm.DiscreteUniform("stock_draw", 0, len(kinds.shares) - 1) if records.draws else 0
     by_kind = pm.Multinomial("by_kind", trapped, shares[draw], dims=cell)
     origin = np.eye(len(run.origins), dtype=int)[records.origin]
     pm.Deterministic("by_origin", by_kind @ origin, dims=(*axes[0], *axes[1]))
     if run.tag_rates is not None:
-        rate = sized_data("genotyping_rate", kinds.genotyping_rate, dims=cell)
+        rate = pm.Data("genotyping_rate", kinds.genotyping_rate, dims=cell)
         genotyped = pm.Binomial("genotyped", by_kind, rate, dims=cell)
         place = pd.Index(run.tag_rates[RELEASE]).get_indexer(run.fish[RELEASE].array.categories)
         tag_rate = quantities["tag_rate"][place[records.codes[RELEASE]]] * records.assigned
