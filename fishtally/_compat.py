@@ -43,6 +43,15 @@ def pointwise_loo(groups: Mapping[str, xr.Dataset]) -> tuple[Any, Any]:
     return (loo.elpd_i if _DATA_TREE else loo.loo_i).to_numpy(), loo.pareto_k.to_numpy()
 
 
+def rewrite_pregrad(outputs: list[Any]) -> Any:
+    """Stabilise a graph as PyMC does, but without a rule that PyTensor 2 can apply for ever."""
+    from pytensor.graph.rewriting.utils import rewrite_graph
+
+    if not version("pytensor").startswith("2."):
+        return __getattr__("pm").pytensorf.rewrite_pregrad(outputs)
+    return rewrite_graph(outputs, include=("canonicalize", "stabilize"), exclude=["local_zero_div"])
+
+
 def exact_for_normals() -> dict[str, Any]:
     """Give nutpie's option for steps that follow a normal posterior exactly, if it has one."""
     release = tuple(map(int, re.findall(r"\d+", version("nutpie"))[:3]))

@@ -9,6 +9,12 @@ import fishtally as ft
 from fishtally.cli import main
 
 os.environ["MPLBACKEND"] = "Agg"
+SLOW_FOLDERS = {"hierarchical", "properties", "storage"}
+
+
+def pytest_itemcollected(item):
+    if item.path.parent.name in SLOW_FOLDERS:
+        item.add_marker(pytest.mark.slow)
 
 
 @pytest.fixture(autouse=True)

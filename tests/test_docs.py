@@ -13,14 +13,10 @@ from fishtally.designs import DESIGNS
 ROOT = Path(__file__).parents[1]
 PAGES = [ROOT / "README.md", *ROOT.glob("docs/*.md"), *ROOT.glob("docs/designs/*.md")]
 BLOCK = re.compile(r"^```([^\n]*)\n(.*?)^```", re.MULTILINE | re.DOTALL)
-SAMPLING = dict.fromkeys(
-    ["README", "validation", "pymc", "planning", "studies", "escapement"], pytest.mark.slow
-)
 
 
-@pytest.mark.parametrize(
-    "page", [pytest.param(x, id=x.stem, marks=SAMPLING.get(x.stem, ())) for x in sorted(PAGES)]
-)
+@pytest.mark.slow
+@pytest.mark.parametrize("page", sorted(PAGES), ids=lambda page: page.stem)
 def test_page(page, cli, tmp_path, monkeypatch):
     monkeypatch.chdir(tmp_path)
     names = {"__name__": "page"}

@@ -43,6 +43,7 @@ def test_shares_add_up_and_the_closed_form_agrees_with_the_bootstrap(example):
     assert np.median(closed["se"][many] / drawn["se"][many]) == pytest.approx(1, abs=0.15)
 
 
+@pytest.mark.slow
 @pytest.mark.parametrize("method", ["closed-form", "posterior"])
 def test_shares_cover_their_truth(method):
     fish, rng = np.array([30, 150, 800]), np.random.default_rng(2)

@@ -10,10 +10,9 @@ from pytensor.compile.ops import ViewOp
 from pytensor.graph.fg import FunctionGraph
 from pytensor.graph.replace import clone_replace
 from pytensor.graph.rewriting.basic import MergeOptimizer, in2out, node_rewriter
-from pytensor.graph.rewriting.utils import rewrite_graph
 
 from fishtally._arrays import Floats, batches
-from fishtally._compat import pt
+from fishtally._compat import pt, rewrite_pregrad
 from fishtally.hierarchical.evaluation import uncompiled
 from fishtally.hierarchical.sampling._accelerator.arithmetic import Arithmetic
 from fishtally.hierarchical.sampling._accelerator.linker import Tape, link
@@ -161,9 +160,7 @@ def _stabilised(model: Any, variables: list[Any]) -> list[Any]:
     graph = FunctionGraph(outputs=[model.logp(), *variables], copy_inputs=False)
     in2out(rule, _unnamed).rewrite(graph)
     MergeOptimizer().rewrite(graph)  # Or each copy of a part would be differentiated.
-    # PyMC's own stages, less a rule that PyTensor 2.38 can apply without end.
-    stages = "canonicalize", "stabilize"
-    return rewrite_graph(graph.outputs, include=stages, exclude=["local_zero_div"])
+    return rewrite_pregrad(graph.outputs)
 
 
 def _changed(variables: list[Any], like: list[Floats], change: Any) -> dict[Any, Any]:
