@@ -45,11 +45,10 @@ def pointwise_loo(groups: Mapping[str, xr.Dataset]) -> tuple[Any, Any]:
 
 def rewrite_pregrad(outputs: list[Any]) -> Any:
     """Stabilise a graph as PyMC does, but without a rule that PyTensor 2 can apply for ever."""
-    from pytensor.graph.rewriting.utils import rewrite_graph
-
     if not version("pytensor").startswith("2."):
         return __getattr__("pm").pytensorf.rewrite_pregrad(outputs)
-    return rewrite_graph(outputs, include=("canonicalize", "stabilize"), exclude=["local_zero_div"])
+    rewrite = import_module("pytensor.graph.rewriting.utils").rewrite_graph
+    return rewrite(outputs, include=("canonicalize", "stabilize"), exclude=["local_zero_div"])
 
 
 def exact_for_normals() -> dict[str, Any]:
