@@ -38,10 +38,11 @@ def generative_model(
     ``aged``        r_kge   hypergeometric, from the ages of the cluster's fish in the class;
                             without clusters, Multinomial(r_g, q_ge)
     ``raising``     w_k     with the clusters' catches: those drawn, over their measured fish
-    ``mean_weight``         with catches by weight: that of each drawn cluster's fish; without
-                            clusters, gamma about that of the fish's classes and ages
     ``read``                Multinomial(r_kge, E_e), for each true age e
     ==============  ======  ================================================================
+
+    Catches by weight add ``mean_weight``: that of each drawn cluster's fish or, without clusters,
+    gamma about that of the fish's classes and ages.
 
     Strata are sampled independently. With several, the variables of the first are
     ``stratum_0_aged`` and so on, in the order of ``survey.weights``.

@@ -55,6 +55,7 @@ class Effects:
         """Lay them out for a run."""
         shape, origins = run.shape(traits), len(run.origins)
         limits.check_levels(origins, "Origins in a hierarchical model", "origin")
+        limits.check_levels(len(run.count), "Strata in a hierarchical model", "stratum")
         codes = np.indices(shape).reshape(len(shape), -1) if traits else np.zeros((0, 1), int)
         factors = [("origin", run.origins, run.trapped, np.eye(origins, origins + codes.shape[1]))]
         for trait, size, code in zip(traits, shape, codes, strict=True):

@@ -60,7 +60,7 @@ def generative_model(
     ==================  ==============================================================
     ``measured``        n ~ Binomial(r_i, ``measuring_rate``)
     ``sample_mean``     Normal(``measurement_mean``, ``measurement_sd`` / sqrt(n))
-    ``sum_of_squares``  ``measurement_sd``^2 times ChiSquared(n - 1)
+    ``sum_of_squares``  the square of ``measurement_sd``, times ChiSquared(n - 1)
     ==================  ==============================================================
 
     Further stages add these. Unless shares are given, their fish are drawn as whole kinds: a
