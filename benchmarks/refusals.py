@@ -315,7 +315,12 @@ def cases():
 
     yield "recovery: codes by strata", "recovery", METHODS, recovery(IDS, IDS, IDS)
     yield "recovery: coefficients", "recovery --formula stratum+group", METHODS, recovery(2, 20_000)
-    yield "recovery: draws by groups", "recovery --draws 1000000", METHODS[1:], recovery(4, 300)
+    yield (
+        "recovery: draws by groups",
+        "recovery --formula stratum+group --draws 1000000",
+        METHODS[1:],
+        recovery(4, 300),
+    )
     yield (
         "recovery: draws by cells",
         "recovery --by code,area --draws 100000",
