@@ -2,6 +2,7 @@
 
 import io
 import re
+from functools import partial
 
 import numpy as np
 import pandas as pd
@@ -9,6 +10,7 @@ import pytest
 
 import fishtally as ft
 from tests.support.age import landings
+from tests.support.tables import read_texts
 
 FISH = "stratum,length,weight,age,fish\nQ1,60,2,5,20\nQ2,35,0.5,2,20\n"
 LANDED = "stratum,landed_kg\nQ1,1000\nQ2,1000\n"
@@ -19,13 +21,7 @@ SALMON = "length,age\n510,1.2\n530,1.2\n550,2.2\n560,1.3\n570,1.3\n590,1.3\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def read(*tables, **options):
-        paths = [tmp_path / f"table{k}.csv" for k in range(len(tables))]
-        for path, text in zip(paths, tables, strict=True):
-            path.write_text(text)
-        return ft.read_age(*paths, **options)
-
-    return read
+    return partial(read_texts, ft.read_age, tmp_path)
 
 
 def estimates(survey, by="age", **options):

@@ -2,12 +2,14 @@
 
 import io
 import json
+from functools import partial
 
 import numpy as np
 import pandas as pd
 import pytest
 
 import fishtally as ft
+from tests.support.tables import read_texts
 
 LIST = "date,clip,sex\n1,Clipped,F\n1,No Clip,M\n2,no clip,F\n2,Unknown,F\n8,AD,M\n8,Intact,F\n"
 REACHES = "sample,spawners,carcasses,marked\nnear,200,100,80\nfar,1800,50,5\n"
@@ -16,13 +18,7 @@ AGED = "age,marked,fish\n3,yes,10\n3,no,70\n4,yes,60\n4,no,60\n"
 
 @pytest.fixture
 def read(tmp_path):
-    def read(*tables, **options):
-        paths = [tmp_path / f"table{k}.csv" for k in range(len(tables))]
-        for path, text in zip(paths, tables, strict=True):
-            path.write_text(text)
-        return ft.read_hatchery(*paths, **options)
-
-    return read
+    return partial(read_texts, ft.read_hatchery, tmp_path)
 
 
 def shares(survey, by=()):
