@@ -11,7 +11,7 @@ from scipy.special import logsumexp
 from fishtally._arrays import Flags, Floats, Ints
 from fishtally._compat import low_rank, pm, pointwise_loo, pt
 from fishtally.hierarchical.draws import by_chain
-from fishtally.hierarchical.evaluation import uncompiled
+from fishtally.hierarchical.evaluation import observations, uncompiled
 from fishtally.hierarchical.sampling import Prepared, sample
 from fishtally.hierarchical.specification import LOG_LIKELIHOOD, log_probability
 
@@ -45,7 +45,10 @@ class Candidate:
 
     @classmethod
     def of(cls, model: Any, units: Units, **options: Any) -> "Candidate":
-        """Copy a model, with a term that takes the held-out units' log-likelihood away again."""
+        """Copy a model, with the likelihood of the units that are not held out in place of its own.
+
+        To subtract the others' instead would round their priors away where they predict badly.
+        """
         with model.copy() as copy:
             held_out = pm.Data(_HELD_OUT, np.zeros(len(units.names)))
             terms = pt.zeros(len(units.names))
@@ -54,9 +57,11 @@ class Candidate:
                 rows = log_probability(copy, name) if rows is None else rows
                 terms = terms[member].inc(rows.reshape((len(member), -1)).sum(axis=1))
             terms = pm.Deterministic(_TERMS, terms)
-            pm.Deterministic(_FITTED, ((1 - held_out) * terms).sum())
-            pm.Potential("without_held_out_units", -(held_out * terms).sum())
+            fitted = (1 - held_out) * terms
+            pm.Deterministic(_FITTED, fitted.sum())
+            pm.Potential("fitted_units", fitted)
         with uncompiled():
+            copy = pm.do(copy, _counted_by_unit(model, units))
             unknowns = sum(map(np.size, copy.initial_point(random_seed=0).values()))
         # Without pooling, the data fix only sums of effects.
         ridges = {**low_rank(), "target_accept": 0.9} if unknowns <= _MOST_FOR_LOW_RANK else {}
@@ -87,3 +92,14 @@ class Candidate:
         self.prepared.model[_HELD_OUT].set_value(held_out.astype(float))
         run = sample(self.prepared, watch=lambda draws: [draws[_FITTED].to_numpy()], **self.options)
         return run.groups["posterior"], run.values(_TERMS), run.diagnostics.passed
+
+
+def _counted_by_unit(model: Any, units: Units) -> dict[str, Any]:
+    """Give the values that take the units' terms out of a model's density, when ``pm.do`` sets them.
+
+    A stand-in lists its whole likelihood by unit. A user's model may observe other things too.
+    """
+    data = observations(model)
+    if any(LOG_LIKELIHOOD + name in model.named_vars for name in units.member):
+        return data | {potential.name: 0.0 for potential in model.potentials}
+    return {name: data[name] for name in units.member}

@@ -48,7 +48,9 @@ def cluster_weights(shape: Floats, stratum: Ints) -> Any:
 
 def add_up(values: Any, group: Ints) -> Any:
     """Sum the rows of each group."""
-    return pt.zeros((group.max() + 1, *values.shape[1:]))[group].inc(values)
+    # Not values.shape[1:]: PyTensor 2.38 triples its memory each time it simplifies that slice.
+    others = (values.shape[axis] for axis in range(1, values.ndim))
+    return pt.zeros((group.max() + 1, *others))[group].inc(values)
 
 
 def add_proportion(survey: AgeSurvey, fish: Any, ages: str, catch: Any = None) -> None:
