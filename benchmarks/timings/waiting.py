@@ -22,16 +22,20 @@ FIT = ["--seed", "1", "--method", "hierarchical"]
 REPEATS = 2
 
 
-def _timed(words, source, cache):
+def _timed(words, source, cache, program=("-m", "fishtally")):
     """Time a whole command, run from the given source with the given cache of compiled code."""
     env = os.environ | {"PYTHONPATH": str(source), "PYTENSOR_FLAGS": f"base_compiledir={cache}"}
     env["NUMBA_CACHE_DIR"] = cache
-    command, start = [sys.executable, "-m", "fishtally", *words], time.perf_counter()
+    command, start = [sys.executable, *program, *words], time.perf_counter()
     subprocess.run(command, cwd=source, env=env, capture_output=True, check=True)
     return time.perf_counter() - start
 
 
 def rows():
+    with tempfile.TemporaryDirectory() as cache:
+        imports = ("-c", "import arviz, nutpie, pymc")
+        seconds = min(_timed([], ROOT, cache, imports) for _ in range(1 + REPEATS))
+    yield Row("importing PyMC, nutpie and ArviZ, as every `hierarchical` command does", seconds)
     with tempfile.TemporaryDirectory() as old:
         archive = subprocess.check_output(["git", "archive", RELEASE, "fishtally"], cwd=ROOT)
         subprocess.run(["tar", "-x"], input=archive, cwd=old, check=True)

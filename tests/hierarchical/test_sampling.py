@@ -79,6 +79,17 @@ def test_a_start_with_no_density_names_the_variable():
         sample(bounded(), **QUICK)
 
 
+def test_a_panic_in_nutpie_is_a_plain_error(monkeypatch):
+    def panic(*_, **__):
+        raise type("PanicException", (BaseException,), {})("bad initial gradient")
+
+    monkeypatch.setattr(nutpie, "sample", panic)
+    with pm.Model() as model:
+        pm.Normal("x")
+    with pytest.raises(InputError, match="no slope.*proper"):
+        sample(model, seed=1, progress=False)
+
+
 def test_a_run_that_is_cut_short_gives_no_result(monkeypatch):
     whole = nutpie.sample
     monkeypatch.setattr(nutpie, "sample", lambda x, draws, **rest: whole(x, draws=9, **rest))

@@ -76,6 +76,19 @@ def test_both_ways_of_leaving_out_give_the_exact_answer():
     assert not model.potentials  # The user's model is left as it was.
 
 
+def test_a_held_out_unit_keeps_its_prior_however_badly_that_predicts_it():
+    with pm.Model() as model:
+        pm.Poisson("seen", pm.math.exp(pm.Normal("log_rate", 0, 30, shape=2)), observed=[9, 9])
+        pm.Normal("also_seen", pm.Normal("other", 0, 1), 1, observed=2.0)
+    candidate = Candidate.of(model, Units(["a", "b"], {"seen": np.arange(2)}), seed=1)
+    posterior, _, converged = candidate._fit(np.array([False, True]))
+    assert converged  # So there are 400 effective draws or more.
+    held_out = posterior["log_rate"].to_numpy()[..., 1]
+    assert abs(held_out.mean()) < Z * 30 / 400**0.5
+    assert abs(held_out.std() - 30) < Z * 30 / 800**0.5
+    assert abs(posterior["other"].mean() - 1) < Z * (0.5 / 400) ** 0.5
+
+
 def test_the_command_ranks_the_poolings_and_says_what_it_refitted(cli, tmp_path, monkeypatch):
     monkeypatch.setattr(
         ft.validation, "compare_models", partial(compare_models, sampler=QUICK["sampler"])

@@ -143,4 +143,12 @@ def run_nutpie(chains: Any, draws: int, **options: Any) -> Any:
     """Call ``nutpie.sample`` for all the chains."""
     # Out of memory, nutpie would end the process. This raises a MemoryError first.
     np.empty((CHAINS, 2 * draws + options["tune"], chains.n_expanded))
-    return nutpie.sample(chains, draws=draws, chains=CHAINS, save_warmup=False, **options)
+    try:
+        return nutpie.sample(chains, draws=draws, chains=CHAINS, save_warmup=False, **options)
+    except BaseException as error:
+        if type(error).__name__ != "PanicException":  # Rust's class cannot be imported.
+            raise
+        raise InputError(
+            "The sampler stopped, as it does where the model's density has no slope or no finite "
+            "one in some unknown. Give every unknown a proper, narrower prior, or try another seed."
+        ) from error

@@ -34,7 +34,8 @@ def accelerated(model: Any) -> Callable[[dict[str, Any]], Sampler]:
     That raises NotImplementedError, with the reason, if there is no tape or nutpie cannot play it.
     So does the sampler's ``expand``, if the tape gives other numbers than PyMC at its draws.
     """
-    return partial(_sampler, Graphs.of(model), verifier(model))
+    graphs = Graphs.of(model)
+    return partial(_sampler, graphs, verifier(graphs))
 
 
 def _sampler(graphs: Graphs, verify: Callable[..., None], options: dict[str, Any]) -> Sampler:

@@ -74,9 +74,13 @@ class Program:
 
 @dataclass(frozen=True)
 class Graphs:
-    """What PyTensor derives from a model. It takes most of the time, and holds for any data."""
+    """What PyTensor derives from a model. It takes most of the time, and holds for any data.
+
+    `untouched` has the log-density and the variables as PyMC gives them, before any rewriting.
+    """
 
     model: Any
+    untouched: list[Any]
     reparameterisation: "Reparameterisation | None"
     initial: dict[str, Floats]
     density: Any
@@ -90,14 +94,15 @@ class Graphs:
             point = model.initial_point(random_seed=0)
             initial = {item.name: np.asarray(point[item.name], float) for item in model.value_vars}
             named = model.replace_rvs_by_values(model.free_RVs + model.deterministics)
-            density, *variables = _stabilised(model, named)
+            untouched = [model.logp(), *named]
+            density, *variables = _stabilised(model, untouched)
             if reparameterisation:
                 swaps = _changed(
                     model.value_vars, list(initial.values()), reparameterisation.applied
                 )
                 density, *variables = clone_replace([density, *variables], swaps)
             slopes = pt.grad(density, model.value_vars, disconnected_inputs="ignore")
-        return cls(model, reparameterisation, initial, density, slopes, variables)
+        return cls(model, untouched, reparameterisation, initial, density, slopes, variables)
 
 
 def recorded(graphs: Graphs) -> Program:
@@ -149,15 +154,15 @@ def _with_start(program: Program, moderate: Floats) -> Program:
     raise NotImplementedError("its tape has no density near the start")
 
 
-def _stabilised(model: Any, variables: list[Any]) -> list[Any]:
-    """Give the log-density and some variables, rewritten against overflow as PyMC would have them.
+def _stabilised(model: Any, outputs: list[Any]) -> list[Any]:
+    """Give copies of a model's outputs, rewritten against overflow as PyMC would have them.
 
     A parameter out of bounds gives -inf, unless the model leaves bounds unchecked.
     """
     rule = (
         local_check_parameter_to_ninf_switch if model.check_bounds else local_remove_check_parameter
     )
-    graph = FunctionGraph(outputs=[model.logp(), *variables], copy_inputs=False)
+    graph = FunctionGraph(outputs=outputs, copy_inputs=False)
     in2out(rule, _unnamed).rewrite(graph)
     MergeOptimizer().rewrite(graph)  # Or each copy of a part would be differentiated.
     return rewrite_pregrad(graph.outputs)

@@ -1,26 +1,24 @@
 """Hold a tape against PyMC's own functions, at the draws that it led to."""
 
 from collections.abc import Callable
-from typing import Any
 
 import numpy as np
 
 from fishtally._arrays import Floats
 from fishtally.hierarchical.evaluation import uncompiled
-from fishtally.hierarchical.sampling._accelerator.program import Program
+from fishtally.hierarchical.sampling._accelerator.program import Graphs, Program
 
 _SPREAD = 4  # The draws that are always checked. Each is of another chain.
 
 
-def verifier(model: Any) -> Callable[[Program, Floats, dict[str, Floats]], None]:
+def verifier(graphs: Graphs) -> Callable[[Program, Floats, dict[str, Floats]], None]:
     """Make the check of a model's density and derived variables.
 
     It takes the flat draws and the variables that the program made of them, and raises
     NotImplementedError on a mismatch. A wrong gradient would only make NUTS slow.
     """
-    named = model.free_RVs + model.deterministics
+    model, outputs = graphs.model, graphs.untouched
     with uncompiled():
-        outputs = [model.logp(), *model.replace_rvs_by_values(named)]
         pymcs = model.compile_fn(outputs, inputs=model.value_vars, on_unused_input="ignore")
 
     def verify(program: Program, points: Floats, variables: dict[str, Floats]) -> None:
