@@ -95,7 +95,7 @@ class Candidate:
 
 
 def _counted_by_unit(model: Any, units: Units) -> dict[str, Any]:
-    """Give the values that take the units' terms out of a model's density, when ``pm.do`` sets them.
+    """Give the values with which ``pm.do`` takes the units' terms out of a model's density.
 
     A stand-in lists its whole likelihood by unit. A user's model may observe other things too.
     """

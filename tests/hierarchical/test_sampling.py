@@ -86,7 +86,7 @@ def test_a_panic_in_nutpie_is_a_plain_error(monkeypatch):
     monkeypatch.setattr(nutpie, "sample", panic)
     with pm.Model() as model:
         pm.Normal("x")
-    with pytest.raises(InputError, match="no slope.*proper"):
+    with pytest.raises(InputError, match=r"no slope.*proper"):
         sample(model, seed=1, progress=False)
 
 
