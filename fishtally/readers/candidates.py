@@ -43,7 +43,8 @@ class Candidate:
     @property
     def named_after_table(self) -> bool:
         """Whether its file has the table's name."""
-        return isinstance(self.source, Source) and fold(self.source.stem) == fold(self.schema.name)
+        names = map(fold, filter(None, (self.schema.name, self.schema.other_name)))
+        return isinstance(self.source, Source) and fold(self.source.stem) in names
 
     @property
     def fits(self) -> bool:

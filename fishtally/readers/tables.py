@@ -155,7 +155,8 @@ class Tables:
                 meant = Candidate(item.source, schema, item.headers, names)
                 nearly = item.schema is schema and len(schema.missing(names)) == 1 < item.rank[3]
                 if meant.named_after_table or nearly:
-                    raise unrecognised(meant)
+                    # A table may have two forms, as catches in numbers and by weight do.
+                    raise unrecognised(item if item.schema.name == schema.name else meant)
 
     def one(self, schema: Schema) -> pd.DataFrame:
         """Read the only table of a kind.

@@ -65,6 +65,8 @@ class Checker:
         """Record a problem in the flagged rows; `problem` follows the value and gives a remedy."""
         seen = self._faulty.get(column, np.zeros(len(self), bool))
         places = np.flatnonzero(rows & ~seen)
+        # A row with its counts across the page has been listed once for each.
+        places = places[~pd.Index(self.rows[places]).duplicated()]
         self._faulty[column] = seen | rows
         for place in places[:_SHOWN]:
             cell = self.frame[column].iloc[place] if column in self else ""
@@ -79,7 +81,8 @@ class Checker:
 
     def finish(self, *others: "Checker") -> None:
         """Raise one error with every problem found so far, here and in `others`."""
-        problems = [problem for check in (self, *others) for problem in check.problems]
+        # Two tables may have been made of one, with its faults.
+        problems = [*dict.fromkeys(x for check in (self, *others) for x in check.problems)]
         if problems:
             heading = [f"The input has {len(problems)} problems."] if len(problems) > 1 else []
             raise InputError("\n".join(heading + problems))
@@ -266,6 +269,13 @@ class Checker:
                     f"{self.source} has a column {name!r} but no {role!r}. Did you mean {role!r}? "
                     f"Then pass {column_option(role, name)}. If it is a label, rename it, or "
                     f"pass --ignore {name}."
+                )
+        for name in self._spare:
+            if (role := self.schema.error_role(name, names)) and self._may_measure(name):
+                self.problems.append(
+                    f"{self.source} has a column {name!r}, and does not say what it is the error "
+                    f"of. If of the {role.rpartition('_')[0]}, pass {column_option(role, name)}. "
+                    f'If not, pass --ignore "{name}".'
                 )
 
     def _texts(self, column: str) -> tuple[Ints, list[str]]:

@@ -9,6 +9,9 @@ from fishtally.errors import closest, fold, listing
 _DENIAL = re.compile(
     r"un(mark|clip|tag|read|aged|sampl)|no[nt]?[ _]?(mark|clip|tag|read|aged|sampl)", re.IGNORECASE
 )
+_BARE_ERRORS = {"cv": "cv", "var": "variance", "variance": "variance"} | dict.fromkeys(
+    ("se", "sd", "stderr", "stderror", "standarderror"), "se"
+)
 
 
 @dataclass(frozen=True)
@@ -29,6 +32,8 @@ class Schema:
         The role by which other tables refer to this one's rows.
     may_be_blank : tuple of str
         The required roles in which a blank has a meaning.
+    other_name : str, optional
+        Another file name that counts as the table's own.
     """
 
     name: str
@@ -38,6 +43,7 @@ class Schema:
     labels: bool = True
     key: str | None = None
     may_be_blank: tuple[str, ...] = ()
+    other_name: str | None = None
 
     @property
     def roles(self) -> tuple[str, ...]:
@@ -74,6 +80,15 @@ class Schema:
     def missing(self, names: Sequence[str]) -> list[str]:
         """List the required roles that no column plays."""
         return [role for role in self.required if role not in names]
+
+    def error_role(self, header: str, names: Sequence[str]) -> str | None:
+        """Find the role, such as ``catch_se``, that a bare ``SE`` may have in this table."""
+        kind = _BARE_ERRORS.get(fold(header))
+        for estimate in (x.removesuffix("_cv") for x in self.optional if x.endswith("_cv")):
+            stated = any(f"{estimate}_{other}" in names for other in _BARE_ERRORS.values())
+            if kind and not stated and (estimate in names or estimate not in self.roles):
+                return f"{estimate}_{kind}"
+        return None
 
     def explain_missing(self, names: Sequence[str]) -> str:
         """Say which columns are missing, and what to type if they go by other names."""

@@ -48,7 +48,7 @@ def test_years_need_no_keys_where_every_fish_is_aged():
     assert ft.read_age(YEARS.dropna()).each == ()
 
 
-@pytest.mark.parametrize("header", ["haul", "Trip_ID", "tow no"])
+@pytest.mark.parametrize("header", ["haul", "Trip_ID", "tow no", "netID", "locID"])
 @pytest.mark.parametrize("method", [None, "posterior"])
 def test_a_column_of_hauls_gives_the_clusters(header, method):
     fish = sampled()
@@ -64,6 +64,21 @@ def test_rival_columns_of_hauls_are_refused():
     with pytest.raises(ft.InputError, match="--column cluster=haul"):
         ft.read_age(fish)
     assert ft.read_age(fish, columns={"cluster": "trip"}).fish["cluster"].nunique() == 2
+
+
+def test_landings_by_weight_are_not_offered_as_numbers(tmp_path):
+    sampled().assign(zone="N").to_csv(tmp_path / "fish.csv", index=False)
+    (tmp_path / "strata.csv").write_text("zone,catch_weight\nN,500\n")
+    with pytest.raises(ft.InputError, match="no column 'stratum'") as refusal:
+        ft.read_age(tmp_path)
+    assert "catch=" not in str(refusal.value)
+
+
+def test_a_fault_in_a_row_of_a_wide_key_is_named_once(tmp_path):
+    (tmp_path / "key.csv").write_text("length,fish,1,2,3,4\n10,30,3,1,0,0\nx2,30,1,3,1,1\n")
+    with pytest.raises(ft.InputError) as refusal:
+        ft.read_age(tmp_path / "key.csv")
+    assert str(refusal.value).count("row 3") == 1
 
 
 def test_catches_by_an_unnamed_haul_are_not_passed_over(tmp_path):

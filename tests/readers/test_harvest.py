@@ -214,7 +214,7 @@ def test_numbers_under_an_unknown_header_are_pointed_out():
     cohorts = pd.DataFrame({"cohort": ["b"], "tagged_fraction": 0.5, "stock": "wild"})
     tags = pd.DataFrame({"stratum": ["a"], "cohort": "b", "recovered": 1})
     assert not notes([strata, cohorts, tags])
-    assert "numbers in cv serve only" in notes([strata.assign(cv="12%"), cohorts, tags])
+    assert "numbers in error serve only" in notes([strata.assign(error="12%"), cohorts, tags])
     assert "numbers in checked serve" in notes([strata, cohorts.assign(checked=500), tags])
 
 

@@ -215,3 +215,13 @@ def test_the_command_keeps_apart_what_it_groups_by(cli, tmp_path):
     words = ["--mark-fraction", 1, "--by", "sex", "--format", "csv"]
     found = pd.read_csv(io.StringIO(cli("hatchery", tmp_path, *words).out))
     assert found["estimate"].tolist() == pytest.approx([1 / 3, 1 / 2])
+
+
+@pytest.mark.parametrize(
+    ("header", "columns"), [("carcasses", None), ("unmarked", None), ("n", {"carcasses": "n"})]
+)
+def test_counts_may_stand_in_a_file_named_after_the_list(header, columns, tmp_path):
+    fish = 30 if header == "unmarked" else 40
+    (tmp_path / "carcasses.csv").write_text(f"sample,{header},marked\nA,{fish},10\n")
+    survey = ft.read_hatchery(tmp_path, columns=columns, mark_fraction=0.5)
+    assert ft.estimate(survey).summary([])["estimate"].item() == pytest.approx(0.5)

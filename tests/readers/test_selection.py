@@ -97,6 +97,22 @@ def test_an_error_may_be_a_cv_a_standard_error_or_a_variance(catch, expansion):
     assert survey.labels == ["cohort", "stratum", "detection"]
 
 
+@pytest.mark.parametrize(
+    ("header", "role", "value"),
+    [("SE", "catch_se", 800), ("C.V.", "catch_cv", 0.2), ("Variance", "catch_variance", 640_000)],
+)
+def test_an_error_of_nothing_named_is_refused_with_advice_that_works(header, role, value):
+    tables = (
+        pd.DataFrame({"stratum": ["s"], "catch": 4000, "sampled": 1000, header: value}),
+        pd.DataFrame({"cohort": ["a"], "tagged_fraction": 0.05}),
+        pd.DataFrame({"stratum": ["s"], "cohort": "a"}),
+    )
+    with pytest.raises(ft.InputError, match=f"{role}={header}"):
+        ft.read_harvest(*tables)
+    assert ft.read_harvest(*tables, columns={role: header}).strata["catch_cv"][0] == 0.2
+    assert ft.read_harvest(*tables, ignore=header).strata["catch_cv"][0] == 0
+
+
 def test_advice_does_not_take_a_denial_for_the_column(tmp_path):
     (tmp_path / "samples.csv").write_text("carcasses,NotMarked\n40,30\n")
     with pytest.raises(ft.InputError) as refusal:

@@ -22,7 +22,7 @@ _TAKING = (
 )
 _CLUSTER = re.compile(
     rf"{_TAKING}(haul|trip|tow|trawl|(net)?set|station|stn|landing|sample|site|cluster|event"
-    r"|deployment)(id|no|nr|num|number|code|name|join|key|#)?"
+    r"|deployment|(net|loc|location)(?=id|n[oru]|#))(id|no|nr|num|number|code|name|join|key|#)?"
 )
 _YEAR = re.compile(rf"{_TAKING}(year|yr)(of)?{_TAKING}")
 _SEASON = re.compile(rf"{_TAKING}(quarter|qtr|season|cruise)(id|no|number|code)?")
