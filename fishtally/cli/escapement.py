@@ -138,12 +138,13 @@ def _traits_for(origin: str | None, survey: Any, by: list[str]) -> dict[str, Any
 def _add_tables(outcome: Outcome) -> Outcome:
     import pandas as pd
 
-    from fishtally.frequentist.escapement.precision import half_widths
+    from fishtally.frequentist.escapement.precision import GOAL_LEVEL, half_widths
 
-    table = pd.concat(map(half_widths, outcome.summaries), ignore_index=True)
-    goals = "The research goal is a half-width of 10% or less, and the management goal 25%."
-    if (outcome.summaries[0]["level"] != 0.9).any():
-        goals += " The paper sets them for --level 0.9."
+    table = pd.concat(map(half_widths, outcome.at_level(GOAL_LEVEL)), ignore_index=True)
+    goals = (
+        "The half-widths are of 90% intervals, for which the paper sets its goals: 10% of the "
+        "estimate or less for research, and 25% for management."
+    )
     stages = {
         f"From the count to the {item.options['origin']} escapement ({item.method})": stages
         for item in outcome.estimates

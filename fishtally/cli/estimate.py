@@ -99,7 +99,9 @@ def estimate(
             f"There is no {interval!r} interval here. Choose from {', '.join(offered)}."
         )
 
-    def summaries(share_of: list[str] | None, exceeds: float | None) -> list[Any]:
+    def summaries(
+        share_of: list[str] | None = None, exceeds: float | None = None, level: float = level
+    ) -> list[Any]:
         return [
             item.summary(
                 groups,
@@ -117,6 +119,7 @@ def estimate(
         survey=survey,
         estimates=estimates,
         summaries=summaries(None, None if wider else exceeds),
+        at_level=lambda level: summaries(level=level),
         extras=effects,
         by=groups,
         interval=interval,

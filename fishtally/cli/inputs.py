@@ -28,6 +28,7 @@ class Outcome:
     survey: "Survey"
     estimates: "Sequence[Estimate]"
     summaries: "Sequence[pd.DataFrame]"
+    at_level: "Callable[[float], Sequence[pd.DataFrame]]"  # Gives the summaries at another level.
     extras: "Mapping[str, pd.DataFrame]" = field(default_factory=dict)
     notes: Sequence[str] = ()
     by: Sequence[str] | None = None

@@ -102,7 +102,10 @@ def headline(survey: EscapementSurvey, estimate: Estimate, summary: Summary) -> 
         )
     if origin == ALL:
         covers = "That is all the fish that were counted in the strata, whatever their origin."
-        return f"The escapement was {figure(total, 'fish')}.", covers + together
+        fish = (
+            figure(total, "fish") if total["se"] else f"{total['estimate']:,.0f} fish, as counted"
+        )
+        return f"The escapement was {fish}.", covers + together
     rise = "after" if survey.fallback is not None else "with no"
     return f"The escapement was {figure(total, f'{origin} fish')}.", (
         f"That is the fish of that origin only, which passed in the counted strata, {rise} "

@@ -23,6 +23,17 @@ def test_the_half_widths_follow_the_table(cli):
     assert "research" in run.out and "management" in run.out
 
 
+def test_the_goals_are_judged_at_the_papers_level(cli):
+    words = ["escapement", *EXAMPLE, "--by", "stock", "--seed", 1, "--level"]
+    paper, usual = (cli(*words, level).out.split("Half-widths") for level in (0.9, 0.95))
+    assert paper[0] != usual[0] and paper[1] == usual[1]
+
+
+def test_a_counted_run_is_reported_without_an_interval(cli, tmp_path):
+    cli("escapement", "--example", "george-river", "--checks", "none", "--out", tmp_path / "r.html")
+    assert "was 10,835 fish, as counted." in (tmp_path / "r.html").read_text()
+
+
 def test_an_unknown_origin_is_refused(cli):
     run = cli("escapement", *EXAMPLE, "--origin", "wlid")
     assert run.status == 2 and "Did you mean 'wild'" in run.err

@@ -7,6 +7,7 @@ from fishtally._arrays import ratio
 from fishtally.errors import InputError
 from fishtally.results.summary import COLUMNS
 
+GOAL_LEVEL = 0.9
 RESEARCH_GOAL = 10.0
 MANAGEMENT_GOAL = 25.0
 
