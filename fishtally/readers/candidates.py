@@ -104,7 +104,9 @@ def best_reading(
         keys = _keys(cells, columns)
         cells, places = [*cells, *keys], tuple(keys.values())
         for schema in schemas:
-            names = schema.rename(["" if fold(x) in ignored else x for x in cells], columns)
+            # A header that several tables have may play a role in one, and be ignored in the rest.
+            used = {fold(x) for role in schema.known for x in columns.get(role, ())}
+            names = schema.rename(["" if fold(x) in ignored - used else x for x in cells], columns)
             names = ["" if fold(name) in ignored else name for name in names]
             item = Candidate(source, schema, cells, names, delimiter, row, places)
             if best is None or (item.rank > best.rank and not (in_body and item.rank[3] < 2)):

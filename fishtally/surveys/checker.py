@@ -271,11 +271,10 @@ class Checker:
                     f"pass --ignore {name}."
                 )
         for name in self._spare:
-            if (role := self.schema.error_role(name, names)) and self._may_measure(name):
+            if (remedy := self.schema.explain_error(name, names)) and self._may_measure(name):
                 self.problems.append(
                     f"{self.source} has a column {name!r}, and does not say what it is the error "
-                    f"of. If of the {role.rpartition('_')[0]}, pass {column_option(role, name)}. "
-                    f'If not, pass --ignore "{name}".'
+                    f'of. {remedy} Otherwise rename it, or pass --ignore "{name}".'
                 )
 
     def _texts(self, column: str) -> tuple[Ints, list[str]]:

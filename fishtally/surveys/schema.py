@@ -10,7 +10,7 @@ _DENIAL = re.compile(
     r"un(mark|clip|tag|read|aged|sampl)|no[nt]?[ _]?(mark|clip|tag|read|aged|sampl)", re.IGNORECASE
 )
 _BARE_ERRORS = {"cv": "cv", "var": "variance", "variance": "variance"} | dict.fromkeys(
-    ("se", "sd", "stderr", "stderror", "standarderror"), "se"
+    ("se", "stderr", "stderror", "standarderror"), "se"
 )
 
 
@@ -81,13 +81,16 @@ class Schema:
         """List the required roles that no column plays."""
         return [role for role in self.required if role not in names]
 
-    def error_role(self, header: str, names: Sequence[str]) -> str | None:
-        """Find the role, such as ``catch_se``, that a bare ``SE`` may have in this table."""
+    def explain_error(self, header: str, names: Sequence[str]) -> str | None:
+        """Say how to use a column such as a bare ``SE``, if it may be the error of an input."""
         kind = _BARE_ERRORS.get(fold(header))
         for estimate in (x.removesuffix("_cv") for x in self.optional if x.endswith("_cv")):
-            stated = any(f"{estimate}_{other}" in names for other in _BARE_ERRORS.values())
-            if kind and not stated and (estimate in names or estimate not in self.roles):
-                return f"{estimate}_{kind}"
+            if not kind or any(f"{estimate}_{other}" in names for other in _BARE_ERRORS.values()):
+                continue
+            if estimate in names:
+                return f"If of the {estimate}, pass {column_option(f'{estimate}_{kind}', header)}."
+            if estimate not in self.roles:  # The table has its reciprocal, whose SE is another.
+                return f"If of a fraction, give that fraction's CV in a column {estimate}_cv."
         return None
 
     def explain_missing(self, names: Sequence[str]) -> str:

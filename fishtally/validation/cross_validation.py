@@ -49,19 +49,23 @@ class Candidate:
 
         To subtract the others' instead would round their priors away where they predict badly.
         """
+        data = observations(model)
+        # A stand-in lists its whole likelihood by unit. A user's model may observe more than that.
+        stands_in = not units.member.keys() <= data.keys()
+        replaced = {name: x for name, x in data.items() if stands_in or name in units.member}
+        replaced |= {potential.name: np.zeros(()) for potential in model.potentials if stands_in}
         with model.copy() as copy:
             held_out = pm.Data(_HELD_OUT, np.zeros(len(units.names)))
             terms = pt.zeros(len(units.names))
             for name, member in units.member.items():
-                rows = copy.named_vars.get(LOG_LIKELIHOOD + name)
-                rows = log_probability(copy, name) if rows is None else rows
+                rows = copy[LOG_LIKELIHOOD + name] if stands_in else log_probability(copy, name)
                 terms = terms[member].inc(rows.reshape((len(member), -1)).sum(axis=1))
             terms = pm.Deterministic(_TERMS, terms)
             fitted = (1 - held_out) * terms
             pm.Deterministic(_FITTED, fitted.sum())
             pm.Potential("fitted_units", fitted)
         with uncompiled():
-            copy = pm.do(copy, _counted_by_unit(model, units))
+            copy = pm.do(copy, replaced)
             unknowns = sum(map(np.size, copy.initial_point(random_seed=0).values()))
         # Without pooling, the data fix only sums of effects.
         ridges = {**low_rank(), "target_accept": 0.9} if unknowns <= _MOST_FOR_LOW_RANK else {}
@@ -92,14 +96,3 @@ class Candidate:
         self.prepared.model[_HELD_OUT].set_value(held_out.astype(float))
         run = sample(self.prepared, watch=lambda draws: [draws[_FITTED].to_numpy()], **self.options)
         return run.groups["posterior"], run.values(_TERMS), run.diagnostics.passed
-
-
-def _counted_by_unit(model: Any, units: Units) -> dict[str, Any]:
-    """Give the values with which ``pm.do`` takes the units' terms out of a model's density.
-
-    A stand-in lists its whole likelihood by unit. A user's model may observe other things too.
-    """
-    data = observations(model)
-    if any(LOG_LIKELIHOOD + name in model.named_vars for name in units.member):
-        return data | {potential.name: 0.0 for potential in model.potentials}
-    return {name: data[name] for name in units.member}

@@ -48,7 +48,7 @@ def test_years_need_no_keys_where_every_fish_is_aged():
     assert ft.read_age(YEARS.dropna()).each == ()
 
 
-@pytest.mark.parametrize("header", ["haul", "Trip_ID", "tow no", "netID", "locID"])
+@pytest.mark.parametrize("header", ["haul", "Trip_ID", "tow no", "netID"])
 @pytest.mark.parametrize("method", [None, "posterior"])
 def test_a_column_of_hauls_gives_the_clusters(header, method):
     fish = sampled()
@@ -56,6 +56,13 @@ def test_a_column_of_hauls_gives_the_clusters(header, method):
     assert header in survey.labels
     np.testing.assert_allclose(values(survey, method), values(ft.read_age(fish), method))
     assert not ft.read_age(fish.rename(columns={"cluster": header}), ignore=header).clustered
+
+
+def test_a_site_that_makes_the_series_is_no_cluster():
+    fish = sampled().drop(columns="cluster")
+    both = ft.read_age(pd.concat([fish.assign(site="a"), fish.assign(site="b")]), each="site")
+    assert not both.clustered
+    np.testing.assert_allclose(values(both), np.tile(values(ft.read_age(fish)), (2, 1)))
 
 
 def test_rival_columns_of_hauls_are_refused():

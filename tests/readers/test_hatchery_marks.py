@@ -225,3 +225,9 @@ def test_counts_may_stand_in_a_file_named_after_the_list(header, columns, tmp_pa
     (tmp_path / "carcasses.csv").write_text(f"sample,{header},marked\nA,{fish},10\n")
     survey = ft.read_hatchery(tmp_path, columns=columns, mark_fraction=0.5)
     assert ft.estimate(survey).summary([])["estimate"].item() == pytest.approx(0.5)
+
+
+def test_a_list_may_have_a_tally_named_carcasses(tmp_path):
+    (tmp_path / "carcasses.csv").write_text("sample,carcasses,marked\nA,10,yes\nA,30,no\n")
+    survey = ft.read_hatchery(tmp_path, columns={"fish": "carcasses"}, mark_fraction=0.5)
+    assert ft.estimate(survey).summary([])["estimate"].item() == pytest.approx(0.5)

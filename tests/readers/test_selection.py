@@ -113,6 +113,18 @@ def test_an_error_of_nothing_named_is_refused_with_advice_that_works(header, rol
     assert ft.read_harvest(*tables, ignore=header).strata["catch_cv"][0] == 0
 
 
+def test_a_bare_error_beside_a_fraction_is_asked_for_as_a_cv():
+    tables = (
+        pd.DataFrame({"stratum": ["s"], "catch": 4000, "sampled": 1000, "SE": 800}),
+        pd.DataFrame({"cohort": ["a"], "tagged_fraction": 0.05, "SE": 0.01}),
+        pd.DataFrame({"stratum": ["s"], "cohort": "a"}),
+    )
+    with pytest.raises(ft.InputError, match="fraction's CV in a column expansion_cv"):
+        ft.read_harvest(*tables)
+    survey = ft.read_harvest(*tables, columns={"catch_se": "SE"}, ignore="SE")
+    assert survey.strata["catch_cv"][0] == 0.2 and not survey.expansion_cv.any()
+
+
 def test_advice_does_not_take_a_denial_for_the_column(tmp_path):
     (tmp_path / "samples.csv").write_text("carcasses,NotMarked\n40,30\n")
     with pytest.raises(ft.InputError) as refusal:

@@ -204,3 +204,19 @@ def test_every_design_says_what_to_leave_out_and_how_to_pool(example):
     assert {name for fixed in spec.poolings.values() for name in fixed} <= {
         *spec.compared()[0].named_vars
     }
+
+
+@pytest.mark.parametrize(
+    "example", ["chinook-1989", "steelhead-simulated", "george-river", "swordfish-simulated"]
+)
+def test_with_no_unit_held_out_the_density_is_the_models_own(example):
+    survey = ft.datasets.load(example)
+    spec = DESIGNS[survey.design]().specification(survey)
+    model, labels = spec.compared()
+    candidate = Candidate.of(model, Units.of(labels, spec.unit)).prepared.model
+    rng = np.random.default_rng(1)
+    with uncompiled():
+        start = model.initial_point(random_seed=0)
+        points = [{k: rng.normal(x, 0.3) for k, x in start.items()} for _ in range(2)]
+        own, by_unit = ([*map(x.compile_logp(), points)] for x in (model, candidate))
+    assert np.diff(by_unit) == pytest.approx(np.diff(own), rel=1e-6)

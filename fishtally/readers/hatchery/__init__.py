@@ -59,6 +59,8 @@ def read_hatchery(
     selection = Selection.of(columns, where, missing, ignore, drop_incomplete, each)
     named, words = texts(hatchery_columns), Words.of(marked, unmarked, selection)
     counts = count_schemas(named)
+    if not words.own and "fish" not in map(fold, selection.columns):  # Or else it is a list.
+        counts = [replace(schema, other_name=CARCASSES.name) for schema in counts]
     # A fish with no sample is incomplete only if the user has named that column.
     keyed = drop_incomplete and "sample" in map(fold, selection.columns)
     listing = _with_key(CARCASSES) if keyed else CARCASSES

@@ -49,8 +49,8 @@ def count_schemas(hatcheries: Sequence[str]) -> list[Schema]:
     for total in ("carcasses", "unmarked"):
         required = (total, *(hatcheries or ["marked"]))
         optional = tuple(role for role in roles if role not in required)
-        table = Schema("samples", required, optional, _OF_COUNTS, key="sample")
-        schemas.append(replace(table, may_be_blank=tuple(hatcheries), other_name=CARCASSES.name))
+        blank = tuple(hatcheries)
+        schemas.append(Schema("samples", required, optional, _OF_COUNTS, True, "sample", blank))
     return schemas
 
 

@@ -129,7 +129,7 @@ class AgeSurvey(Survey):
             weighs=any(map(catches.by_weight, (self.strata, self.clusters))),
         )
         frames = [self.fish] if self.lengths is None else [self.fish, self.lengths]
-        read, found = unnamed.read_with_hauls(frames, how)
+        read, found = unnamed.read_with_hauls(frames, how, _listed(self.each))
         self._settle(found)
         checks, tables = [item.check for item in read], [item.rows for item in read]
         check, fish, plus = checks[0], tables[0], read[0].plus
@@ -605,7 +605,7 @@ class AgeSurvey(Survey):
 
     def _about_clusters(self) -> Iterator[Note]:
         if not self.clustered:
-            if haul := unnamed.haul_column(self.fish):
+            if haul := unnamed.haul_column(self.fish, self.each):
                 yield Note.warning(
                     "clusters-ignored",
                     f"The lengths table has no {haul!r}, so the fish are taken as independent. If "

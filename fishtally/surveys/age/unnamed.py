@@ -22,7 +22,7 @@ _TAKING = (
 )
 _CLUSTER = re.compile(
     rf"{_TAKING}(haul|trip|tow|trawl|(net)?set|station|stn|landing|sample|site|cluster|event"
-    r"|deployment|(net|loc|location)(?=id|n[oru]|#))(id|no|nr|num|number|code|name|join|key|#)?"
+    r"|deployment|net(?=id|n[oru]|#))(id|no|nr|num|number|code|name|join|key|#)?"
 )
 _YEAR = re.compile(rf"{_TAKING}(year|yr)(of)?{_TAKING}")
 _SEASON = re.compile(rf"{_TAKING}(quarter|qtr|season|cruise)(id|no|number|code)?")
@@ -40,13 +40,13 @@ def remedy(text: str) -> Iterator[None]:
 
 
 def read_with_hauls(
-    frames: Sequence[pd.DataFrame], how: Reading
+    frames: Sequence[pd.DataFrame], how: Reading, each: Sequence[str]
 ) -> tuple[list[FishTable], list[Note]]:
     """Read the fish and any lengths. A label that names hauls also gives the clusters."""
     if any(_header_like("cluster", frame) for frame in frames):
         return _read(frames, how), []
     plain = _read(frames, replace(how, cluster_within=()))
-    haul = haul_column(plain[0].rows)
+    haul = haul_column(plain[0].rows, each)
     headers = [haul and _header_like(haul, frame) for frame in frames]
     if haul is None or None in headers:
         return _read(frames, how) if how.cluster_within else plain, []
@@ -63,13 +63,17 @@ def _read(frames: Sequence[pd.DataFrame], how: Reading) -> list[FishTable]:
     return found
 
 
-def haul_column(fish: pd.DataFrame) -> str | None:
-    """Find the label that names hauls or trips, in a table with no clusters."""
+def haul_column(fish: pd.DataFrame, each: Sequence[str]) -> str | None:
+    """Find the label that names hauls or trips, in a table with no clusters.
+
+    One that makes the series, such as a ``site`` that is in `each`, is not it.
+    """
     if "cluster" in fish:
         return None
     found = [
         name
         for name in fish
+        if fold(name) not in map(fold, each)
         if _CLUSTER.fullmatch(fold(name)) and 1 < fish[name].nunique() < fish["fish"].sum()
     ]
     if len({fish.groupby(name, sort=False).ngroup().to_numpy().tobytes() for name in found}) > 1:
