@@ -77,7 +77,7 @@ CASES = {
     ],
     "recovery": [
         Case("the paper's coho, with a dispersion of 2", partial(coho, 1, 2.0), ["group"]),
-        Case("a tenth as many, unclumped", partial(coho, 0.1, 1.0), ["group"]),
+        Case("a tenth as many, with no overdispersion", partial(coho, 0.1, 1.0), ["group"]),
     ],
     "survival": [
         Case("six broods of four codes", Broods, ["brood_year"]),
