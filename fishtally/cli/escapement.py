@@ -140,11 +140,6 @@ def _add_tables(outcome: Outcome) -> Outcome:
 
     from fishtally.frequentist.escapement.precision import GOAL_LEVEL, half_widths
 
-    table = pd.concat(map(half_widths, outcome.at_level(GOAL_LEVEL)), ignore_index=True)
-    goals = (
-        "The half-widths are of 90% intervals, for which the paper sets its goals: 10% of the "
-        "estimate or less for research, and 25% for management."
-    )
     stages = {
         f"From the count to the {item.options['origin']} escapement ({item.method})": stages
         for item in outcome.estimates
@@ -153,6 +148,11 @@ def _add_tables(outcome: Outcome) -> Outcome:
     extras = {**outcome.extras, **_strata(outcome), **stages}
     if getattr(outcome.survey, "mean", None):
         return replace(outcome, extras={"Fish in each group": _fish(outcome), **extras})
+    table = pd.concat(map(half_widths, outcome.at_level(GOAL_LEVEL)), ignore_index=True)
+    goals = (
+        "The half-widths are of 90% intervals, for which the paper sets its goals: 10% of the "
+        "estimate or less for research, and 25% for management."
+    )
     extras["Half-widths against the goals"] = table
     return replace(outcome, extras=extras, notes=[*outcome.notes, Note.routine("goals", goals)])
 

@@ -51,10 +51,15 @@ class Schema:
         return self.required + self.optional
 
     @property
+    def estimates(self) -> list[str]:
+        """The inputs that may be given with an error, such as ``catch``."""
+        return [role.removesuffix("_cv") for role in self.optional if role.endswith("_cv")]
+
+    @property
     def known(self) -> tuple[str, ...]:
         """The roles, and the standard error and the variance that may stand for any CV."""
-        estimates = [role.removesuffix("_cv") for role in self.optional if role.endswith("_cv")]
-        return self.roles + tuple(f"{x}_{kind}" for x in estimates for kind in ("se", "variance"))
+        errors = (f"{x}_{kind}" for x in self.estimates for kind in ("se", "variance"))
+        return (*self.roles, *errors)
 
     def rename(
         self, headers: Sequence[object], columns: Mapping[str, Sequence[str]] | None = None
@@ -83,9 +88,10 @@ class Schema:
 
     def explain_error(self, header: str, names: Sequence[str]) -> str | None:
         """Say how to use a column such as a bare ``SE``, if it may be the error of an input."""
-        kind = _BARE_ERRORS.get(fold(header))
-        for estimate in (x.removesuffix("_cv") for x in self.optional if x.endswith("_cv")):
-            if not kind or any(f"{estimate}_{other}" in names for other in _BARE_ERRORS.values()):
+        if not (kind := _BARE_ERRORS.get(fold(header))):
+            return None
+        for estimate in self.estimates:
+            if any(f"{estimate}_{other}" in names for other in _BARE_ERRORS.values()):
                 continue
             if estimate in names:
                 return f"If of the {estimate}, pass {column_option(f'{estimate}_{kind}', header)}."
